@@ -1,0 +1,1 @@
+"""Small area estimation with the Fay-Herriot model and spectral clustering."""

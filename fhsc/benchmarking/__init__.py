@@ -1,0 +1,1 @@
+"""Constraints, and the adjustments that meet them."""

@@ -1,0 +1,1 @@
+"""Similarity graph, spectral step and choice of the number of clusters."""

@@ -1,0 +1,72 @@
+"""What the package tells its users: errors that stop a run, and notices that do not."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, column and rows at fault, and the remedy."""
+
+
+class FhscWarning(UserWarning):
+    """Something that the user should know before relying on the results."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning in English, with the code and values from which a report words it in another language."""
+
+    code: str
+    message: str
+    values: Mapping[str, str | int | float]
+
+
+_listener: ContextVar[Callable[[Notice], None] | None] = ContextVar("listener", default=None)
+
+
+def notice(code: str, template: str, /, **values: str | int | float) -> Notice:
+    """Word a notice. Code and template are literals, and the values hold no English, so it translates."""
+    plain = {key: value.item() if hasattr(value, "item") else value for key, value in values.items()}
+    return Notice(code, template.format(**plain), plain)
+
+
+def emit(item: Notice) -> None:
+    """Pass a notice to the innermost `collect` block, or raise it as a Python warning outside one."""
+    listener = _listener.get()
+    if listener is None:
+        warnings.warn(item.message, FhscWarning, stacklevel=4)
+    else:
+        listener(item)
+
+
+def warn(code: str, template: str, /, **values: str | int | float) -> None:
+    """Word a notice and emit it."""
+    emit(notice(code, template, **values))
+
+
+@contextmanager
+def collect(echo: Callable[[Notice], None] | None = None) -> Iterator[list[Notice]]:
+    """Gather the distinct notices of a block instead of raising them; `echo` sees each as it comes."""
+    notices: list[Notice] = []
+
+    def keep(item: Notice) -> None:
+        if item not in notices:
+            notices.append(item)
+            if echo is not None:
+                echo(item)
+
+    token = _listener.set(keep)
+    try:
+        yield notices
+    finally:
+        _listener.reset(token)
+
+
+def some(items: Iterable[object], most: int = 8) -> str:
+    """The first few items for a message, in a form that reads in any language: `a, b, … (+12)`."""
+    words = [str(item) for item in items]
+    listed = ", ".join(words[:most])
+    return listed if len(words) <= most else f"{listed}, … (+{len(words) - most})"

@@ -1,0 +1,1 @@
+"""Criteria, diagnostics, quality flags and the comparison with R."""

@@ -1,0 +1,1 @@
+"""Tables, study file and boundaries, read into one validated area table."""

@@ -1,0 +1,1 @@
+"""The six models over one engine: covariance algebra, priors, posterior and EBLUP."""

@@ -1,0 +1,1 @@
+"""Direct estimates, variance smoothing and transforms."""
