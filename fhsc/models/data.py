@@ -1,0 +1,154 @@
+"""The checked arrays that every model is fitted to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from fhsc.arrays import Bools, Floats, Ints
+from fhsc.errors import InputError, some, warn
+from fhsc.inputs.formula import design_matrix
+from fhsc.inputs.table import Table
+from fhsc.survey.transforms import Transform, choose_transform
+
+# A column's name, or the values themselves: a Series is aligned on the index, the others by position.
+Column: TypeAlias = "str | pd.Series[Any] | np.ndarray[Any, Any] | Sequence[Any]"
+
+_DEGENERATE = 1e-12  # a variance under this share of the typical one is rounding error, not precision
+
+
+@dataclass(frozen=True, eq=False)
+class ModelData:
+    """One row an area. `y` and `variance` are on the model's scale: NaN and ∞ for an unsampled area."""
+
+    y: Floats
+    variance: Floats
+    design: Floats
+    terms: tuple[str, ...]
+    cluster: Ints
+    cluster_labels: tuple[str, ...]
+    region: Ints | None
+    region_labels: tuple[str, ...]
+    transform: Transform
+    index: "pd.Index[Any]"
+    direct: Floats
+    direct_variance: Floats
+
+    @cached_property
+    def sampled(self) -> Bools:
+        return np.isfinite(self.variance)
+
+    def with_clusters(self, labels: Ints) -> "ModelData":
+        """The same areas in clusters numbered from 1."""
+        names, codes = np.unique(labels, return_inverse=True)
+        return replace(self, cluster=codes, cluster_labels=tuple(str(name) for name in names))
+
+    def without(self, rows: Bools) -> "ModelData":
+        """The same areas, with these taken as unsampled."""
+        return replace(self, y=np.where(rows, np.nan, self.y), variance=np.where(rows, np.inf, self.variance))
+
+
+def prepare(
+    areas: pd.DataFrame | Table,
+    formula: str,
+    *,
+    direct: Column = "direct",
+    variance: Column = "variance",
+    clusters: "Column | None" = None,
+    region: "Column | None" = None,
+    indicator: str = "real",
+    transform: str = "none",
+    effective_size: "Column | None" = None,
+) -> ModelData:
+    """Check a table of areas and put it on the model's scale."""
+    table = Table.of(areas)
+    estimates, direct_name = column(table, direct, "direct")
+    variances, variance_name = column(table, variance, "variance")
+    values, spread = estimates.numbers(direct_name), variances.numbers(variance_name)
+    if (spread < 0).any():
+        remedy = "Correct it, or leave it empty to treat the area as unsampled."
+        raise variances.fault(variance_name, spread < 0, "the variance is negative", remedy)
+    sampled = _usable(values, spread)
+    sizes = np.full(len(values), np.nan)
+    if effective_size is not None:
+        holder, name = column(table, effective_size, "effective_size")
+        sizes = holder.numbers(name)
+        if (impossible := sampled & (sizes <= 0)).any():
+            raise holder.fault(name, impossible, "the effective size is not positive", "Correct it.")
+    scale = choose_transform(transform, indicator, sizes_known=bool(np.isfinite(sizes[sampled]).all()))
+    low, high = (0.0, 1.0) if indicator == "proportion" else scale.bounds
+    if (outside := sampled & ((values < low) | (values > high))).any():
+        remedy = "Divide percentages by 100, and their variances by 10,000, or choose another transform."
+        raise estimates.fault(direct_name, outside, f"the estimate is outside [{low:g}, {high:g}]", remedy)
+
+    design = design_matrix(table, formula, sampled=sampled)
+    y, model_variance = np.full(len(values), np.nan), np.full(len(values), np.inf)
+    y[sampled], model_variance[sampled] = scale.to_model(values[sampled], spread[sampled], sizes[sampled])
+    if np.ptp(y[sampled]) == 0:
+        raise estimates.fault(
+            direct_name, sampled, "every direct estimate is the same", "Check that this is the right column."
+        )
+    cluster, cluster_labels = _groups(table, clusters, "clusters")
+    region_codes, region_labels = _groups(table, region, "region")
+    return ModelData(
+        y=y,
+        variance=model_variance,
+        design=design.matrix,
+        terms=design.terms,
+        cluster=cluster,
+        cluster_labels=cluster_labels or ("1",),
+        region=None if region is None else region_codes,
+        region_labels=region_labels,
+        transform=scale,
+        index=table.frame.index,
+        direct=values,
+        direct_variance=np.where(sampled, spread, np.nan),
+    )
+
+
+def column(table: Table, given: Column, role: str) -> tuple[Table, str]:
+    """The table that holds a column given by name or by value, and its name there."""
+    if isinstance(given, str):
+        return table, given
+    index = table.frame.index
+    if isinstance(given, pd.Series) and not given.index.equals(index):
+        absent = index.difference(given.index)
+        if len(absent) or given.index.has_duplicates:
+            raise InputError(
+                f"The index of `{role}` does not match that of {table.source} (it lacks {some(absent)}). "
+                "Give it the same index, or pass its values in the table's row order."
+            )
+        given = given.reindex(index)
+    if np.ndim(given) != 1 or len(given) != len(index):
+        raise InputError(
+            f"`{role}` must be a column's name, or one value for each of the {len(index)} areas."
+        )
+    return Table.of(pd.DataFrame({role: given}, index=index), table.source), role
+
+
+def _groups(table: Table, given: "Column | None", role: str) -> tuple[Ints, tuple[str, ...]]:
+    if given is None:
+        return np.zeros(len(table.frame), dtype=np.intp), ()
+    holder, name = column(table, given, role)
+    codes, labels = holder.codes(name, complete=True)
+    return codes, tuple(labels)
+
+
+def _usable(direct: Floats, variance: Floats) -> Bools:
+    """The areas with an estimate and a variance that can be believed."""
+    estimated = ~np.isnan(direct)
+    positive = estimated & (variance > 0)
+    if positive.any():
+        known = np.sort(variance[positive])
+        positive &= variance > _DEGENERATE * known[3 * len(known) // 4]
+    if count := int((estimated & ~positive).sum()):
+        warn(
+            "no_usable_variance",
+            "{count} areas have an estimate, but a variance that is missing or all but zero. "
+            "They are treated as unsampled.",
+            count=count,
+        )
+    return positive
