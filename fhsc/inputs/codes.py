@@ -1,0 +1,65 @@
+"""Codes as text, and joining them between files that spell them differently."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from fhsc.arrays import Ints
+from fhsc.errors import InputError, some
+from fhsc.inputs.words import fold
+
+# Not three zeros: 5.000 may be five thousand.
+_WHOLE = re.compile(r"(-?[0-9]+)[.,](?:0{1,2}|0{4,})")
+_ROUND = re.compile(r"[1-9](?:\.[0-9]{1,9})?e\+(?:0[5-9]|1[0-5])")  # R writes 100000 as 1e+05
+
+
+def code_text(value: object) -> str:
+    """A cell as a code: trimmed, with 5001.0 as 5001 and leading zeros kept."""
+    if isinstance(value, float | np.floating):
+        return str(int(value)) if float(value).is_integer() else str(value)
+    text = str(value).strip()
+    if text.isdigit():
+        return text
+    if _ROUND.fullmatch(text):
+        return format(Decimal(text), "f")
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def _key(code: str) -> str:
+    text = fold(code_text(code))
+    return (text.lstrip("0") or "0") if text.isdigit() else text
+
+
+def match_codes(codes: Sequence[str], known: Sequence[str], *, source: str) -> Ints:
+    """The position of each code among the `known` ones of the area table, or -1.
+
+    An exact match wins. Failing that, leading zeros, a final `.0`, case and accents are ignored,
+    provided that this leaves one candidate and doesn't merge two codes of `source` into one area.
+    """
+    exact = {code: position for position, code in enumerate(known)}
+    found = {code: exact.get(code, -1) for code in codes}
+    if loose := [code for code, position in found.items() if position < 0]:
+        candidates = defaultdict(list)
+        for code in exact:
+            candidates[_key(code)].append(code)
+        taken = {position: code for code, position in found.items()}
+        for code in loose:
+            options = candidates.get(_key(code), [])
+            if len(options) > 1:
+                raise InputError(
+                    f"{source}: the code '{code}' could be any of {some(map(repr, options))} in the area "
+                    "table. Write the codes the same way in both files."
+                )
+            if options:
+                found[code] = exact[options[0]]
+                other = taken.setdefault(found[code], code)
+                if code_text(other) != code_text(code):
+                    raise InputError(
+                        f"{source}: the codes '{other}' and '{code}' both match '{options[0]}' in the area "
+                        "table. Write them the same way if they are one area, or list both in the area table."
+                    )
+    return np.array([found[code] for code in codes], dtype=np.intp)

@@ -1,0 +1,174 @@
+"""A table that knows where it came from, so that every fault names its file, column and rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fhsc.arrays import Bools, Floats, Ints
+from fhsc.errors import InputError, some, warn
+from fhsc.inputs.codes import code_text
+from fhsc.inputs.columns import column_codes, column_numbers, is_quantity
+from fhsc.inputs.numerals import Notation
+from fhsc.inputs.words import MISSING_WORDS, NO, TICKS, YES, find_name, fold, spellings
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A frame whose columns are read on request, so that a fault in an unused column stops nothing."""
+
+    frame: pd.DataFrame
+    source: str
+    rows: Ints | None = None  # as the user's editor numbers them; None to name rows by the index
+    notation: Notation = field(default_factory=Notation)
+    value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)  # from Stata or SPSS
+
+    @classmethod
+    def of(cls, data: "pd.DataFrame | Table", source: str = "the area table") -> "Table":
+        """The data as a table, keeping its index."""
+        if isinstance(data, Table):
+            return data
+        if not isinstance(data, pd.DataFrame):
+            raise InputError(
+                f"Expected a pandas DataFrame as {source}, and got a {type(data).__name__}. "
+                "fhsc.read_table reads one from a file."
+            )
+        if not all(isinstance(name, str) for name in data.columns):
+            data = data.set_axis([str(name) for name in data.columns], axis="columns")
+        return cls(data, source)
+
+    def find(self, name: str) -> str:
+        """The real header, forgiving case, spaces and accents where that leaves one column."""
+        return find_name(str(name), list(self.frame.columns), source=self.source)
+
+    def has(self, name: str) -> bool:
+        """Whether any column goes by the name."""
+        return bool(spellings(str(name), list(self.frame.columns)))
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether the column is meant as numbers or as yes and no; `numbers` names any cell at fault."""
+        return is_quantity(self.frame[self.find(name)], self.notation)
+
+    def numbers(self, name: str, *, complete: bool = False) -> Floats:
+        """The column as a new array of floats, with NaN for no value, and 1 and 0 for yes and no."""
+        name = self.find(name)
+        parsed = column_numbers(self.frame[name], self.notation)
+        if parsed.problem:
+            raise self.fault(name, parsed.problem.rows, parsed.problem.problem, parsed.problem.remedy)
+        if (infinite := np.isinf(parsed.values)).any():
+            raise self.fault(name, infinite, "the value is infinite", "Correct it or leave the cell empty.")
+        if parsed.percent:
+            warn(
+                "percent_signs",
+                "{source}, column '{column}': values with a percent sign were read as fractions, 12% as 0.12.",
+                source=self.source,
+                column=name,
+            )
+        values = self._apply_value_labels(name, parsed.values)
+        if complete:
+            self._require(name, np.isnan(values))
+        return values
+
+    def codes(self, name: str, *, complete: bool = False) -> tuple[Ints, list[str]]:
+        """Each row's position among the distinct labels, -1 for no value, and the labels in natural order."""
+        name = self.find(name)
+        codes, labels, lost = column_codes(self.frame[name], self.notation)
+        if lost.any():
+            problem = "the code was stored as a rounded number and has lost its last digits"
+            raise self.fault(name, lost, problem, "Export the column again as text.")
+        if complete:
+            self._require(name, codes < 0)
+        return codes, labels
+
+    def labels(self, name: str, *, complete: bool = False) -> NDArray[np.object_]:
+        """The column as text, with None for no value, 5001.0 as '5001' and leading zeros kept."""
+        codes, labels = self.codes(name, complete=complete)
+        return np.array([*labels, None], dtype=object)[codes]
+
+    def names(self, name: str) -> NDArray[np.object_]:
+        """Like `labels`, but for display: a code that has a Stata or SPSS value label gives way to it."""
+        codes, labels = self.codes(name)
+        words = {code_text(code): word for code, word in self.value_labels.get(self.find(name), {}).items()}
+        return np.array([*(words.get(label, label) for label in labels), None], dtype=object)[codes]
+
+    def flags(self, name: str) -> Bools:
+        """A column of yes and no. An empty cell is no."""
+        codes, labels = self.codes(name)
+        words = [fold(label) for label in labels]
+        if self._answer_codes(self.find(name)):
+            return np.asarray(self.numbers(name) == 1)
+        known = YES | TICKS | NO | MISSING_WORDS | set(self.notation.missing)
+        unknown = np.array([*(word not in known for word in words), False])[codes]
+        if unknown.any():
+            problem = f"'{labels[codes[unknown.argmax()]]}' is neither yes nor no"
+            raise self.fault(
+                name, unknown, problem, "Write 1, TRUE, yes, sí or x, and 0, FALSE, no or nothing."
+            )
+        return np.array([*(word in YES | TICKS for word in words), False])[codes]
+
+    def fault(self, name: str, rows: Bools, problem: str, remedy: str) -> InputError:
+        """The error to raise for these rows of a column."""
+        positions = np.flatnonzero(rows)
+        shown = positions[:8]
+        listed = some(self.frame.index[shown] if self.rows is None else self.rows[shown])
+        if len(positions) > len(shown):
+            listed += f", … (+{len(positions) - len(shown)})"
+        where = f", {'row' if len(positions) == 1 else 'rows'} {listed}" if len(positions) else ""
+        header = next(iter(spellings(str(name), list(self.frame.columns))), name)
+        return InputError(f"{self.source}, column '{header}'{where}: {problem.rstrip('.')}. {remedy}")
+
+    def _require(self, name: str, absent: Bools) -> None:
+        if absent.any():
+            raise self.fault(name, absent, "the value is missing", "Fill it in, or remove the row.")
+
+    def _answer_codes(self, name: str) -> dict[float, float]:
+        """The codes labelled yes and no, as 1 and 0, if the column has one of each."""
+        labelled = self.value_labels.get(name, {}).items()
+        words = {code: fold(word).strip("0123456789.:-) ") for code, word in labelled}
+        answers = {
+            code: float(word in YES)
+            for code, word in words.items()
+            if len(word) > 1 and word in YES | NO and not isinstance(code, str)
+        }
+        return answers if sorted(answers.values()) == [0, 1] else {}
+
+    def _apply_value_labels(self, name: str, values: Floats) -> Floats:
+        """Turn 1 = yes, 2 = no into 1 and 0, and let no other labelled code pass quietly as an amount."""
+        labelled = {
+            code: f"{code_text(code)} = {word}"
+            for code, word in self.value_labels.get(name, {}).items()
+            if not isinstance(code, str)
+        }
+        if not labelled:
+            return values
+        answers = self._answer_codes(name)
+        used = [code for code in np.unique(values[np.isin(values, list(labelled))]) if code not in answers]
+        if not answers:
+            if used:
+                warn(
+                    "labelled_numbers",
+                    "{source}, column '{column}': labelled codes were used as amounts ({labels}). List any "
+                    "that stand for no value under the setting `missing`.",
+                    source=self.source,
+                    column=name,
+                    labels=some(labelled[code] for code in used),
+                )
+            return values
+        if (other := ~np.isnan(values) & ~np.isin(values, list(answers))).any():
+            code = values[other.argmax()]
+            problem = f"the answer {labelled.get(code, code_text(code))} is neither yes nor no"
+            raise self.fault(name, other, problem, f'To leave it out, set missing = ["{code_text(code)}"].')
+        yes, no = sorted(answers, key=answers.__getitem__, reverse=True)
+        if (yes, no) != (1, 0):
+            warn(
+                "labelled_answers",
+                "{source}, column '{column}': '{yes}' was read as 1 and '{no}' as 0.",
+                source=self.source,
+                column=name,
+                yes=labelled[yes],
+                no=labelled[no],
+            )
+        return np.where(np.isnan(values), np.nan, values == yes)
