@@ -1,0 +1,154 @@
+"""Generalised variance functions: the paper's two, and the weighted one that `auto` blends with."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fhsc.arrays import Bools, Floats
+from fhsc.survey.screening import Sample
+
+FEWEST_AREAS = {"gvf1": 6, "gvf2": 5}  # two more than the coefficients
+
+_MOST_RATIO = 10.0  # a raw variance further above the function pulls on it no harder
+_FUNCTION_FREEDOM = 2.0 ** np.arange(-1, 7)  # what the function may be worth, in degrees of freedom
+_KEPT_OF_STATED = 2.0 ** -np.arange(0, 2, 0.5)  # unequal weights and skewness cost degrees of freedom
+_KEPT_OF_SIZE = 2.0 ** -np.arange(0.0, 9)  # from a simple random sample to PSUs of 256
+
+
+@dataclass(frozen=True)
+class VarianceFit:
+    """A variance function's values for all areas with a sample size, and its fit to the log variances."""
+
+    fitted: Floats
+    smoothed: Floats
+    mse: float
+    r_squared: float
+    aic: float
+
+
+def paper_gvf(sample: Sample, usable: Bools, model: str) -> VarianceFit:
+    """Least squares of log variance on the estimate and √n (`gvf2`), and their product too (`gvf1`)."""
+    estimate, root = _standardised(sample.direct, usable), _standardised(np.sqrt(sample.size), usable)
+    columns = [np.ones(len(root)), estimate, root] + ([estimate * root] if model == "gvf1" else [])
+    design, response = np.column_stack(columns), np.log(sample.variance[usable])
+    coefficients, _, rank, _ = np.linalg.lstsq(design[usable], response, rcond=1e-10)
+    predicted = design @ coefficients
+    count, squares = len(response), float(np.sum((response - predicted[usable]) ** 2))
+    mse = squares / (count - int(rank))
+    aic = count * (np.log(2 * np.pi * max(squares, 1e-300) / count) + 1) + 2 * (rank + 1)
+    fitted = np.exp(predicted + mse / 2)  # the mean of a lognormal, not its median
+    return VarianceFit(fitted, fitted, mse, _explained(response, squares), float(aic))
+
+
+def blend(sample: Sample, usable: Bools) -> tuple[VarianceFit, Floats]:
+    """Raw variances averaged with a fitted function; also the effective sizes, for a proportion.
+
+    What is modelled is the design effect of a proportion, and otherwise the variance times n. A raw
+    value is taken as its true one times χ²(d) / d, and the true one as inverse gamma about the function,
+    so its posterior mean is (d × raw + k × function) / (d + k). The scatter of the raw values shows k.
+    """
+    proportion = sample.indicator == "proportion"
+    scale = (sample.direct * (1 - sample.direct) if proportion else 1.0) / sample.size
+    raw = sample.variance[usable] / scale[usable]
+    design = _predictors(sample, usable)
+    freedom = _possible_freedom(sample, usable)
+
+    function = _gamma_regression(design, usable, raw, freedom[len(freedom) // 2], 10.0)
+    _, own, shared = _weigh(raw / function[usable], freedom)
+    function = _gamma_regression(design, usable, raw, own, shared)
+    trust, _, _ = _weigh(raw / function[usable], freedom)
+    blended = function.copy()
+    blended[usable] += trust * (raw - function[usable])
+
+    residuals = np.log(raw / function[usable])
+    squares = float(np.sum((residuals - residuals.mean()) ** 2))
+    mse = squares / (len(raw) - design.shape[1]) if len(raw) > design.shape[1] else np.nan
+    explained = _explained(np.log(sample.variance[usable]), squares)
+    if not proportion:
+        fit = VarianceFit(function * scale, blended * scale, mse, explained, np.nan)
+        return fit, np.full(len(scale), np.nan)
+    fitted, smoothed = (binomial_variance(sample.direct, sample.size / e) for e in (function, blended))
+    return VarianceFit(fitted, smoothed, mse, explained, np.nan), sample.size / blended
+
+
+def binomial_variance(proportion: Floats, size: Floats) -> Floats:
+    """p (1 − p) / n, with p kept half an observation from 0 and 1 so that the variance never vanishes."""
+    size = np.maximum(size, 1.0)
+    margin = 0.5 / (size + 1)
+    inside = np.clip(proportion, margin, 1 - margin)
+    return inside * (1 - inside) / size
+
+
+def _predictors(sample: Sample, usable: Bools) -> Floats:
+    """An intercept, log n, the log of the mean PSU size where it is known, and the estimate's level."""
+    columns = [np.log(sample.size)]
+    if not np.isnan(sample.psus[usable]).any():
+        per_psu = np.log(sample.size / sample.psus)
+        columns.append(np.where(np.isnan(per_psu), np.median(per_psu[usable]), per_psu))
+    if sample.indicator == "positive":
+        columns.append(np.log(np.maximum(sample.direct, sample.direct[usable].min())))
+    elif sample.indicator == "real":
+        columns.append(np.clip(sample.direct, *np.quantile(sample.direct[usable], [0.05, 0.95])))
+    else:
+        columns.append(np.sqrt(sample.direct * (1 - sample.direct)))
+    return np.column_stack([np.ones(len(usable)), *(_standardised(column, usable) for column in columns)])
+
+
+def _standardised(values: Floats, usable: Bools) -> Floats:
+    """Centred and scaled on the usable areas, and kept within their range so that nothing is extrapolated."""
+    known = values[usable]
+    spread = known.std()
+    if spread <= 1e-12 * np.abs(known).max():
+        return values * 0.0
+    return np.asarray((np.clip(values, known.min(), known.max()) - known.mean()) / spread)
+
+
+def _possible_freedom(sample: Sample, usable: Bools) -> Floats:
+    """Candidates (rows) for the degrees of freedom of the usable variances (columns)."""
+    stated, size = sample.freedom[usable], sample.size[usable]
+    known = ~np.isnan(stated)
+    if not known.any():
+        return np.maximum(np.outer(_KEPT_OF_SIZE, size) - 1, 1.0)
+    stated = np.where(known, stated, size * np.median(stated[known] / size[known]))
+    return np.maximum(np.outer(_KEPT_OF_STATED, stated), 1.0)
+
+
+def _gamma_regression(design: Floats, usable: Bools, raw: Floats, own: Floats, shared: float) -> Floats:
+    """A log-linear model of the mean of `raw`, by Fisher scoring, so it needs no back-transformation.
+
+    The intercept's equation calibrates it: the weighted mean of raw / fitted is 1. A standard normal
+    prior on each slope keeps the fit sound with few areas or collinear predictors.
+    """
+    rows = design[usable]
+    weighted = rows.T / (2 / own + 2 / shared)  # over the squared CV of a raw value about the function
+    prior = np.append(0.0, np.ones(rows.shape[1] - 1))
+    inverse = np.linalg.inv(weighted @ rows + np.diag(prior))
+    logs = np.log(raw)
+    coefficients = inverse @ (weighted @ logs)
+    for _ in range(200):
+        ratio = np.minimum(np.exp(logs - rows @ coefficients), _MOST_RATIO)
+        step = inverse @ (weighted @ (ratio - 1) - prior * coefficients)
+        largest = np.abs(step).max()
+        coefficients += 0.7 * step / max(largest, 1.0)  # damped, as full steps can cycle on few areas
+        if largest < 1e-7:
+            break
+    return np.exp(design @ coefficients)
+
+
+def _weigh(ratio: Floats, freedom: Floats) -> tuple[Floats, Floats, float]:
+    """The weight d / (d + k) of each raw value, with d and k, averaged over a grid by its likelihood."""
+    from scipy.special import betaln
+
+    # raw / function is a scaled F: with a = d / 2 and b = k / 2, (a / b) × ratio is beta prime (a, b + 1).
+    a, b = freedom[:, None, :] / 2, _FUNCTION_FREEDOM[None, :, None] / 2
+    odds = a * ratio / b
+    likelihood = np.sum(a * np.log(odds) - (a + b + 1) * np.log1p(odds) - betaln(a, b + 1), axis=2)
+    weight = np.exp(likelihood - likelihood.max())
+    weight /= weight.sum()
+    trust = np.tensordot(weight, a / (a + b), 2)
+    return trust, weight.sum(axis=1) @ freedom, float(weight.sum(axis=0) @ _FUNCTION_FREEDOM)
+
+
+def _explained(response: Floats, squares: float) -> float:
+    total = float(np.sum((response - response.mean()) ** 2))
+    return 1 - squares / total if total > 1e-20 else np.nan

@@ -1,0 +1,239 @@
+"""From raw sampling variances to the ones that the models take as known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fhsc.arrays import Bools, Floats
+from fhsc.errors import InputError, some, warn
+from fhsc.inputs.table import Table
+from fhsc.survey.gvf import FEWEST_AREAS, VarianceFit, binomial_variance, blend, paper_gvf
+from fhsc.survey.screening import Sample, credible_effective_size, screen
+
+_METHODS = ("auto", "none", "gvf1", "gvf2", "blend")
+_INDICATORS = ("real", "positive", "proportion")
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """The variances to model with, and how each was reached.
+
+    `method` is the one that ran: "none", "gvf1", "gvf2" or "blend".
+
+    `table` has the input's index. `smoothed_variance` is NaN for an area to treat as unsampled.
+    `effective_size` and `design_effect` are the smoothed ones, with the size at most `sample_size`.
+    `treatment` is "raw", "smoothed", "modelled" (the raw variance was of no use), "excluded" (and nothing
+    could replace it) or "unsampled"; `reason` says what was wrong with the raw variance.
+
+    `fits` compares the variance functions on the log scale.
+    """
+
+    method: str
+    table: pd.DataFrame
+    fits: pd.DataFrame
+
+
+def smooth_variances(
+    areas: pd.DataFrame | Table,
+    *,
+    direct: str = "direct",
+    variance: str = "variance",
+    sample_size: str | None = None,
+    effective_size: str | None = None,
+    psu_count: str | None = None,
+    degrees_of_freedom: str | None = None,
+    method: str = "auto",
+    indicator: str = "real",
+) -> Smoothing:
+    """Smooth the variances of direct estimates, and replace or set aside those that are degenerate.
+
+    "gvf1" and "gvf2" replace every variance with the paper's variance functions. "blend" averages each
+    with a fitted function, by its degrees of freedom. "none" keeps them. "auto" is "blend" where sample
+    sizes are known and "none" otherwise. A column that is all empty counts as not given.
+
+    Under every method, a missing or degenerate variance is modelled if the area's sample size is known
+    (or a proportion's effective size); otherwise the area is treated as unsampled.
+    """
+    for key, given, choices in (
+        ("smoothing method", method, _METHODS),
+        ("indicator", indicator, _INDICATORS),
+    ):
+        if given not in choices:
+            raise InputError(f"The {key} is {given!r}. Use one of: {', '.join(choices)}.")
+    table = Table.of(areas)
+    sample = _read(
+        table, direct, variance, sample_size, effective_size, psu_count, degrees_of_freedom, indicator
+    )
+    reason = screen(sample)
+    sound, estimated = reason == "", reason != "no_estimate"
+    sized = estimated & ~np.isnan(sample.size)
+    usable = sound & sized
+    method = _resolve(method, sized, usable, table.source)
+
+    fits = {
+        name: paper_gvf(sample, usable, name) for name, few in FEWEST_AREAS.items() if usable.sum() >= few
+    }
+    fitted = smoothed = modelled_size = np.full(len(reason), np.nan)
+    if usable.any():
+        fits["blend"], modelled_size = blend(sample, usable)
+        fit = fits["blend" if method == "none" else method]
+        fitted, smoothed = (np.where(sized, values, np.nan) for values in (fit.fitted, fit.smoothed))
+    kept = sound if method == "none" else sound & ~sized
+    smoothed = np.where(kept, sample.variance, smoothed)
+
+    stated_size = credible_effective_size(sample)
+    if indicator == "proportion":
+        effective = _effective_size(sample, smoothed, kept, modelled_size, method)
+        # An effective size states a proportion's variance. It serves where that is missing or has no model.
+        restated = estimated & ~np.isnan(stated_size) & (reason != "one_psu")
+        restated &= np.isnan(smoothed) | (reason == "no_variance")
+        effective[restated] = np.fmin(stated_size, sample.size)[restated]
+        smoothed[restated] = binomial_variance(sample.direct, effective)[restated]
+    else:
+        effective = np.where(sound, stated_size * sample.variance / smoothed, np.nan)
+    sampled = ~np.isnan(smoothed)
+    effective = np.where(sampled, np.clip(effective, 1.0, np.fmin(sample.size, np.inf)), np.nan)
+
+    if not sampled.any():
+        raise InputError(
+            f"{table.source}: no area has both an estimate and a usable variance. Each variance is missing, "
+            "next to zero, or from a single PSU. Check the columns named as the estimate and its variance."
+        )
+    treatment = np.select(
+        [~estimated, ~sampled, ~sound, kept], ["unsampled", "excluded", "modelled", "raw"], "smoothed"
+    )
+    _tell(table, treatment, reason, method)
+    columns = {
+        "direct": sample.direct,
+        "variance": sample.variance,
+        "fitted_variance": fitted,
+        "smoothed_variance": smoothed,
+        "sample_size": sample.size,
+        "effective_size": effective,
+        "design_effect": sample.size / effective,
+        "degrees_of_freedom": sample.freedom,
+        "psu_count": sample.psus,
+        "treatment": treatment.astype(object),
+        "reason": reason,
+    }
+    return Smoothing(method, pd.DataFrame(columns, index=table.frame.index), _compare(fits, usable, method))
+
+
+def _read(
+    table: Table,
+    direct: str,
+    variance: str,
+    sample_size: str | None,
+    effective_size: str | None,
+    psu_count: str | None,
+    degrees_of_freedom: str | None,
+    indicator: str,
+) -> Sample:
+    def column(name: str | None) -> Floats:
+        if name is None:
+            return np.full(len(table.frame), np.nan)
+        values = table.numbers(name)
+        if (values < 0).any():
+            raise table.fault(name, values < 0, "a value is negative", "Correct it, or leave it empty.")
+        return values
+
+    def count(name: str | None, least: float) -> Floats:
+        values = column(name)
+        return np.where(values >= least, values, np.nan)
+
+    estimates = table.numbers(direct) if indicator == "real" else column(direct)
+    if indicator == "proportion" and (estimates > 1 + 1e-9).any():
+        raise table.fault(
+            direct,
+            estimates > 1 + 1e-9,
+            "a proportion is above 1",
+            "If these are percentages, divide them by 100 and their variances by 10,000.",
+        )
+    if indicator == "proportion":
+        estimates = np.minimum(estimates, 1.0)
+    psus, freedom = count(psu_count, 1), column(degrees_of_freedom)
+    freedom = np.where(np.isnan(freedom), psus - 1, freedom)
+    size, effective = count(sample_size, 1), count(effective_size, 1e-9)
+    return Sample(estimates, column(variance), size, effective, psus, freedom, indicator)
+
+
+def _resolve(method: str, sized: Bools, usable: Bools, source: str) -> str:
+    if method == "auto":
+        return "blend" if usable.any() else "none"
+    if method != "none" and not sized.any():
+        raise InputError(
+            f'{source}: smoothing by "{method}" needs the sample size of each area. '
+            'Name its column as sample_size, or set the smoothing to "auto" or "none".'
+        )
+    if method != "none" and usable.sum() < (fewest := FEWEST_AREAS.get(method, 1)):
+        raise InputError(
+            f'{source}: smoothing by "{method}" needs {fewest} or more areas with a sample size and a usable '
+            f'variance, and there are {usable.sum()}. Set the smoothing to "auto" or "none".'
+        )
+    return method
+
+
+def _effective_size(sample: Sample, smoothed: Floats, kept: Bools, modelled: Floats, method: str) -> Floats:
+    """A proportion's effective sizes, to agree with its smoothed variances; NaN if no size at all is given."""
+    if np.isnan(sample.size).all() and np.isnan(sample.effective_size).all():
+        return np.full(len(smoothed), np.nan)
+    # On the boundary p (1 − p) / variance says nothing, so invert the variance of half an observation.
+    implied = np.where(
+        sample.on_boundary, np.sqrt(0.5 / smoothed), sample.direct * (1 - sample.direct) / smoothed
+    )
+    stated = credible_effective_size(sample)
+    if method in FEWEST_AREAS:
+        modelled = np.where(sample.on_boundary, modelled, implied)
+    return np.where(kept, np.where(np.isnan(stated), implied, stated), modelled)
+
+
+def _compare(fits: dict[str, VarianceFit], usable: Bools, method: str) -> pd.DataFrame:
+    columns = {
+        "model": np.array(list(fits), dtype=object),
+        "areas": np.full(len(fits), usable.sum()),
+        "mse": np.array([fit.mse for fit in fits.values()]),
+        "r_squared": np.array([fit.r_squared for fit in fits.values()]),
+        "aic": np.array([fit.aic for fit in fits.values()]),
+        "chosen": np.array([name == method for name in fits], dtype=bool),
+    }
+    return pd.DataFrame(columns)
+
+
+def _tell(table: Table, treatment: NDArray[np.str_], reason: NDArray[np.object_], method: str) -> None:
+    def named(rows: Bools) -> str:
+        frame = table.frame
+        return some((frame["area"] if "area" in frame.columns else frame.index).to_numpy()[rows])
+
+    excluded, absent = treatment == "excluded", reason == "no_variance"
+    if (rows := excluded & absent).any():
+        warn(
+            "variance_missing",
+            "Areas with an estimate but no variance ({count}) are treated as unsampled: {areas}.",
+            count=int(rows.sum()),
+            areas=named(rows),
+        )
+    if (rows := excluded & ~absent).any():
+        warn(
+            "variance_degenerate",
+            "Areas whose variance is next to zero or rests on one PSU ({count}) are treated as unsampled: "
+            "{areas}. With their sample sizes, they can be given a modelled variance instead.",
+            count=int(rows.sum()),
+            areas=named(rows),
+        )
+    if (rows := treatment == "modelled").any():
+        warn(
+            "variance_modelled",
+            "Areas whose own variance is missing, implausibly small or from one PSU ({count}) were given a "
+            "modelled variance: {areas}.",
+            count=int(rows.sum()),
+            areas=named(rows),
+        )
+    if method != "none" and (rows := treatment == "raw").any():
+        warn(
+            "variance_not_smoothed",
+            "Areas with no sample size ({count}) keep their raw variance: {areas}.",
+            count=int(rows.sum()),
+            areas=named(rows),
+        )
