@@ -1,0 +1,175 @@
+"""Turn pydantic's account of a bad study into sentences that name the key and the remedy."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+Model = type[BaseModel]
+
+_MOST = 10
+_KINDS = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+    Path: "a path in quotes",
+}
+_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+# Words for a key that are natural, but not spelled like it.
+_SYNONYMS = {
+    "se": "standard_error",
+    "sd": "standard_error",
+    "var": "variance",
+    "vardir": "variance",
+    "n": "sample_size",
+    "n_eff": "effective_size",
+    "df": "degrees_of_freedom",
+    "path": "file",
+    "code": "id",
+    "sep": "delimiter",
+    "separator": "delimiter",
+    "strata": "stratum",
+    "k": "count",
+}
+
+
+def explain(error: ValidationError, root: Model, source: str) -> str:
+    """One line for each key at fault."""
+    lines: dict[str, str] = {}
+    meant = set()
+    # Unknown keys come first: a misspelt key is also a missing one, and is reported once.
+    for item in sorted(error.errors(), key=lambda item: item["type"] != "extra_forbidden"):
+        tables, model, key = _locate(item["loc"], root)
+        place = _place(tables, key, model)
+        if item["type"] == "extra_forbidden":
+            near = _nearest(key, model.model_fields)
+            meant.add(_place(tables, near or key, model))
+            shown = f"[{key}]" if isinstance(item["input"], Mapping) and not tables else place
+            lines[place] = f"{shown} is not known. {_redirect(key, near, tables, model, root)}"
+        elif item["type"] == "missing":
+            if place not in meant:
+                lines[place] = f"{place} is missing. Add it: {_expected(_annotation(model, key))}."
+        elif item["type"] == "value_error":
+            text = str(item["ctx"]["error"]).rstrip(".")
+            lines[place] = f"{place}: {text}." if place else f"{text}."
+        elif key:
+            lines.setdefault(place, _bad_value(place, item["input"], _annotation(model, key)))
+        else:
+            lines[place] = f"expected tables of keys and values, not {type(item['input']).__name__}."
+    listed = [f"{source}: {line}" for line in lines.values()]
+    if len(listed) > _MOST:
+        listed[_MOST:] = [f"… and {len(listed) - _MOST} more."]
+    return "\n".join(listed)
+
+
+def _locate(location: tuple[int | str, ...], root: Model) -> tuple[list[str], Model, str]:
+    """The tables that lead to a fault, the innermost one's model, and the key in it."""
+    tables: list[str] = []
+    model, key = root, ""
+    for step in location:
+        if not key:
+            key = str(step)
+            continue
+        inner = _table(model, key)
+        if inner is None:
+            break
+        if isinstance(step, str):
+            tables.append(key)
+            model, key = inner, step
+    return tables, model, key
+
+
+def _place(tables: list[str], key: str, model: Model) -> str:
+    if tables:
+        return f"[{tables[0]}] " + ".".join([*tables[1:], key])
+    return f"[{key}]" if _table(model, key) else key
+
+
+def _annotation(model: Model, key: str) -> Any:
+    return model.model_fields[key].rebuild_annotation()
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _parts(argument)
+
+
+def _table(model: Model, key: str) -> Model | None:
+    """The model of the table that a key holds, if it holds one."""
+    if key not in model.model_fields:
+        return None
+    classes = (part for part in _parts(_annotation(model, key)) if isinstance(part, type))
+    return next((part for part in classes if issubclass(part, BaseModel)), None)
+
+
+def _homes(model: Model, tables: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Model]]:
+    yield tables, model
+    for key in model.model_fields:
+        if inner := _table(model, key):
+            yield from _homes(inner, (*tables, key))
+
+
+def _nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    word, known = word.strip().lower()[:100], list(known)
+    if _SYNONYMS.get(word) in known:
+        return _SYNONYMS[word]
+    return next(iter(get_close_matches(word, known, n=1, cutoff=cutoff)), None)
+
+
+def _redirect(key: str, near: str | None, tables: list[str], model: Model, root: Model) -> str:
+    """Where an unknown key was probably meant to go."""
+    others = [(path, other) for path, other in _homes(root) if list(path) != tables]
+    advice = [f"Did you mean {near!r}?"] if near else []
+    everywhere = {name for _, other in others for name in other.model_fields}
+    elsewhere = key if key in everywhere else None if near else _nearest(key, everywhere, 0.8)
+    if elsewhere:
+        homes = [
+            f"in [{'.'.join(path)}]" if path else "at the top of the file, above the first [table]"
+            for path, other in others
+            if elsewhere in other.model_fields
+        ]
+        advice.append(f"The key {elsewhere!r} belongs {' or '.join(homes)}.")
+    return " ".join(advice) or f"The keys here are {', '.join(model.model_fields)}."
+
+
+def _bad_value(place: str, value: object, annotation: Any) -> str:
+    shown = json.dumps(value, default=str, ensure_ascii=False, skipkeys=True)
+    shown = shown if len(shown) <= 60 else f"{shown[:60]}…"
+    literals = (part for part in _parts(annotation) if get_origin(part) is Literal)
+    choices = [choice for literal in literals for choice in get_args(literal) if isinstance(choice, str)]
+    near = _nearest(value, choices) if isinstance(value, str) else None
+    hint = f' Did you mean "{near}"?' if near else ""
+    return f"{place} can't be {shown}.{hint} Expected {_expected(annotation)}."
+
+
+def _expected(annotation: Any) -> str:
+    """A type in words."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        rules = [rule for extra in arguments[1:] for rule in getattr(extra, "metadata", [extra])]
+        limits = [
+            f"{words} {getattr(rule, bound)}"
+            for rule in rules
+            for bound, words in _BOUNDS.items()
+            if getattr(rule, bound, None) is not None
+        ]
+        limits += [rule.description for rule in arguments[1:] if getattr(rule, "description", None)]
+        return _expected(arguments[0]) + (f" ({' and '.join(limits)})" if limits else "")
+    if origin is Literal:
+        return ("one of " if len(arguments) > 1 else "") + ", ".join(json.dumps(one) for one in arguments)
+    if origin in (Union, UnionType):
+        return " or ".join(_expected(one) for one in arguments if one is not type(None))
+    if origin in (tuple, list):
+        return f"a list in [ ], each item {_expected(arguments[0])}"
+    if origin is dict:
+        return f"pairs in {{ }}, each a label = {_expected(arguments[1])}"
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        required = [key for key, field in annotation.model_fields.items() if field.is_required()]
+        return f"a table with {', '.join(required)}" if required else "a table of keys"
+    return _KINDS.get(annotation, "another kind of value")
