@@ -1,0 +1,1 @@
+"""The frequentist fits: variance components, the EBLUP and its mean squared prediction error."""
