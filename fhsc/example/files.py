@@ -1,0 +1,22 @@
+"""The built-in example as the files that a user would bring."""
+
+import json
+from pathlib import Path
+
+from fhsc.example.country import example, study_text
+
+
+def write_example(folder: str | Path, *, seed: int = 1) -> Path:
+    """Write areas.csv, areas.geojson and study.toml into `folder`, and return the path of the last."""
+    country = example(seed=seed)
+    counted = country.areas.astype({"sample_size": "Int64", "psu_count": "Int64"})
+    texts = {
+        "areas.csv": counted.to_csv(index=False, lineterminator="\n"),
+        "areas.geojson": json.dumps(country.boundaries, separators=(",", ":")) + "\n",
+        "study.toml": study_text(country.areas),
+    }
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in texts.items():
+        (folder / name).write_text(text, encoding="utf-8", newline="\n")
+    return folder / "study.toml"
