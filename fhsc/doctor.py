@@ -1,0 +1,102 @@
+"""What is installed around the package, and the line that installs the rest."""
+
+import importlib.metadata
+import platform
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from r_bridge.errors import RError
+from r_bridge.install import install_r, install_r_packages, install_rpy2, install_with_pip, system_family
+from r_bridge.locate import probe, rpy2_problem
+from r_bridge.session import open_r
+
+_R_PACKAGES = {
+    "sae": "fhsc check-r",
+    "emdi": "fhsc check-r",
+    "metafor": "fhsc check-r",
+    "survey": "testing the direct estimates",
+    "reticulate": "calling fhsc from R",
+}
+_EXTRAS = (("maps", "pyogrio", "shapefiles and GeoPackages"), ("dask", "distributed", "simulations on Dask"))
+_PANGO = {
+    "debian": "sudo apt-get install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0",
+    "fedora": "sudo dnf install pango",
+    "arch": "sudo pacman -S pango",
+    "alpine": "sudo apk add pango",
+    "suse": "sudo zypper install libpango-1_0-0",
+    "macos": "brew install pango",
+    "windows": "winget install MSYS2.MSYS2; C:\\msys64\\usr\\bin\\pacman -S mingw-w64-x86_64-pango",
+    "other": "conda install -c conda-forge pango",
+}
+_PANGO_PROBE = """
+import weasyprint
+from weasyprint.text.ffi import pango
+number = pango.pango_version()
+print(number // 10000, number // 100 % 100, number % 100, sep=".")
+"""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One optional part. `remedy` is the line that installs it, and `problem` says why it does not work."""
+
+    name: str
+    present: bool
+    version: str | None
+    remedy: str | None
+    purpose: str
+    problem: str | None = None
+
+
+def diagnose() -> list[Finding]:
+    """Look for each optional part. Whatever could crash is tried in another process."""
+    family = system_family()
+    try:
+        with open_r("rscript") as session:
+            versions, r_problem = session.versions(list(_R_PACKAGES)), None
+    except (RError, OSError) as error:
+        versions, r_problem = {}, str(error)
+    pango, pango_problem = probe(_PANGO_PROBE)
+    findings = [
+        _finding("Pango", "the PDF report", pango, _PANGO[family], pango_problem),
+        _finding("R", "fhsc check-r", versions.get("R"), install_r(family), r_problem),
+        _rpy2(versions.get("R"), family),
+    ]
+    for name, purpose in _R_PACKAGES.items():
+        findings.append(_finding(name, purpose, versions.get(name), install_r_packages([name], family)))
+    for extra, module, purpose in _EXTRAS:
+        version = _installed(module)
+        problem = probe(f"import {module}")[1] if version else None
+        findings.append(_finding(extra, purpose, version, install_with_pip(module, family), problem))
+    return findings
+
+
+def describe(findings: Sequence[Finding]) -> str:
+    """The findings as plain text, with each remedy alone on its line so that it can be copied."""
+    lines = [f"Python {platform.python_version()} on {platform.system()}", ""]
+    for item in findings:
+        state = "found" if item.present else "broken" if item.version else "missing"
+        lines.append(f"{item.name:<11} {state:<8} {item.version or '':<11} for {item.purpose}")
+        lines += [f"    {line}" for line in (item.problem, item.remedy) if line]
+    return "\n".join([*lines, "", "Estimation needs none of these."])
+
+
+def _finding(
+    name: str, purpose: str, version: str | None, remedy: str, problem: str | None = None
+) -> Finding:
+    present = version is not None and problem is None
+    return Finding(name, present, version, None if present else remedy, purpose, problem)
+
+
+def _rpy2(r_version: str | None, family: str) -> Finding:
+    version = _installed("rpy2")
+    problem = rpy2_problem() if version else None
+    purpose = "running R in this process (Rscript serves otherwise)"
+    return _finding("rpy2", purpose, version, install_rpy2(r_version, family), problem)
+
+
+def _installed(distribution: str) -> str | None:
+    try:
+        return importlib.metadata.version(distribution)
+    except importlib.metadata.PackageNotFoundError:
+        return None

@@ -1,0 +1,60 @@
+"""The lines that install R, its packages and rpy2 on each kind of system."""
+
+import platform
+import shlex
+import sys
+from collections.abc import Sequence
+
+_R = {
+    "debian": "sudo apt-get install r-base",
+    "fedora": "sudo dnf install R",
+    "arch": "sudo pacman -S r",
+    "alpine": "sudo apk add R R-dev",
+    "suse": "sudo zypper install R-base",
+    "macos": "brew install --cask r",
+    "windows": "winget install RProject.R",
+    "other": "conda install -c conda-forge r-base",
+}
+_IN_DEBIAN = frozenset({"metafor", "survey", "reticulate"})
+# Rscript neither asks for a mirror nor makes the personal library, so the line does both.
+_FROM_CRAN = (
+    "lib <- Sys.getenv('R_LIBS_USER'); dir.create(lib, FALSE, TRUE); "
+    "install.packages(c({names}), lib, repos = 'https://cloud.r-project.org')"
+)
+
+
+def system_family() -> str:
+    """This system's kind, by its package manager."""
+    if family := {"Darwin": "macos", "Windows": "windows"}.get(platform.system()):
+        return family
+    try:
+        release = platform.freedesktop_os_release()
+    except OSError:
+        return "other"
+    names = [release.get("ID", ""), *release.get("ID_LIKE", "").split()]
+    return next((name for name in names if name in _R), "other")
+
+
+def install_r(family: str) -> str:
+    """The line that installs R."""
+    return _R[family]
+
+
+def install_r_packages(names: Sequence[str], family: str) -> str:
+    """The line that installs these R packages: from Debian where it has them all, and else from CRAN."""
+    if family == "debian" and _IN_DEBIAN.issuperset(names):
+        return "sudo apt-get install " + " ".join(f"r-cran-{name}" for name in names)
+    code = _FROM_CRAN.format(names=", ".join(f"'{name}'" for name in names))
+    return f'Rscript -e "{code}"'
+
+
+def install_rpy2(r_version: str | None, family: str) -> str:
+    """The line that installs an rpy2 to suit this R. The newest needs R 4.5."""
+    recent = r_version is not None and tuple(int(part) for part in r_version.split(".")[:2]) >= (4, 5)
+    return install_with_pip("--upgrade rpy2" if recent else "rpy2==3.5.17", family)
+
+
+def install_with_pip(arguments: str, family: str) -> str:
+    """The line that installs into this very Python."""
+    python = f'& "{sys.executable}"' if family == "windows" else shlex.quote(sys.executable)  # PowerShell
+    return f"{python} -m pip install {arguments}"
