@@ -1,0 +1,227 @@
+"""CSV and its relatives. Arrow reads a large, regular file; the csv module reads any other."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from fhsc.arrays import Ints
+from fhsc.errors import InputError
+from fhsc.inputs import limits
+from fhsc.inputs.formats.encoding import inspect_text, text_chunks
+from fhsc.inputs.formats.header import (
+    NOTE_OPENER,
+    SEARCHED_ROWS,
+    Row,
+    choose_header,
+    count_expected,
+    filled,
+    locate_header,
+)
+from fhsc.inputs.formats.layout import Sheet
+
+LARGE_BYTES = 2 * limits.MEGABYTE
+_BATCH_CELLS = 200_000
+_LONGEST_LINE = 2_000_000
+_DELIMITERS = "\t;|,"  # a tie goes to the first, since commas also occur inside numbers and names
+
+
+@dataclass(frozen=True)
+class _Plan:
+    path: Path
+    encoding: str
+    delimiter: str
+    header_end: int  # the last line of the header
+    cell_count: int  # on most lines
+    width: int  # of the header
+    loaded: list[int]
+
+
+_Body = tuple[pa.Table, Ints, dict[int, list[str]]]
+
+
+def read_delimited(
+    path: Path,
+    *,
+    columns: Sequence[str],
+    only: bool,
+    encoding: str | None,
+    delimiter: str | None,
+    header_row: int | None,
+) -> Sheet:
+    """Every cell below the header, as text. With `only`, a large file keeps just the columns named."""
+    delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter)
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n' or not delimiter.isascii()):
+        raise InputError(
+            f'delimiter is {delimiter!r}. Set it to one character, such as "," or ";", or "tab".'
+        )
+    encoding, line_count = inspect_text(path, encoding)
+    limits.check_shape(path.name, line_count - 1, 1)
+    head = list(islice(_lines(path, encoding), max(header_row or 0, 0) + SEARCHED_ROWS))
+    delimiter = delimiter or _detect_delimiter(head[max(header_row or 1, 1) - 1 :], columns)
+    rows = list(_split(head, delimiter, path.name))
+    number, header = choose_header(rows, columns, header_row, path.name)
+    limits.check_shape(path.name, 1, len(header))
+    below = [row for row in rows if row[0] > number]
+    counts = Counter(len(cells) for _, cells in below if len(filled(cells)) > 1)
+    usual = max(counts, key=lambda count: (counts[count], count == len(header)), default=len(header))
+    # A delimiter that ends every line, or the header alone, is a habit of the writer and shifts nothing.
+    padded = not any(filled(cells[min(usual, len(header)) :]) for _, cells in [(number, header), *below[:20]])
+    large = path.stat().st_size > LARGE_BYTES
+    loaded = [
+        position
+        for position, name in enumerate(header)
+        if not (large and only and columns) or position == 0 or count_expected([name], columns)
+    ]
+    if not any(header[position].strip() for position in loaded) or (
+        count_expected(header, columns) < count_expected(columns, columns)
+    ):
+        loaded = list(range(len(header)))  # so that the error for an absent column can list them all
+    limits.check_shape(path.name, line_count, len(loaded))
+    header_end = below[0][0] - 1 if below else line_count
+    plan = _Plan(path, encoding, delimiter, header_end, usual if padded else len(header), len(header), loaded)
+    spaced = any(f'{delimiter} "' in line for line in head)
+    body = _read_regular(plan, line_count) if large and not spaced else None
+    table, numbers, uneven = body or _read_any(plan)
+    frame = pd.DataFrame(
+        {place: pd.arrays.ArrowStringArray(cells) for place, cells in enumerate(table.columns)}, copy=False
+    )
+    return Sheet(
+        [header[place] for place in loaded], frame, numbers, path.name, uneven, len(header), delimiter
+    )
+
+
+def _lines(path: Path, encoding: str) -> Iterator[str]:
+    rest = ""
+    for chunk in text_chunks(path, encoding):
+        *lines, rest = (rest + chunk).replace("\ufeff", "").replace("\x1a", "").split("\n")
+        limits.check_limit(path.name, len(rest), _LONGEST_LINE, "characters in a line", "Is it a table?")
+        for line in lines:
+            yield line + "\n"
+    if rest:
+        yield rest + "\n"
+
+
+def _split(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise _open_quote(source, number) from error
+
+
+def _open_quote(source: str, number: int) -> InputError:
+    return InputError(
+        f"{source}, row {number}: a cell runs on over the following text, most likely because a quotation "
+        'mark (") is never closed. Close it or remove it.'
+    )
+
+
+def _detect_delimiter(head: list[str], expected: Sequence[str]) -> str:
+    """The one that Excel's `sep=` line names, or that best cuts the header and the rows alike."""
+    if head and (declared := re.fullmatch(r'"?sep=([^"])"?', head[0].strip(" \n"), re.IGNORECASE)):
+        return declared[1]
+
+    def merit(delimiter: str) -> tuple[int, bool, float]:
+        try:
+            rows = [row for row in _split(head, delimiter, "") if filled(row[1])]
+        except InputError:
+            return 0, False, 0
+        number, header = locate_header(rows, expected) or (0, [])
+        counts = [len(cells) for row, cells in rows if row > number]
+        even = sum(count == len(header) for count in counts) / max(1, len(counts))
+        cut = sum(count > 1 for count in counts) >= len(counts) / 2 and len(filled(header)) > 1
+        return count_expected(header, expected), cut, round(2 * even) if cut else 0
+
+    merits = {mark: merit(mark) for mark in _DELIMITERS if mark == "," or any(mark in line for line in head)}
+    return max(merits, key=merits.__getitem__) if any(cut for _, cut, _ in merits.values()) else ","
+
+
+def _to_arrow(lines: list[list[str]], plan: _Plan) -> pa.Table:
+    columns = [[cells[place] if place < len(cells) else "" for cells in lines] for place in plan.loaded]
+    return pa.table({str(place): pa.array(cells, pa.large_string()) for place, cells in enumerate(columns)})
+
+
+def _read_any(plan: _Plan) -> _Body:
+    rows = _split(_lines(plan.path, plan.encoding), plan.delimiter, plan.path.name)
+    rows = (row for row in rows if row[0] > plan.header_end and row[1])
+    tables, numbers, uneven = [_to_arrow([], plan)], [np.empty(0, dtype=np.intp)], {}
+    while batch := list(islice(rows, 1 + _BATCH_CELLS // plan.width)):
+        for number, cells in batch:
+            if len(cells) != plan.cell_count or (len(cells) > plan.width and filled(cells[plan.width :])):
+                uneven[number] = cells
+            if "\n" in "".join(cells) and any(_swallows_rows(cell, plan) for cell in cells):
+                raise _open_quote(plan.path.name, number)
+        tables.append(_to_arrow([cells for _, cells in batch], plan))
+        numbers.append(np.array([number for number, _ in batch], dtype=np.intp))
+    return pa.concat_tables(tables), np.concatenate(numbers), uneven
+
+
+def _swallows_rows(cell: str, plan: _Plan) -> bool:
+    """Whether a cell of several lines holds a row's worth of delimiters."""
+    return "\n" in cell and cell.count(plan.delimiter) >= plan.cell_count - 1 and not NOTE_OPENER.match(cell)
+
+
+def _read_regular(plan: _Plan, line_count: int) -> _Body | None:
+    """The fast path: one record a line, with uneven lines only at the end. None for any other file."""
+    from pyarrow import csv as arrow_csv
+
+    odd: list[tuple[int, str]] = []
+
+    def set_aside(row: Any) -> str:
+        odd.append((row.number, row.text))
+        return "skip" if len(odd) < 100 and "\n" not in row.text and "\r" not in row.text else "error"
+
+    names = [str(place) for place in range(plan.cell_count)]
+    spare = names[plan.width :]
+    wanted = [str(place) for place in plan.loaded]
+    try:
+        table = arrow_csv.read_csv(
+            plan.path,
+            arrow_csv.ReadOptions(
+                use_threads=False,  # with threads, Arrow doesn't number the rows that it sets aside
+                skip_rows=plan.header_end,
+                column_names=names,
+                encoding="utf8" if plan.encoding in ("utf-8", "utf-8-sig") else plan.encoding,
+            ),
+            arrow_csv.ParseOptions(
+                delimiter=plan.delimiter,
+                ignore_empty_lines=False,
+                newlines_in_values=True,
+                invalid_row_handler=set_aside,
+            ),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(wanted + spare, pa.large_string()),
+                include_columns=wanted + spare,
+                include_missing_columns=True,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if plan.header_end + len(table) + len(odd) != line_count:
+        return None
+    if any(filled(table[name].unique().to_pylist()) for name in spare):
+        return None
+    table = table.select(wanted).rename_columns([str(place) for place in range(len(wanted))])
+    numbers = np.arange(plan.header_end + 1, line_count + 1, dtype=np.intp)
+    if not odd:
+        return table, numbers, {}
+    first = odd[0][0] - plan.header_end - 1
+    if len(table) - first > 1000:
+        return None
+    uneven = {number: next(_split([text.strip("\x1a")], plan.delimiter, ""))[1] for number, text in odd}
+    regular = np.setdiff1d(numbers[first:], list(uneven))
+    tail = pa.concat_tables([table[first:], _to_arrow(list(uneven.values()), plan)])
+    order = np.argsort(np.concatenate([regular, list(uneven)]))
+    return pa.concat_tables([table[:first], tail.take(order)]), numbers, uneven

@@ -1,0 +1,88 @@
+"""Which encoding a text file has."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from fhsc.errors import InputError
+
+_CHUNK = 1 << 22
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What the accents of Mac Roman, DOS and Central European files, and other alphabets, become in Windows-1252.
+_GARBLED = re.compile("[A-Za-z][‡‚¡¢¤ƒˆ‰‹ŽŸ]|[a-z][³¹£¥¿][a-z]|[À-ÿ]{4}|\ufffd")
+_REMEDY = (
+    'Save it as UTF-8, or name its code page with the setting `encoding`, such as "cp850" or "mac_roman".'
+)
+
+
+def text_chunks(path: Path, encoding: str, errors: str = "strict") -> Iterator[str]:
+    """The file's text in pieces, with every kind of line end as a newline."""
+    with path.open(encoding=encoding, errors=errors) as file:
+        while chunk := file.read(_CHUNK):
+            yield chunk
+
+
+def inspect_text(path: Path, declared: str | None = None) -> tuple[str, int]:
+    """The encoding, checked against the whole file, and the number of lines.
+
+    A byte-order mark wins, then the declared encoding, then UTF-8, then Windows-1252.
+    """
+    with path.open("rb") as file:
+        start = file.read(4096)
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    encoding = marked or declared or _unmarked_utf16(start) or "utf-8"
+    try:
+        return encoding, _count_lines(path, encoding)
+    except LookupError:
+        raise InputError(
+            f'encoding "{encoding}" is unknown. Use a name such as "utf-8", "utf-16", "cp1252" or "cp850".'
+        ) from None
+    except UnicodeError:
+        if declared or encoding != "utf-8":
+            raise InputError(f"{path.name} is not valid {encoding} text. {_REMEDY}") from None
+    lines = _count_lines(path, "latin-1")
+    if found := _search(path, "utf-8", re.compile("[\xa0-\u017f]")):
+        raise InputError(
+            f"{path.name} mixes encodings: row {found[0]} ('{found[1]}') is UTF-8, and row "
+            f"{(_search(path, 'utf-8', re.compile(chr(0xFFFD))) or found)[0]} is not. {_REMEDY}"
+        )
+    if found := _search(path, "cp1252", _GARBLED):
+        raise InputError(
+            f"{path.name}, row {found[0]}: '{found[1]}' is neither UTF-8 nor Windows-1252 text. {_REMEDY}"
+        )
+    return "cp1252", lines
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _count_lines(path: Path, encoding: str) -> int:
+    lines, last = 0, "\n"
+    for chunk in text_chunks(path, encoding):
+        if "\0" in chunk:
+            raise InputError(f"{path.name} is damaged, or is not a text file. Save it again from its source.")
+        lines, last = lines + chunk.count("\n"), chunk[-1]
+    return lines + (last != "\n")
+
+
+def _search(path: Path, encoding: str, pattern: re.Pattern[str]) -> tuple[int, str] | None:
+    """The line of the first match of a pattern that needs an accent, and the text around it."""
+    line = 1
+    for chunk in text_chunks(path, encoding, "replace"):
+        if not chunk.isascii() and (found := pattern.search(chunk)):
+            before = chunk[max(0, found.start() - 12) : found.start()].rpartition("\n")[2]
+            after = chunk[found.start() : found.end() + 12].partition("\n")[0]
+            return line + chunk.count("\n", 0, found.start()), before + after
+        line += chunk.count("\n")
+    return None
