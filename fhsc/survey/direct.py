@@ -21,7 +21,7 @@ from fhsc.survey.linearisation import (
 
 if TYPE_CHECKING:
     from fhsc.inputs.areas import Areas
-    from fhsc.inputs.study import Survey
+    from fhsc.inputs.settings import SurveySettings
 
 _VARIANCES = ("linearised", "paper")
 _SINGLE_PSU = ("adjust", "average", "remove", "certainty", "fail")
@@ -63,7 +63,7 @@ def direct_estimates(
 
 
 def attach_survey(
-    areas: "Areas", records: Table, settings: "Survey", *, indicator: str
+    areas: "Areas", records: Table, settings: "SurveySettings", *, indicator: str
 ) -> "tuple[Areas, dict[str, int]]":
     """Fill the area table with direct estimates from the records, and count what was used and left out."""
     known = areas.frame["area"].tolist()
@@ -96,7 +96,8 @@ def attach_survey(
     if unknown:
         warn(
             "survey_unknown_areas",
-            "Survey areas that the area table lacks were left out ({count}, with {records} records): {areas}.",
+            "Survey areas that the area table lacks ({count}, with {records} records) "
+            "were left out: {areas}.",
             count=len(unknown),
             records=outside,
             areas=some(unknown, 20),
@@ -176,7 +177,7 @@ def _check_range(table: Table, name: str, values: Floats, indicator: str) -> Non
         raise table.fault(
             name,
             outside,
-            f"a proportion needs values from 0 to 1, but found {some(f'{x:g}' for x in np.unique(values[outside])[:9])}",
+            f"a proportion needs values from 0 to 1, and the first of these is {values[outside][0]:g}",
             "Code yes as 1 and no as 0, and list the codes for no answer under survey.missing.",
         )
 
@@ -219,8 +220,9 @@ def _count_records(area: Ints, values: Floats, weights: Floats) -> dict[str, int
     if counts["used"] < counts["records"]:
         warn(
             "survey_records_left_out",
-            "Of {records} survey records, {count} were left out: {missing_value} with no value, {zero_weight} "
-            "with a weight of zero, {missing_weight} with no weight and {missing_area} with no area.",
+            "Of {records} survey records, {count} were left out: {missing_value} with no value, "
+            "{zero_weight} with a weight of zero, {missing_weight} with no weight "
+            "and {missing_area} with no area.",
             records=counts["records"],
             count=counts["records"] - counts["used"],
             missing_value=counts["missing_value"],

@@ -80,18 +80,22 @@ def binomial_variance(proportion: Floats, size: Floats) -> Floats:
 
 
 def _predictors(sample: Sample, usable: Bools) -> Floats:
-    """An intercept, log n, the log of the mean PSU size where it is known, and the estimate's level."""
-    columns = [np.log(sample.size)]
+    """An intercept, log n, the log of the mean PSU size where it is known, and the estimate's level.
+
+    A proportion's level is left out: a share that is low by chance has a low raw design effect too, and
+    fitting that would give it more weight. Few PSUs also lower the raw effect, so n has a tighter prior.
+    """
+    reach = 0.1 if sample.indicator == "proportion" else 1.0  # the prior standard deviation of n's slope
+    columns = [np.ones(len(usable)), reach * _standardised(np.log(sample.size), usable)]
     if not np.isnan(sample.psus[usable]).any():
-        per_psu = np.log(sample.size / sample.psus)
-        columns.append(np.where(np.isnan(per_psu), np.median(per_psu[usable]), per_psu))
+        per_psu = _standardised(np.log(sample.size / sample.psus), usable)
+        columns.append(np.nan_to_num(per_psu))
     if sample.indicator == "positive":
-        columns.append(np.log(np.maximum(sample.direct, sample.direct[usable].min())))
+        columns.append(_standardised(np.log(np.maximum(sample.direct, sample.direct[usable].min())), usable))
     elif sample.indicator == "real":
-        columns.append(np.clip(sample.direct, *np.quantile(sample.direct[usable], [0.05, 0.95])))
-    else:
-        columns.append(np.sqrt(sample.direct * (1 - sample.direct)))
-    return np.column_stack([np.ones(len(usable)), *(_standardised(column, usable) for column in columns)])
+        level = np.clip(sample.direct, *np.quantile(sample.direct[usable], [0.05, 0.95]))
+        columns.append(_standardised(level, usable))
+    return np.column_stack(columns)
 
 
 def _standardised(values: Floats, usable: Bools) -> Floats:

@@ -9,6 +9,7 @@ from fhsc.arrays import Bools, Floats
 
 _EDGE = 1e-9  # an estimate this near the end of its range is on it
 _NEGLIGIBLE = 1e-8  # of the other areas' variances: a standard error 10,000 times smaller than theirs
+_NEGLIGIBLE_PER_RECORD = 1e-4  # the same for the variance times the sample size
 _MOST_GAIN = 10.0  # effective size over sample size
 _MOST_GAIN_IF_LARGE = 1000.0  # in a large sample a small variance is no fluke, and it may be a near census
 _LARGE_FREEDOM = 30
@@ -85,7 +86,7 @@ def _negligible(sample: Sample) -> Bools:
     dwarfed = variance < _NEGLIGIBLE * _typical(variance[others])
     # Times its sample size, a big area's variance is like any other's, so the test can be finer.
     unit = variance * sample.size
-    dwarfed = np.where(np.isnan(unit), dwarfed, unit < 100 * _NEGLIGIBLE * _typical(unit[others]))
+    dwarfed = np.where(np.isnan(unit), dwarfed, unit < _NEGLIGIBLE_PER_RECORD * _typical(unit[others]))
     # Where estimates span orders of magnitude so do variances; a CV above 0.1% shows that this is the cause.
     ordinary = (variance > 1e-6 * direct**2) & (np.abs(direct) > _EDGE * _typical(np.abs(direct)))
     return rounding | (dwarfed & ~ordinary)

@@ -176,7 +176,7 @@ def _resolve(method: str, sized: Bools, usable: Bools, source: str) -> str:
 
 
 def _effective_size(sample: Sample, smoothed: Floats, kept: Bools, modelled: Floats, method: str) -> Floats:
-    """A proportion's effective sizes, to agree with its smoothed variances; NaN if no size at all is given."""
+    """A proportion's effective sizes, to agree with its smoothed variances; NaN if no size is given."""
     if np.isnan(sample.size).all() and np.isnan(sample.effective_size).all():
         return np.full(len(smoothed), np.nan)
     # On the boundary p (1 − p) / variance says nothing, so invert the variance of half an observation.
