@@ -1,0 +1,146 @@
+"""From the posterior of the effects to that of each area: moments, draws and covariances.
+
+Given the hyperparameters and the effects, with B_i = D_i / (a_c + D_i), which is 1 for an unsampled area,
+
+    η_i ~ N(y_i + B_i (f_iᵀ ζ_c + r − y_i), a_c B_i).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fhsc.arrays import Floats, Ints
+from fhsc.models.engine.effects import Effects, Hyperparameters
+from fhsc.models.engine.layout import Layout
+
+_FLAT = 1e-8  # the least leave-one-out precision, relative to 1 / (a + D): an area that alone fixes a coefficient
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some areas of one cluster (rows) at each point (columns), in the engine's units.
+
+    The last three are None for unsampled areas. `effect` is E[ε_i] / √a_c, and y_i's distribution given every
+    other area has the standardised residual `loo_residual` and the precision `loo_precision`.
+    """
+
+    mean: Floats
+    variance: Floats
+    effect: Floats | None = None
+    loo_residual: Floats | None = None
+    loo_precision: Floats | None = None
+
+
+class Areas:
+    """The areas' posterior at each of some points of the hyperparameters."""
+
+    def __init__(self, layout: Layout, hyper: Hyperparameters, effects: Effects) -> None:
+        self.layout, self.hyper, self.effects = layout, hyper, effects
+
+    def coefficient_covariance(self, cluster: int) -> Floats:
+        shared, own = self.effects.shared[:, cluster], self.effects.own[:, cluster]
+        return np.asarray(shared @ shared.mT + own @ own.mT)
+
+    def moments(self, cluster: int) -> "ClusterMoments":
+        return ClusterMoments(self, cluster)
+
+    def draw(self, points: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """At each of these points (columns), the conditional mean of every area and a draw's gap from it."""
+        layout, effects, count = self.layout, self.effects, len(points)
+        common = rng.standard_normal((count, effects.shared.shape[-1], 1))
+        own = rng.standard_normal((count, effects.own.shape[1], effects.own.shape[-1], 1))
+        coefficients = (effects.shared[points] @ common[:, None] + effects.own[points] @ own)[..., 0]
+        regions = (effects.regions_shared[points] @ common)[..., 0]
+        regions += effects.regions_own[points] * rng.standard_normal(regions.shape)
+        mean = self._predict(effects.coefficients[points], effects.regions[points])
+        gap = self._predict(coefficients, regions)
+        variance = self.hyper.variance[points].T[layout.cluster]
+        shrinkage = 1 / (1 + variance * layout.precision[:, None])
+        y = layout.y[:, None]
+        return y + shrinkage * (mean - y), shrinkage * gap + np.sqrt(variance * shrinkage) * rng.standard_normal(gap.shape)
+
+    def covariance_times(self, matrix: sparse.csr_array, weights: Floats) -> tuple[Floats, Floats]:
+        """Σ_s weight_s Cov(η | point s) @ matrix, and the conditional means (areas by points)."""
+        layout, effects = self.layout, self.effects
+        areas, terms = layout.features.shape
+        columns = layout.cluster[:, None] * terms + np.arange(terms)
+        values, split = layout.features, len(layout.sizes) * terms
+        if layout.region is not None:
+            columns = np.column_stack([columns, split + layout.region])
+            values = np.column_stack([values, np.ones(areas)])
+        starts = np.arange(areas + 1) * columns.shape[1]
+        design = sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(areas, split + layout.region_count))
+
+        variance = self.hyper.variance.T[layout.cluster]
+        shrinkage = 1 / (1 + variance * layout.precision[:, None])
+        product = matrix.toarray() * ((variance * shrinkage) @ weights)[:, None]
+        sampled = np.flatnonzero(layout.precision > 0)
+        sampled_design, sampled_matrix = design[sampled], matrix[sampled]
+        unshrunk = (design.T @ matrix).toarray()
+        total, taken = np.zeros_like(unshrunk), np.zeros((len(sampled), matrix.shape[1]))
+        for point, weight in enumerate(weights):
+            # B = I − (I − B), and I − B is 0 for unsampled areas, so only the sampled ones are visited each time.
+            pulled = sparse.csr_array(sampled_design.multiply(1 - shrinkage[sampled, point, None]))
+            loads = weight * self._effect_covariance_times(point, unshrunk - (pulled.T @ sampled_matrix).toarray())
+            total += loads
+            taken += pulled @ loads
+        product += design @ total
+        product[sampled] -= taken
+        y = layout.y[:, None]
+        return product, y + shrinkage * (self._predict(effects.coefficients, effects.regions) - y)
+
+    def _effect_covariance_times(self, point: int, matrix: Floats) -> Floats:
+        effects = self.effects
+        clusters, terms, common = effects.shared.shape[1:]
+        split, own = clusters * terms, effects.own[point]
+        shared = np.vstack([effects.shared[point].reshape(split, common), effects.regions_shared[point]])
+        product = shared @ (shared.T @ matrix)
+        product[:split] += (own @ (own.mT @ matrix[:split].reshape(clusters, terms, -1))).reshape(split, -1)
+        product[split:] += effects.regions_own[point, :, None] ** 2 * matrix[split:]
+        return np.asarray(product)
+
+    def _predict(self, coefficients: Floats, regions: Floats) -> Floats:
+        layout = self.layout
+        parts = np.split(layout.features, layout.starts[1:-1])
+        prediction = np.concatenate([part @ coefficients[:, cluster].T for cluster, part in enumerate(parts)])
+        return prediction if layout.region is None else prediction + regions.T[layout.region]
+
+
+class ClusterMoments:
+    """What the areas of one cluster share, from which their moments come a block at a time."""
+
+    def __init__(self, areas: Areas, cluster: int) -> None:
+        effects = areas.effects
+        self._layout = areas.layout
+        self._variance = areas.hyper.variance[:, cluster]
+        self._coefficients = effects.coefficients[:, cluster].T
+        self._pairs = np.triu_indices(len(self._coefficients))
+        left, right = self._pairs
+        self._covariance = (areas.coefficient_covariance(cluster)[:, left, right] * (2 - (left == right))).T
+        # By region, feature and point: twice Cov(r, ζ_c), with Var(r) added where the feature is 1.
+        with_regions = 2 * effects.regions_shared @ effects.shared[:, cluster].mT
+        with_regions[:, :, 0] += (effects.regions_shared**2).sum(axis=2) + effects.regions_own**2
+        self._with_regions = np.ascontiguousarray(with_regions.transpose(1, 2, 0))
+        self._regions = np.ascontiguousarray(effects.regions.T)
+
+    def block(self, rows: slice, sampled: bool) -> Block:
+        layout, features = self._layout, self._layout.features[rows]
+        prediction = features @ self._coefficients
+        uncertainty = (features[:, self._pairs[0]] * features[:, self._pairs[1]]) @ self._covariance
+        if layout.region is not None:
+            prediction += self._regions[layout.region[rows]]
+            uncertainty += (features[:, None, :] @ self._with_regions[layout.region[rows]])[:, 0]
+        if not sampled:
+            return Block(prediction, uncertainty + self._variance)
+        y, sampling = layout.y[rows, None], 1 / layout.precision[rows, None]
+        weight = 1 / (self._variance + sampling)
+        shrinkage, score = sampling * weight, weight * (y - prediction)
+        loo_precision = weight * np.maximum(1 - weight * uncertainty, _FLAT)
+        return Block(
+            mean=y - sampling * score,
+            variance=shrinkage * (self._variance + shrinkage * uncertainty),
+            effect=score * np.sqrt(self._variance),
+            loo_residual=score / np.sqrt(loo_precision),
+            loo_precision=loo_precision,
+        )

@@ -1,0 +1,193 @@
+"""The marginal likelihood, and the posterior of coefficients and effects, given the hyperparameters.
+
+In every model, an area i of cluster c has
+
+    η_i = f_iᵀ ζ_c + r_region(i) + ε_i,    ε_i ~ N(0, a_c) independently,
+
+where f_i are its features, ζ_c holds the cluster's level and slopes, and r the region effects. Their joint
+precision has diagonal blocks for regions, and for clusters with their own coefficients. Whichever set is larger
+is eliminated first. y rides along as a last column, so one Cholesky factor also gives the residual sum.
+Every array has the draws of the hyperparameters as its first axis.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fhsc.arrays import Floats
+from fhsc.models.catalogue import Model
+from fhsc.models.engine.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Hyperparameters:
+    """By draw and cluster, a_c = σ_c² γ_c², γ_c and 1 − γ_c (kept apart for its precision); by draw, τ²."""
+
+    variance: Floats
+    gamma: Floats
+    smoothing: Floats
+    region_variance: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """The normal posterior of ζ and r, written with independent standard normals e, e_c and e_r:
+
+    ζ_c = `coefficients` + `shared` e + `own` e_c,    r = `regions` + `regions_shared` e + `regions_own` e_r.
+    """
+
+    coefficients: Floats
+    shared: Floats
+    own: Floats
+    regions: Floats
+    regions_shared: Floats
+    regions_own: Floats
+
+
+def integrate(model: Model, layout: Layout, hyper: Hyperparameters) -> tuple[Floats, Callable[[], Effects]]:
+    """log p(y | hyperparameters) under a flat δ, up to a constant, and a way to get the effects."""
+    gram, cross, deviance = layout.statistics.at(hyper.variance)
+    draws, clusters, columns, regions = cross.shape
+    diagonal = cross[:, :, 0, :].sum(axis=1)
+    if hyper.region_variance is not None:
+        diagonal += 1 / hyper.region_variance[:, None]
+        deviance += regions * np.log(hyper.region_variance)
+
+    separate = model.own_coefficients or clusters == 1
+    if separate and clusters * (columns - 1) > regions:
+        rest, effects = _clusters_first(gram, cross, diagonal)
+    elif separate:
+        rest, effects = _regions_first(gram, cross, diagonal, _own_loadings(clusters, columns), None)
+    elif model.smoothed:
+        # b_c, the variance of the cluster's level about x̄_cᵀδ
+        between = hyper.variance * hyper.smoothing * (1 + hyper.gamma) / (hyper.gamma**2 * layout.sizes)
+        deviance += np.log(between).sum(axis=1)
+        loadings, prior = _smoothed_loadings(layout.cluster_means, hyper.gamma, between, gram[:, :, 0, 0])
+        rest, effects = _regions_first(gram, cross, diagonal, loadings, prior)
+    else:
+        rest, effects = _regions_first(gram, cross, diagonal, _common_loadings(layout.cluster_means), None)
+    return -(deviance + rest).reshape(draws) / 2, effects
+
+
+def _own_loadings(clusters: int, columns: int) -> Floats:
+    """Loadings take the unknowns, with y last, to each cluster's ζ_c, with y last."""
+    terms = columns - 1
+    loadings = np.zeros((1, clusters, columns, clusters * terms + 1))
+    loadings[0, :, :-1, :-1] = np.eye(clusters * terms).reshape(clusters, terms, -1)
+    loadings[..., -1, -1] = 1.0
+    return loadings
+
+
+def _common_loadings(means: Floats) -> Floats:
+    loadings = np.tile(np.eye(means.shape[1] + 2), (1, len(means), 1, 1))
+    loadings[0, :, 0, 1:-1] = means
+    return loadings
+
+
+def _smoothed_loadings(means: Floats, gamma: Floats, between: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """Slopes γ_c δ, and a level λ_c x̄_cᵀδ + ξ_c with ξ_c ~ N((1 − λ_c) x̄_cᵀδ, b_c), for any λ_c.
+
+    λ = 1 is ill-conditioned as b explodes, and λ = 0 as it vanishes. λ = 1 / (1 + b × the cluster's weight)
+    is well-conditioned at both ends. Also returns the rows whose cross-product is the prior precision.
+    """
+    (draws, clusters), terms = gamma.shape, means.shape[1] + 1
+    level = np.column_stack([np.ones(clusters), means])
+    share = 1 / (1 + between * weight)
+    slopes, each = np.arange(1, terms), np.arange(clusters)
+    loadings = np.zeros((draws, clusters, terms + 1, terms + clusters + 1))
+    loadings[:, :, 0, :terms] = share[:, :, None] * level
+    loadings[:, each, 0, terms + each] = 1.0
+    loadings[:, :, slopes, slopes] = gamma[:, :, None]
+    loadings[..., -1, -1] = 1.0
+    sd = np.sqrt(between)
+    prior = np.zeros((draws, clusters, terms + clusters + 1))
+    prior[:, :, :terms] = -(share * weight * sd)[:, :, None] * level
+    prior[:, each, terms + each] = 1 / sd
+    return loadings, prior
+
+
+def _regions_first(
+    gram: Floats, cross: Floats, diagonal: Floats, loadings: Floats, prior: Floats | None
+) -> tuple[Floats, Callable[[], Effects]]:
+    draws, clusters, columns, regions = cross.shape
+    stacked = loadings.reshape(len(loadings), clusters * columns, -1).mT
+    precision = stacked @ (gram @ loadings).reshape(draws, clusters * columns, -1)
+    if prior is not None:
+        precision += prior.mT @ prior
+    border = stacked @ cross.reshape(draws, clusters * columns, regions)
+    pull = border / diagonal[:, None, :]
+    if regions:
+        precision -= pull @ border.mT
+    lower, deviance = _factorise(precision)
+
+    def effects() -> Effects:
+        root, mean = _root_and_mean(lower)
+        to_clusters, to_regions = loadings[:, :, :-1, :-1], -pull[:, :-1].mT
+        return Effects(
+            coefficients=(to_clusters @ mean[:, None])[..., 0],
+            shared=to_clusters @ root[:, None],
+            own=np.empty((draws, clusters, columns - 1, 0)),
+            regions=pull[:, -1] + (to_regions @ mean)[..., 0],
+            regions_shared=to_regions @ root,
+            regions_own=diagonal**-0.5,
+        )
+
+    return deviance + np.log(diagonal).sum(axis=1), effects
+
+
+def _clusters_first(gram: Floats, cross: Floats, diagonal: Floats) -> tuple[Floats, Callable[[], Effects]]:
+    draws, clusters, columns, regions = cross.shape
+    lower, deviance = _factorise(gram.copy())
+    if not regions:
+
+        def separate_effects() -> Effects:
+            own, mean = _root_and_mean(lower)
+            return Effects(mean[..., 0], cross[:, :, :-1], own, diagonal, np.empty((draws, 0, 0)), diagonal)
+
+        return deviance.sum(axis=1), separate_effects
+
+    own, mean = _root_and_mean(lower)
+    absorbed = own.mT @ cross[:, :, :-1]
+    stacked = absorbed.reshape(draws, clusters * (columns - 1), regions)
+    residual = (lower[..., -1, -1] ** 2).sum(axis=1)
+    precision = np.empty((draws, regions + 1, regions + 1))
+    precision[:, :-1, :-1] = -(stacked.mT @ stacked)
+    precision[:, np.arange(regions), np.arange(regions)] += diagonal
+    precision[:, -1, :-1] = (cross[:, :, -1] - (mean.mT @ cross[:, :, :-1])[:, :, 0]).sum(axis=1)
+    precision[:, :-1, -1] = precision[:, -1, :-1]
+    precision[:, -1, -1] = residual
+    region_lower, region_deviance = _factorise(precision)
+
+    def effects() -> Effects:
+        root, region_mean = _root_and_mean(region_lower)
+        to_clusters = -(own @ absorbed)
+        return Effects(
+            coefficients=(mean + to_clusters @ region_mean[:, None])[..., 0],
+            shared=to_clusters @ root[:, None],
+            own=own,
+            regions=region_mean[..., 0],
+            regions_shared=root,
+            regions_own=np.zeros((draws, regions)),
+        )
+
+    return deviance.sum(axis=1) - residual + region_deviance, effects
+
+
+def _factorise(precision: Floats) -> tuple[Floats, Floats]:
+    """The Cholesky factor of [[P, b], [bᵀ, yᵀWy + 1]], and log det P + yᵀWy − bᵀP⁻¹b + 1."""
+    precision[..., -1, -1] += 1.0  # keeps a perfect fit positive definite, and only shifts the constant
+    try:
+        lower = np.linalg.cholesky(precision)
+    except np.linalg.LinAlgError:  # rounding, at a draw far out in a tail
+        lower = np.linalg.cholesky(precision * (1 + 1e-8 * np.eye(precision.shape[-1])))
+    pivots = np.diagonal(lower, axis1=-2, axis2=-1)
+    return lower, 2 * np.log(pivots[..., :-1]).sum(axis=-1) + pivots[..., -1] ** 2
+
+
+def _root_and_mean(lower: Floats) -> tuple[Floats, Floats]:
+    """R with R Rᵀ = P⁻¹, and P⁻¹b as a column. Rows are equilibrated first, since their scales follow γ."""
+    block = lower[..., :-1, :-1]
+    scale = np.abs(block).max(axis=-1, keepdims=True)
+    root = np.linalg.inv(block / scale).mT / scale
+    return root, root @ lower[..., -1, :-1, None]

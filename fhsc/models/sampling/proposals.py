@@ -1,0 +1,139 @@
+"""Distributions to draw from in importance sampling. Each knows its own normalised density."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import gammaln, logsumexp
+
+from fhsc.arrays import Floats
+from fhsc.models.priors import Target
+from fhsc.models.sampling.ridge import Ridge
+
+_HALF = np.array([0.5, 1.0, 1.5, 2.1, 2.8, 3.7, 5.0, 7.0, 10.0, 16.0, 30.0])
+_SLICE = np.concatenate([-_HALF[::-1], [0.0], _HALF])  # in units of each variance's scale
+_DEGREES = 5.0  # of Student's t
+
+
+class Proposal(Protocol):
+    def draw(self, count: int, rng: np.random.Generator) -> Floats: ...
+
+    def log_density(self, points: Floats) -> Floats: ...
+
+
+class LogLinear:
+    """A density on a line whose logarithm is linear between knots."""
+
+    def __init__(self, knots: Floats, log_values: Floats) -> None:
+        heights = np.maximum(log_values - log_values.max(), -200.0)
+        rise = np.diff(heights)
+        self._rise = np.where(np.abs(rise) < 1e-9, 1e-9, rise)
+        mass = np.diff(knots) * np.exp(heights[:-1]) * np.expm1(self._rise) / self._rise
+        self._knots, self._heights = knots, heights - np.log(mass.sum())
+        self._mass = mass / mass.sum()
+        self._below = np.cumsum(self._mass) - self._mass
+
+    def quantile(self, levels: Floats) -> Floats:
+        piece = np.searchsorted(self._below, levels, side="right") - 1
+        share = np.minimum((levels - self._below[piece]) / self._mass[piece], 1 - 1e-12)
+        along = np.log1p(share * np.expm1(self._rise)[piece]) / self._rise[piece]
+        return np.asarray(self._knots[piece] + along * np.diff(self._knots)[piece])
+
+    def log_density(self, values: Floats) -> Floats:
+        return np.asarray(np.interp(values, self._knots, self._heights, left=-np.inf, right=-np.inf))
+
+
+class AlongRidge:
+    """ρ from the ridge's masses, then each variance about its mode there, with the skew of its own slice."""
+
+    def __init__(self, target: Target, ridge: Ridge) -> None:
+        self._ridge, count = ridge, target.variances
+        self._rho = None
+        best = 0
+        if target.model.smoothed:
+            knots = ridge.modes[:, -1]
+            self._rho = LogLinear(knots, 0.9 * ridge.log_mass)
+            best = int(np.argmin(np.abs(knots - self._rho.quantile(np.array([0.5])))))
+        points = np.tile(ridge.modes[best], (count, len(_SLICE), 1))
+        points[np.arange(count), :, np.arange(count)] += ridge.scales[best][:, None] * _SLICE
+        slices = target.log_density(points.reshape(count * len(_SLICE), -1)).reshape(count, -1)
+        # A little flatter than the slices, over a heavy-tailed floor, so that no weight can grow large.
+        slices = (1 - 0.15 / np.sqrt(count)) * (slices - slices.max(axis=1, keepdims=True))
+        floor = np.log(0.04 / count) - 2 * np.log1p(_SLICE**2 / 8)
+        self._shapes = [LogLinear(_SLICE, np.logaddexp(values, floor)) for values in slices]
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        dimension = self._ridge.modes.shape[1]
+        strata = rng.permuted(np.tile(np.arange(count), (dimension, 1)), axis=1)  # a Latin hypercube
+        levels = (strata + rng.random(strata.shape)) / count
+        points = np.empty((count, dimension))
+        if self._rho is not None:
+            points[:, -1] = self._rho.quantile(levels[-1])
+        for axis, shape in enumerate(self._shapes):
+            mode, scale = self._placement(axis, points)
+            points[:, axis] = mode + scale * shape.quantile(levels[axis])
+        return points
+
+    def log_density(self, points: Floats) -> Floats:
+        density = np.zeros(len(points)) if self._rho is None else self._rho.log_density(points[:, -1])
+        for axis, shape in enumerate(self._shapes):
+            mode, scale = self._placement(axis, points)
+            density += shape.log_density((points[:, axis] - mode) / scale) - np.log(scale)
+        return density
+
+    def _placement(self, axis: int, points: Floats) -> tuple[Floats, Floats]:
+        modes, scales = self._ridge.modes, self._ridge.scales
+        if self._rho is None:
+            return modes[:, axis], scales[:, axis]
+        at, knots = points[:, -1], modes[:, -1]
+        return np.interp(at, knots, modes[:, axis]), np.interp(at, knots, scales[:, axis])
+
+
+@dataclass(frozen=True, eq=False)
+class StudentMixture:
+    """A mixture of multivariate t distributions, for a posterior that the ridge describes poorly."""
+
+    shares: Floats
+    means: Floats
+    roots: Floats
+
+    @classmethod
+    def fitted(cls, points: Floats, log_weights: Floats) -> "StudentMixture":
+        """Fit weighted draws by EM, from groups along the last coordinate. Wild weights are clipped first."""
+        dimension = points.shape[1]
+        enough = min(20 * dimension, len(points) // 4)
+        weights = np.exp(np.minimum(log_weights - np.sort(log_weights)[-enough], 0.0))
+        weights /= weights.sum()
+        effective = 1 / (weights @ weights)
+        components = int(np.clip(effective // (15 * dimension), 1, 6))
+        order = np.argsort(points[:, -1])
+        group = np.empty(len(points))
+        group[order] = np.minimum(np.cumsum(weights[order]) * components // 1, components - 1)
+        mass = (group == np.arange(components)[:, None]) * weights
+        overall = np.diag(weights @ (points - weights @ points) ** 2)
+        for _ in range(12):
+            mass = mass[mass.sum(axis=1) > 1e-3]
+            shares = mass.sum(axis=1)
+            means = mass @ points / shares[:, None]
+            gaps = points - means[:, None]
+            scatter = (gaps * mass[:, :, None]).mT @ gaps + overall / effective
+            mixture = cls(shares / shares.sum(), means, np.linalg.cholesky(scatter / shares[:, None, None]))
+            parts = mixture._log_parts(points)
+            mass = np.exp(parts - logsumexp(parts, axis=0)) * weights
+        return mixture
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        which = rng.choice(len(self.shares), size=count, p=self.shares)
+        noise = rng.standard_normal((count, self.means.shape[1], 1))
+        stretch = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, size=(count, 1)))
+        return np.asarray(self.means[which] + (self.roots[which] @ noise)[..., 0] * stretch)
+
+    def log_density(self, points: Floats) -> Floats:
+        return np.asarray(logsumexp(self._log_parts(points), axis=0))
+
+    def _log_parts(self, points: Floats) -> Floats:
+        power = (_DEGREES + points.shape[1]) / 2
+        distance = (((points - self.means[:, None]) @ np.linalg.inv(self.roots).mT) ** 2).sum(axis=2)
+        constant = gammaln(power) - gammaln(_DEGREES / 2) - points.shape[1] / 2 * np.log(_DEGREES * np.pi)
+        volume = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+        return np.asarray((np.log(self.shares) + constant - volume)[:, None] - power * np.log1p(distance / _DEGREES))

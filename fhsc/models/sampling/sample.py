@@ -1,0 +1,97 @@
+"""A weighted sample of the hyperparameters: by quadrature for one, and by importance sampling for more."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from fhsc.arrays import Floats
+from fhsc.models.priors import Target
+from fhsc.models.sampling.proposals import AlongRidge, Proposal, StudentMixture
+from fhsc.models.sampling.ridge import Ridge, find_ridge
+from fhsc.models.sampling.support import Support, calibrated_support, summaries
+
+_EXTENSIONS = 5
+_WANTED_SHARE = 0.3  # of the draws, as effective draws; under it the sample is extended
+_LEAST_SHARE = 0.1  # under it, after every extension, the fit is flagged
+_HEAVY_TAIL = 0.7  # Pareto k above which importance weights can't be trusted
+_GRID = np.linspace(-3.8, 3.4, 289)
+_QUADRATURE_TOLERANCE = 1e-4
+_REPRESENTABLE = 340.0  # of a coordinate: beyond it, squares leave the range of a float
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Weighted points, with the few that stand for them in the work that is done for each area."""
+
+    sampler: str
+    points: Floats
+    weights: Floats
+    support: Support
+    ess: float
+    pareto_k: float
+    converged: bool
+
+
+def sample_hyperparameters(target: Target, draws: int, rng: np.random.Generator) -> Sample:
+    """Sample the target, and go on with a better proposal while the weights are poor."""
+    ridge = find_ridge(target)
+    if ridge.modes.shape[1] == 1:
+        return _quadrature(target, ridge, draws)
+    proposals: list[Proposal] = [AlongRidge(target, ridge)]
+    points, log_target = np.empty((0, ridge.modes.shape[1])), np.empty(0)
+    while True:
+        fresh = proposals[-1].draw(draws, rng)
+        points = np.concatenate([points, fresh])
+        log_target = np.concatenate([log_target, _log_density_in_range(target, fresh)])
+        # Every draw is weighed against the mixture of all proposals so far, so none is thrown away.
+        log_weights = log_target - np.logaddexp.reduce([p.log_density(points) for p in proposals])
+        weights = softmax(log_weights)
+        ess, k = float(1 / (weights @ weights)), pareto_k(weights)
+        heavy = k > _HEAVY_TAIL and weights.max() * ess > 10  # a heavy tail of negligible weights is harmless
+        if (ess >= _WANTED_SHARE * draws and not heavy) or len(proposals) > _EXTENSIONS:
+            break
+        proposals.append(StudentMixture.fitted(points, log_weights))
+    points, weights = points[weights > 0], weights[weights > 0]
+    support = calibrated_support(target, points, weights, max(draws // 16, 100, 16 * points.shape[1]), rng)
+    return Sample("importance", points, weights, support, ess, k, ess >= _LEAST_SHARE * draws and not heavy)
+
+
+def pareto_k(weights: Floats) -> float:
+    """The shape of a generalised Pareto fit to the largest weights (Zhang and Stephens, 2009)."""
+    count = int(min(len(weights) / 5, 3 * np.sqrt(len(weights))))
+    top = np.sort(weights)[-count - 1 :]
+    excess = top[1:] - top[0]
+    quartile = excess[count // 4]
+    if quartile <= 0:
+        return np.inf
+    grid = 30 + int(np.sqrt(count))
+    rates = 1 / excess[-1] + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * quartile)
+    shapes = np.log1p(-rates[:, None] * excess).mean(axis=1)
+    likelihood = count * (np.log(-rates / shapes) - shapes - 1)
+    return float(np.log1p(-(np.exp(likelihood - logsumexp(likelihood)) @ rates) * excess).mean())
+
+
+def _log_density_in_range(target: Target, points: Floats) -> Floats:
+    inside = (np.abs(points[:, : target.variances]) < 2 * _REPRESENTABLE).all(axis=1)
+    inside &= (points < 100).all(axis=1) & (points[:, -1] > -_REPRESENTABLE)
+    density = np.full(len(points), -np.inf)
+    density[inside] = target.log_density(points[inside])
+    return density
+
+
+def _quadrature(target: Target, ridge: Ridge, draws: int) -> Sample:
+    """The trapezium rule on a stretched grid. The support is the coarsest subgrid that agrees with it."""
+    points = ridge.modes + 1.5 * ridge.scales * np.sinh(_GRID)[:, None]
+    log_weights = _log_density_in_range(target, points) + np.log(np.cosh(_GRID))
+    weights = softmax(log_weights)
+    checks = summaries(target, points, weights)
+    for stride in (8, 4, 2):
+        coarse = softmax(log_weights[::stride])
+        agrees = np.abs(coarse @ checks[::stride] - weights @ checks).max() < _QUADRATURE_TOLERANCE
+        if agrees:
+            break
+    kept = coarse > 1e-10
+    support = Support(points[::stride][kept], coarse[kept] / coarse[kept].sum(), None)
+    covered = max(weights[0], weights[-1]) < _QUADRATURE_TOLERANCE / 10
+    return Sample("quadrature", points, weights, support, float(draws), np.nan, bool(agrees and covered))
