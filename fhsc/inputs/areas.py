@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fhsc.arrays import Bools, Floats
 from fhsc.errors import InputError, some, warn
+from fhsc.inputs.columns import column_numbers
 from fhsc.inputs.formula import formula_columns
 from fhsc.inputs.groups import group_codes, spelling_key
 from fhsc.inputs.reading import open_table
@@ -36,10 +38,10 @@ def read_areas(study: Study, frame: pd.DataFrame | None = None) -> Areas:
     """Read the study's area table, or take `frame` in its place, and check it."""
     settings = study.areas
     table = _area_table(study, frame)
-    codes = _area_codes(table, settings.id)
+    codes = _area_codes(table, settings.id, joined=bool(study.survey or study.map))
     for column in _grouping_columns(study):
-        table = _with_one_spelling(table, column)
-    names = table.labels(settings.name).tolist() if settings.name else codes
+        table = _as_groups(table, column)
+    names = table.names(settings.name).tolist() if settings.name else codes
     for target in study.benchmark.targets if study.benchmark else ():
         if target.column:
             _on_scale(table, target.column, study.indicator)
@@ -111,7 +113,7 @@ def _area_table(study: Study, frame: pd.DataFrame | None) -> Table:
     return table
 
 
-def _area_codes(table: Table, column: str) -> list[str]:
+def _area_codes(table: Table, column: str, *, joined: bool) -> list[str]:
     codes: list[str] = table.labels(column, complete=True).tolist()
     repeated = pd.Index(codes).duplicated(keep=False)
     if repeated.any():
@@ -125,23 +127,32 @@ def _area_codes(table: Table, column: str) -> list[str]:
         keep=False
     )
     if alike.any():
-        raise table.fault(
-            column,
-            alike,
-            f"duplicate area codes but for leading zeros ({some(np.array(codes)[alike])})",
-            "If they are one area, keep one row; if not, give them codes that differ as numbers too.",
+        listed = some(np.array(codes)[alike])
+        if joined:
+            raise table.fault(
+                column,
+                alike,
+                f"duplicate area codes but for leading zeros ({listed}), which a join could mix up",
+                "If they are one area, keep one row; if not, give them codes that differ as numbers too.",
+            )
+        warn(
+            "codes_alike",
+            "Some area codes differ only in leading zeros, and are taken as different areas: {codes}.",
+            codes=listed,
         )
     return codes
 
 
-def _with_one_spelling(table: Table, column: str) -> Table:
-    """The table with a grouping column as text, so that every later step sees the same groups."""
-    codes, labels = group_codes(table, column)
-    if labels == table.codes(column)[1]:
-        return table
-    frame = table.frame.copy()
-    frame[table.find(column)] = np.array(labels, dtype=object)[codes]
+def _with_column(table: Table, column: str, values: Any) -> Table:
+    frame = table.frame.copy(deep=False)
+    frame[table.find(column)] = pd.Series(values, index=frame.index)
     return replace(table, frame=frame)
+
+
+def _as_groups(table: Table, column: str) -> Table:
+    """Make a column categorical, so that every later step sees the same groups, and none sees amounts."""
+    codes, labels = group_codes(table, column)
+    return _with_column(table, column, pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object)))
 
 
 def _refuse(table: Table, column: str, rows: Bools, problem: str, remedy: str) -> None:
@@ -204,6 +215,15 @@ def _variance(table: Table, settings: AreaSettings, indicator: str) -> Floats:
     return variance
 
 
+def _effective_size(table: Table, column: str | None) -> Floats:
+    """A variance of 0 gives an infinite effective size, which says nothing and so counts as missing."""
+    if column:
+        cells = table.frame[table.find(column)]
+        if (infinite := np.isposinf(column_numbers(cells, table.notation).values)).any():
+            table = _with_column(table, column, cells.mask(infinite).array)
+    return _not_negative(table, column, "effective size")
+
+
 def _sample_columns(table: Table, settings: AreaSettings, indicator: str) -> dict[str, Floats]:
     direct = np.full(len(table.frame), np.nan)
     if settings.direct:
@@ -233,7 +253,7 @@ def _sample_columns(table: Table, settings: AreaSettings, indicator: str) -> dic
         "direct": direct,
         "variance": _variance(table, settings, indicator),
         "sample_size": size,
-        "effective_size": _not_negative(table, settings.effective_size, "effective size"),
+        "effective_size": _effective_size(table, settings.effective_size),
         "psu_count": psus,
         "degrees_of_freedom": _not_negative(
             table, settings.degrees_of_freedom, "count of degrees of freedom"

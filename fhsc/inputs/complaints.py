@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
 from types import UnionType
@@ -18,8 +19,9 @@ _KINDS = {
     float: "a number",
     str: "text in quotes",
     Path: "a path in quotes",
+    date: "a date",
 }
-_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below", "max_length": "of length"}
 # Words for a key that are natural, but not spelled like it.
 _SYNONYMS = {
     "se": "standard_error",
@@ -159,7 +161,7 @@ def _expected(annotation: Any) -> str:
             for bound, words in _BOUNDS.items()
             if getattr(rule, bound, None) is not None
         ]
-        limits += [rule.description for rule in arguments[1:] if getattr(rule, "description", None)]
+        limits += [f"matching {rule.pattern}" for rule in rules if getattr(rule, "pattern", None)]
         return _expected(arguments[0]) + (f" ({' and '.join(limits)})" if limits else "")
     if origin is Literal:
         return ("one of " if len(arguments) > 1 else "") + ", ".join(json.dumps(one) for one in arguments)

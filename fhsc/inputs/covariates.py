@@ -52,23 +52,19 @@ def covariate_block(table: Table, covariate: Covariate, sampled: Bools) -> Block
     if len(covariate.steps) > 1:
         return Block(covariate.label, [covariate.label], _compute(table, covariate)[:, None])
     column = table.find(covariate.label)
-    if covariate.factor or holds_groups(table, column):
+    if covariate.factor or _holds_groups(table, column):
         return _factor(table, column, sampled)
     name = f"`{column}`" if column in _PARAMETERS else str(column)
     return Block(name, [name], table.numbers(column, complete=True)[:, None])
 
 
-def holds_groups(table: Table, column: str) -> bool:
+def _holds_groups(table: Table, column: str) -> bool:
     """Whether a column is text or codes such as 05, rather than numbers, with or without stray words."""
-    if table.frame[column].dtype.kind in "fiub":
-        return False
-    if table.frame[column].dtype.name == "category":
-        return True
-    levels = table.codes(column)[1]
-    if all(level.isdecimal() for level in levels) and any(level[0] == "0" != level for level in levels):
-        return True
     if table.is_numeric(column):
         return False
+    levels = table.codes(column)[1]
+    if table.frame[column].dtype.name == "category" or all(level.isdecimal() for level in levels):
+        return True
     return 2 * sum(bool(_NUMBER.fullmatch(level)) for level in levels) <= len(levels)
 
 

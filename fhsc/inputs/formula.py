@@ -36,7 +36,7 @@ def design_matrix(table: Table, formula: str, *, sampled: Bools) -> Design:
     """Evaluate a formula on every area, and check that the sampled ones can estimate its coefficients."""
     parsed = parse_formula(formula)
     sampled = np.asarray(sampled, dtype=bool)
-    _require_areas(table, sampled, 1, at_least=bool(parsed.terms))
+    _require_areas(table, sampled, 1)
     covariates = dict.fromkeys(covariate for term in parsed.terms for covariate in term)
     blocks = {covariate: covariate_block(table, covariate, sampled) for covariate in covariates}
     products = list(_products(parsed, blocks.__getitem__))
@@ -101,19 +101,18 @@ def _absorb_intercept(design: Design, formula: str) -> Design:
             terms = design.terms[:dropped] + design.terms[dropped + 1 :]
             return Design(np.delete(design.matrix, dropped, axis=1), terms)
     raise InputError(
-        f"The formula {formula!r} removes the intercept, which every model needs. Take out the '- 1' or the '0'."
+        f"The formula {formula!r} removes the intercept, which the models need. Drop its '- 1' or '0'."
     )
 
 
-def _require_areas(table: Table, sampled: Bools, width: int, *, at_least: bool = False) -> None:
+def _require_areas(table: Table, sampled: Bools, width: int) -> None:
     count = int(sampled.sum())
     if count < width + SPARE_AREAS:
-        model = "any model" if at_least or width == 1 else f"a formula with {width} coefficients"
-        shorter = "use fewer covariates, or " if count > SPARE_AREAS else ""
+        model = "any model" if width == 1 else f"a formula with {width} coefficients"
+        remedy = "Add sampled areas" + (", or use fewer covariates" if width > 1 else "")
         raise InputError(
             f"{table.source}: too few areas have a usable direct estimate and variance: {count} of "
-            f"{len(sampled)}, where {model} needs at least {width + SPARE_AREAS}. "
-            + f"{shorter}add sampled areas.".capitalize()
+            f"{len(sampled)}, where {model} needs at least {width + SPARE_AREAS}. {remedy}."
         )
 
 

@@ -41,7 +41,7 @@ class TableSettings(Section):
     """Where a table is, and how to read it where that can't be told from the file."""
 
     file: StudyPath | None = None
-    sheet: Name | None = None
+    sheet: Annotated[int, Field(ge=1), Numeric] | Name | None = None
     encoding: Name | None = None
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
     decimal: Literal[".", ","] | None = None
@@ -116,7 +116,7 @@ class ClusterSettings(Section):
     weights: Annotated[tuple[Annotated[float, Field(ge=0), Numeric], ...], Listed] | None = None
     max_count: Annotated[int, Field(ge=2, le=MAX_CLUSTERS), Numeric] = 8
     method: Literal["spectral", "ward"] = "spectral"
-    laplacian: Literal["normalised", "unnormalised"] = "normalised"
+    laplacian: Literal["normalised", "unnormalised"] | None = None
     neighbours: Annotated[int, Field(ge=1), Numeric] | None = None
     select_covariates: bool = False
 
@@ -126,7 +126,7 @@ class ClusterSettings(Section):
             for key, field in ClusterSettings.model_fields.items():
                 if key != "column" and getattr(self, key) != field.default:
                     raise ValueError(
-                        f"column takes the clusters as given, so {key} would have no effect. Remove one of them"
+                        f"column takes the clusters as given, so {key} would have no effect. Remove one"
                     )
         elif not self.covariates:
             raise ValueError(

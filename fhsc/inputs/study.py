@@ -1,10 +1,11 @@
 """A study: everything that a run needs to know, checked once."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from fhsc.errors import InputError
 from fhsc.inputs.complaints import explain
@@ -36,11 +37,17 @@ SAMPLE_KEYS = (
 )
 
 
+def _language_code(code: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]{2,8})*", code):
+        raise ValueError(f'{code!r} is not a language code. Write "en" for English, or "es" for Spanish')
+    return re.sub(r"^[A-Za-z]+", lambda language: language[0].lower(), code)
+
+
 class Study(Section):
     """The settings of a study, table by table as in the study file."""
 
     title: Name | None = None
-    language: Annotated[str, Field(pattern=r"^[A-Za-z]{2,3}([-_][A-Za-z0-9]{2,8})*$")] = "en"
+    language: Annotated[str, AfterValidator(_language_code)] = "en"
     seed: Annotated[int, Field(ge=0, le=2**32 - 1), Numeric] = 1
     indicator: Indicator = "real"
     areas: AreaSettings
@@ -69,7 +76,7 @@ class Study(Section):
             )
         elif not (self.areas.variance or self.areas.standard_error):
             raise ValueError(
-                "[areas] gives direct but not its sampling error. Name a column with variance or standard_error"
+                "[areas] gives direct but no variance. Name its column with variance or standard_error"
             )
         return self
 
@@ -117,7 +124,7 @@ class Study(Section):
 
 
 def parse_study(mapping: Mapping[str, Any], *, folder: Path | str | None = None) -> Study:
-    """Check a study given as nested dictionaries. Paths are relative to `folder`, by default the current one."""
+    """Check a study given as nested dictionaries. Paths are relative to `folder`, or the current one."""
     return _validated(mapping, Path(folder or ".").absolute(), "the study")
 
 

@@ -64,6 +64,11 @@ def parse_formula(text: str) -> Formula:
     return _Parser(text).formula()
 
 
+def quote_column(name: str) -> str:
+    """A column's name as a formula must write it."""
+    return name if re.fullmatch(r"[^\W\d]\w*", name) else f"`{name}`"
+
+
 class _Parser:
     """Recursive descent: terms outside a function's brackets, arithmetic inside them."""
 
@@ -150,7 +155,7 @@ class _Parser:
                 remaining = [term for term in terms if frozenset(term) not in removed]
                 if len(remaining) == len(terms):
                     raise self.fault(
-                        f"removes a term that it does not have. For a difference, write I(a - b). {_BACKTICKS}"
+                        f"removes a term that it does not have. A difference is I(a - b). {_BACKTICKS}"
                     )
                 terms = remaining
             sign = self.take("+", "-") or ""

@@ -3,7 +3,6 @@
 import codecs
 import re
 import tomllib
-import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +24,7 @@ _PIECES = re.compile(
     | ["“”„«](?P<double>[^"“”«»\n]*)["“”»]
     | ['‘’](?P<single>[^'‘’\n]*)['‘’]
     | (?P<space>[\u00a0\u2000-\u200b\u202f\u3000\ufeff])
-    | (?P<boolean>(?<![\w-])(?:True|TRUE|False|FALSE)(?![\w-]))
+    | (?P<boolean>(?<![\w-])(?:True|TRUE|False|FALSE)(?![\w-]|\s*=))
     """,
     re.VERBOSE | re.DOTALL,
 )
@@ -48,7 +47,7 @@ _REMEDIES = (
 def read_toml(path: Path) -> dict[str, Any]:
     """The tables of a study file; a syntax error names the line and the remedy."""
     text = _decode(_read(path), path.name)
-    text = unicodedata.normalize("NFC", re.sub(r"\r+\n?(?<=\n)|\r", "\n", text).rstrip("\x1a"))
+    text = re.sub(r"\r{1,2}\n|\r", "\n", text).rstrip("\x1a")
     try:
         return tomllib.loads(_PIECES.sub(_mend, text))
     except tomllib.TOMLDecodeError as error:

@@ -1,0 +1,186 @@
+"""Guess what a table's columns are for, from their English or Spanish headers and their contents."""
+
+import re
+from collections.abc import Callable, Collection
+from contextlib import suppress
+
+import numpy as np
+
+from fhsc.arrays import Bools, Floats
+from fhsc.errors import InputError
+from fhsc.inputs.formula import design_matrix
+from fhsc.inputs.table import Table
+from fhsc.inputs.terms import quote_column
+from fhsc.inputs.words import fold
+
+MAX_COVARIATES = 4
+_MAX_LEVELS = 12
+_AREAS_PER_COEFFICIENT = 8
+_RESTATES_OUTCOME = 0.98  # correlation
+
+# For each role, patterns in order of preference. They match a whole header in lower case, without
+# accents, and with _ between its words; * stands for any further words.
+_PLACE = "area|domain|dominio|municipality|municipio|mpio|mun|county|district|distrito|comuna|canton"
+_REGION = "region|department|departamento|depto|dpto|dept|state|estado|province|provincia|entidad"
+_CODE = "id|code|codigo|cod|cve|clave|divipola|ubigeo|fips|geoid"
+_VARIANCE = "variance|varianza|var|vardir"
+_ERROR = "standard_error|std_err|std_error|stderr|se|error_estandar|error_tipico|ee|sd"
+_HEADERS = {
+    "id": (_CODE, f"*({_CODE})*", _PLACE),
+    "name": ("name|nombre", f"*({_PLACE})*", "*(name|nombre|nom)*"),
+    "region": (_REGION, f"*({_REGION})*"),
+    "capital": ("*capital",),
+    "effective_size": ("n_eff|neff|n_ef|n_efectivo", "*(effective|efectivo|efectiva)*"),
+    "psu_count": ("(n|num|numero)_(psus?|upms?)|psus|upms|psu_count",),
+    "degrees_of_freedom": ("df|gl|dof|degrees_of_freedom|grados_libertad",),
+    "sample_size": ("n|ni|n_obs|nobs|sample|muestra|samp_size", "*(sample_size|(tamano|tam|n)_muestra(l)?)*"),
+    "variance": (f"(direct_)?({_VARIANCE})(_direct[ao]?|_dir)?", f"*({_VARIANCE})*"),
+    "standard_error": (_ERROR, f"*({_ERROR})*"),
+    "direct": ("direct[ao]?|y|yi", "*(direct[ao]?|dir)*", "*(estimate|estimacion|estimador|estimado)*"),
+    "population": ("households|hogares|population|poblacion|pop|pob|habitantes", "*(population|poblacion)*"),
+    "weight": ("weight|peso|ponderador|fex|fexp|factor", "*(weight|expansion|fex|ponderador)*"),
+    "stratum": ("*(stratum|strata|estrato)*",),
+    "psu": ("*(psu|upm|conglomerado)*",),
+}
+# Headers of what is computed from the survey or is the outcome itself, and of what measures nothing.
+_NO_COVARIATE = (
+    f"*({_VARIANCE}|{_ERROR}|{_CODE}|direct[ao]?|estimate|estimacion|n|cv|deff|gvf|fgv|mse|ecm|rmse|moe|ci|ic"
+    "|lower|upper|inferior|superior|li|ls|flag|sample|sampled|muestra|truth|true|verdadero|eblup|cluster"
+    "|target|benchmark|meta|weight|peso|unnamed|index)*"
+)
+_FILLERS = frozenset({"de", "del", "la", "el", "the"})
+_GENERAL = frozenset(
+    {"rate", "share", "mean", "tasa", "media", "promedio", "porcentaje", "proporcion", "pct"}
+)
+
+
+def _words(header: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
+    return [word for word in re.findall(r"[^\W_]+", fold(spaced)) if word not in _FILLERS]
+
+
+def _matches(header: str, pattern: str) -> bool:
+    pattern = re.sub(r"\*$", "(_.+)?", re.sub(r"^\*", "(.+_)?", pattern))
+    return re.fullmatch(pattern, "_".join(_words(header))) is not None
+
+
+def _passes(test: Callable[[str], object], column: str) -> bool:
+    try:
+        return bool(test(column))
+    except InputError:
+        return False
+
+
+def guess_roles(table: Table) -> dict[str, str]:
+    """The column for each role that some column seems to have. No column has two."""
+    rows = len(table.frame)
+    roles: dict[str, str] = {}
+
+    def levels(column: str) -> list[str]:
+        return table.codes(column, complete=True)[1]
+
+    def is_code(column: str) -> bool:
+        return not table.is_numeric(column) or all(level.isdecimal() for level in levels(column))
+
+    def is_amount(column: str) -> bool:
+        values = table.numbers(column)
+        return not (values < 0).any() and not np.isnan(values).all()
+
+    def is_text(column: str) -> bool:
+        return not table.is_numeric(column) and not all(map(str.isdecimal, table.codes(column)[1]))
+
+    def assign(role: str, test: Callable[[str], object], patterns: Collection[str] = ()) -> None:
+        free = [column for column in table.frame.columns if column not in roles.values()]
+        for pattern in () if role in roles else patterns or _HEADERS[role]:
+            for column in free:
+                if _matches(column, pattern) and _passes(test, column):
+                    roles[role] = column
+                    return
+
+    def is_region(column: str) -> bool:
+        return is_code(column) and 1 < len(levels(column)) <= rows / 2
+
+    assign("id", lambda column: is_code(column) and len(levels(column)) == rows)
+    assign("region", lambda column: is_text(column) and is_region(column))
+    assign("region", is_region)
+    assign("capital", lambda column: table.flags(column).any())
+    for role in ("effective_size", "psu_count", "degrees_of_freedom", "sample_size", "variance"):
+        assign(role, is_amount)
+    assign("standard_error", is_amount)
+    assign("direct", lambda column: not np.isnan(table.numbers(column)).all())
+    if error := roles.get("variance") or roles.get("standard_error"):
+        # "poverty" goes with "poverty_se"; failing that, an estimate stands just before its error.
+        stem = re.sub(f"(^|_)({_VARIANCE}|{_ERROR})(_|$)", "_", "_".join(_words(error))).strip("_")
+        if stem:
+            assign("direct", lambda column: table.numbers(column).size, [stem])
+        columns = list(table.frame.columns)
+        before = [column for column in columns[: columns.index(error)] if column not in roles.values()][-1:]
+        assign("direct", lambda column: column in before and not is_code(column), [".+"])
+    if "direct" in roles:
+        assign("id", lambda column: is_code(column) and len(levels(column)) == rows, [".*"])
+    assign("name", lambda column: is_text(column) and 2 * len(table.codes(column)[1]) > rows)
+    assign("population", lambda column: (table.numbers(column, complete=True) > 0).all())
+    if "id" not in roles:
+        assign("weight", is_amount)
+    if "weight" in roles and "direct" not in roles:
+        assign("area", is_code, _HEADERS["id"][::-1])
+        assign("stratum", levels)
+        assign("psu", levels)
+    else:
+        assign("id", lambda column: is_code(column) and len(levels(column)) == rows, [".*"])
+    return roles
+
+
+def possible_terms(table: Table, roles: dict[str, str]) -> dict[str, str]:
+    """Each column that could be a covariate, with its term: complete, varying, and not from the survey."""
+    outcome = set(_words(roles.get("direct", ""))) - _GENERAL
+    terms = {}
+    for column in table.frame.columns:
+        taken = column in roles.values() or "`" in column or not column.strip()
+        derived = _matches(column, _NO_COVARIATE) or _matches(column, f"*({_REGION})*")
+        if taken or derived or any(word in outcome and word.isalpha() for word in _words(column)):
+            continue
+        with suppress(InputError):
+            levels = table.codes(column, complete=True)[1]
+            numeric = table.is_numeric(column)
+            few = len(levels) <= _MAX_LEVELS
+            if few and len(levels) > 1 and (not numeric or (len(levels) > 2 and "".join(levels).isdecimal())):
+                terms[column] = f"C({quote_column(column)})"
+            elif numeric and len(levels) > 1:
+                table.numbers(column, complete=True)
+                terms[column] = quote_column(column)
+    return terms
+
+
+def choose_covariates(table: Table, terms: dict[str, str], direct: Floats, sampled: Bools) -> list[str]:
+    """A few columns, added one by one while they lower the BIC of least squares on the direct estimates."""
+    outcome, count = direct[sampled], int(sampled.sum())
+
+    def score(columns: list[str]) -> float:
+        try:
+            formula = " + ".join(["1", *(terms[column] for column in columns)])
+            covariates = design_matrix(table, formula, sampled=sampled).matrix[sampled, 1:]
+        except InputError:
+            return np.inf
+        width = covariates.shape[1]
+        if count < _AREAS_PER_COEFFICIENT * width:
+            return np.inf
+        basis = np.linalg.qr(covariates - covariates.mean(axis=0))[0]
+        explained = np.sum((basis.T @ (outcome - outcome.mean())) ** 2) / (count * outcome.var())
+        if len(columns) == 1 and explained > _RESTATES_OUTCOME**2:
+            return np.inf
+        return float(count * np.log(max(1 - explained, 1e-12)) + width * np.log(count))
+
+    if count < _AREAS_PER_COEFFICIENT or not np.ptp(outcome):
+        return []
+    remaining = [column for column in terms if np.isfinite(score([column]))]
+    chosen: list[str] = []
+    best = 0.0
+    while remaining and len(chosen) < MAX_COVARIATES:
+        value, column = min((score([*chosen, column]), column) for column in remaining)
+        if value >= best:
+            break
+        best = value
+        chosen.append(column)
+        remaining.remove(column)
+    return chosen
