@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Final, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from fhsc.clustering.ward import ward_partitions
 from fhsc.errors import InputError, some, warn
 from fhsc.inputs.table import Table
 
-DEFAULT_LAPLACIAN = "normalised"
+DEFAULT_LAPLACIAN: Final = "normalised"  # less prone to tiny clusters: see benchmarks/laplacians.py
 
 
 @dataclass(frozen=True)

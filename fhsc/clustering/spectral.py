@@ -19,7 +19,7 @@ def embed(graph: Graph, mass: Floats, count: int, *, normalised: bool) -> Floats
     L v = λ D v if normalised, and else L v = λ diag(mass) v. Both are the eigenvectors of the graph of
     all areas that are constant over identical areas.
     """
-    to_others = mass * (graph.similarity @ mass)
+    to_others: Floats = mass * np.asarray(graph.similarity @ mass)
     volume = to_others + mass * (mass - 1) if normalised else mass
     scale = sparse.diags_array(mass / np.sqrt(volume))
     laplacian = sparse.csr_array(sparse.diags_array(to_others / volume) - scale @ graph.similarity @ scale)

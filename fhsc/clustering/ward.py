@@ -41,7 +41,8 @@ def _merges(coordinates: Floats, mass: Floats) -> Ints:
         costs.append(cost[first])
         mass[first] += mass[second]
         centres[first] += (centres[second] - centres[first]) * (mass[second] / mass[first])[:, None]
-        member, centres, mass = (np.delete(array, second, axis=0) for array in (member, centres, mass))
+        kept = np.delete(own, second)
+        member, centres, mass = member[kept], centres[kept], mass[kept]
     return np.concatenate(pairs)[np.argsort(np.concatenate(costs), kind="stable")]
 
 

@@ -27,7 +27,7 @@ def smooth_field(positions: Floats, reach: float, generator: np.random.Generator
     """A random surface of mean 0 and variance 1 over the positions, alike within about `reach`."""
     waves = generator.normal(scale=1 / reach, size=(2, 40))
     field: Floats = np.cos(positions @ waves + generator.uniform(0, 2 * np.pi, 40)).sum(axis=1)
-    return (field - field.mean()) / field.std()
+    return (field - float(field.mean())) / float(field.std())
 
 
 def scatter(size: int, regions: int, generator: np.random.Generator) -> Layout:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from fhsc.arrays import Bools, Floats, Ints
 from fhsc.example.geography import Layout, scatter, smooth_field
@@ -33,7 +34,7 @@ def area_table(layout: Layout, sampled: int, generator: np.random.Generator) -> 
     households = np.round(250 + np.exp(log_size)).astype(np.intp)
     deprivation = np.clip(DEPRIVATION[kind] - 2 * wealth + 4 * field(0.15, 0.8), 1, 99).round(1)
     schooling = (SCHOOLING[kind] + 0.2 * wealth + 0.5 * field(0.15, 0.8)).round(1)
-    rural_share = _expit(0.2 - 0.8 * (log_size - 8.2) + 0.5 * field(0.2, 0.8)).round(3)
+    rural_share = expit(0.2 - 0.8 * (log_size - 8.2) + 0.5 * field(0.2, 0.8)).round(3)
 
     logit = (
         -0.65
@@ -45,7 +46,7 @@ def area_table(layout: Layout, sampled: int, generator: np.random.Generator) -> 
         + generator.normal(0, REGION_SPREAD, regions)[layout.region]
         + generator.normal(0, SPREAD[kind])
     )
-    truth = _expit(logit).round(4)
+    truth = expit(logit).round(4)
 
     order = np.lexsort([~layout.capital, layout.region])
     number = np.argsort(order) - np.searchsorted(layout.region[order], layout.region) + 1
@@ -117,7 +118,3 @@ def _choose_areas(households: Ints, capital: Bools, count: int, generator: np.ra
     """Every capital, and other areas with a chance that rises with their size."""
     waiting = np.where(capital, 0, generator.exponential(households**-0.5))
     return np.argsort(waiting, kind="stable")[:count]
-
-
-def _expit(logit: Floats) -> Floats:
-    return 1 / (1 + np.exp(-logit))
