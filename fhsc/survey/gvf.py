@@ -141,12 +141,13 @@ def _gamma_regression(design: Floats, usable: Bools, raw: Floats, own: Floats, s
 
 def _weigh(ratio: Floats, freedom: Floats) -> tuple[Floats, Floats, float]:
     """The weight d / (d + k) of each raw value, with d and k, averaged over a grid by its likelihood."""
-    from scipy.special import betaln
+    from scipy.special import gammaln
 
     # raw / function is a scaled F: with a = d / 2 and b = k / 2, (a / b) × ratio is beta prime (a, b + 1).
     a, b = freedom[:, None, :] / 2, _FUNCTION_FREEDOM[None, :, None] / 2
     odds = a * ratio / b
-    likelihood = np.sum(a * np.log(odds) - (a + b + 1) * np.log1p(odds) - betaln(a, b + 1), axis=2)
+    log_beta = gammaln(a) + gammaln(b + 1) - gammaln(a + b + 1)
+    likelihood = np.sum(a * np.log(odds) - (a + b + 1) * np.log(1 + odds) - log_beta, axis=2)
     weight = np.exp(likelihood - likelihood.max())
     weight /= weight.sum()
     trust = np.tensordot(weight, a / (a + b), 2)

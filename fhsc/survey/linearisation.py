@@ -112,5 +112,10 @@ def _sum(group: Ints, values: Floats, count: int) -> Floats:
 def _pairs(first: Ints, second: Ints) -> tuple[Ints, Ints, Ints]:
     """Number the distinct pairs; also give the two members of each."""
     base = int(second.max()) + 1
-    number, distinct = pd.factorize(first.astype(np.int64, copy=False) * base + second)
+    key = first.astype(np.int64, copy=False) * base + second
+    if key.max() < len(key):  # few enough possible pairs to look them up, which beats hashing
+        present = np.bincount(key) > 0
+        number, distinct = (np.cumsum(present) - 1)[key], np.flatnonzero(present)
+    else:
+        number, distinct = pd.factorize(key)
     return number, distinct // base, distinct % base

@@ -89,7 +89,7 @@ def _negligible(sample: Sample) -> Bools:
     dwarfed = np.where(np.isnan(unit), dwarfed, unit < _NEGLIGIBLE_PER_RECORD * _typical(unit[others]))
     # Where estimates span orders of magnitude so do variances; a CV above 0.1% shows that this is the cause.
     ordinary = (variance > 1e-6 * direct**2) & (np.abs(direct) > _EDGE * _typical(np.abs(direct)))
-    return rounding | (dwarfed & ~ordinary)
+    return np.asarray(rounding | (dwarfed & ~ordinary))
 
 
 def _typical(values: Floats) -> float:

@@ -1,0 +1,104 @@
+"""Time and memory from a CSV file of synthetic survey records to direct estimates.
+
+    python benchmarks/survey.py
+
+The baseline reads the same file with pandas and takes weighted means with no variances. Each runs in a
+process of its own, imports included. Memory is the peak resident size, which needs Linux or macOS.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+MOST_SECONDS, MOST_GB = 10.0, 2.0
+COLUMNS = ("area", "stratum", "psu", "weight", "value")
+
+
+def write_records(path, records):
+    """5,000 areas that cut across 500 strata, in PSUs of about 12, with the rows in no order."""
+    import numpy as np
+    import pyarrow as pa
+    from pyarrow import csv
+
+    rng = np.random.default_rng(1)
+    psus = records // 12
+    psu = rng.integers(psus, size=records)
+    area = rng.integers(5000, size=psus)[psu]
+    columns = (
+        pa.array([f"{code:05d}" for code in range(5000)]).take(area),
+        psu % 500,
+        psu // 500,
+        np.round(rng.lognormal(4, 0.5, records), 2),
+        (rng.random(records) < rng.beta(4, 6, psus)[psu]).astype(np.int8),
+    )
+    csv.write_csv(pa.table(columns, names=COLUMNS), path, csv.WriteOptions(quoting_style="none"))
+
+
+def baseline(path):
+    import pandas as pd
+
+    frame = pd.read_csv(path, dtype={"area": str}, encoding="utf-8")
+    sums = frame.assign(total=frame["weight"] * frame["value"]).groupby("area")[["total", "weight"]].sum()
+    return sums["total"] / sums["weight"]
+
+
+def estimates(path, **design):
+    from fhsc.inputs.reading import open_table
+    from fhsc.survey.direct import direct_estimates
+
+    table = open_table(path, columns=COLUMNS, text=COLUMNS[:3], only=True)
+    return direct_estimates(table, area="area", value="value", weight="weight", **design)["direct"]
+
+
+CASES = {
+    "pandas, means only": baseline,
+    "fhsc, strata and PSUs": lambda path: estimates(path, stratum="stratum", psu="psu"),
+    "fhsc, strata only": lambda path: estimates(path, stratum="stratum"),
+}
+
+
+def measure(case, path):
+    import resource
+
+    start = time.perf_counter()
+    means = CASES[case](path)
+    seconds = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return {"seconds": seconds, "cpu": time.process_time(), "gb": peak / 1e9, "means": means.tolist()}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--records", type=int, default=5_000_000)
+    parser.add_argument("--step", nargs=2, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.step:
+        step, path = options.step
+        result = write_records(path, options.records) if step == "write" else measure(step, Path(path))
+        print(json.dumps(result))
+        return 0
+
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, __file__, "--records", str(options.records), "--step"]
+        path = str(Path(folder) / "records.csv")
+        subprocess.check_output([*command, "write", path])
+        results = {case: json.loads(subprocess.check_output([*command, case, path])) for case in CASES}
+    plain, passed = results["pandas, means only"], True
+    print(f"{options.records:,} records; the target is under {MOST_SECONDS:g} s and {MOST_GB:g} GB")
+    for case, result in results.items():
+        gap = max(abs(a - b) for a, b in zip(result["means"], plain["means"], strict=True))
+        print(
+            f"{case:<24}{result['seconds']:5.1f} s  {result['cpu']:5.1f} s CPU  {result['gb']:5.2f} GB  "
+            f"{result['seconds'] / plain['seconds']:4.1f} x the baseline's time  means differ by {gap:.0e}"
+        )
+        if result is not plain:
+            passed &= result["seconds"] < MOST_SECONDS and result["gb"] < MOST_GB and gap < 1e-10
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
