@@ -36,8 +36,9 @@ class ReportSettings(Section):
     colours: Colours = Field(default_factory=Colours)
     templates: StudyPath | None = None
     pdfa: bool = False
-    full_table: bool = False
+    full_table: bool | None = None  # None: only where the areas are few
     percent: bool = True
     decimals: Annotated[int, Field(ge=0, le=10)] | None = None
+    labels: dict[str, str] = Field(default_factory=dict)
     areas: tuple[AreaCode, ...] = ()
     posterior_areas: tuple[AreaCode, ...] = ()

@@ -1,0 +1,1 @@
+"""The publication: tables, figures and sentences from saved results. It computes no statistics."""

@@ -1,0 +1,152 @@
+"""The annex on checks: of the fit, of the measures of error, and against R."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from fhsc.report.blocks import Block, Column, Table, filled, sentences
+from fhsc.report.figures import diagnostics, precision
+from fhsc.report.figures.panels import figure
+from fhsc.report.summaries import paired_errors
+from fhsc.report.tables import head, key_to_marks
+from fhsc.report.view import View
+from fhsc.report.words import COUNT, MISSING, ONE_DECIMAL, THREE_DECIMALS, TWO_DECIMALS, Style
+
+MOST_OUTLIERS = 25
+LEVEL = 0.05
+
+
+def residuals(view: View) -> Iterator[Block]:
+    frame = view.detail("residuals")
+    drawings = [
+        partial(diagnostics.residuals, view, model=model, kind=kind)
+        for model in frame["model"].unique()
+        for kind in ("residual", "random_effect")
+    ]
+    drawn = figure(view, "fit.residuals", drawings, height=1.85)
+    yield view.words("fit.text")
+    yield drawn
+
+
+def tests(view: View) -> Iterator[Block]:
+    words, rows = view.words, view.detail("tests")
+    rejected = int((rows["p_value"] < LEVEL).sum())
+    yield words("fit.rejected", count=rejected, total=len(rows)) if rejected else words("fit.none_rejected")
+    columns = [
+        Column(words("heads.test"), [words.term("tests", name) for name in rows["test"]]),
+        Column(words("heads.model"), [view.model_name(model) for model in rows["model"].fillna("")]),
+        Column(words("heads.statistic"), rows["statistic"], TWO_DECIMALS),
+        Column(words("heads.df"), rows["df"], COUNT),
+        Column(words("heads.p_value"), rows["p_value"], THREE_DECIMALS),
+    ]
+    yield Table(words("fit.tests"), filled(columns), words("fit.tests_note"), stub=2)
+
+
+def outliers(view: View) -> Iterator[Block]:
+    words, found = view.words, view.detail("outliers")
+    worst = found.iloc[np.argsort(-found["loo_residual"].abs().to_numpy(), kind="stable")[:MOST_OUTLIERS]]
+    rows = view.areas.set_index("area").loc[worst["area"]]
+    yield sentences(
+        words("fit.outlying", count=len(found)),
+        words("fit.first_outliers", shown=len(worst)) if len(worst) < len(found) else "",
+    )
+    style = view.style
+    columns = [
+        Column(words("heads.area"), rows["label"]),
+        Column(
+            head(view, "direct_estimate"),
+            rows["direct"],
+            style,
+            "",
+            rows["direct_flag"],
+            rows["direct_withheld"],
+        ),
+        Column(head(view, "published"), rows["estimate"], style, "", rows["flag"], rows["withheld"]),
+        Column(words("heads.loo_residual"), worst["loo_residual"], TWO_DECIMALS),
+        Column(words("heads.p_value"), worst["p_value"], Style(significant=2)),
+    ]
+    yield Table(words("fit.outliers"), columns, key_to_marks(view))
+
+
+def measures(view: View) -> Iterator[Block]:
+    words, areas, resolved = view.words, view.results.estimates, view.resolved
+    bootstrap = resolved["mse"] == "bootstrap"
+    ratio = words.number((areas["mse"] / areas["cpmse"]).median(), TWO_DECIMALS)
+    yield sentences(
+        words("errors.bootstrap", replicates=view.study.model.replicates, ratio=ratio)
+        if bootstrap
+        else words("errors.cpmse"),
+        words("errors.benchmarked") * bool(resolved["benchmarked"]),
+    )
+    keys = ["mse"] * bootstrap + ["cpmse"] + ["pmse"] * bool(resolved["benchmarked"])
+    if len(keys) > 1:
+        style = Style(view.style.decimals + 1, view.style.percent)
+        columns = [Column(words("heads.measure"), [words(f"errors.measures.{key}") for key in keys])]
+        for name, rows in (("sampled", areas[areas["sampled"]]), ("unsampled", areas[~areas["sampled"]])):
+            roots = [(rows[key].dropna() ** 0.5).median() for key in keys]
+            columns.append(Column(words(f"heads.{name}"), roots, style, head(view, "median_rmse")))
+        yield Table(words("errors.table"), filled(columns), words("errors.table_note"), strong_rows=[0])
+
+
+def eblups(view: View) -> Iterator[Block]:
+    words, settings = view.words, view.study.model
+    models = [model for model, method, moved in view.fits if method == "eblup" and not moved]
+    models = [model for model in models if (model, "bayes", False) in view.fits]
+    if not models:
+        return
+    pairs = [paired_errors(view, model).query("sampled") for model in models]
+    yield sentences(
+        words("errors.eblup", method=words(f"eblup_methods.{settings.eblup}")),
+        words(f"errors.mspe_{settings.eblup_mse}"),
+        words("errors.no_region_effect") * bool(view.resolved["region_effect"]),
+    )
+    style, root = Style(view.style.decimals + 1, view.style.percent), head(view, "median_rmse")
+    columns = [
+        Column(words("heads.model"), [view.model_name(model) for model in models]),
+        Column(words("heads.mspe"), [np.sqrt(pair["mspe"]).median() for pair in pairs], style, root),
+        Column(words("heads.cpmse"), [np.sqrt(pair["cpmse"]).median() for pair in pairs], style, root),
+        Column(words("heads.mse_ratio"), [(p["cpmse"] / p["mspe"]).median() for p in pairs], TWO_DECIMALS),
+    ]
+    note = words("errors.eblup_note")
+    if view.has("eblup"):
+        fits = view.detail("eblup").drop_duplicates("model").set_index("model").reindex(models)
+        for key in ("log_likelihood", "aic", "bic"):
+            columns.append(Column(words(f"criteria.{key}"), fits[key], ONE_DECIMAL, words("heads.eblup_fit")))
+        if at_zero := [view.model_name(str(m)) for m in fits.index[fits["boundary"].isin([True])]]:
+            note = sentences(note, words("errors.boundary", models=words.listed(at_zero)))
+    yield Table(words("errors.eblup_table"), filled(columns), note)
+    drawings = [partial(precision.mspe_against_cpmse, view, model=model) for model in models]
+    yield figure(view, "errors.figure", drawings, height=2.2, columns=3, legend_columns=2)
+
+
+def r_comparison(view: View) -> Iterator[Block]:
+    words, rows = view.words, view.detail("r_check")
+    counts = rows["status"].value_counts()
+    passed, failed, absent = (int(counts.get(status, 0)) for status in ("passed", "failed", "not run"))
+    verdict = "r.failed" if failed else "r.passed" if passed else "r.none"
+    versions = view.resolved.get("r_versions") or {}
+    listed = words.listed(f"{name} {version}" for name, version in versions.items() if version)
+    yield sentences(
+        words("r.text"),
+        words(verdict, count=failed or passed, total=passed + failed),
+        words("r.not_run", count=absent) if absent else "",
+        words("r.versions", versions=listed) if listed else "",
+    )
+    packages = [
+        name if pd.isna(version) else f"{name} {version}".strip()
+        for name, version in zip(rows["package"], rows["version"], strict=True)
+    ]
+    columns = [
+        Column(words("heads.model"), [view.model_name(model) for model in rows["model"].fillna(MISSING)]),
+        Column(words("heads.package"), packages),
+        Column(words("heads.quantity"), [words.term("r.quantities", name) for name in rows["quantity"]]),
+        Column(words("heads.relative_difference"), rows["max_relative_difference"], Style(significant=2)),
+        Column(words("heads.tolerance"), rows["tolerance"], Style(significant=1)),
+        Column(
+            words("heads.result"), [words.term("r.statuses", s.replace(" ", "_")) for s in rows["status"]]
+        ),
+    ]
+    failures = np.flatnonzero((rows["status"] == "failed").to_numpy(bool)).tolist()
+    yield Table(words("r.table"), columns, words("r.note"), stub=3, strong_rows=failures)

@@ -1,0 +1,117 @@
+"""The annex on the models: what they are, which was chosen, and their parameters and computation."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from fhsc.report import findings
+from fhsc.report.blocks import Block, Column, Facts, Table, filled, sentences
+from fhsc.report.figures import diagnostics
+from fhsc.report.figures.panels import Drawing, figure
+from fhsc.report.tables import criteria_table
+from fhsc.report.view import View
+from fhsc.report.words import COUNT, ONE_DECIMAL, SIGNIFICANT, THREE_DECIMALS, TWO_DECIMALS
+
+MOST_TRACED = 5
+
+
+def specification(view: View) -> Iterator[Block]:
+    words, resolved, settings = view.words, view.resolved, view.study.model
+    models = [name for name in resolved["models"] if name != "stack"]
+    yield sentences(words("models.text"), words("models.sc_text") * any("-sc" in name for name in models))
+    yield Facts(
+        [
+            (words("models.formula"), resolved["formula"]),
+            (words("models.transform"), words.term("transforms", resolved["transform"])),
+            (
+                words("models.region_effect"),
+                words("format.yes" if resolved["region_effect"] else "format.no"),
+            ),
+            (words("models.priors"), words(f"priors.{settings.priors}")),
+            *((view.model_name(name), words.term("models.about", name)) for name in models),
+        ]
+    )
+    if {"fh-c2", "fh-sc3"} <= set(models):
+        yield words("models.same_fit")
+
+
+def choice(view: View) -> Iterator[Block]:
+    words, resolved = view.words, view.resolved
+    if resolved["selected"] == "stack":
+        reason = words("choice.stacked")
+    elif view.study.model.select == resolved["selected"]:
+        reason = words("choice.named")
+    elif len(resolved["models"]) == 1:
+        reason = words("choice.only")
+    elif resolved["criterion"] in ("loo", "dic", "epd_absolute", "epd_squared"):
+        reason = words("choice.by", criterion=words(f"criteria.{resolved['criterion']}"))
+    else:
+        reason = ""
+    reused = view.study.clusters is not None and view.study.clusters.use_direct
+    yield sentences(findings.published_model(view), reason, words("choice.flattered") * reused)
+    yield criteria_table(view)
+
+
+def covariate_selection(view: View) -> Iterator[Block]:
+    words, rows = view.words, view.detail("covariates")
+    columns = [
+        Column(words("heads.step"), [words.number(step) for step in rows["step"]]),
+        Column(words("heads.term"), [view.label(term) for term in rows["term"].fillna("")]),
+        Column(words("heads.criterion"), rows["criterion"], ONE_DECIMAL),
+        Column(
+            words("heads.kept"), [words("format.yes" if kept else "format.no") for kept in rows["chosen"]]
+        ),
+    ]
+    kept = np.flatnonzero(rows["chosen"].to_numpy(bool)).tolist()
+    yield Table(
+        words("choice.covariates"), columns, words("choice.covariates_note"), stub=2, strong_rows=kept
+    )
+
+
+def coefficients(view: View) -> Iterator[Block]:
+    words, model, frame = view.words, view.leading_model, view.results.parameters
+    rows = frame[(frame["model"] == model) & (frame["method"] == "bayes")]
+    columns = [Column(words("heads.parameter"), [view.parameter(name) for name in rows["parameter"]])]
+    for key in ("mean", "sd", "median", "lower", "upper"):
+        columns.append(Column(words(f"heads.{key}"), rows[key], SIGNIFICANT))
+    note = sentences(
+        words("parameters_table.note", scale=words.term("transforms", view.resolved["transform"])),
+        words("parameters_table.no_mean") * bool(rows[["mean", "sd"]].isna().any().any()),
+    )
+    yield Table(words("parameters_table.caption", model=view.model_name(model)), filled(columns), note)
+
+
+def convergence(view: View) -> Iterator[Block]:
+    words, rows = view.words, view.detail("convergence")
+    failed = [view.model_name(model) for model in rows.loc[~rows["converged"].astype(bool), "model"]]
+    yield sentences(
+        words("computation.text"),
+        *(words(f"computation.{sampler}") for sampler in rows["sampler"].unique()),
+        words("computation.failed", models=words.listed(failed)) if failed else words("computation.passed"),
+    )
+    columns = [
+        Column(words("heads.model"), [view.model_name(model) for model in rows["model"]]),
+        Column(words("heads.method"), [words.term("samplers", name) for name in rows["sampler"]]),
+        Column(words("heads.draws"), rows["draws"], COUNT),
+        Column(words("heads.ess"), rows["ess"].where(rows["sampler"] == "importance"), COUNT),
+        Column(words("heads.pareto_k"), rows["pareto_k"], TWO_DECIMALS),
+        Column(words("heads.mcse"), rows["max_mcse"], THREE_DECIMALS),
+        Column(
+            words("heads.converged"), [words("format.yes" if ok else "format.no") for ok in rows["converged"]]
+        ),
+    ]
+    yield Table(words("computation.table"), filled(columns), words("computation.note"))
+
+
+def traces(view: View) -> Iterator[Block]:
+    frame = diagnostics.draws(view)
+    names, model = list(frame["parameter"].unique()), view.model_name(frame["model"].iloc[0])
+    sampled = frame["running_mean"].notna().any()
+    drawings: list[Drawing] = [
+        partial(draw, view, parameter=name)
+        for name in names[:MOST_TRACED]
+        for draw in ((diagnostics.trace, diagnostics.running_mean) if sampled else (diagnostics.trace,))
+    ]
+    key, height = ("computation.traces", 1.3) if sampled else ("computation.nodes", 1.8)
+    yield figure(view, key, drawings, height=height, model=model)

@@ -1,0 +1,57 @@
+"""The annex's record: warnings, limits of use, and what is needed to repeat the run."""
+
+from collections.abc import Iterator
+
+from fhsc.report.blocks import Block, Bullets, Facts
+from fhsc.report.summaries import out_of_range
+from fhsc.report.view import View
+
+
+def warnings(view: View) -> Iterator[Block]:
+    if notices := view.results.run["notices"]:
+        yield Bullets([view.words.notice(item) for item in notices])
+
+
+def limits(view: View) -> Iterator[Block]:
+    areas, resolved, study = view.results.estimates, view.resolved, view.study
+    bounded = study.indicator != "real"
+    beyond = (areas["lower"] < 0) | ((areas["upper"] > 1) & (study.indicator == "proportion"))
+    applies = {
+        "synthetic": study.report.synthetic,
+        "model": True,
+        "unsampled": not areas["sampled"].all(),
+        "shrinkage": True,
+        "variances": True,
+        "selection": len(resolved["models"]) > 1 or view.has("covariates"),
+        "benchmark": resolved["benchmarked"],
+        "reuse": study.clusters is not None and study.clusters.use_direct,
+        "range": bounded and resolved["transform"] == "none" and (out_of_range(view) or beyond.any()),
+        "suppression": view.suppress,
+    }
+    yield Bullets([view.words(f"limits.{key}") for key, holds in applies.items() if holds])
+
+
+def record(view: View) -> Iterator[Block]:
+    words, run = view.words, view.results.run
+    items = [
+        (words("record.created"), run["created"]),
+        (words("record.seed"), str(view.study.seed)),
+        (
+            words("record.versions"),
+            ", ".join(f"{name} {version}" for name, version in run["versions"].items()),
+        ),
+    ]
+    for item in run["inputs"]:
+        digest = words("record.hash", digest=item["sha256"] or "–")
+        items.append(
+            (words.term("record.roles", item["role"]), "\n".join(filter(None, (item["file"], digest))))
+        )
+    yield words("record.text")
+    yield Facts(items)
+
+
+def references(view: View) -> Iterator[Block]:
+    keys = ["fay_herriot"] + ["fuquene"] * (view.study.clusters is not None or view.resolved["benchmarked"])
+    yield Facts(
+        [(view.words("record.references"), "\n".join(view.words(f"references.{key}") for key in keys))]
+    )

@@ -1,0 +1,99 @@
+"""What a report is made of. A plain string among the blocks is a paragraph."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from fhsc.report.view import NothingToShow, View
+from fhsc.report.words import Style
+
+WITHHELD = "x"
+MARKS = {"caution": "*", "unreliable": "**"}
+
+
+@dataclass(frozen=True)
+class Column:
+    """Raw values, which the page and the workbook each show in their own way. With no style they are text."""
+
+    head: str
+    values: Any
+    style: Style | None = None
+    group: str = ""
+    flags: Any = None
+    withheld: Any = None
+    strong: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `stub` columns name the rows, and repeat if the table is too wide and has to be split."""
+
+    kind: ClassVar[str] = "table"
+    caption: str
+    columns: Sequence[Column]
+    note: str = ""
+    stub: int = 1
+    strong_rows: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A picture as a data URI, with its size in inches."""
+
+    kind: ClassVar[str] = "figure"
+    caption: str
+    alt: str
+    image: str
+    width: float
+    height: float
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Bullets:
+    kind: ClassVar[str] = "bullets"
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Terms with their values, as a list or as a row of headline tiles."""
+
+    kind: ClassVar[str] = "facts"
+    items: Sequence[tuple[str, str]]
+    tiles: bool = False
+
+
+Block = str | Table | Figure | Bullets | Facts
+Part = Callable[[View], Iterable[Block]]
+
+
+@dataclass(frozen=True)
+class Section:
+    key: str
+    title: str
+    blocks: Sequence[Block]
+    annex: bool
+
+
+def gather(view: View, parts: Iterable[Part]) -> list[Block]:
+    """The blocks of those parts for which the results hold something."""
+    blocks: list[Block] = []
+    for part in parts:
+        try:
+            blocks += [block for block in part(view) if block]
+        except NothingToShow:
+            continue
+    return blocks
+
+
+def sentences(*parts: str) -> str:
+    """Join the parts that are not empty."""
+    return " ".join(part for part in parts if part)
+
+
+def filled(columns: Iterable[Column]) -> list[Column]:
+    """Only the columns with something in them."""
+    return [c for c in columns if c.withheld is not None or any(pd.notna(v) and v != "" for v in c.values)]

@@ -1,0 +1,1 @@
+"""Each figure, drawn on the axes that it is given."""

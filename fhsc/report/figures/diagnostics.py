@@ -1,0 +1,113 @@
+"""Figures for judging the variances, the sampler and the fit."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fhsc.errors import InputError, some
+from fhsc.report.figures.style import GREY, INK, cluster_colours, colours, dots, finish, fold, legend, numbers
+from fhsc.report.view import NothingToShow, View
+
+RESIDUALS = ("residual", "random_effect", "loo_residual")
+
+
+def variance_fit(view: View, ax: Axes) -> Axes:
+    words, (primary, accent) = view.words, colours(view)
+    frame = view.results.direct.dropna(subset=["fitted_variance", "smoothed_variance"])
+    frame = frame[frame["fitted_variance"] > 0]
+    if frame.empty:
+        raise NothingToShow("The variances were not smoothed, so there is no fit to show.")
+    usable = frame[(frame["variance"] > 0) & (frame["reason"].fillna("") == "")]
+    options = dots(len(frame))
+    ax.scatter(
+        usable["fitted_variance"], usable["variance"], color=accent, label=words("figures.raw"), **options
+    )
+    used = words("figures.used")
+    ax.scatter(frame["fitted_variance"], frame["smoothed_variance"], color=primary, label=used, **options)
+    ends = [frame["fitted_variance"].min(), frame["fitted_variance"].max()]
+    ax.plot(ends, ends, color=INK, linewidth=0.7, zorder=0.9)
+    ax.set(xscale="log", yscale="log")
+    for axis in (ax.xaxis, ax.yaxis):
+        numbers(view, axis)
+    legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, markerscale=1.6, borderaxespad=0.2)
+    return finish(ax, x=words("figures.fitted_variance"), y=words("figures.variance"), grid="xy")
+
+
+def draws(view: View, model: str | None = None, parameter: str | None = None) -> pd.DataFrame:
+    """The saved draws of a model, by default the leading one; of one parameter if it is named."""
+    frame = view.detail("trace")
+    saved = list(frame["model"].unique())
+    model = model or (view.leading_model if view.leading_model in saved else saved[0])
+    if model not in saved:
+        raise NothingToShow(f"The results have no draws of {model!r}. Use one of: {some(saved)}.")
+    frame = frame[frame["model"] == model]
+    if parameter is not None and parameter not in set(frame["parameter"]):
+        raise InputError(f"parameter is {parameter!r}. Use one of: {some(frame['parameter'].unique())}.")
+    return frame if parameter is None else frame[frame["parameter"] == parameter]
+
+
+def trace(view: View, ax: Axes, model: str | None = None, parameter: str | None = None) -> Axes:
+    words, primary = view.words, colours(view)[0]
+    frame, title = _one_parameter(view, model, parameter)
+    wide = frame["value"].min() > 0 and frame["value"].max() / frame["value"].min() > 30
+    if frame["running_mean"].isna().all():
+        nodes = frame[frame["weight"] > 1e-4 * frame["weight"].max()]
+        ax.vlines(nodes["value"], 0, nodes["weight"], color=primary, linewidth=1.2, rasterized=True)
+        ax.set(xscale="log" if wide else "linear", ylim=(0, None))
+        x, y = words("figures.node"), words("figures.node_weight")
+    else:
+        sizes = np.clip(5 * frame["weight"] / frame["weight"].mean(), 0.5, 40)
+        ax.scatter(frame["draw"], frame["value"], s=sizes, color=primary, alpha=0.55, lw=0, rasterized=True)
+        ax.set_yscale("log" if wide else "linear")
+        x, y = words("figures.draw"), ""
+    numbers(view, ax.xaxis)
+    numbers(view, ax.yaxis)
+    return finish(ax, x=x, y=y, title=title)
+
+
+def running_mean(view: View, ax: Axes, model: str | None = None, parameter: str | None = None) -> Axes:
+    frame, title = _one_parameter(view, model, parameter)
+    if frame["running_mean"].isna().all():
+        raise NothingToShow("That model was integrated by quadrature, which has no running mean. Use trace.")
+    ax.plot(frame["draw"], frame["running_mean"], color=colours(view)[1], linewidth=1.1)
+    ax.axhline(frame["running_mean"].iloc[-1], color=GREY, linewidth=0.6, zorder=1)
+    numbers(view, ax.xaxis)
+    numbers(view, ax.yaxis)
+    return finish(ax, x=view.words("figures.draw"), title=view.words("figures.running_mean"))
+
+
+def residuals(view: View, ax: Axes, model: str | None = None, kind: str = "residual") -> Axes:
+    if kind not in RESIDUALS:
+        raise InputError(f"kind is {kind!r}. Use one of: {', '.join(RESIDUALS)}.")
+    words, frame = view.words, view.detail("residuals")
+    saved = list(frame["model"].unique())
+    model = model or (view.resolved["selected"] if view.resolved["selected"] in saved else saved[0])
+    frame = (
+        frame[frame["model"] == model].dropna(subset=kind).merge(view.areas[["area", "cluster"]], on="area")
+    )
+    if frame.empty:
+        raise NothingToShow(f"The results have no {kind} for {model!r}. Use one of: {some(saved)}.")
+    palette = cluster_colours(view)
+    if clustered := len(palette) > 1:
+        for place, (label, colour) in enumerate(palette.items()):
+            values = frame.loc[frame["cluster"].isin([label]), kind]
+            spread = place + 0.7 * ((np.arange(len(values)) + 0.5) / max(1, len(values)) - 0.5)
+            ax.scatter(spread, values, color=colour, **dots(len(frame)))
+            ax.plot([place - 0.4, place + 0.4], [values.median()] * 2, color=INK, linewidth=1.2)
+        width = max(3, 40 // len(palette))
+        ax.set_xticks(range(len(palette)), [fold(label, width) for label in palette])
+    else:
+        ax.scatter(np.arange(1, len(frame) + 1), frame[kind], color=colours(view)[0], **dots(len(frame)))
+        numbers(view, ax.xaxis, whole=True)
+    for level in (-2, 0, 2):
+        ax.axhline(level, color=GREY, linewidth=0.6, linestyle="--" if level else "-", zorder=0.9)
+    reach = max(3.0, 1.08 * float(frame[kind].abs().max()))
+    ax.set_ylim(-reach, reach)
+    numbers(view, ax.yaxis)
+    x = words("heads.cluster" if clustered else "figures.sampled_areas")
+    return finish(ax, x=x, y=words(f"figures.{kind}"), title=view.model_name(model), grid="")
+
+
+def _one_parameter(view: View, model: str | None, parameter: str | None) -> tuple[pd.DataFrame, str]:
+    parameter = parameter or str(draws(view, model)["parameter"].iloc[0])
+    return draws(view, model, parameter), fold(view.parameter(parameter), 46)

@@ -1,0 +1,114 @@
+"""Figures of the estimates themselves, with their uncertainty."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fhsc.errors import some
+from fhsc.report.figures.style import CATEGORIES, GREY, INK, colours, dots, finish, fold, legend, numbers
+from fhsc.report.tables import head
+from fhsc.report.view import NothingToShow, View
+
+NORMAL_95 = 1.959964
+MOST_NAMED = 60  # regions whose names fit beside a figure
+
+
+def ranked_estimates(view: View, ax: Axes) -> Axes:
+    words, (primary, accent) = view.words, colours(view)
+    areas = view.areas.dropna(subset="estimate").sort_values("estimate", kind="stable")
+    if areas.empty:
+        raise NothingToShow("Every estimate is suppressed.")
+    rank, options = np.arange(1, len(areas) + 1), dots(len(areas))
+    width = float(np.clip(300 / len(areas), 0.3, 2.5))
+    interval = words("figures.interval")
+    ax.vlines(
+        rank, areas["lower"], areas["upper"], color="#c3d0de", lw=width, label=interval, rasterized=True
+    )
+    ax.scatter(rank, areas["direct"], color=accent, label=words("heads.direct_estimate"), **options)
+    ax.scatter(rank, areas["estimate"], color=primary, label=words("heads.published"), **options)
+    ax.margins(x=0.01)
+    numbers(view, ax.xaxis, whole=True)
+    numbers(view, ax.yaxis, percent=view.style.percent)
+    legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, markerscale=1.6, borderaxespad=0.2)
+    return finish(ax, x=words("figures.ranked_areas"), y=head(view, "estimate"))
+
+
+def regions(view: View, ax: Axes) -> Axes:
+    words, (primary, accent) = view.words, colours(view)
+    frame = view.regions.dropna(subset="estimate")
+    rows = frame[frame["level"] == "region"].sort_values("estimate", kind="stable")
+    if rows.empty:
+        raise NothingToShow("The results have no regional estimates. Name a region column under [areas].")
+    place = np.arange(len(rows))
+    ax.hlines(place, rows["lower"], rows["upper"], color="#9fb3c8", lw=2.2, label=words("figures.interval"))
+    ax.plot(rows["estimate"], place, "o", color=primary, markersize=4, label=words("heads.published"))
+    for value in frame.loc[frame["level"] == "nation", "estimate"]:
+        ax.axvline(value, color=accent, linewidth=0.9, label=words("heads.nation"), zorder=1)
+    if len(rows) <= MOST_NAMED:
+        ax.set_yticks(place, [fold(name, 58, lines=1) for name in rows["region"]])
+    else:
+        ax.set_yticks([])
+    ax.set_ylim(-0.7, len(rows) - 0.3)
+    numbers(view, ax.xaxis, percent=view.style.percent)
+    legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0.2)
+    return finish(ax, x=head(view, "estimate"), grid="x")
+
+
+def density_areas(view: View) -> list[str]:
+    """The areas whose posterior densities were saved and may be shown."""
+    withheld = set(view.areas.loc[view.areas["withheld"], "area"])
+    areas = [area for area in view.detail("densities")["area"].unique() if area not in withheld]
+    if not areas:
+        raise NothingToShow("Every area with a saved density is suppressed.")
+    return areas
+
+
+def posterior(view: View, ax: Axes, area: str | None = None) -> Axes:
+    words, (primary, accent) = view.words, colours(view)
+    saved = density_areas(view)
+    row = view.areas.iloc[view.positions([saved[0] if area is None else str(area)], "area")[0]]
+    if row["area"] not in saved:
+        raise NothingToShow(
+            f"Area {row['area']} has no density to show; these have: {some(saved)}. "
+            "Name it in [report] posterior_areas and run the study again."
+        )
+    curves = view.detail("densities")
+    curves = curves[curves["area"] == row["area"]]
+    height = float(curves.loc[~curves["benchmarked"], "density"].max())
+    for moved, curve in curves.groupby("benchmarked"):
+        colour = accent if moved else primary
+        label = words("figures.benchmarked" if moved else "figures.posterior")
+        ax.plot(curve["value"], curve["density"], "--" if moved else "-", color=colour, lw=1.3, label=label)
+        ax.fill_between(curve["value"], curve["density"], color=colour, alpha=0.1, linewidth=0)
+    top = min(float(curves["density"].max()), 3 * height)  # a benchmark can pin an area to a spike
+    if np.isfinite(row["direct"]) and np.isfinite(row["direct_variance"]):
+        reach = NORMAL_95 * np.sqrt(row["direct_variance"])
+        ends = [row["direct"] - reach, row["direct"], row["direct"] + reach]
+        label = words("figures.direct_interval")
+        ax.plot(ends, [-0.08 * top] * 3, "o-", markevery=[1], markersize=4, lw=1.1, color=INK, label=label)
+    ax.axhline(0, color=GREY, linewidth=0.4)
+    ax.set(ylim=(-0.16 * top, 1.06 * top), yticks=[])
+    numbers(view, ax.xaxis, percent=view.style.percent)
+    legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+    finish(ax, x=head(view, "estimate"), title=fold(row["label"], 34), grid="")
+    ax.spines["left"].set_visible(False)
+    return ax
+
+
+def benchmark_shifts(view: View, ax: Axes) -> Axes:
+    if not view.resolved["benchmarked"]:
+        raise NothingToShow("The results are not benchmarked. Add a [benchmark] table to the study.")
+    words, areas = view.words, view.areas.dropna(subset="estimate")
+    if areas.empty:
+        raise NothingToShow("Every estimate is suppressed.")
+    for sampled, colour in ((False, CATEGORIES[1]), (True, colours(view)[0])):
+        if len(rows := areas[areas["sampled"] == sampled]):
+            label = words("figures.sampled" if sampled else "figures.unsampled_points")
+            shift = rows["estimate"] - rows["unbenchmarked"]
+            ax.scatter(rows["unbenchmarked"], shift, color=colour, label=label, **dots(len(areas)))
+    ax.axhline(0, color=INK, linewidth=0.7)
+    for axis in (ax.xaxis, ax.yaxis):
+        numbers(view, axis, percent=view.style.percent)
+    legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, markerscale=1.6, borderaxespad=0.2)
+    return finish(
+        ax, x=head(view, "before"), y=words("heads.shift_points" if view.style.percent else "heads.shift")
+    )

@@ -1,0 +1,135 @@
+"""Maps in classes, on scales that the direct and the published values share."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+
+from fhsc.arrays import Bools, Floats
+from fhsc.errors import InputError
+from fhsc.report.figures.style import BLANK, cluster_colours, finish, fold, legend
+from fhsc.report.view import NothingToShow, View
+
+VALUES = ("estimate", "direct", "cv", "direct_cv", "cluster")
+WITHHELD = "#8c8c8c"
+HATCH = "//////"
+UNDER_HATCH = "#8aa2ba"
+HATCHED_AT_ONCE = 500  # areas in one path: few calls to the renderer, and none too large for it
+CV_BREAKS = np.array([0.05, 0.1, 0.15, 0.2, 0.3, 0.5])
+
+
+def area_map(view: View, ax: Axes, value: str = "estimate", *, titled: bool = True) -> Axes:
+    if value not in VALUES:
+        raise InputError(f"value is {value!r}. Use one of: {', '.join(VALUES)}.")
+    words, shapes = view.words, _shapes(view)
+    areas = view.areas[view.areas["area"].isin(list(shapes))]
+    paths, corners, aspect = _outlines([shapes[area] for area in areas["area"]])
+    unsampled = ~areas["sampled"].to_numpy(bool)
+    if value == "cluster":
+        palette = cluster_colours(view)
+        if len(palette) < 2:
+            raise NothingToShow("The results have no clusters. Add a [clusters] table to the study.")
+        fills = [palette.get(label, BLANK) for label in areas["cluster"]]
+        key = [_swatch(c, words("figures.cluster", cluster=fold(label, 24))) for label, c in palette.items()]
+    else:
+        hidden = areas["direct_withheld" if value.startswith("direct") else "withheld"].to_numpy(bool)
+        fills, key = _classes(view, areas[value].to_numpy(float), hidden, cv=value.endswith("cv"))
+        if (areas[value].isna().to_numpy() & ~hidden).any():
+            key.append(_swatch(BLANK, words("figures.no_value")))
+    edge = 0.4 if len(paths) < 300 else 0.15 if len(paths) < 5000 else 0.0
+    ax.add_collection(
+        PathCollection(paths, facecolors=fills, edgecolors="#5c6670", linewidths=edge), autolim=False
+    )
+    if unsampled.any() and not value.startswith("direct"):
+        marked = [path for path, mark in zip(paths, unsampled, strict=True) if mark]
+        for start in range(0, len(marked), HATCHED_AT_ONCE):
+            joined = Path.make_compound_path(*marked[start : start + HATCHED_AT_ONCE])
+            ax.add_artist(_hatched(PathPatch(joined, facecolor="none")))
+        key.append(_hatched(Patch(facecolor=UNDER_HATCH, label=words("figures.unsampled"))))
+    margin = 0.01 * (corners[1] - corners[0]).max()
+    ax.set(xlim=corners[:, 0] + [-margin, margin], ylim=corners[:, 1] + [-margin, margin], aspect=aspect)
+    ax.set_axis_off()
+    legend(ax, key, loc="center left", bbox_to_anchor=(1.0, 0.5))
+    return finish(ax, title=words(f"figures.map.{value}") * titled, grid="")
+
+
+def proportions(view: View) -> float:
+    """The map's height over its width."""
+    _, corners, aspect = _outlines(list(_shapes(view).values()))
+    width, height = corners[1] - corners[0]
+    return float(aspect * height / width)
+
+
+def _shapes(view: View) -> Mapping[str, list[list[Floats]]]:
+    boundaries = view.results.boundaries
+    if boundaries is None or not boundaries.shapes:
+        raise NothingToShow("The results have no boundaries. Add a [map] table to the study.")
+    return boundaries.shapes
+
+
+def _hatched(patch: Patch) -> Patch:
+    patch.set(hatch=HATCH, edgecolor="white", linewidth=0)
+    if hasattr(patch, "set_hatch_linewidth"):  # since Matplotlib 3.10
+        patch.set_hatch_linewidth(0.35)
+    return patch
+
+
+def _swatch(colour: Any, label: str) -> Patch:
+    return Patch(facecolor=colour, edgecolor="#5c6670", linewidth=0.3, label=label)
+
+
+def _classes(view: View, values: Floats, hidden: Bools, *, cv: bool) -> tuple[list[Any], list[Patch]]:
+    words = view.words
+    breaks = CV_BREAKS if cv else _breaks(view)
+    scale = colormaps["YlOrBr" if cv else "YlGnBu"](np.linspace(0.08, 0.92, len(breaks) + 1))
+    percent = cv or view.style.percent
+    ends = [words.brief(value, percent=percent) for value in breaks]
+    units = [words("format.percent", value=end) if percent else end for end in ends]
+    labels = [
+        words("figures.under", high=units[0]),
+        *(words("figures.between", low=ends[i], high=units[j]) for i, j in pairwise(range(len(ends)))),
+        words("figures.over", low=units[-1]),
+    ]
+    key = [_swatch(colour, label) for colour, label in zip(scale, labels, strict=True)]
+    if hidden.any():
+        key.append(_swatch(WITHHELD, words("figures.withheld")))
+    fills = [
+        WITHHELD if hide else BLANK if np.isnan(value) else scale[step]
+        for value, step, hide in zip(values, np.digitize(values, breaks), hidden, strict=True)
+    ]
+    return fills, key
+
+
+def _breaks(view: View) -> Floats:
+    """Round breaks over the bulk of the estimates, so that one outlier does not flatten the map."""
+    values = view.areas["estimate"].dropna()
+    if values.empty:
+        raise NothingToShow("Every estimate is suppressed, so there is nothing to map.")
+    low, high = values.quantile([0.02, 0.98])
+    ticks = np.asarray(MaxNLocator(8, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    inner = ticks[1:-1] if len(ticks) > 2 else ticks
+    return np.array([float(f"{tick:.10g}") for tick in inner])
+
+
+def _outlines(shapes: Sequence[list[list[Floats]]]) -> tuple[list[Path], Floats, float]:
+    """A path for each area, the corners of them all, and the aspect that keeps their shape."""
+    rings = [[ring for polygon in shape for ring in polygon] for shape in shapes]
+    points = np.concatenate([ring for area in rings for ring in area])
+    degrees = bool(np.abs(points[:, 0]).max() <= 360 and np.abs(points[:, 1]).max() <= 90)
+    if degrees and np.ptp(points[:, 0]) > 180 > np.ptp(points[:, 0] % 360):  # across the date line
+        points[:, 0] %= 360
+    sizes = np.array([len(ring) for area in rings for ring in area])
+    codes = np.full(len(points), Path.LINETO, dtype=Path.code_type)
+    codes[np.cumsum(sizes) - sizes] = Path.MOVETO
+    ends = np.cumsum([0] + [sum(map(len, area)) for area in rings])
+    paths = [Path(points[start:end], codes[start:end]) for start, end in pairwise(ends)]
+    corners = np.array([points.min(axis=0), points.max(axis=0)])
+    aspect = 1 / max(0.2, np.cos(np.radians(corners[:, 1].mean()))) if degrees else 1.0
+    return paths, corners, float(aspect)

@@ -1,0 +1,98 @@
+"""Figures of how precise the estimates are."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fhsc.errors import InputError
+from fhsc.report.figures.style import BLANK, CATEGORIES, GREY, INK, colours, dots, finish, legend, numbers
+from fhsc.report.summaries import compare, errors_by_estimator, paired_errors, quality_counts
+from fhsc.report.tables import head
+from fhsc.report.view import View
+
+
+def cv_ratios(view: View, ax: Axes, against: str = "direct") -> Axes:
+    words, comparison = view.words, compare(view, against)
+    primary, accent = colours(view)
+    ratios = np.sort(comparison.ratios)
+    share = (np.arange(len(ratios)) + 0.5) / len(ratios)
+    for key, rows, colour in (("lower", ratios < 1, primary), ("higher", ratios > 1, accent)):
+        label = words(f"figures.cv_{key}", share=words.quantity(float(rows.mean())))
+        ax.scatter(share[rows], ratios[rows], color=colour, label=label, **dots(len(ratios)))
+    ax.scatter(share[ratios == 1], ratios[ratios == 1], color=GREY, **dots(len(ratios)))
+    ax.axhline(1, color=INK, linewidth=0.7)
+    if ratios[0] > 0 and ratios[-1] / ratios[0] > 8:
+        ax.set_yscale("log")
+    numbers(view, ax.xaxis, percent=True)
+    numbers(view, ax.yaxis)
+    legend(
+        ax, loc="upper left", bbox_to_anchor=(0, -0.2), borderaxespad=0, markerscale=1.6, handletextpad=0.2
+    )
+    title = words("figures.against", ours=comparison.ours, theirs=comparison.theirs)
+    return finish(ax, x=words("figures.ranked_share"), y=words("figures.cv_ratio"), title=title)
+
+
+def model_errors(view: View, ax: Axes, measure: str = "rmse") -> Axes:
+    if measure not in ("rmse", "cv"):
+        raise InputError(f"measure is {measure!r}. Use 'rmse' or 'cv'.")
+    primary, accent = colours(view)
+    fills = {"direct": GREY, "eblup": "#9fb3c8", "bayes": primary, "published": accent}
+    estimators = errors_by_estimator(view)
+    for row, (_, kind, frame) in enumerate(estimators):
+        values = frame[measure].replace(np.inf, np.nan).dropna()
+        low, first, median, third, high = values.quantile([0.05, 0.25, 0.5, 0.75, 0.95])
+        ax.plot([low, high], [row, row], color=fills[kind], linewidth=0.9)
+        ax.barh(row, third - first, left=first, height=0.56, color=fills[kind], zorder=2)
+        ax.plot([median, median], [row - 0.28, row + 0.28], color="white", linewidth=1.2, zorder=3)
+    ax.set_yticks(range(len(estimators)), [name for name, _, _ in estimators])
+    ax.set_ylim(len(estimators) - 0.4, -0.6)
+    ax.set_xlim(left=0)
+    numbers(view, ax.xaxis, percent=measure == "cv" or view.style.percent)
+    return finish(ax, x=view.words("heads.cv") if measure == "cv" else head(view, "rmse"), grid="x")
+
+
+def quality(view: View, ax: Axes) -> Axes:
+    words = view.words
+    counts = quality_counts(view).loc[["direct", "published"]]
+    primary, accent = colours(view)
+    fills = {"ok": primary, "caution": "#9fb3c8", "unreliable": accent, "none": BLANK}
+    start, total, labels = np.zeros(2), len(view.areas), []
+    for flag, fill in fills.items():
+        widths = counts[flag].to_numpy()
+        if widths.any():
+            ax.barh([0, 1], widths, left=start, height=0.68, color=fill, label=words(f"flags.{flag}"))
+        for row in np.flatnonzero(widths > 0.05 * total):
+            text = ax.text(
+                start[row] + widths[row] / 2, row, words.number(widths[row]), ha="center", va="center"
+            )
+            labels.append((text, "white" if flag in ("ok", "unreliable") else INK))
+        start += widths
+    ax.set_yticks([0, 1], [words("quality.rows.direct"), words("quality.rows.published")])
+    ax.set(xlim=(0, total), ylim=(1.5, -0.5), xticks=[])
+    legend(ax, loc="upper left", bbox_to_anchor=(0, 0), ncols=4, handlelength=1, columnspacing=1.2)
+    finish(ax, grid="")
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
+    for text, colour in labels:
+        text.set_color(colour)
+    return ax
+
+
+def mspe_against_cpmse(view: View, ax: Axes, model: str = "fh") -> Axes:
+    words = view.words
+    pairs: pd.DataFrame = paired_errors(view, model)
+    options: dict[str, Any] = dots(len(pairs))
+    for sampled, colour in ((True, colours(view)[0]), (False, CATEGORIES[1])):
+        if len(rows := pairs[pairs["sampled"] == sampled]):
+            label = words("figures.sampled" if sampled else "figures.unsampled_points")
+            ax.scatter(np.sqrt(rows["mspe"]), np.sqrt(rows["cpmse"]), color=colour, label=label, **options)
+    top = 1.05 * float(np.sqrt(pairs[["mspe", "cpmse"]].max().max()))
+    ax.plot([0, top], [0, top], color=INK, linewidth=0.7, zorder=0.9)
+    ax.set(xlim=(0, top), ylim=(0, top))
+    for axis in (ax.xaxis, ax.yaxis):
+        numbers(view, axis, percent=view.style.percent)
+    legend(ax, loc="upper left", markerscale=1.6)
+    x, y = head(view, "root_mspe"), head(view, "root_cpmse")
+    return finish(ax, x=x, y=y, title=view.model_name(model), grid="xy")

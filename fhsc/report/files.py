@@ -1,0 +1,33 @@
+"""Where templates, fonts and words come from: the user's folder first, then the package's."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from fhsc.errors import InputError
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the templates inside the package; a checkout keeps them beside it.
+TEMPLATES = _PACKAGE / "templates" if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent / "templates"
+REGULAR = "fonts/BulletinSans-Regular.ttf"
+SEMIBOLD = "fonts/BulletinSans-Semibold.ttf"
+
+Overrides = Mapping[str, bytes]
+
+
+def overrides_in(assets: Mapping[str, bytes]) -> Overrides:
+    """The user's template folder as the results keep it, by relative name."""
+    prefix = "templates/"
+    return {name.removeprefix(prefix): data for name, data in assets.items() if name.startswith(prefix)}
+
+
+def shipped() -> dict[str, Path]:
+    """The package's own files by relative name. A template can ask for these and the user's, and no others."""
+    return {path.relative_to(TEMPLATES).as_posix(): path for path in TEMPLATES.rglob("*") if path.is_file()}
+
+
+def decode(name: str, data: bytes) -> str:
+    """The text of a template or language file."""
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        raise InputError(f"{name} in the templates folder is not UTF-8. Save it as UTF-8.") from None

@@ -1,0 +1,152 @@
+"""The page of key findings. Each sentence is chosen by what the results show."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from fhsc.arrays import Floats
+from fhsc.report.blocks import Block, Bullets, Facts, gather, sentences
+from fhsc.report.figures import precision
+from fhsc.report.figures.panels import figure
+from fhsc.report.summaries import compare, out_of_range, quality_counts
+from fhsc.report.view import View
+
+
+def headline(view: View) -> Iterator[Block]:
+    words, areas = view.words, view.results.estimates
+    tiles = [
+        (words("findings.tiles.nation"), view.value(row["estimate"])) for _, row in _nation(view).iterrows()
+    ]
+    tiles.append((words("findings.tiles.areas"), words.number(len(areas))))
+    tiles.append((words("findings.tiles.ok"), words.number(quality_counts(view)["ok"]["published"])))
+    tiles.append((words("findings.tiles.cv"), words.quantity(areas["cv"].median())))
+    yield Facts(tiles, tiles=True)
+
+
+def findings(view: View) -> Iterator[Block]:
+    parts = (
+        national,
+        coverage,
+        _range,
+        _regions,
+        _threshold,
+        against_direct,
+        publishable,
+        _method,
+        _cautions,
+    )
+    yield Bullets([str(sentence) for sentence in gather(view, parts)])
+    yield figure(view, "findings.figure", [lambda ax: precision.quality(view, ax)], height=1.25)
+
+
+def national(view: View) -> Iterator[str]:
+    for _, row in _nation(view).iterrows():
+        values = {key: view.value(row[key]) for key in ("estimate", "lower", "upper")}
+        fixed = view.has("benchmark") and (view.detail("benchmark")["by"].fillna("") == "").any()
+        yield view.words("findings.nation_fixed" if fixed else "findings.nation", **values)
+
+
+def coverage(view: View) -> Iterator[str]:
+    words, sampled = view.words, view.results.estimates["sampled"]
+    if sampled.all():
+        yield words("findings.all_sampled", total=len(sampled))
+    else:
+        yield words(
+            "findings.sampled", total=len(sampled), sampled=int(sampled.sum()), count=int((~sampled).sum())
+        )
+
+
+def against_direct(view: View) -> Iterator[str]:
+    words, comparison = view.words, compare(view, "direct")
+    before, after = (words.quantity(float(np.median(cv))) for cv in (comparison.their_cv, comparison.our_cv))
+    yield sentences(
+        words("findings.median_cv", count=len(comparison.ratios), before=before, after=after),
+        improved(view, comparison.ratios),
+    )
+
+
+def improved(view: View, ratios: Floats) -> str:
+    """In how many areas the CV is lower, and in how many higher."""
+    words, lower, higher = view.words, int((ratios < 1).sum()), int((ratios > 1).sum())
+    if lower == len(ratios) or higher == len(ratios):
+        return words("findings.lower_in_all" if lower else "findings.higher_in_all")
+    return words(
+        "findings.lower_in_some", lower=lower, share=words.quantity(lower / len(ratios)), higher=higher
+    )
+
+
+def publishable(view: View) -> Iterator[str]:
+    words, counts = view.words, quality_counts(view)
+    before, after = counts.loc["direct"], counts.loc["published"]
+    caution, unreliable = int(after["caution"]), int(after["unreliable"])
+    yield sentences(
+        words("findings.ok", before=int(before["ok"]), after=int(after["ok"]), total=len(view.areas)),
+        words("findings.caution", count=caution) if caution else "",
+        words(f"findings.{'withheld' if view.suppress else 'unreliable'}", count=unreliable)
+        if unreliable
+        else "",
+    )
+
+
+def published_model(view: View) -> str:
+    """Which estimator is published."""
+    words, selected = view.words, view.resolved["selected"]
+    if selected != "stack":
+        return words("findings.model", model=view.model_name(selected))
+    weights = view.results.criteria.query("model != 'stack'").groupby("model")["weight"].max()
+    return words(
+        "findings.stack",
+        model=view.model_name(view.leading_model),
+        weight=words.quantity(float(weights[view.leading_model])),
+    )
+
+
+def _nation(view: View) -> pd.DataFrame:
+    if not view.has("regions"):
+        return pd.DataFrame()
+    return view.regions[view.regions["level"] == "nation"].dropna(subset="estimate")
+
+
+def _extremes(view: View, key: str, rows: pd.DataFrame, name: str) -> Iterator[str]:
+    """The lowest and the highest, of the estimates that may be released."""
+    fit = rows[rows["flag"] != "unreliable"]
+    if len(fit) > 1:
+        low, high = (fit.iloc[int(pick(fit["estimate"].to_numpy()))] for pick in (np.argmin, np.argmax))
+        yield view.words(
+            f"findings.{key}" + "_of_some" * (len(fit) < len(rows)),
+            low=view.value(low["estimate"]),
+            lowest=low[name],
+            high=view.value(high["estimate"]),
+            highest=high[name],
+            median=view.value(fit["estimate"].median()),
+        )
+
+
+def _range(view: View) -> Iterator[str]:
+    return _extremes(view, "range", view.areas, "label")
+
+
+def _regions(view: View) -> Iterator[str]:
+    return _extremes(view, "regions", view.regions[view.regions["level"] == "region"], "region")
+
+
+def _threshold(view: View) -> Iterator[str]:
+    areas, threshold = view.results.estimates, view.study.model.threshold
+    if threshold is not None and "exceedance" in areas:
+        count = int((areas["exceedance"] >= 0.95).sum())
+        yield view.words("findings.threshold", count=count, threshold=view.value(threshold))
+
+
+def _method(view: View) -> Iterator[str]:
+    yield sentences(
+        published_model(view), view.words("findings.benchmarked") * bool(view.resolved["benchmarked"])
+    )
+
+
+def _cautions(view: View) -> Iterator[str]:
+    words, outside, warnings = view.words, out_of_range(view), len(view.results.run["notices"])
+    yield sentences(
+        words(f"findings.outside_{view.study.indicator}", count=outside) if outside else "",
+        words("findings.warnings", count=warnings) if warnings else "",
+    )

@@ -1,0 +1,112 @@
+"""The words of a language. Light enough to check a study's language before anything is fitted."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from string import Formatter
+from typing import Any
+
+from fhsc.errors import InputError
+from fhsc.inputs.report_settings import ReportSettings
+from fhsc.report.files import TEMPLATES, Overrides, decode
+
+PLURALS = ("zero", "one", "two", "few", "many", "other")
+
+
+@dataclass(frozen=True)
+class Language:
+    """Phrases by dotted key. A phrase with plural forms has the form as the last part of its key."""
+
+    code: str
+    phrases: Mapping[str, str]
+
+
+def check_language(language: str, settings: ReportSettings) -> None:
+    """Raise InputError unless the package or the user's template folder has a sound file for the language."""
+    paths = (settings.templates / "languages").glob("*.toml") if settings.templates else ()
+    load_language(language, {f"languages/{path.name}": path.read_bytes() for path in paths})
+
+
+def load_language(code: str, overrides: Overrides) -> Language:
+    """English, under the package's file for the language, under the user's file for it."""
+    ours = {path.stem: path for path in (TEMPLATES / "languages").glob("*.toml")}
+    name = f"languages/{code}.toml"
+    if code not in ours and name not in overrides:
+        theirs = [key[len("languages/") : -len(".toml")] for key in overrides if key.startswith("languages/")]
+        raise InputError(
+            f"language is {code!r}, and the report has words for: {', '.join(sorted({*ours, *theirs}))}. "
+            f"Use one of those, or add {name} to the folder that [report] templates names."
+        )
+    english = _parse("en.toml", ours["en"].read_bytes())
+    phrases = english | (_parse(name, ours[code].read_bytes()) if code in ours else {"locale": code})
+    if name in overrides:
+        given = _parse(name, overrides[name])
+        _check_phrases(name, given, english)
+        reworded = {_stem(key) for key in given}
+        phrases = {key: text for key, text in phrases.items() if _stem(key) not in reworded} | given
+        _check_locale(name, phrases["locale"])
+    return Language(code, phrases)
+
+
+def fields(template: str) -> set[str]:
+    """The names that a phrase has in braces."""
+    return {name for _, name, _, _ in Formatter().parse(template) if name is not None}
+
+
+def _parse(name: str, data: bytes) -> dict[str, str]:
+    try:
+        return dict(_flatten(name, tomllib.loads(decode(name, data))))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{name} is not valid TOML: {error}. Mend that line.") from None
+
+
+def _flatten(name: str, table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flatten(name, value, f"{prefix}{key}.")
+        elif isinstance(value, str):
+            yield prefix + key, value
+        else:
+            raise InputError(f"{name}, key '{prefix}{key}': expected text. Put it in quotes.")
+
+
+def _stem(key: str) -> str:
+    stem, _, last = key.rpartition(".")
+    return stem if last in PLURALS else key
+
+
+def _check_phrases(name: str, given: Mapping[str, str], english: Mapping[str, str]) -> None:
+    allowed: dict[str, set[str]] = {}
+    for key, text in english.items():
+        allowed.setdefault(_stem(key), set()).update(fields(text))
+    for key, text in given.items():
+        stem = _stem(key)
+        try:
+            used = fields(text)
+        except ValueError:
+            raise InputError(
+                f"{name}, key '{key}': a brace is not matched. Write {{{{ for a brace."
+            ) from None
+        if key.startswith("notices."):
+            continue
+        if stem not in allowed:
+            near = get_close_matches(stem, allowed, n=1)
+            hint = f"Did you mean '{near[0]}'?" if near else "See the package's en.toml for the keys."
+            raise InputError(f"{name}: the report has no phrase '{key}'. {hint}")
+        if stem != key and f"{stem}.other" not in given:
+            raise InputError(f"{name}, key '{stem}': plural forms need one called 'other'. Add it.")
+        if unknown := used - allowed[stem]:
+            known = ", ".join(sorted(allowed[stem])) or "none"
+            raise InputError(f"{name}, key '{key}': {{{min(unknown)}}} is unknown. Its fields are: {known}.")
+
+
+def _check_locale(name: str, locale: str) -> None:
+    from babel import Locale, UnknownLocaleError
+
+    try:
+        Locale.parse(locale.replace("-", "_"))
+    except (UnknownLocaleError, ValueError):
+        raise InputError(
+            f'{name}: {locale!r} is not a known locale. Begin the file with a line such as locale = "pt_BR".'
+        ) from None

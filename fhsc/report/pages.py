@@ -1,0 +1,128 @@
+"""Sections to HTML, through templates that the user may override and that therefore run in a sandbox."""
+
+import base64
+import re
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+from string import ascii_uppercase
+from typing import Any
+
+from jinja2 import FunctionLoader, StrictUndefined, TemplateError, TemplateNotFound, TemplateSyntaxError
+from jinja2.sandbox import ImmutableSandboxedEnvironment
+from markupsafe import Markup, escape
+
+from fhsc.errors import InputError
+from fhsc.report.blocks import Section
+from fhsc.report.chapters import every_area
+from fhsc.report.files import decode, overrides_in, shipped
+from fhsc.report.layout import grids
+from fhsc.report.view import View
+
+MEDIA_TYPES = {
+    ".png": "image/png",
+    ".jpg": "image/jpeg",
+    ".jpeg": "image/jpeg",
+    ".gif": "image/gif",
+    ".webp": "image/webp",
+    ".svg": "image/svg+xml",
+    ".ttf": "font/ttf",
+    ".otf": "font/otf",
+    ".woff": "font/woff",
+    ".woff2": "font/woff2",
+}
+_CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
+
+
+def render(view: View, sections: Sequence[Section], *, screen: bool) -> str:
+    """One self-contained page: for the browser, with its table of all areas, or for the PDF."""
+    if screen:
+        sections = [section for section in sections if section.key != "full_table"]
+    report = view.study.report
+    context = {
+        "t": lambda key, **values: view.words(key, **values),
+        "grids": lambda table, split=True: grids(table, view.words, split=split),
+        "language": view.words.tag,
+        "title": view.title,
+        "date": view.date,
+        "office": report.office,
+        "source": view.source,
+        "synthetic": report.synthetic,
+        "paper": report.paper,
+        "colours": report.colours.model_dump(),
+        "logo": _logo(view),
+        "created": view.results.run["created"],
+        "area_count": len(view.areas),
+        "screen": screen,
+    }
+    try:
+        template = _environment(view).get_template("report.html")
+        # A user's template may empty a block. Render once to see which sections remain, then number those.
+        draft = template.render(context, **_numbered(sections), all_areas=None, grids=lambda table: [])
+        kept = [section for section in sections if f'id="{section.key}"' in draft]
+        return template.render(context, **_numbered(kept), all_areas=every_area(view) if screen else None)
+    except TemplateSyntaxError as error:
+        raise InputError(
+            f"Template {error.name}, line {error.lineno}: {error.message} Mend that line."
+        ) from None
+    except TemplateNotFound as error:
+        raise InputError(
+            f"A template asks for {error.name}, which is not in the templates folder. Put it there."
+        ) from None
+    except RecursionError:
+        raise InputError(
+            'A template includes itself. In report.html, use {% extends "base.html" %}.'
+        ) from None
+    except (TemplateError, KeyError, TypeError, ArithmeticError) as error:
+        if not overrides_in(view.results.assets):
+            raise
+        raise InputError(f"A template in the templates folder failed: {error}. Mend or remove it.") from None
+
+
+def _numbered(sections: Sequence[Section]) -> dict[str, Any]:
+    reader = [section.key for section in sections if not section.annex]
+    annex = [section.key for section in sections if section.annex]
+    numbers = {key: str(n) for n, key in enumerate(reader, 1)} | dict(
+        zip(annex, ascii_uppercase, strict=False)
+    )
+    return {"sections": {section.key: section for section in sections}, "numbers": numbers}
+
+
+def _environment(view: View) -> ImmutableSandboxedEnvironment:
+    theirs, ours = overrides_in(view.results.assets), shipped()
+
+    def read(name: str) -> bytes:
+        if name in theirs:
+            return theirs[name]
+        if name in ours:
+            return ours[name].read_bytes()
+        raise TemplateNotFound(name)
+
+    environment = ImmutableSandboxedEnvironment(
+        loader=FunctionLoader(lambda name: decode(name, read(name))),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["embed"] = lambda name: _data_uri(name, read(name))
+    environment.filters["breakable"] = _breakable
+    return environment
+
+
+def _breakable(text: str) -> Markup:
+    """Text that may wrap after an underscore, as the long names of columns must."""
+    return escape(_CONTROLS.sub(" ", text)).replace("_", Markup("_<wbr>"))
+
+
+def _logo(view: View) -> str | None:
+    for name, data in view.results.assets.items():
+        if name.startswith("logo."):
+            return _data_uri(name, data)
+    return None
+
+
+def _data_uri(name: str, data: bytes) -> str:
+    kind = MEDIA_TYPES.get(PurePosixPath(name).suffix.lower())
+    if kind is None:
+        raise InputError(f"The report cannot embed {name}. Use a file of type: {', '.join(MEDIA_TYPES)}.")
+    return f"data:{kind};base64,{base64.b64encode(data).decode('ascii')}"

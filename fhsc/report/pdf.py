@@ -1,0 +1,49 @@
+"""HTML to a tagged PDF, reading nothing but what the page itself embeds."""
+
+import contextlib
+import io
+from pathlib import Path
+from typing import Any
+
+from fhsc.doctor import _PANGO
+from fhsc.errors import some, warn
+from r_bridge.install import system_family
+
+
+def write_pdf(page: str, path: Path, *, archival: bool) -> bool:
+    """Write the PDF. Without Pango, warn with the line that installs it and return False."""
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):  # WeasyPrint prints its own advice before it raises
+            import weasyprint
+    except (OSError, ImportError):
+        warn(
+            "pango_missing",
+            "report.pdf was not written, because the Pango library is missing. Install it with: {line}",
+            line=_PANGO[system_family()],
+        )
+        return False
+    from weasyprint.text.fonts import FontConfiguration
+
+    refused: list[str] = []
+
+    class EmbeddedOnly(weasyprint.URLFetcher):  # type: ignore[misc]
+        def fetch(self, url: str, headers: Any = None) -> Any:
+            if not url.lower().startswith("data:"):
+                refused.append(url[:80])
+            return super().fetch(url, headers)
+
+    fetcher = EmbeddedOnly(allowed_protocols={"data"}, allow_redirects=False)
+    weasyprint.HTML(string=page, url_fetcher=fetcher).write_pdf(
+        path,
+        font_config=FontConfiguration(),
+        pdf_variant="pdf/a-3a" if archival else "pdf/ua-1",
+        pdf_tags=True,
+    )
+    if refused:
+        warn(
+            "resource_refused",
+            "The report reads no outside file or address, so it left out: {resources}. Put such a file in the "
+            "templates folder and refer to it with embed().",
+            resources=some(dict.fromkeys(refused)),
+        )
+    return True

@@ -1,0 +1,128 @@
+"""Phrases filled in, and numbers, lists and dates written as the language writes them."""
+
+import datetime
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from decimal import ROUND_HALF_UP, Context, Decimal
+from string import Formatter
+from typing import Any
+
+from babel import Locale
+from babel.dates import format_date
+from babel.lists import format_list
+from babel.numbers import format_decimal, get_decimal_symbol, get_group_symbol, parse_pattern
+
+from fhsc.report.language import Language
+
+MISSING = "–"
+_ROUNDING = Context(prec=400, rounding=ROUND_HALF_UP)  # as spreadsheets round; room for any float
+
+
+@dataclass(frozen=True)
+class Style:
+    """How a number shows: fixed decimals, or `significant` digits; `percent` multiplies it by 100."""
+
+    decimals: int = 0
+    percent: bool = False
+    significant: int | None = None
+
+
+COUNT = Style()
+PERCENT = Style(1, percent=True)
+ONE_DECIMAL = Style(1)
+TWO_DECIMALS = Style(2)
+THREE_DECIMALS = Style(3)
+SIGNIFICANT = Style(significant=3)
+
+
+class Words:
+    """`words("section.key", count=3)` is that phrase; `count` also chooses among plural forms."""
+
+    def __init__(self, language: Language) -> None:
+        self._phrases = language.phrases
+        self._locale = Locale.parse(language.phrases["locale"].replace("-", "_"))
+        self._symbols = str.maketrans(
+            {".": get_decimal_symbol(self._locale), ",": get_group_symbol(self._locale)}
+        )
+        self._whole = self._locale.decimal_formats[None].pattern.split(";")[0].split(".")[0]
+        self._written: dict[str, str] = {}
+        self.tag = str(self._locale).replace("_", "-")
+
+    def __call__(self, key: str, /, **values: str | int) -> str:
+        if key not in self._phrases:
+            form = f"{key}.{self._locale.plural_form(int(values['count']))}" if "count" in values else key
+            key = form if form in self._phrases else f"{key}.other"
+        shown = {name: v if isinstance(v, str) else self.number(v) for name, v in values.items()}
+        return self._fill(self._phrases[key], shown)
+
+    def term(self, group: str, name: str) -> str:
+        """The phrase for a name that the results use, or the name itself where there is none."""
+        return self._phrases.get(f"{group}.{name}", name)
+
+    def notice(self, item: Mapping[str, Any]) -> str:
+        """A saved warning in this language, or in its own English where the language has no wording that fits."""
+        try:
+            return self._fill(self._phrases[f"notices.{item['code']}"], item["values"])
+        except (KeyError, ValueError, TypeError):
+            return str(item["message"])
+
+    def number(self, value: float, style: Style = COUNT) -> str:
+        """The number with no unit, or a dash if it is missing."""
+        if math.isnan(value):
+            return MISSING
+        if math.isinf(value):
+            return "∞" if value > 0 else "−∞"
+        exact = Decimal(repr(float(value))).scaleb(2 if style.percent else 0)
+        decimals = style.decimals
+        if style.significant is not None and exact:
+            if not -5 < exact.adjusted() < 9:
+                mantissa, exponent = f"{exact:.{style.significant - 1}e}".split("e")
+                return f"{mantissa.translate(self._symbols)}e{int(exponent)}".replace("-", "−")
+            decimals = max(0, style.significant - 1 - exact.adjusted())
+        rounded = exact.quantize(Decimal(1).scaleb(-decimals), context=_ROUNDING)
+        key = str(rounded)
+        if key not in self._written:
+            pattern = parse_pattern(self._whole + ("." + "0" * decimals if decimals else ""))
+            digits = (
+                format_decimal(abs(rounded), pattern, self._locale)
+                if abs(rounded) < 1e15
+                else f"{abs(rounded):.2e}".translate(self._symbols)
+            )
+            self._written[key] = "−" + digits if rounded < 0 else digits
+        return self._written[key]
+
+    def quantity(self, value: float, style: Style = PERCENT) -> str:
+        """The number for a sentence, with the percent sign where the style has one."""
+        text = self.number(value, style)
+        return self("format.percent", value=text) if style.percent and math.isfinite(value) else text
+
+    def brief(self, value: float, *, percent: bool = False) -> str:
+        """A round number, such as an axis tick or a threshold, with no trailing zeros."""
+        exact = Decimal(f"{value * 100 if percent else value:.8g}").normalize()
+        if exact and not -5 < exact.adjusted() < 9:
+            return self.number(float(exact), Style(significant=len(exact.as_tuple().digits)))
+        return self.number(float(exact), Style(max(0, -int(exact.as_tuple().exponent))))
+
+    def listed(self, items: Iterable[str]) -> str:
+        """`a, b and c`."""
+        return format_list(list(items), locale=self._locale)
+
+    def date(self, day: datetime.date) -> str:
+        """The date in full."""
+        return format_date(day, "long", self._locale)
+
+    def _fill(self, template: str, values: Mapping[str, Any]) -> str:
+        # Not str.format, which would let a language file reach into attributes.
+        parts = []
+        for literal, name, spec, conversion in Formatter().parse(template):
+            parts.append(literal)
+            if name is not None:
+                value = values[name]
+                text = format(repr(value) if conversion == "r" else value, spec or "")
+                parts.append(text if isinstance(value, str) else self._localise(text))
+        return "".join(parts)
+
+    def _localise(self, number: str) -> str:
+        number = number.translate(self._symbols)
+        return self("format.percent", value=number[:-1]) if number.endswith("%") else number

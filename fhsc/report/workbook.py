@@ -1,0 +1,175 @@
+"""estimates.xlsx: numbers at full precision under display formats, and text that stays text."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xlsxwriter
+
+from fhsc.report import annex_record, chapters, findings, tables
+from fhsc.report.blocks import WITHHELD, Bullets, Column, Facts, Table, gather, sentences
+from fhsc.report.view import NothingToShow, View
+from fhsc.report.words import Style
+
+HEAD_ROW = 4  # from 0, under the title, the caption, a blank row and the heads of column groups
+FLAG_FILLS = {"caution": "#fff3cd", "unreliable": "#f8d7da"}
+
+
+def write_workbook(view: View, path: Path) -> None:
+    """Sheets for estimates, capitals, regions, models and notes; one with nothing to show is left out."""
+    builders = {
+        "estimates": _estimates,
+        "capitals": tables.comparison_table,
+        "regions": _regions,
+        "models": tables.criteria_table,
+    }
+    with xlsxwriter.Workbook(path, {"constant_memory": True}) as book:
+        book.set_properties({"title": view.title, "author": view.study.report.office or ""})
+        look = cache(lambda **options: book.add_format(options))
+        for key, build in builders.items():
+            try:
+                table = build(view)
+            except NothingToShow:
+                continue
+            _write_table(view, _sheet(view, book, key), look, table)
+        _write_notes(view, _sheet(view, book, "notes"), look)
+
+
+def _estimates(view: View) -> Table:
+    words, areas = view.words, view.areas
+    table = chapters.every_area(view)
+    further = [
+        Column(words("heads.flag"), _flags(view, areas["flag"])),
+        Column(words("heads.mse"), areas["mse"], Style(significant=3), withheld=areas["withheld"]),
+        Column(words("heads.direct_flag"), _flags(view, areas["direct_flag"])),
+        Column(words("heads.sampled"), [words("format.yes" if s else "format.no") for s in areas["sampled"]]),
+    ]
+    if areas["cluster"].notna().any():
+        further.append(Column(words("heads.cluster"), areas["cluster"]))
+    return replace(table, columns=[*table.columns, *further])
+
+
+def _regions(view: View) -> Table:
+    table = tables.region_table(view)
+    flags = Column(view.words("heads.flag"), _flags(view, view.regions["flag"]))
+    return replace(table, columns=[*table.columns, flags])
+
+
+def _flags(view: View, flags: "pd.Series[str]") -> list[str | None]:
+    names = {flag: view.words(f"flags.{flag}") for flag in flags.dropna().unique()}
+    return [names.get(flag) for flag in flags]
+
+
+def _sheet(view: View, book: Any, key: str) -> Any:
+    name = re.sub(r"[\[\]:*?/\\']", " ", view.words(f"workbook.{key}"))[:31].strip()
+    sheet = book.add_worksheet(name if name and not book.get_worksheet_by_name(name) else key)
+    sheet.hide_gridlines(2)
+    sheet.set_landscape()
+    sheet.set_paper({"A4": 9, "letter": 1, "legal": 5}[view.study.report.paper])
+    sheet.fit_to_pages(1, 0)
+    return sheet
+
+
+def _number_format(style: Style) -> str:
+    if style.significant is not None:
+        return "0.00E+00"
+    return "#,##0" + ("." + "0" * style.decimals if style.decimals else "") + "%" * style.percent
+
+
+def _write_table(view: View, sheet: Any, look: Any, table: Table) -> None:
+    primary, columns = view.study.report.colours.primary, table.columns
+    sheet.write_string(0, 0, view.title, look(bold=True, font_size=14, font_color=primary))
+    sheet.write_string(1, 0, f"{table.caption}. {view.source}", look(font_color="#52606d"))
+    banner = {
+        "bold": True,
+        "font_color": "white",
+        "bg_color": primary,
+        "text_wrap": True,
+        "valign": "vcenter",
+    }
+    sheet.set_row(HEAD_ROW - 1, 32)
+    start = 0
+    for group, run in groupby(column.group for column in columns):
+        span, centred = (
+            len(list(run)),
+            look(align="center", bottom=int(bool(group)), bottom_color="white", **banner),
+        )
+        if span > 1:
+            sheet.merge_range(HEAD_ROW - 1, start, HEAD_ROW - 1, start + span - 1, "", centred)
+        sheet.write_string(HEAD_ROW - 1, start, group, centred)
+        start += span
+    sheet.set_row(HEAD_ROW, 46)
+    for place, column in enumerate(columns):
+        text = column.style is None
+        sheet.write_string(HEAD_ROW, place, column.head, look(align="left" if text else "right", **banner))
+        longest = max((len(str(value)) for value in column.values), default=0) if text else 0
+        sheet.set_column(place, place, min(45, max(14, longest + 2)))
+    rows = list(zip(*(_cells(column, look) for column in columns), strict=True))
+    for row, cells in enumerate(rows, HEAD_ROW + 1):
+        for place, (value, style) in enumerate(cells):
+            if isinstance(value, str):
+                sheet.write_string(row, place, value, style)
+            elif value is not None:
+                sheet.write_number(row, place, value, style)
+    sheet.freeze_panes(HEAD_ROW + 1, table.stub)
+    sheet.autofilter(HEAD_ROW, 0, HEAD_ROW + len(rows), len(columns) - 1)
+    sheet.repeat_rows(HEAD_ROW - 1, HEAD_ROW)
+
+
+def _cells(column: Column, look: Any) -> Iterator[tuple[str | float | None, Any]]:
+    if column.style is None:
+        yield from ((None if pd.isna(value) else str(value), look(num_format="@")) for value in column.values)
+        return
+    options = {"num_format": _number_format(column.style), "bold": column.strong, "align": "right"}
+    plain, fills = (
+        look(**options),
+        {flag: look(bg_color=fill, **options) for flag, fill in FLAG_FILLS.items()},
+    )
+    blank = [False] * len(column.values)
+    flags, withheld = (blank if extra is None else extra for extra in (column.flags, column.withheld))
+    for value, flag, hidden in zip(column.values, flags, withheld, strict=True):
+        if hidden:
+            yield WITHHELD, plain
+        else:
+            yield (
+                (float(value) if pd.notna(value) and math.isfinite(value) else None),
+                fills.get(str(flag), plain),
+            )
+
+
+def _write_notes(view: View, sheet: Any, look: Any) -> None:
+    words, primary = view.words, view.study.report.colours.primary
+    reading = [words("notes.cv"), words("workbook.precision"), words("workbook.shading")]
+    rows = [
+        (words("workbook.date"), view.date),
+        (words("workbook.source"), view.source),
+        (words("heads.model"), sentences(findings.published_model(view), *findings.coverage(view))),
+        (words("heads.flag"), chapters.rule_text(view)),
+        (
+            words("workbook.reading"),
+            sentences(*reading, words("notes.withheld", mark=WITHHELD) * view.suppress),
+        ),
+    ]
+    for key, part in (
+        ("limits", annex_record.limits),
+        ("warnings", annex_record.warnings),
+        ("record", annex_record.record),
+    ):
+        for block in gather(view, [part]):
+            if isinstance(block, Bullets):
+                rows += [("" if n else words(f"sections.{key}"), item) for n, item in enumerate(block.items)]
+            elif isinstance(block, Facts):
+                rows += block.items
+    sheet.set_column(0, 0, 26)
+    sheet.set_column(1, 1, 120)
+    sheet.write_string(0, 0, view.title, look(bold=True, font_size=14, font_color=primary))
+    for row, (term, text) in enumerate(rows, 2):
+        sheet.set_row(row, 15 * sum(len(line) // 120 + 1 for line in text.split("\n")) + 4)
+        sheet.write_string(row, 0, term, look(bold=True, valign="top", text_wrap=True))
+        sheet.write_string(row, 1, text, look(text_wrap=True, valign="top"))
