@@ -32,6 +32,7 @@ class Clustering:
         neighbours: The number of nearest neighbours in the similarity graph.
         elbow: `covariates`, `count`, `wss_covariates`, `wss_direct` and `chosen` for each partition tried.
         adjacency: `row`, `column` and `weight` of the similarity matrix, ordered by cluster and binned.
+            With `use_direct` it covers the sampled areas alone.
     """
 
     labels: "pd.Series[int]"
@@ -140,13 +141,16 @@ def cluster(
         )
     used = variables.covariates[:, subset]
     labels = _renumber(trial.partitions[chosen], used)
+    order = np.lexsort([used[:, 0], labels])
+    if variables.used_direct is not None:
+        order = order[~np.isnan(variables.used_direct[order])]
     return Clustering(
         labels=pd.Series(labels[np.argsort(variables.rows)], index=table.frame.index, name="cluster"),
         covariates=tuple(variables.names[index] for index in subset),
         count=chosen,
         neighbours=graph.neighbours,
         elbow=_elbow_table(variables.names, scores, (subset, chosen)),
-        adjacency=binned_adjacency(graph, trial.points, np.lexsort([used[:, 0], labels])),
+        adjacency=binned_adjacency(graph, trial.points, order),
     )
 
 

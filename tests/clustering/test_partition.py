@@ -118,6 +118,7 @@ def test_unsampled_areas_join_their_nearest_sampled_neighbours():
     areas = groups((80, 60, 70))
     result = cluster(areas, ["a"], direct="y", use_direct=True)
     assert result.labels.tolist() == areas["group"].tolist()
+    assert result.adjacency["row"].max() == areas["y"].count() - 1
 
 
 def test_identical_sampled_areas_all_vote():
