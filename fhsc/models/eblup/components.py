@@ -4,12 +4,13 @@ import numpy as np
 
 from fhsc.arrays import Floats
 from fhsc.errors import InputError
-from fhsc.models.eblup.regression import Regression, Weighted, weighted_fit
+from fhsc.models.eblup.regression import Regression, Weighted, rounding_error, weighted_fit
 from fhsc.models.eblup.search import maximise
 
 METHODS = ("reml", "ml", "fh", "adjusted")
 
 _MOST_STEPS = 2000
+_PATIENCE = 100  # steps after which the moment equations need hold only as well as rounding allows
 
 
 def estimate_components(problem: Regression, method: str) -> Weighted:
@@ -38,17 +39,18 @@ def _solve_moments(problem: Regression) -> Weighted:
     With one group that is Fay and Herriot's equation, whose right side is m − p. The steps are Newton's on
     the reciprocal of the left side, which is concave, so they reach its only root from any start.
     """
-    least = np.array([problem.variance[part].min() for part in problem.slices])
+    least = problem.least_variance
     sigma2 = np.full(len(least), np.mean(problem.columns[-1] ** 2))
     pace, last = np.ones(len(least)), np.zeros(len(least))
-    for _ in range(_MOST_STEPS):
+    for count in range(_MOST_STEPS):
         fit = weighted_fit(problem, sigma2)
         squares = fit.residual**2
         observed, expected = problem.totals(squares), problem.totals(1 - fit.leverage)
         slope = np.maximum(problem.totals(squares * fit.weight), np.finfo(float).tiny)
         ratio = observed / np.maximum(expected, 1e-12)
         step = np.maximum(np.where(observed > 0, (ratio - 1) * observed / slope, -np.inf), -sigma2)
-        if (np.abs(step) <= 1e-11 * (sigma2 + least) + 1e-14 * problem.typical).all():
+        tolerance = 1e-11 if count < _PATIENCE else rounding_error(problem, fit)
+        if (np.abs(step) <= tolerance * (sigma2 + least)).all():
             return weighted_fit(problem, sigma2 + step)
         if len(least) > 1:  # groups pull on each other through β̂, so one that swings is slowed
             pace = np.where(step * last < 0, pace / 2, np.minimum(pace * 1.5, 1.0))

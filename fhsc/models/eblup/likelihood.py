@@ -8,6 +8,11 @@ from fhsc.arrays import Floats
 from fhsc.errors import InputError
 from fhsc.models.eblup.regression import Regression, Weighted, rounding_error, weighted_fit
 
+NO_MAXIMUM = (
+    "The likelihood has no maximum: some clusters have too few sampled areas for their own variances. "
+    "Use fewer clusters or covariates."
+)
+
 _SETTLED = 1e-9  # a Newton step in log(σ² + shift) under this ends the climb
 _LAST_STEP = 1e-5  # and one under this leaves an error of about its square
 _MOST_STEPS = 200
@@ -32,7 +37,7 @@ class Likelihood:
         if method == "adjusted":  # at a maximum, 2 / σ² ≤ tr P ≤ Σ 1 / D
             lowest = 2 / problem.totals(1 / problem.variance)
             return cls(problem, True, True, lowest, lowest)
-        least = np.array([problem.variance[part].min() for part in problem.slices])
+        least = problem.least_variance
         return cls(problem, method == "reml", False, np.zeros(len(least)), least)
 
     def sigma2(self, position: Floats) -> Floats:
@@ -49,7 +54,7 @@ class Likelihood:
     def derivatives(self, fit: Weighted) -> tuple[Floats, Floats]:
         """The deviance's gradient and Hessian in t.
 
-        With J_c the indicator of group c, they are tr(PJ_c) − yᵀPJ_cPy and 2yᵀPJ_cPJ_dPy − tr(PJ_cPJ_d) in σ².
+        In σ² they are tr(PJ_c) − yᵀPJ_cPy and 2yᵀPJ_cPJ_dPy − tr(PJ_cPJ_d), where J_c picks out group c.
         """
         problem, weight = self.problem, fit.weight
         unexplained = 1 - fit.residual**2 - (fit.leverage if self.restricted else 0)
@@ -100,10 +105,7 @@ def climb(likelihood: Likelihood, position: Floats) -> Summit:
         here, before = there, here
         if length < 0.1 and before.deviance - here.deviance < noise and noise > 1e-6:
             return here  # the derivatives are no better than rounding here
-    raise InputError(
-        "The likelihood has no maximum: some cluster has too few sampled areas for its own variance. "
-        "Use fewer clusters or covariates."
-    )
+    raise InputError(NO_MAXIMUM)
 
 
 def _newton_step(position: Floats, gradient: Floats, hessian: Floats) -> Floats:

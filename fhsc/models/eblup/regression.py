@@ -35,6 +35,11 @@ class Regression:
     def terms(self) -> int:
         return len(self.basis)
 
+    @property
+    def least_variance(self) -> Floats:
+        """Each group's smallest sampling variance."""
+        return np.array([self.variance[part].min() for part in self.slices])
+
     def totals(self, values: Floats) -> Floats:
         """Sums over each group's sampled areas, which run along the last axis."""
         return np.add.reduceat(values, [part.start for part in self.slices], axis=-1)
@@ -59,7 +64,7 @@ def regression(y: Floats, variance: Floats, design: Floats, group: Ints) -> Regr
     centre[0] = 0.0
     covariates -= centre[:, None]
     columns = np.vstack([covariates.take(rows, axis=1), response - level])
-    triangle = np.linalg.qr((columns / np.sqrt(sampling + typical)).T, mode="r")
+    triangle = np.asarray(np.linalg.qr((columns / np.sqrt(sampling + typical)).T, mode="r"))
     terms = len(centre)
     rotation, first_fit = np.linalg.inv(triangle[:terms, :terms]), triangle[:terms, terms].copy()
     basis = rotation.T @ covariates
@@ -103,7 +108,7 @@ def weighted_fit(problem: Regression, sigma2: Floats) -> Weighted:
     weight = 1 / (problem.variance + sigma2.repeat(problem.sizes))
     scaled = problem.columns * np.sqrt(weight)
     lower = factorise(scaled @ scaled.T)
-    inverse = np.linalg.inv(lower)
+    inverse = np.asarray(np.linalg.inv(lower), dtype=np.float64)
     inverse[-1] *= lower[-1, -1]  # now (−β̂, 1)
     whitened = inverse @ scaled
     directions = whitened[:-1]

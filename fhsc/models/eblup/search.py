@@ -11,7 +11,8 @@ from itertools import product
 import numpy as np
 
 from fhsc.arrays import Floats, Ints
-from fhsc.models.eblup.likelihood import Likelihood, Summit, climb
+from fhsc.errors import InputError
+from fhsc.models.eblup.likelihood import NO_MAXIMUM, Likelihood, Summit, climb
 from fhsc.models.eblup.regression import Regression, factorise
 
 _SPACING = 0.4  # of the table, in log(σ² + shift)
@@ -33,7 +34,7 @@ def maximise(problem: Regression, method: str) -> Summit:
     """The global maximum under `reml`, `ml` or `adjusted`."""
     likelihood = Likelihood.of(problem, method)
     tops = np.log1p(_ceiling(likelihood) / likelihood.base)
-    grids = [_SPACING * np.arange(int(top / _SPACING) + 3) for top in tops]
+    grids: list[Floats] = [np.arange(int(top / _SPACING) + 3.0) * _SPACING for top in tops]
     if len(grids) == 1:
         table = _tabulate(likelihood, 0, grids[0])
         peaks = _peaks(table.positions, _deviances(likelihood, table.grams) + table.rest)
@@ -44,8 +45,11 @@ def maximise(problem: Regression, method: str) -> Summit:
     while True:
         rival = _highest([best, *(climb(likelihood, start) for start in _rivals(likelihood, tables, best))])
         if rival.deviance > best.deviance - 1e-7:
-            return best
+            break
         best = rival
+    if likelihood.adjusted and (best.position > tops + _BEYOND[-1]).any():  # only rounding ended that climb
+        raise InputError(NO_MAXIMUM)
+    return best
 
 
 def _ceiling(likelihood: Likelihood) -> float:
