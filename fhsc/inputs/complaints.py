@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 Model = type[BaseModel]
 
 _MOST = 10
+_UNKNOWN = ("extra_forbidden", "invalid_key")
 _KINDS = {
     bool: "true or false",
     int: "a whole number",
@@ -21,7 +22,7 @@ _KINDS = {
     Path: "a path in quotes",
     date: "a date",
 }
-_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below", "max_length": "of length"}
+_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 # Words for a key that are natural, but not spelled like it.
 _SYNONYMS = {
     "se": "standard_error",
@@ -45,10 +46,10 @@ def explain(error: ValidationError, root: Model, source: str) -> str:
     lines: dict[str, str] = {}
     meant = set()
     # Unknown keys come first: a misspelt key is also a missing one, and is reported once.
-    for item in sorted(error.errors(), key=lambda item: item["type"] != "extra_forbidden"):
+    for item in sorted(error.errors(), key=lambda item: item["type"] not in _UNKNOWN):
         tables, model, key = _locate(item["loc"], root)
         place = _place(tables, key, model)
-        if item["type"] == "extra_forbidden":
+        if item["type"] in _UNKNOWN:
             near = _nearest(key, model.model_fields)
             meant.add(_place(tables, near or key, model))
             shown = f"[{key}]" if isinstance(item["input"], Mapping) and not tables else place
@@ -118,10 +119,10 @@ def _homes(model: Model, tables: tuple[str, ...] = ()) -> Iterator[tuple[tuple[s
 
 
 def _nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    word, known = word.strip().lower()[:100], list(known)
-    if _SYNONYMS.get(word) in known:
+    word, spelled = word.strip().lower()[:100], {name.lower(): name for name in known}
+    if _SYNONYMS.get(word) in spelled:
         return _SYNONYMS[word]
-    return next(iter(get_close_matches(word, known, n=1, cutoff=cutoff)), None)
+    return next((spelled[near] for near in get_close_matches(word, spelled, n=1, cutoff=cutoff)), None)
 
 
 def _redirect(key: str, near: str | None, tables: list[str], model: Model, root: Model) -> str:
@@ -142,7 +143,7 @@ def _redirect(key: str, near: str | None, tables: list[str], model: Model, root:
 
 def _bad_value(place: str, value: object, annotation: Any) -> str:
     shown = json.dumps(value, default=str, ensure_ascii=False, skipkeys=True)
-    shown = shown if len(shown) <= 60 else f"{shown[:60]}…"
+    shown = "empty" if shown == '""' else shown if len(shown) <= 60 else f"{shown[:60]}…"
     literals = (part for part in _parts(annotation) if get_origin(part) is Literal)
     choices = [choice for literal in literals for choice in get_args(literal) if isinstance(choice, str)]
     near = _nearest(value, choices) if isinstance(value, str) else None

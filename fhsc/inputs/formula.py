@@ -89,7 +89,7 @@ def _cross(table: Table, blocks: list[Block]) -> Block:
 
 
 def _absorb_intercept(design: Design, formula: str) -> Design:
-    """Where the terms of a formula without an intercept add up to one, put it in place of the last of them."""
+    """Where a formula's terms hold the intercept that it removed, put that in place of the last of them."""
     covariates = design.matrix[:, 1:]
     constant = _constant(covariates)
     redundant = np.flatnonzero(constant if constant.any() else _collinear(covariates))
@@ -101,7 +101,7 @@ def _absorb_intercept(design: Design, formula: str) -> Design:
             terms = design.terms[:dropped] + design.terms[dropped + 1 :]
             return Design(np.delete(design.matrix, dropped, axis=1), terms)
     raise InputError(
-        f"The formula {formula!r} removes the intercept, which the models need. Drop its '- 1' or '0'."
+        f"The formula {formula!r} removes the intercept, which every model needs. Drop its '- 1' or '0'."
     )
 
 
@@ -117,7 +117,7 @@ def _require_areas(table: Table, sampled: Bools, width: int) -> None:
 
 
 def _require_full_rank(table: Table, design: Design, sampled: Bools) -> None:
-    covariates, names = design.matrix[sampled, 1:], np.array(design.terms[1:])
+    covariates, names = np.asfortranarray(design.matrix[sampled, 1:]), np.array(design.terms[1:])
     if (constant := _constant(covariates)).any():
         raise InputError(
             f"{table.source}: constant in the sampled areas, and so collinear with the intercept: "

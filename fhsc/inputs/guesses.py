@@ -126,6 +126,8 @@ def guess_roles(table: Table) -> dict[str, str]:
         assign("area", is_code, _HEADERS["id"][::-1])
         assign("stratum", levels)
         assign("psu", levels)
+        if len(table.frame.columns) == len(roles) + 1:
+            assign("value", table.is_numeric, [".*"])
     else:
         assign("id", lambda column: is_code(column) and len(levels(column)) == rows, [".*"])
     return roles

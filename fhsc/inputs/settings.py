@@ -43,7 +43,7 @@ class TableSettings(Section):
     file: StudyPath | None = None
     sheet: Annotated[int, Field(ge=1), Numeric] | Name | None = None
     encoding: Name | None = None
-    delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
     thousands: Literal["", ".", ",", " ", "'"] | None = None
     header_row: Annotated[int, Field(ge=1), Numeric] | None = None

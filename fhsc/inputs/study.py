@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from fhsc.errors import InputError
 from fhsc.inputs.complaints import explain
@@ -37,6 +37,10 @@ SAMPLE_KEYS = (
 )
 
 
+def _blank_as_none(title: object) -> object:
+    return None if isinstance(title, str) and not title.strip() else title
+
+
 def _language_code(code: str) -> str:
     if not re.fullmatch(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]{2,8})*", code):
         raise ValueError(f'{code!r} is not a language code. Write "en" for English, or "es" for Spanish')
@@ -46,7 +50,7 @@ def _language_code(code: str) -> str:
 class Study(Section):
     """The settings of a study, table by table as in the study file."""
 
-    title: Name | None = None
+    title: Annotated[Name | None, BeforeValidator(_blank_as_none)] = None
     language: Annotated[str, AfterValidator(_language_code)] = "en"
     seed: Annotated[int, Field(ge=0, le=2**32 - 1), Numeric] = 1
     indicator: Indicator = "real"

@@ -3,11 +3,12 @@
 import json
 import os
 import textwrap
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from fhsc.errors import collect, some
+from fhsc.errors import InputError, collect, some
 from fhsc.inputs.guesses import choose_covariates, guess_roles, possible_terms
 from fhsc.inputs.reading import open_table
 from fhsc.inputs.table import Table
@@ -27,20 +28,30 @@ def study_template(path: Path, *, relative_to: Path) -> str:
         if error and "direct" in roles:
             direct = table.numbers(roles["direct"])
             sampled = ~np.isnan(direct) & (table.numbers(roles[error]) > 0)
-            lowest, highest = np.nanmin(direct), np.nanmax(direct)
-            indicator = "real" if lowest < 0 else "proportion" if highest <= 1 else "positive"
+            indicator = _indicator(table, roles["direct"])
             chosen = choose_covariates(table, terms, direct, sampled)
+        computed = indicator is None
+        if "value" in roles:
+            indicator = _indicator(table, roles["value"])
     file = _relative(path, relative_to)
     numeric = [column for column in chosen if not terms[column].startswith("C(")]
     sections = [
         _heading(table, path, indicator),
-        _areas("areas.csv" if records else file, {} if records else roles, error if indicator else None),
-        _survey(file if records else "households.csv", roles if records else {}, active=indicator is None),
+        _areas("areas.csv" if records else file, {} if records else roles, None if computed else error),
+        _survey(file if records else "households.csv", roles if records else {}, active=computed),
         _clusters(numeric[:2], active=bool(numeric) and sampled.sum() >= _AREAS_TO_CLUSTER),
         _model(terms, chosen),
         _publication(roles),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections) + "\n"
+
+
+def _indicator(table: Table, column: str) -> str:
+    with suppress(InputError):  # a cell at fault is for the run to report
+        values = table.numbers(column)
+        if not (values < 0).any():
+            return "positive" if (values > 1).any() else "proportion"
+    return "real"
 
 
 def _relative(path: Path, folder: Path) -> str:

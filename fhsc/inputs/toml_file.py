@@ -16,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Any bytes decode as Windows-1252, but these are another alphabet's code page, or damaged UTF-8.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}|\xc3[\xa0-\xbf]|^\xef\xbb\xbf")
 # Comments and proper strings are matched first, so that what they hold is never mended.
 _PIECES = re.compile(
     r"""
@@ -86,14 +88,16 @@ def _decode(raw: bytes, source: str) -> str:
     encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
     if not encodings and b"\0" in raw:
         encodings = ["utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"]
-    for encoding in encodings or ["utf-8-sig", "cp1252"]:
+    if not encodings:
+        encodings = ["utf-8-sig"] if _NOT_WESTERN.search(raw) else ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text and not text.startswith("{\\rtf"):
             return text
-    raise InputError(f"{source} is not plain text in a known encoding. Save it as plain text in UTF-8.")
+    raise InputError(f"{source} is not plain text in UTF-8, UTF-16 or Windows-1252. Save it again as UTF-8.")
 
 
 def _mend(match: re.Match[str]) -> str:

@@ -44,6 +44,7 @@ def read(folder, content):
 def test_the_smallest_study_takes_the_defaults():
     study = parse_study(settings())
     assert (study.indicator, study.seed, study.model.draws, study.model.models) == ("real", 1, 4000, None)
+    assert parse_study(settings(title=" ")) == study
     assert study.survey is study.clusters is study.benchmark is study.map is None
     with pytest.raises(ValidationError):
         study.seed = 2
@@ -98,6 +99,9 @@ def test_values_as_r_passes_them():
         ({"model": {"candidates": ["eval(x)"]}}, "calls eval()"),
         ({"model": {"models": []}}, "models is empty"),
         ({"model": {"models": ["fh", "fh"]}}, "listed twice"),
+        ({1: 2}, "1 is not known"),
+        ({"report": {"paper": "a4"}}, 'Did you mean "A4"?'),
+        ({"model": {"formula": ""}}, "[model] formula can't be empty"),
         ({"seed": -1}, "at least 0"),
         ({"seed": True}, "not numbers"),
         ({"language": "Spanish"}, '"es" for Spanish'),
@@ -208,10 +212,12 @@ def test_a_syntax_error_gives_line_and_remedy(line, remedy, tmp_path):
         ("", r"\[areas\] is missing"),
         (TEXT.replace('file = "data/table.csv"', ""), r"\[areas\] has no file"),
         (b"PK\x03\x04\x00\x00\x00\x00\x81", "not plain text"),
+        ('title = "Бедность"'.encode("cp1251"), "Save it again as UTF-8"),
+        ('title = "según"'.encode() + b" # \xe9", "Save it again as UTF-8"),
         ("#" * 1_000_001, "at most 1 MB"),
         ("a = " + "[" * 5000, "too deeply nested|not valid TOML"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_files_that_are_not_studies(content, expected, tmp_path):
     with pytest.raises(InputError, match=expected):

@@ -74,7 +74,9 @@ def test_household_records_go_under_survey(tmp_path):
     records = pd.DataFrame(
         {"municipio": [1, 1, 2, 2], "upm": [1, 2, 3, 4], "factor de expansión": 7.5, "v": 1}
     )
-    survey = guess(records, tmp_path).survey
+    study = guess(records, tmp_path)
+    survey = study.survey
+    assert (study.indicator, survey.value) == ("proportion", "v")
     assert (survey.area, survey.psu, survey.weight) == ("municipio", "upm", "factor de expansión")
     assert survey.file == tmp_path / "mi tabla.csv"
 
