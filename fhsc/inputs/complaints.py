@@ -47,7 +47,10 @@ def explain(error: ValidationError, root: Model, source: str) -> str:
     meant = set()
     # Unknown keys come first: a misspelt key is also a missing one, and is reported once.
     for item in sorted(error.errors(), key=lambda item: item["type"] not in _UNKNOWN):
-        tables, model, key = _locate(item["loc"], root)
+        location = item["loc"]
+        if item["type"] == "invalid_key":  # a number as a key would pass for a position in a list
+            location = (*location[:-1], str(location[-1]))
+        tables, model, key = _locate(location, root)
         place = _place(tables, key, model)
         if item["type"] in _UNKNOWN:
             near = _nearest(key, model.model_fields)
