@@ -112,8 +112,8 @@ def _newton_step(position: Floats, gradient: Floats, hessian: Floats) -> Floats:
     """A way down that leaves on the boundary whatever presses against it."""
     step = np.zeros(len(position))
     free = (position > 0) | (gradient < 0)
-    if free.sum() == 1:
-        step[free] = -gradient[free] / max(abs(hessian[free, free][0]), 1e-300)
+    if len(free) == 1 and free[0]:
+        step[0] = -gradient[0] / max(abs(hessian[0, 0]), 1e-300)
     elif free.any():
         scale = np.sqrt(np.maximum(np.abs(hessian[free, free]), np.abs(gradient[free]))) + 1e-150
         curvature, axes = np.linalg.eigh(hessian[np.ix_(free, free)] / scale / scale[:, None])

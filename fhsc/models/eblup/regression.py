@@ -1,7 +1,7 @@
 """One regression with a variance for each group of areas, and its weighted least squares fit."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Regression:
     variance: Floats
     rows: Ints
     sizes: Ints
+    starts: Ints
     slices: tuple[slice, ...]
     typical: float
     basis: Floats
@@ -38,11 +39,11 @@ class Regression:
     @property
     def least_variance(self) -> Floats:
         """Each group's smallest sampling variance."""
-        return np.array([self.variance[part].min() for part in self.slices])
+        return np.minimum.reduceat(self.variance, self.starts)
 
     def totals(self, values: Floats) -> Floats:
         """Sums over each group's sampled areas, which run along the last axis."""
-        return np.add.reduceat(values, [part.start for part in self.slices], axis=-1)
+        return np.add.reduceat(values, self.starts, axis=-1)
 
     def with_residuals(self, residuals: Floats) -> "Regression":
         """The same areas with another response, given as its departure from the first fit."""
@@ -60,7 +61,7 @@ def regression(y: Floats, variance: Floats, design: Floats, group: Ints) -> Regr
     typical = _middle(sampling + 1e-4 * (response - level) ** 2)
 
     covariates = design.T.copy()
-    centre = covariates.take(rows, axis=1).mean(axis=1)
+    centre = covariates.take(rows, axis=1).sum(axis=1) / len(rows)
     centre[0] = 0.0
     covariates -= centre[:, None]
     columns = np.vstack([covariates.take(rows, axis=1), response - level])
@@ -72,12 +73,14 @@ def regression(y: Floats, variance: Floats, design: Floats, group: Ints) -> Regr
     columns[-1] -= first_fit @ columns[:-1]
     first_fit[0] += level * triangle[0, 0]
     rotation[0] -= centre @ rotation
+    edges = [0, *accumulate(sizes.tolist())]
     return Regression(
         columns=columns,
         variance=np.maximum(sampling, _SMALLEST * typical),
         rows=rows,
         sizes=sizes,
-        slices=tuple(slice(*ends) for ends in pairwise([0, *np.cumsum(sizes).tolist()])),
+        starts=np.array(edges[:-1]),
+        slices=tuple(slice(*ends) for ends in pairwise(edges)),
         typical=typical,
         basis=basis,
         group=group,

@@ -18,6 +18,11 @@ from fhsc.models.eblup.regression import Regression, factorise
 _SPACING = 0.4  # of the table, in log(σ² + shift)
 _BEYOND = np.arange(1.0, 13.0)  # further points, for a cluster that the others' regression misses by far
 _ALL_CORNERS = 5  # up to this many clusters, every subset of them is tried as the one that prevails
+_WINDOW = 9  # points through which a peak is interpolated
+# From those points' values to the coefficients of their polynomial's derivative, highest power first.
+_SLOPES = (
+    np.linalg.inv(np.vander(np.arange(_WINDOW) - _WINDOW // 2))[:-1] * np.arange(_WINDOW - 1, 0, -1)[:, None]
+)
 _BLOCK = 1 << 19  # numbers held at once while tabulating
 
 
@@ -34,7 +39,7 @@ def maximise(problem: Regression, method: str) -> Summit:
     """The global maximum under `reml`, `ml` or `adjusted`."""
     likelihood = Likelihood.of(problem, method)
     tops = np.log1p(_ceiling(likelihood) / likelihood.base)
-    grids: list[Floats] = [np.arange(int(top / _SPACING) + 3.0) * _SPACING for top in tops]
+    grids: list[Floats] = [np.arange(max(int(top / _SPACING) + 3.0, _WINDOW)) * _SPACING for top in tops]
     if len(grids) == 1:
         table = _tabulate(likelihood, 0, grids[0])
         peaks = _peaks(table.positions, _deviances(likelihood, table.grams) + table.rest)
@@ -89,15 +94,25 @@ def _deviances(likelihood: Likelihood, grams: Floats) -> Floats:
 
 
 def _peaks(positions: Floats, deviance: Floats) -> list[float]:
-    """The likelihood's local maxima along a line, each placed by the parabola through its neighbours."""
+    """The likelihood's local maxima along a line."""
     values = [np.inf, *deviance.tolist(), np.inf]
-    peaks = []
-    for index, position in enumerate(positions.tolist()):
-        left, right = values[index] - values[index + 1], values[index + 2] - values[index + 1]
-        if left > 0 and right >= 0:
-            inside = left + right < np.inf
-            peaks.append(position + (_SPACING / 2 * (left - right) / (left + right) if inside else 0.0))
-    return peaks
+    found = [k for k in range(len(positions)) if values[k] > values[k + 1] <= values[k + 2]]
+    return [_interpolated(positions, deviance, k) for k in found]
+
+
+def _interpolated(positions: Floats, deviance: Floats, index: int) -> float:
+    """A peak placed between the table's points by the polynomial through them, which spares Newton steps."""
+    first = max(min(index - _WINDOW // 2, len(positions) - _WINDOW), 0)
+    window = deviance[first : first + _WINDOW]
+    slopes = (_SLOPES @ (window - deviance[index])).tolist()
+    point = start = float(index - first - _WINDOW // 2)
+    for _ in range(3):
+        slope = curvature = 0.0
+        for coefficient in slopes:
+            slope, curvature = slope * point + coefficient, curvature * point + slope
+        if curvature <= 0 or abs((point := point - slope / curvature) - start) > 1:
+            return float(positions[index])
+    return max(float(positions[index]) + _SPACING * (point - start), 0.0)
 
 
 def _table_peaks(likelihood: Likelihood, tables: list[_Table]) -> Floats:
