@@ -29,7 +29,8 @@ def code_text(value: object) -> str:
     return whole[1] if whole else text
 
 
-def _key(code: str) -> str:
+def loose_key(code: str) -> str:
+    """What the spellings of one code have in common."""
     text = fold(code_text(code))
     return (text.lstrip("0") or "0") if text.isdigit() else text
 
@@ -45,10 +46,10 @@ def match_codes(codes: Sequence[str], known: Sequence[str], *, source: str) -> I
     if loose := [code for code, position in found.items() if position < 0]:
         candidates = defaultdict(list)
         for code in exact:
-            candidates[_key(code)].append(code)
+            candidates[loose_key(code)].append(code)
         taken = {position: code for code, position in found.items()}
         for code in loose:
-            options = candidates.get(_key(code), [])
+            options = candidates.get(loose_key(code), [])
             if len(options) > 1:
                 raise InputError(
                     f"{source}: the code '{code}' could be any of {some(map(repr, options))} in the area "

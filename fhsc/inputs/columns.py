@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from decimal import Decimal
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -106,15 +107,15 @@ def column_codes(column: "pd.Series[Any]", notation: Notation) -> tuple[Ints, li
     except (TypeError, NotImplementedError):  # cells that hold lists
         positions, distinct = pd.factorize(column.map(str, na_action="ignore"))
     values = distinct.tolist()
-    texts = [code_text(value) for value in values]
+    texts = [value if type(value) is str and value.isdigit() else code_text(value) for value in values]
     labels = set(texts)
     labels -= _blanks(labels, notation)
-    if all(label.isdecimal() and len(label) < 100 for label in labels):
+    if all(map(str.isdecimal, labels)) and max(map(len, labels), default=0) < 100:
         ordered = sorted(sorted(labels), key=int)
     else:
         ordered = sorted(labels, key=natural_key)
-    rank = {label: position for position, label in enumerate(ordered)}
-    codes = np.array([*(rank.get(text, -1) for text in texts), -1], dtype=np.intp)
+    rank = dict(zip(ordered, range(len(ordered)), strict=True))
+    codes = np.array([rank.get(text, -1) for text in texts] + [-1], dtype=np.intp)
     lost = [
         abs(value) > 2**53 if isinstance(value, float) else "+" in text and _ROUNDED_BY_EXCEL.fullmatch(text)
         for value, text in zip(values, texts, strict=True)
@@ -123,8 +124,8 @@ def column_codes(column: "pd.Series[Any]", notation: Notation) -> tuple[Ints, li
 
 
 def _blanks(labels: set[str], notation: Notation) -> set[str]:
-    """The labels that stand for no value. A user's mark such as 99 is left alone: it may be an area."""
-    words = {label for label in labels if not label.lstrip("-").isdigit()}
+    """The labels that stand for no value. A user's mark of digits alone, such as 99, is ignored: it may be an area."""
+    words = set(filterfalse(str.isdigit, labels))
     declared = {mark.strip().lower() for mark in notation.missing}
     blanks = {word for word in words if word.lower() in MISSING_SIGNS or word.lower() in declared}
     doubtful = {word for word in words - blanks if word.lower() in MISSING_WORDS}

@@ -87,25 +87,28 @@ def matches(cells: Cells, pattern: str) -> Bools:
 
 def is_missing(cells: Cells, notation: Notation) -> Bools:
     """Which cells of a column of numbers hold a mark for no value."""
-    marks = MISSING_SIGNS | MISSING_WORDS | {mark.strip().lower() for mark in notation.missing}
-    return mask(pc.is_in(pc.utf8_lower(cells), pa.array(sorted(marks), cells.type)))
+    declared = pc.ascii_lower(pa.array([mark.strip() for mark in notation.missing], pa.string()))
+    marks = MISSING_SIGNS | MISSING_WORDS | set(declared.to_pylist())
+    return mask(pc.is_in(pc.ascii_lower(cells), pa.array(sorted(marks), cells.type)))
 
 
 def looks_numeric(cells: Cells, notation: Notation) -> bool:
     """Whether most values are meant as numbers, so that a stray word is a fault and not a category."""
-    if len(cells) > SAMPLE:
-        cells = cells.filter(pc.not_equal(cells, ""))
-        cells = cells.take(np.arange(0, len(cells), max(1, len(cells) // SAMPLE)))
-    filled = ~is_missing(cells, notation)
+    filled = ~is_missing(cells[:SAMPLE], notation)
+    if len(cells) > SAMPLE and filled.sum() < 100:
+        cells = cells.filter(pa.array(~is_missing(cells, notation)))
+        filled = np.ones(min(len(cells), SAMPLE), dtype=bool)
+    cells = cells[:SAMPLE]
     return bool(2 * matches(cells, _NUMBER_LIKE)[filled].sum() >= filled.sum())
 
 
 def looks_like_codes(cells: Cells) -> bool:
     """Whether the cells are whole numbers that would lose leading zeros or last digits as floats."""
-    if not len(cells):
+    if matches(cells[:SAMPLE], r"[.,]\d").any():
         return False
-    suspects = pc.or_(pc.starts_with(cells, "0"), pc.greater(pc.binary_length(cells), 15))
-    return _anywhere(cells, r"[.,]\d") is False and _anywhere(cells.filter(suspects), r"^(?:0\d+|\d{16,})$")
+    lengths = pc.binary_length(cells)
+    suspects = pc.or_(pc.and_(pc.starts_with(cells, "0"), pc.greater(lengths, 1)), pc.greater(lengths, 15))
+    return _anywhere(cells.filter(suspects), r"^(?:0\d+|\d{16,})$") and not _anywhere(cells, r"[.,]\d")
 
 
 def parse_numbers(cells: Cells, notation: Notation) -> Parsed:
@@ -130,7 +133,7 @@ def _parse_plain(cells: Cells, notation: Notation) -> Parsed | None:
     if len(marks) > 1:
         return None
     for mark in marks:
-        first = pc.drop_null(cells)[:SAMPLE]
+        first = (pc.drop_null(cells) if cells.null_count else cells)[:SAMPLE]
         proof = mask(pc.match_substring(first, mark)) & ~matches(first, _EITHER_WAY)
         if notation.mark != mark and (notation.mark or not proof.any()):
             return None

@@ -179,10 +179,9 @@ def _open_typed(
 def _holds_digits(column: "pd.Series[Any]") -> bool:
     """Whether a column that reads as numbers is written as such, and not as yes and no."""
     cells, stored = split_cells(column)
-    words = ~is_missing(cells, Notation())
-    return bool(
-        not words.any() or not np.isnan(stored).all() or matches(cells[:SAMPLE], r"\d").any()
-    ) or bool(matches(cells, r"\d").any())
+    if matches(cells[:SAMPLE], r"\d").any() or not np.isnan(stored).all():
+        return True
+    return bool(matches(cells, r"\d").any() or is_missing(cells, Notation()).all())
 
 
 def _convert_columns(table: Table, text: Sequence[str]) -> Table:

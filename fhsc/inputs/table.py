@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fhsc.arrays import Bools, Floats, Ints
 from fhsc.errors import InputError, some, warn
-from fhsc.inputs.codes import code_text
+from fhsc.inputs.codes import code_text, loose_key
 from fhsc.inputs.columns import column_codes, column_numbers, is_quantity
 from fhsc.inputs.numerals import Notation
 from fhsc.inputs.words import MISSING_WORDS, NO, TICKS, YES, find_name, fold, spellings
@@ -81,6 +81,8 @@ class Table:
             raise self.fault(name, lost, problem, "Export the column again as text.")
         if complete:
             self._require(name, codes < 0)
+        if len(labels) <= min(len(codes) / 2, 20_000):  # a column of groups, and not of names
+            self._warn_of_respellings(name, labels)
         return codes, labels
 
     def labels(self, name: str, *, complete: bool = False) -> NDArray[np.object_]:
@@ -96,7 +98,7 @@ class Table:
 
     def flags(self, name: str) -> Bools:
         """A column of yes and no. An empty cell is no."""
-        codes, labels = self.codes(name)
+        codes, labels, _ = column_codes(self.frame[self.find(name)], self.notation)
         words = [fold(label) for label in labels]
         if self._answer_codes(self.find(name)):
             return np.asarray(self.numbers(name) == 1)
@@ -123,6 +125,19 @@ class Table:
     def _require(self, name: str, absent: Bools) -> None:
         if absent.any():
             raise self.fault(name, absent, "the value is missing", "Fill it in, or remove the row.")
+
+    def _warn_of_respellings(self, name: str, labels: list[str]) -> None:
+        first: dict[str, str] = {}
+        pairs = [(first.setdefault(loose_key(label), label), label) for label in labels]
+        if twins := [f"'{one}' / '{other}'" for one, other in pairs if one != other]:
+            warn(
+                "similar_labels",
+                "{source}, column '{column}': labels that differ only in case, accents, spaces or leading "
+                "zeros were taken as different groups: {labels}",
+                source=self.source,
+                column=name,
+                labels=some(twins),
+            )
 
     def _answer_codes(self, name: str) -> dict[float, float]:
         """The codes labelled yes and no, as 1 and 0, if the column has one of each."""

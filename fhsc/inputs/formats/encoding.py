@@ -22,9 +22,9 @@ _REMEDY = (
 )
 
 
-def text_chunks(path: Path, encoding: str, errors: str = "strict") -> Iterator[str]:
+def text_chunks(path: Path, encoding: str) -> Iterator[str]:
     """The file's text in pieces, with every kind of line end as a newline."""
-    with path.open(encoding=encoding, errors=errors) as file:
+    with path.open(encoding=encoding) as file:
         while chunk := file.read(_CHUNK):
             yield chunk
 
@@ -71,18 +71,23 @@ def _count_lines(path: Path, encoding: str) -> int:
     lines, last = 0, "\n"
     for chunk in text_chunks(path, encoding):
         if "\0" in chunk:
-            raise InputError(f"{path.name} is damaged, or is not a text file. Save it again from its source.")
+            line = lines + chunk.count("\n", 0, chunk.index("\0")) + 1
+            raise InputError(
+                f"{path.name}, row {line} holds a zero byte, so the file is damaged or is not text. "
+                "Save it again from its source."
+            )
         lines, last = lines + chunk.count("\n"), chunk[-1]
     return lines + (last != "\n")
 
 
 def _search(path: Path, encoding: str, pattern: re.Pattern[str]) -> tuple[int, str] | None:
     """The line of the first match of a pattern that needs an accent, and the text around it."""
-    line = 1
-    for chunk in text_chunks(path, encoding, "replace"):
-        if not chunk.isascii() and (found := pattern.search(chunk)):
-            before = chunk[max(0, found.start() - 12) : found.start()].rpartition("\n")[2]
-            after = chunk[found.start() : found.end() + 12].partition("\n")[0]
-            return line + chunk.count("\n", 0, found.start()), before + after
-        line += chunk.count("\n")
+    with path.open("rb") as file:
+        for skipped, block in enumerate(iter(lambda: file.read(_CHUNK), b"")):
+            if not block.isascii() and (found := pattern.search(text := block.decode(encoding, "replace"))):
+                file.seek(0)
+                line = 1 + sum(file.read(_CHUNK).count(b"\n") for _ in range(skipped))
+                before = re.split("[\r\n]", text[max(0, found.start() - 12) : found.start()])[-1]
+                after = re.split("[\r\n]", text[found.start() : found.end() + 12])[0]
+                return line + len(re.findall("\r\n?|\n", text[: found.start()])), before + after
     return None

@@ -43,14 +43,14 @@ class Sheet:
 def records(sheet: Sheet) -> tuple[pd.DataFrame, Ints]:
     """The records under their column names, and the row number of each."""
     keep = _has_content(sheet.body)
-    for number, cells in sheet.uneven.items():
-        keep[np.searchsorted(sheet.rows, number)] |= bool(filled(cells))
+    keep[np.searchsorted(sheet.rows, [number for number, cells in sheet.uneven.items() if filled(cells)])] = (
+        True
+    )
+    for find in (_repeated_headers, _units, _notes, _totals):
+        if keep.any():
+            keep[find(sheet, np.flatnonzero(keep))] = False
     if not keep.any():
         raise InputError(f"{sheet.source} has a header and no rows below it. Check the file.")
-    for find in (_repeated_headers, _notes, _totals):
-        keep[find(sheet, np.flatnonzero(keep))] = False
-    if not keep.any():
-        raise InputError(f"{sheet.source} has no records below its header. Check the file.")
     _check_uneven(sheet, keep)
     count = int(keep.sum())
     body = sheet.body.iloc[:count] if keep[:count].all() else sheet.body[keep]
@@ -100,41 +100,58 @@ def _repeated_headers(sheet: Sheet, live: Ints) -> list[int]:
     return found
 
 
-def _notes(sheet: Sheet, live: Ints) -> list[int]:
-    """The lines of prose that end the sheet."""
+def _numeric_columns(sheet: Sheet, live: Ints) -> list[bool]:
     sample = [cells for _, cells in _read_rows(sheet, live[: min(200, max(1, len(live) - 1))])]
     columns = [filled(column) for column in zip(*sample, strict=True)]
-    numeric = [2 * sum(map(is_number, column)) > len(column) for column in columns]
+    return [2 * sum(map(is_number, column)) > len(column) for column in columns]
+
+
+def _units(sheet: Sheet, live: Ints) -> list[int]:
+    """A first row that has no code, no name and no number, only words above the columns of numbers."""
+    if len(live) < 3 or (row := _read_rows(sheet, live[:1])[0])[1][0]:
+        return []
+    cells = zip(row[1], _numeric_columns(sheet, live[1:]), strict=True)
+    if not all(numeric and not is_number(cell) for cell, numeric in cells if cell):
+        return []
+    warn(
+        "units_skipped",
+        "{source}: the row of units under the header was skipped: {rows}",
+        source=sheet.source,
+        rows=quote_rows([row]),
+    )
+    return [int(live[0])]
+
+
+def _notes(sheet: Sheet, live: Ints) -> list[int]:
+    """The lines of prose that end the sheet."""
+    numeric = _numeric_columns(sheet, live)
     tail = live[1:][-_SEARCHED_NOTES:]
     rows = _read_rows(sheet, tail)
     start = len(rows)
     while start and _has_no_values(rows[start - 1], numeric, sheet):
         start -= 1
-    # Rows without values may be areas without data, so notes start only at one that can't be an area.
+    if start == len(rows):
+        return []
+    # A row without values may be an area without data, so each must show that it can't be one.
+    above = live[: len(live) - len(rows) + start]
+    sample = [cells for _, cells in _read_rows(sheet, above[:2000])]
     found: list[int] = []
-    previous = live[len(live) - len(rows) + start - 1]
-    noting = False
-    for position, (number, cells) in zip(tail[start:], rows[start:], strict=True):
+    last_record = sheet.rows[above[-1]]
+    for position, (number, cells) in zip(tail[start:].tolist(), rows[start:], strict=True):
         line = sheet.uneven.get(number, cells)
         lead = next((place for place, cell in enumerate(cells) if cell), 0)
         text = " ".join(filled(line))
         alone = len(filled(line)) == 1 and len(cells) > 1
-        prose = " " in text and any(map(str.isalpha, text))
-        apart = number > sheet.rows[previous] + 1
-        noting = bool(
-            NOTE_OPENER.match(text)
-            or (alone and noting and prose and not apart)
-            or (
-                prose and numeric[lead] and " " in cells[lead] and (alone or apart or len(line) != len(cells))
-            )
-            or (prose and alone and _unlike_labels(text, sheet, live[live <= previous], lead, apart=apart))
-            or (alone and numeric[lead] and text.endswith(":"))
-        )
-        if noting:
-            found.append(int(position))
+        apart = number > last_record + 1  # below an empty row or another note
+        if (
+            (NOTE_OPENER.match(text) and (" " in text or text.endswith(":")))
+            or (alone and (text.endswith(":") or not any(map(str.isalnum, text))))
+            or (numeric[lead] and _is_prose(cells[lead]) and (alone or apart or number in sheet.uneven))
+            or (alone and _unlike_labels(text, filled([row[lead] for row in sample]), apart=apart))
+        ):
+            found.append(position)
         else:
-            previous = position
-        previous = position if noting and not apart else previous
+            last_record = number
     if found:
         skipped = [(number, sheet.uneven.get(number, cells)) for number, cells in _read_rows(sheet, found)]
         warn(
@@ -157,13 +174,16 @@ def _has_no_values(row: Row, numeric: list[bool], sheet: Sheet) -> bool:
     return not values or len(line) == 1 or (cut_up and len(values) == 1)
 
 
-def _unlike_labels(text: str, sheet: Sheet, above: Ints, column: int, *, apart: bool) -> bool:
+def _is_prose(text: str) -> bool:
+    return len(re.findall(r"[^\W\d]{2,}\S*", text)) > 1
+
+
+def _unlike_labels(text: str, labels: list[str], *, apart: bool) -> bool:
     """Whether a lone text is too wordy to be one more label of its column."""
-    labels = [cells[column] for _, cells in _read_rows(sheet, above[:2000])]
-    most = max(len(label.split()) for label in labels if not NOTE_OPENER.match(label)) if labels else 0
-    words = len(text.split())
-    coded = most <= 1 and all(any(map(str.isdigit, label)) or label.isupper() for label in filled(labels))
-    return coded or ": " in text or (apart and words >= max(7, most + 3))
+    most = max((len(label.split()) for label in labels), default=0)
+    coded = most <= 1 and all(len(label) <= 3 or any(map(str.isdigit, label)) for label in labels)
+    wordy = len(text.split()) >= max(7, most + 3) or (": " in text and ": " not in "".join(labels))
+    return _is_prose(text) and (coded or (apart and wordy))
 
 
 def _totals(sheet: Sheet, live: Ints) -> list[int]:
