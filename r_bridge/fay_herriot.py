@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from r_bridge.errors import RError
 from r_bridge.session import Session
 
 # Each package's word for each estimator of the variance. Paule and Mandel's is Fay and Herriot's.
@@ -70,7 +71,7 @@ def fit(
 
     found = session.call(package, {**columns, "method": [METHODS[package][method]]})
     if len(found["coefficients"]) != len(covariates) + 1:  # metafor drops the redundant ones
-        raise ValueError("The covariates are collinear on the sampled areas.")
+        raise RError("The covariates are collinear on the sampled areas.")
     slopes = found["coefficients"][1:] * unit / spreads
     intercept = centre + found["coefficients"][0] * unit - means @ slopes
     estimates = {"estimate": centre + found["estimate"] * unit, "mse": found["mse"] * unit**2}

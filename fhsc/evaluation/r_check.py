@@ -141,8 +141,12 @@ class _Comparison:
         rows = partial(self._rows, "fh", "emdi", [f"benchmark_{adjustment}"], BENCHMARK_TOLERANCE)
         estimate = self._eblup("fh", self.method).estimates["estimate"].to_numpy()
         weights = np.ones(len(estimate)) if weights is None else weights
-        size = float(np.abs(estimate).mean())
-        value = float(np.average(estimate, weights=weights)) - 0.02 * size if target is None else target
+        size, mean = float(np.abs(estimate).mean()), float(np.average(estimate, weights=weights))
+        if adjustment == "ratio" and abs(mean) < 1e-4 * size:
+            return rows(
+                note="The estimates' mean is all but 0, so a ratio to it would only magnify rounding."
+            )
+        value = 0.98 * mean if target is None else target
         try:
             with collect():
                 ours = adjust_estimates(estimate, group_constraint(weights, value), method=adjustment)

@@ -45,24 +45,24 @@ def fit_in_r(session: Session, data: ModelData, model: Model, *, package: str, m
 def differences(data: ModelData, ours: Eblup, theirs: Reference) -> dict[str, float]:
     """The largest relative difference in each quantity.
 
-    A variance, a coefficient or an estimate can rightly be 0, where any rounding would be an infinite relative
-    error. So each is measured against its standard error when that is the larger, which is also unit-free.
+    A variance, a coefficient or an estimate can rightly be 0, where any rounding would be an infinite
+    relative error. So each is measured against its standard error when that is the larger.
     """
     shared = len(theirs.sigma2) == 1
     weight = 1 / (data.variance + (theirs.sigma2 if shared else theirs.sigma2[data.cluster]))
     sigma2_error = [np.sqrt(2) / np.linalg.norm(weight[rows]) for rows in _groups(data, own=not shared)]
-    whitened = data.design * np.sqrt(weight)[:, None]
-    coefficient_error = [
-        np.linalg.norm(np.linalg.inv(np.linalg.qr(whitened[rows], mode="r")), axis=1)
-        for rows in _groups(data, own=len(theirs.coefficients) > 1)
-    ]
+    errors, mse = [], theirs.mse.copy()
+    for rows in _groups(data, own=len(theirs.coefficients) > 1):
+        orthogonal, triangle = np.linalg.qr((data.design * np.sqrt(weight)[:, None])[rows & data.sampled])
+        errors.append(np.linalg.norm(np.linalg.inv(triangle), axis=1))
+        if ours.method == "fh":
+            known = rows & data.sampled
+            mse[known] = np.maximum(mse[known], _least_mse(data.variance[known], weight[known], orthogonal))
     return {
         "variance": relative_difference(ours.sigma2, theirs.sigma2, np.array(sigma2_error)),
-        "coefficients": relative_difference(
-            ours.coefficients, theirs.coefficients, np.array(coefficient_error)
-        ),
+        "coefficients": relative_difference(ours.coefficients, theirs.coefficients, np.array(errors)),
         "eblup": estimate_difference(data, ours.model_estimate, theirs.estimate),
-        "mspe": _by_area(data, ours.model_mse, theirs.mse, 0.0),
+        "mspe": _by_area(data, ours.model_mse, mse, 0.0),
     }
 
 
@@ -74,6 +74,13 @@ def estimate_difference(data: ModelData, ours: Floats, theirs: Floats) -> float:
 def relative_difference(ours: Floats, theirs: Floats, floor: Floats | float) -> float:
     """max |ours − theirs| / max(|theirs|, floor). It is NaN, which passes no tolerance, if any value is."""
     return float(np.max(np.abs(ours - theirs) / np.maximum(np.abs(theirs), floor)))
+
+
+def _least_mse(variance: Floats, weight: Floats, orthogonal: Floats) -> Floats:
+    """g2 + g3. The moment estimator's bias term can take sae's MSPE under this, even under 0; ours stops."""
+    g2 = (orthogonal**2).sum(axis=1) / weight
+    g3 = 2 * len(weight) / weight.sum() ** 2 * weight
+    return np.asarray((variance * weight) ** 2 * (g2 + g3))
 
 
 def _by_area(data: ModelData, ours: Floats, theirs: Floats, floor: float) -> float:

@@ -57,7 +57,7 @@ def _column(values: "pd.Series[Any]") -> RObject:
 
 
 class _Unparser(UnparserXDR):
-    """rdata writes text cell by cell, which takes a minute on a million rows. This encodes each value once."""
+    """rdata writes text cell by cell, far too slowly for a long table. This encodes each value once."""
 
     def unparse_r_object(self, obj: RObject) -> None:
         if obj.info.type is not RObjectType.STR or not isinstance(obj.value, tuple):

@@ -23,10 +23,16 @@ largest_variance <- function(formula, areas) {
 tasks$sae <- function(arguments) {
   areas <- area_table(arguments)
   sampled <- !is.na(areas$direct)
-  # sae refuses NA, reads vardir as a bare column name, and by default stops at a precision of 1e-4.
-  fit <- sae::mseFH(
-    model_formula(arguments), vardir = variance, data = areas[sampled, ],
-    method = arguments$method, PRECISION = 1e-10, MAXITER = 500
+  formula <- model_formula(arguments)
+  full_rank <- !anyNA(coef(lm(formula, data = areas)))
+  fit <- withCallingHandlers(
+    # sae refuses NA, reads vardir as a bare column name, and by default stops at a precision of 1e-4.
+    sae::mseFH(
+      formula, vardir = variance, data = areas[sampled, ],
+      method = arguments$method, PRECISION = 1e-10, MAXITER = 500
+    ),
+    # Its search may step to a negative variance, where it meets a singular matrix that the data do not have.
+    error = function(e) if (full_rank && identical(conditionCall(e)[[1]], quote(solve.default))) diverged("sae")
   )
   if (!fit$est$fit$convergence) diverged("sae")
   list(
@@ -38,6 +44,7 @@ tasks$sae <- function(arguments) {
 }
 
 tasks$emdi <- function(arguments) {
+  load_quietly("emdi")
   # emdi's search has an absolute tolerance of about 1e-4, which a median variance of 1e4 makes harmless.
   unit <- 100
   areas <- area_table(arguments)
@@ -78,8 +85,7 @@ tasks$metafor <- function(arguments) {
   known <- areas[sampled, ]
   fit <- withCallingHandlers(
     if (is.null(arguments$cluster)) {
-      limit <- largest_variance(model_formula(arguments), known)
-      one_variance(known, design[sampled, , drop = FALSE], arguments$method, limit)
+      one_variance(known, design[sampled, , drop = FALSE], arguments$method, model_formula(arguments))
     } else {
       own_variances(known, design[sampled, , drop = FALSE], arguments$method, arguments$cluster[sampled])
     },
@@ -93,10 +99,14 @@ tasks$metafor <- function(arguments) {
   )
 }
 
-one_variance <- function(areas, design, method, limit) {
+one_variance <- function(areas, design, method, formula) {
+  # Its tolerances are absolute, and the variance may be far larger than the sampling variances.
+  close <- 1e-11 * max(1, mad(lm.fit(design, areas$direct)$residuals)^2)
   fit <- metafor::rma.uni(
     areas$direct, areas$variance, mods = design, intercept = FALSE, method = method,
-    control = list(threshold = 1e-11 * limit, tol = 1e-11, tau2.max = limit, maxiter = 1000, stepadj = 0.5)
+    control = list(
+      threshold = close, tol = 1e-11, tau2.max = largest_variance(formula, areas), maxiter = 1000, stepadj = 0.7
+    )
   )
   list(sigma2 = fit$tau2, coefficients = c(fit$beta), effects = metafor::ranef(fit)$pred)
 }
@@ -104,15 +114,27 @@ one_variance <- function(areas, design, method, limit) {
 own_variances <- function(areas, design, method, cluster) {
   areas$cluster <- factor(cluster)
   areas$area <- seq_len(nrow(areas))
-  fit <- metafor::rma.mv(
-    areas$direct, areas$variance, mods = design, intercept = FALSE, method = method,
-    random = ~ cluster | area, struct = "DIAG", data = areas, sparse = nrow(areas) > 100,
-    control = list(rel.tol = 1e-10, iter.max = 1000, eval.max = 2000)
-  )
+  fit_with <- function(fixed, ...) {
+    metafor::rma.mv(
+      areas$direct, areas$variance, mods = design, intercept = FALSE, method = method, tau2 = fixed,
+      random = ~ cluster | area, struct = "DIAG", data = areas, sparse = nrow(areas) > 100,
+      control = list(iter.max = 1000, eval.max = 2000, ...)
+    )
+  }
+  search <- function(fixed) {
+    tryCatch(fit_with(fixed, rel.tol = 1e-10), error = function(e) fit_with(fixed, rel.tol = 1e-7))
+  }
+  fit <- search(rep(NA_real_, nlevels(areas$cluster)))
+  # It searches over the logarithms, so it only creeps towards 0. Take 0 itself where that is as likely.
+  if (any(small <- fit$tau2 < 1e-3)) {
+    at_zero <- search(ifelse(small, 0, NA_real_))
+    if (logLik(at_zero) >= logLik(fit) - 1e-9) fit <- at_zero
+  }
   list(sigma2 = fit$tau2, coefficients = c(fit$beta), effects = metafor::ranef(fit)[[1]]$intrcpt)
 }
 
 tasks$benchmark <- function(arguments) {
+  load_quietly("emdi")
   # emdi benchmarks only its own kind of object, of which it reads just this table.
   estimates <- data.frame(Domain = seq_along(arguments$estimate), Direct = NA, FH = arguments$estimate, Out = 0)
   fit <- structure(list(ind = estimates), class = c("fh", "emdi"))

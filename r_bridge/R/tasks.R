@@ -35,8 +35,12 @@ restore_seed <- function(seed) {
 }
 
 diverged <- function(package) {
-  stop(errorCondition(paste(package, "did not converge."), class = "diverged"))
+  text <- paste(package, "did not converge, as can happen when a variance between areas is 0.")
+  stop(errorCondition(text, class = "diverged"))
 }
+
+# What a package's dependencies say as they load is not about the fit.
+load_quietly <- function(package) suppressWarnings(loadNamespace(package))
 
 tasks$versions <- function(arguments) {
   installed <- Filter(function(name) nzchar(system.file(package = name)), arguments$packages)

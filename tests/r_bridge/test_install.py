@@ -1,0 +1,32 @@
+import platform
+
+import pytest
+
+from r_bridge.install import install_r_packages, install_rpy2, system_family
+
+
+@pytest.mark.parametrize(
+    ("system", "release", "family"),
+    [
+        ("Linux", {"ID": "linuxmint", "ID_LIKE": "ubuntu debian"}, "debian"),
+        ("Linux", {"ID": "rocky", "ID_LIKE": "rhel centos fedora"}, "fedora"),
+        ("Linux", {"ID": "nixos"}, "other"),
+        ("Darwin", {}, "macos"),
+        ("Windows", {}, "windows"),
+    ],
+)
+def test_system_family(monkeypatch, system, release, family):
+    monkeypatch.setattr(platform, "system", lambda: system)
+    monkeypatch.setattr(platform, "freedesktop_os_release", lambda: release)
+    assert system_family() == family
+
+
+def test_packages_come_from_debian_only_where_it_has_them():
+    assert install_r_packages(["metafor"], "debian") == "sudo apt-get install r-cran-metafor"
+    assert "install.packages(c('sae', 'metafor')" in install_r_packages(["sae", "metafor"], "debian")
+    assert "install.packages(c('metafor')" in install_r_packages(["metafor"], "windows")
+
+
+@pytest.mark.parametrize(("version", "pinned"), [("4.2.2", True), ("4.5.0", False), ("4.10.1", False)])
+def test_rpy2_is_pinned_for_an_older_r(version, pinned):
+    assert install_rpy2(version, "debian").endswith("rpy2==3.5.17") == pinned
