@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.special import expit
 
 from fhsc.arrays import Bools, Floats, Ints
-from fhsc.example.geography import Layout, scatter, smooth_field
-from fhsc.example.names import area_names, region_names
+from fhsc.fictavia.geography import Layout, scatter, smooth_field
+from fhsc.fictavia.names import area_names, region_names
 
 # Areas are of three kinds: prosperous, middling and remote. Each has its own level of the covariates,
 # and its own shift and spread of the indicator, on the logit scale.
@@ -53,9 +53,7 @@ def area_table(layout: Layout, sampled: int, generator: np.random.Generator) -> 
     digits = max(len(str(regions)), 2), max(len(str(number.max())), 3)
     table = pd.DataFrame(
         {
-            "code": [
-                f"{r + 1:0{digits[0]}}{n:0{digits[1]}}" for r, n in zip(layout.region, number, strict=True)
-            ],
+            "code": [f"{r + 1:0{digits[0]}}{n:0{digits[1]}}" for r, n in zip(layout.region, number, strict=True)],
             "name": area_names(size, generator),
             "region": np.array(region_names(regions, generator))[layout.region],
             "is_capital": layout.capital.astype(np.int64),
@@ -79,9 +77,7 @@ def large_table(size: int, *, regions: int = 27, extra_covariates: int = 0, seed
     layout = scatter(size, regions, generator)
     table = area_table(layout, max(round(size * 294 / 1100), regions), generator)
     extra = {
-        f"x{index + 1}": (
-            smooth_field(layout.positions, 0.2, generator) + generator.normal(0, 0.5, size)
-        ).round(3)
+        f"x{index + 1}": (smooth_field(layout.positions, 0.2, generator) + generator.normal(0, 0.5, size)).round(3)
         for index in range(extra_covariates)
     }
     return table.assign(**extra).sort_values("code", ignore_index=True)

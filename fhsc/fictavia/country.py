@@ -69,8 +69,8 @@ class Example:
 
 def example(*, seed: int = 1) -> Example:
     """A fictional country of 1,100 areas in 27 regions, 294 of them sampled, with a known truth."""
-    from fhsc.example.geography import island
-    from fhsc.example.population import area_table
+    from fhsc.fictavia.geography import island
+    from fhsc.fictavia.population import area_table
 
     generator = np.random.default_rng(seed)
     layout, rings = island(AREAS, REGIONS, generator)

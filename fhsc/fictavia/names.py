@@ -64,9 +64,7 @@ FORMS = {
 
 def area_names(count: int, generator: np.random.Generator) -> list[str]:
     """Different names for `count` areas."""
-    stems = _draw(
-        [start + middle + end for start in STARTS for middle in MIDDLES for end in ENDS], count, generator
-    )
+    stems = _draw([start + middle + end for start in STARTS for middle in MIDDLES for end in ENDS], count, generator)
     forms = generator.choice(list(FORMS), count, p=list(FORMS.values())).tolist()
     return [form.format(stem) for form, stem in zip(forms, stems, strict=True)]
 

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from fhsc.clustering.partition import cluster
-from fhsc.example.country import example
-from fhsc.example.files import write_example
-from fhsc.example.population import KIND_SHARES, large_table, simulate_survey
+from fhsc.fictavia.country import example
+from fhsc.fictavia.files import write_example
+from fhsc.fictavia.population import KIND_SHARES, large_table, simulate_survey
 from fhsc.inputs.study import parse_study, read_study
 
 

@@ -128,8 +128,6 @@ def _roughen(line: Floats, depth: int, generator: np.random.Generator) -> Floats
             break
         finer = np.empty((2 * len(line) - 1, 2))
         finer[::2] = line
-        finer[1::2] = (
-            line[:-1] + step / 2 + step[:, ::-1] * [-1, 1] * generator.uniform(-0.16, 0.16, (len(step), 1))
-        )
+        finer[1::2] = line[:-1] + step / 2 + step[:, ::-1] * [-1, 1] * generator.uniform(-0.16, 0.16, (len(step), 1))
         line = finer
     return line

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from fhsc.example.country import example, study_text
+from fhsc.fictavia.country import example, study_text
 
 
 def write_example(folder: str | Path, *, seed: int = 1) -> Path:
