@@ -1,5 +1,6 @@
 """What the package tells its users: errors that stop a run, and notices that do not."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -35,11 +36,20 @@ def notice(code: str, template: str, /, **values: str | int | float) -> Notice:
 
 def emit(item: Notice) -> None:
     """Pass a notice to the innermost `collect` block, or raise it as a Python warning outside one."""
-    listener = _listener.get()
-    if listener is None:
-        warnings.warn(item.message, FhscWarning, stacklevel=4)
-    else:
-        listener(item)
+    current_listener()(item)
+
+
+def current_listener() -> Callable[[Notice], None]:
+    """Where notices go now. As the `echo` of a `collect` block, it lets them through as well."""
+    return _listener.get() or _raise_warning
+
+
+def _raise_warning(item: Notice) -> None:
+    """Attribute the warning to the first caller outside the package."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("fhsc."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(item.message, FhscWarning, stacklevel=level)
 
 
 def warn(code: str, template: str, /, **values: str | int | float) -> None:

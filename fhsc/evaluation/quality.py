@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fhsc.errors import InputError
-
-_RANGES = {"proportion": (0.0, 1.0), "positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
+from fhsc.inputs.ranges import RANGES
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Rule:
                 measured = np.sqrt(error) / (-nearer * np.log(nearer))
             else:
                 measured = np.sqrt(error) / np.abs(value)
-        low, high = _RANGES[self.indicator]
+        low, high = RANGES[self.indicator]
         judged = np.isfinite(measured) & (measured > 0) & (value >= low) & (value <= high)
         flags = np.full(np.shape(measured), "ok", dtype=object)
         for flag, limit in (("caution", self.caution), ("unreliable", self.unreliable)):
@@ -66,8 +65,8 @@ def quality_rule(
     `caution` and `unreliable` replace its limits, and it is then named "custom". Limits given with no
     rule are limits on the plain CV, whatever the indicator.
     """
-    if indicator not in _RANGES:
-        raise InputError(f"The indicator is {indicator!r}. Use one of: {', '.join(_RANGES)}.")
+    if indicator not in RANGES:
+        raise InputError(f"The indicator is {indicator!r}. Use one of: {', '.join(RANGES)}.")
     if rule is None:
         own_limits = caution is not None or unreliable is not None
         rule = "eclac-proportions" if indicator == "proportion" and not own_limits else "eclac"
@@ -75,14 +74,10 @@ def quality_rule(
         raise InputError(f"There is no quality rule named {rule!r}. Use one of: {', '.join(RULES)}.")
     named = RULES[rule]
     if named.measure == "log_cv" and indicator != "proportion":
-        raise InputError(
-            f'The quality rule {rule!r} is for proportions. Set indicator = "proportion", or use "eclac".'
-        )
+        raise InputError(f'The quality rule {rule!r} is for proportions. Set indicator = "proportion", or use "eclac".')
     for key, limit in (("caution", caution), ("unreliable", unreliable)):
         if limit is not None and not 0 < limit <= 1:
-            raise InputError(
-                f"The quality limit {key} is {limit:g}. Give a fraction above 0 and up to 1: 0.2 for 20%."
-            )
+            raise InputError(f"The quality limit {key} is {limit:g}. Give a fraction above 0 and up to 1: 0.2 for 20%.")
     caution = named.caution if caution is None else caution
     unreliable = named.unreliable if unreliable is None else unreliable
     if caution is not None and unreliable is not None and caution > unreliable:

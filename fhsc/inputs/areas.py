@@ -48,9 +48,7 @@ def read_areas(study: Study, frame: pd.DataFrame | None = None) -> Areas:
     columns = {
         "area": pd.Series(codes, dtype=object),
         "name": pd.Series([name or code for name, code in zip(names, codes, strict=True)], dtype=object),
-        "region": pd.Series(
-            table.labels(settings.region) if settings.region else [None] * len(codes), dtype=object
-        ),
+        "region": pd.Series(table.labels(settings.region) if settings.region else [None] * len(codes), dtype=object),
         "capital": table.flags(settings.capital) if settings.capital else np.zeros(len(codes), dtype=bool),
     }
     return Areas(table, pd.DataFrame(columns | _sample_columns(table, settings, study.indicator)))
@@ -60,9 +58,7 @@ def read_survey(study: Study, frame: pd.DataFrame | None = None) -> Table:
     """Read the study's survey records, or take `frame` in their place."""
     settings = study.survey
     if settings is None:
-        raise InputError(
-            "The study has no [survey] table. Add one that names the records' area, value and weight."
-        )
+        raise InputError("The study has no [survey] table. Add one that names the records' area, value and weight.")
     codes = _given([settings.area, settings.stratum, settings.psu])
     columns = _given([*codes, settings.value, settings.weight])
     if frame is None:
@@ -94,7 +90,7 @@ def _area_table(study: Study, frame: pd.DataFrame | None) -> Table:
     """The table, known to have every column that the study names."""
     settings = study.areas
     text = _given([settings.id, settings.name, *_grouping_columns(study)])
-    named = [*text, settings.capital, *(getattr(settings, key) for key in SAMPLE_KEYS)]
+    named = [*text, settings.capital, settings.weights, *(getattr(settings, key) for key in SAMPLE_KEYS)]
     for formula in (study.model.formula, *study.model.candidates):
         named += formula_columns(formula)
     if study.clusters:
@@ -123,9 +119,7 @@ def _area_codes(table: Table, column: str, *, joined: bool) -> list[str]:
             f"duplicate area codes ({some(dict.fromkeys(np.array(codes)[repeated]))})",
             "Keep one row for each area, or set id to a column of unique codes.",
         )
-    alike = pd.Index([spelling_key(code) if code.isdecimal() else code for code in codes]).duplicated(
-        keep=False
-    )
+    alike = pd.Index([spelling_key(code) if code.isdecimal() else code for code in codes]).duplicated(keep=False)
     if alike.any():
         listed = some(np.array(codes)[alike])
         if joined:
@@ -255,7 +249,5 @@ def _sample_columns(table: Table, settings: AreaSettings, indicator: str) -> dic
         "sample_size": size,
         "effective_size": _effective_size(table, settings.effective_size),
         "psu_count": psus,
-        "degrees_of_freedom": _not_negative(
-            table, settings.degrees_of_freedom, "count of degrees of freedom"
-        ),
+        "degrees_of_freedom": _not_negative(table, settings.degrees_of_freedom, "count of degrees of freedom"),
     }

@@ -67,6 +67,7 @@ class AreaSettings(TableSettings):
     name: Name | None = None
     region: Name | None = None
     capital: Name | None = None
+    weights: Name | None = None
     direct: Name | None = None
     variance: Name | None = None
     standard_error: Name | None = None
@@ -125,13 +126,9 @@ class ClusterSettings(Section):
         if self.column:
             for key, field in ClusterSettings.model_fields.items():
                 if key != "column" and getattr(self, key) != field.default:
-                    raise ValueError(
-                        f"column takes the clusters as given, so {key} would have no effect. Remove one"
-                    )
+                    raise ValueError(f"column takes the clusters as given, so {key} would have no effect. Remove one")
         elif not self.covariates:
-            raise ValueError(
-                'nothing to cluster on. Add covariates = ["..."], or column = "..." for given clusters'
-            )
+            raise ValueError('nothing to cluster on. Add covariates = ["..."], or column = "..." for given clusters')
         if self.weights is not None:
             if len(self.weights) != len(self.covariates):
                 raise ValueError(
@@ -163,9 +160,7 @@ class ModelSettings(Section):
         if self.models == ():
             raise ValueError("models is empty. List at least one, or leave the key out to fit all that apply")
         if self.models and self.select.startswith("fh") and self.select not in self.models:
-            raise ValueError(
-                f'select = "{self.select}" is not among models. Add it there, or set select = "auto"'
-            )
+            raise ValueError(f'select = "{self.select}" is not among models. Add it there, or set select = "auto"')
         return self
 
 

@@ -19,6 +19,7 @@ from fhsc.inputs.settings import (
     ModelSettings,
     QualitySettings,
     SurveySettings,
+    Target,
     VarianceSettings,
 )
 from fhsc.inputs.toml_file import read_toml
@@ -79,9 +80,7 @@ class Study(Section):
                 "(or standard_error), or add a [survey] table to compute them from records"
             )
         elif not (self.areas.variance or self.areas.standard_error):
-            raise ValueError(
-                "[areas] gives direct but no variance. Name its column with variance or standard_error"
-            )
+            raise ValueError("[areas] gives direct but no variance. Name its column with variance or standard_error")
         return self
 
     @model_validator(mode="after")
@@ -121,9 +120,7 @@ class Study(Section):
             if self.indicator == "proportion" and not 0 <= figure <= 1:
                 raise ValueError(f"{place} = {figure:g} is not a proportion. Give a value from 0 to 1")
             if self.indicator == "positive" and figure < 0:
-                raise ValueError(
-                    f'{place} = {figure:g} is negative, but indicator is "positive". Correct one'
-                )
+                raise ValueError(f'{place} = {figure:g} is negative, but indicator is "positive". Correct one')
         return self
 
 
@@ -138,10 +135,16 @@ def read_study(path: Path | str) -> Study:
     study = _validated(read_toml(path), path.absolute().parent, path.name)
     for name, section in (("areas", study.areas), ("survey", study.survey), ("map", study.map)):
         if section is not None and section.file is None:
-            raise InputError(
-                f'{path.name}: [{name}] has no file. Add file = "...", relative to the study file.'
-            )
+            raise InputError(f'{path.name}: [{name}] has no file. Add file = "...", relative to the study file.')
     return study
+
+
+def parse_targets(targets: object) -> tuple[Target, ...]:
+    """Check benchmark targets that are written as in a study file."""
+    try:
+        return BenchmarkSettings.model_validate({"weights": "given apart", "targets": targets}).targets
+    except ValidationError as error:
+        raise InputError(explain(error, BenchmarkSettings, "the benchmark")) from None
 
 
 def _validated(mapping: Mapping[str, Any], folder: Path, source: str) -> Study:

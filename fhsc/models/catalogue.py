@@ -9,6 +9,7 @@ from fhsc.errors import InputError, Notice, notice, some
 from fhsc.models.data import ModelData
 
 LEAST_AREAS = 5  # sampled areas that a cluster needs for its own variance, beyond its own coefficients
+_LEAST_REGIONS = 3
 RANK_TOLERANCE = 1e-7  # of singular values, once the covariates are standardised
 
 
@@ -93,6 +94,30 @@ def obstacle(model: Model, data: ModelData, priors: str = "default") -> Notice |
             terms=terms,
         )
     return None
+
+
+def region_obstacle(data: ModelData) -> Notice | None:
+    """Why these data cannot support a region effect, or None when they can."""
+    if _free_regions(data) >= _LEAST_REGIONS - 1:
+        return None
+    return notice(
+        "region_effect_unsupported",
+        "The region effect is left out: it needs sampled areas in at least {needed} regions that the formula does "
+        "not already tell apart.",
+        needed=_LEAST_REGIONS,
+    )
+
+
+def _free_regions(data: ModelData) -> int:
+    """How many contrasts between the sampled regions the covariates leave to a region effect."""
+    assert data.region is not None
+    regions, region = np.unique(data.region[data.sampled], return_inverse=True)
+    design = data.design[data.sampled]
+    basis = np.linalg.qr(np.column_stack([design[:, 0], design[:, 1:] - design[:, 1:].mean(axis=0)]))[0]
+    sums = np.zeros((len(regions), basis.shape[1]))
+    np.add.at(sums, region, basis)
+    cosines = np.linalg.svd(sums / np.sqrt(np.bincount(region))[:, None], compute_uv=False)
+    return len(regions) - int((cosines > 1 - 1e-9).sum())
 
 
 def _standardised(data: ModelData) -> Floats:

@@ -41,6 +41,11 @@ class ModelData:
     def sampled(self) -> Bools:
         return np.isfinite(self.variance)
 
+    @property
+    def usable_direct(self) -> Floats:
+        """The direct estimates that the model sees, and NaN elsewhere."""
+        return np.where(self.sampled, self.direct, np.nan)
+
     def with_clusters(self, labels: Ints) -> "ModelData":
         """The same areas in clusters numbered from 1."""
         names, codes = np.unique(labels, return_inverse=True)
@@ -123,9 +128,7 @@ def column(table: Table, given: Column, role: str) -> tuple[Table, str]:
             )
         given = given.reindex(index)
     if np.ndim(given) != 1 or len(given) != len(index):
-        raise InputError(
-            f"`{role}` must be a column's name, or one value for each of the {len(index)} areas."
-        )
+        raise InputError(f"`{role}` must be a column's name, or one value for each of the {len(index)} areas.")
     return Table.of(pd.DataFrame({role: given}, index=index), table.source), role
 
 

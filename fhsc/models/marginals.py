@@ -32,6 +32,18 @@ class Marginals:
         """The probability that each quantity is under its value."""
         return np.asarray(ndtr((values[:, None] - self.means) / np.sqrt(self.variances)) @ self.weights)
 
+    def above(self, thresholds: Floats, transform: Transform) -> Floats:
+        """The probability that each quantity, back on the indicator's scale, exceeds its threshold."""
+        low, high = transform.bounds
+        with np.errstate(divide="ignore"):
+            below = self.below(transform.forward(np.clip(thresholds, low, high)))
+        return np.select([thresholds < low, thresholds >= high], [1.0, 0.0], np.clip(1 - below, 0.0, 1.0))
+
+    def interval(self, transform: Transform, estimate: Floats) -> tuple[Floats, Floats]:
+        """Equal tails on the indicator's scale, stretched to hold the estimate where most mass is on a bound."""
+        lower, upper = (transform.inverse(self.quantile(level)) for level in INTERVAL)
+        return np.minimum(lower, estimate), np.maximum(upper, estimate)
+
     def quantile(self, level: float) -> Floats:
         """Newton's method from the normal approximation, kept within a shrinking bracket."""
         sd = np.sqrt(self.variances)

@@ -45,24 +45,27 @@ class Areas:
     def moments(self, cluster: int) -> "ClusterMoments":
         return ClusterMoments(self, cluster)
 
-    def draw(self, points: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """At each of these points (columns), the conditional mean of every area and a draw's gap from it."""
-        layout, effects, count = self.layout, self.effects, len(points)
+    def means(self, points: Ints | slice) -> Floats:
+        """The conditional mean of every area (rows) at each of these points (columns)."""
+        y = self.layout.y[:, None]
+        prediction = self._predict(self.effects.coefficients[points], self.effects.regions[points])
+        return y + self._shrinkage(points)[0] * (prediction - y)
+
+    def noise(self, points: Ints, rng: np.random.Generator) -> Floats:
+        """One draw at each of these points, less its conditional mean."""
+        effects, count = self.effects, len(points)
         common = rng.standard_normal((count, effects.shared.shape[-1], 1))
         own = rng.standard_normal((count, effects.own.shape[1], effects.own.shape[-1], 1))
         coefficients = (effects.shared[points] @ common[:, None] + effects.own[points] @ own)[..., 0]
         regions = (effects.regions_shared[points] @ common)[..., 0]
         regions += effects.regions_own[points] * rng.standard_normal(regions.shape)
-        mean = self._predict(effects.coefficients[points], effects.regions[points])
-        gap = self._predict(coefficients, regions)
-        variance = self.hyper.variance[points].T[layout.cluster]
-        shrinkage = 1 / (1 + variance * layout.precision[:, None])
-        y = layout.y[:, None]
-        return y + shrinkage * (mean - y), shrinkage * gap + np.sqrt(variance * shrinkage) * rng.standard_normal(gap.shape)
+        shrinkage, variance = self._shrinkage(points)
+        independent = np.sqrt(variance) * rng.standard_normal(variance.shape)
+        return shrinkage * self._predict(coefficients, regions) + independent
 
-    def covariance_times(self, matrix: sparse.csr_array, weights: Floats) -> tuple[Floats, Floats]:
-        """Σ_s weight_s Cov(η | point s) @ matrix, and the conditional means (areas by points)."""
-        layout, effects = self.layout, self.effects
+    def covariance_times(self, matrix: sparse.csr_array, weights: Floats) -> Floats:
+        """Σ_s weight_s Cov(η | point s) @ matrix."""
+        layout = self.layout
         areas, terms = layout.features.shape
         columns = layout.cluster[:, None] * terms + np.arange(terms)
         values, split = layout.features, len(layout.sizes) * terms
@@ -72,9 +75,8 @@ class Areas:
         starts = np.arange(areas + 1) * columns.shape[1]
         design = sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(areas, split + layout.region_count))
 
-        variance = self.hyper.variance.T[layout.cluster]
-        shrinkage = 1 / (1 + variance * layout.precision[:, None])
-        product = matrix.toarray() * ((variance * shrinkage) @ weights)[:, None]
+        shrinkage, variance = self._shrinkage(slice(None))
+        product = matrix.toarray() * (variance @ weights)[:, None]
         sampled = np.flatnonzero(layout.precision > 0)
         sampled_design, sampled_matrix = design[sampled], matrix[sampled]
         unshrunk = (design.T @ matrix).toarray()
@@ -87,8 +89,13 @@ class Areas:
             taken += pulled @ loads
         product += design @ total
         product[sampled] -= taken
-        y = layout.y[:, None]
-        return product, y + shrinkage * (self._predict(effects.coefficients, effects.regions) - y)
+        return np.asarray(product)
+
+    def _shrinkage(self, points: Ints | slice) -> tuple[Floats, Floats]:
+        """B_i and a_c B_i."""
+        variance = self.hyper.variance[points].T[self.layout.cluster]
+        shrinkage = 1 / (1 + variance * self.layout.precision[:, None])
+        return shrinkage, variance * shrinkage
 
     def _effect_covariance_times(self, point: int, matrix: Floats) -> Floats:
         effects = self.effects

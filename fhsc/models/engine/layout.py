@@ -46,7 +46,10 @@ class Layout:
         """Runs of at most `most` rows: their cluster, their place, and whether they are sampled."""
         for cluster in range(len(self.sampled_counts)):
             rows = self.sampled_rows(cluster)
-            for low, high, sampled in (rows.start, rows.stop, True), (rows.stop, self.starts[cluster + 1], False):
+            for low, high, sampled in (
+                (rows.start, rows.stop, True),
+                (rows.stop, self.starts[cluster + 1], False),
+            ):
                 for start in range(low, high, most):
                     yield cluster, slice(start, min(start + most, high)), sampled
 

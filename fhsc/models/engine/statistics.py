@@ -37,9 +37,7 @@ class Statistics:
         return sums[..., : self.columns], sums[..., self.columns :], log_determinant
 
 
-def tabulate(
-    columns: Floats, variance: Floats, cluster: Ints, region: Ints | None, region_count: int
-) -> Statistics:
+def tabulate(columns: Floats, variance: Floats, cluster: Ints, region: Ints | None, region_count: int) -> Statistics:
     """Tabulate the sampled areas, which come sorted by cluster and then by variance."""
     partners = columns
     if region is not None:

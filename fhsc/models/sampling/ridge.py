@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fhsc.arrays import Floats
+from fhsc.arrays import Floats, Ints
 from fhsc.models.priors import Target
 
 _STEP = 0.05  # of the finite differences
@@ -77,7 +77,7 @@ def _climb(target: Target, points: Floats) -> Ridge:
     return ridge
 
 
-def _rough_intervals(ridge: Ridge) -> "np.ndarray[tuple[int, ...], np.dtype[np.intp]]":
+def _rough_intervals(ridge: Ridge) -> Ints:
     """The intervals that may hold mass, and on which a straight line misses the log mass or a mode."""
     width = np.diff(ridge.modes[:, -1])[:, None]
     values = np.column_stack([ridge.log_mass, ridge.modes[:, :-1]])

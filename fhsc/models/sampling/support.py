@@ -50,9 +50,7 @@ def summaries(target: Target, points: Floats, weights: Floats) -> Floats:
     return np.hstack([bounded, bounded[:, left] * bounded[:, right], *extra])
 
 
-def calibrated_support(
-    target: Target, points: Floats, weights: Floats, size: int, rng: np.random.Generator
-) -> Support:
+def calibrated_support(target: Target, points: Floats, weights: Floats, size: int, rng: np.random.Generator) -> Support:
     """Pick about `size` of the points systematically, more often in the tails, and tilt their weights."""
     features = _whitened(summaries(target, points, weights), weights)
     chance = weights * np.sqrt(1 + (features**2).mean(axis=1))

@@ -1,0 +1,145 @@
+"""The four ways to benchmark, for estimates and for draws."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from fhsc.arrays import Floats
+from fhsc.benchmarking.constraints import Constraints, describe
+from fhsc.benchmarking.solver import Solver
+from fhsc.errors import InputError, some
+from fhsc.models.fitted import Fitted
+from fhsc.models.posterior import Posterior
+
+METHODS = ("projection", "difference", "ratio", "variance")
+_RHO_LEVELS = (np.arange(24) + 0.5) / 24
+_UNBOUNDED = (-np.inf, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Adjusted:
+    """A posterior benchmarked by one method."""
+
+    fitted: Fitted
+    constraints: Constraints
+    method: str
+
+    @cached_property
+    def estimate(self) -> Floats:
+        """For the projection, the mean of the projected conditional means; otherwise the moved estimate."""
+        if self.method == "projection":
+            parts = [weight * self._projected_mean(part) for weight, part in self.fitted.parts]
+            return np.asarray(np.clip(sum(parts), *self.fitted.data.transform.bounds))
+        _require_applicable(self.method, self.constraints, self.fitted.estimate)
+        return self.move(self.fitted.estimate[:, None], None)[:, 0]
+
+    @property
+    def adjustment(self) -> Floats:
+        return self.estimate - self.fitted.estimate
+
+    @property
+    def mse(self) -> Floats:
+        return self.fitted.mse + self.adjustment**2
+
+    @property
+    def interval(self) -> tuple[Floats, Floats]:
+        return span(self.fitted.interval, self.adjustment, self.fitted.data.transform.bounds)
+
+    def move(self, values: Floats, gamma: Floats | None) -> Floats:
+        """Benchmark each column, a draw or an estimate, with its own γ_c."""
+        if self.method == "projection":
+            return self._solver.move(values, gamma=gamma)
+        if self.method == "variance":
+            matrix, targets = self.constraints.independent
+            moved = values + self._gain @ (targets[:, None] - matrix @ values)
+            # This does nothing more unless that move left the range, or rounding left a gap.
+            return self._solver.move(moved, scale=self.fitted.mse[:, None])
+        return self._solver.move(values, scale=values if self.method == "ratio" else None)
+
+    def plug_in(self, estimate: Floats) -> Floats:
+        """The older benchmark: one move of a point estimate, at the posterior median of ρ."""
+        part = max(self.fitted.parts, key=lambda item: item[0])[1]
+        return self.move(estimate[:, None], _gamma_quantiles(part, np.array([0.5])))[:, 0]
+
+    def _projected_mean(self, part: Posterior) -> Floats:
+        if not part.target.model.smoothed:
+            return self.move(part.estimate[:, None], None)[:, 0]
+        if self.fitted.data.transform.name == "none":
+            return self.move(part.conditional_means(), part.areas.hyper.gamma) @ part.sample.support.weights
+        # The move is linear in the gap to the targets, which hardly depends on ρ, so the estimate can stand for
+        # the back-transformed conditional means. They would cost a quadrature for each area and point.
+        copies = np.repeat(part.estimate[:, None], len(_RHO_LEVELS), axis=1)
+        return np.asarray(self.move(copies, _gamma_quantiles(part, _RHO_LEVELS)).mean(axis=1))
+
+    @cached_property
+    def _solver(self) -> Solver:
+        data = self.fitted.data
+        directions = _directions(self.method, self.constraints)
+        return Solver(*self.constraints.independent, directions, data.cluster, data.transform.bounds)
+
+    @cached_property
+    def _gain(self) -> Floats:
+        """ΣWᵀ(WΣWᵀ)⁻¹, with Σ the posterior covariance."""
+        matrix, _ = self.constraints.independent
+        product = self.fitted.covariance_times(sparse.csr_array(matrix.T))
+        return np.asarray(np.linalg.solve((matrix @ product).T, product.T).T)
+
+
+def adjust(fitted: Fitted, constraints: Constraints, method: str) -> Adjusted:
+    """Benchmark a posterior."""
+    if method not in METHODS:
+        raise InputError(f"The benchmark's method is {method!r}. Use one of: {', '.join(METHODS)}.")
+    return Adjusted(fitted, constraints, method)
+
+
+def adjust_estimates(estimate: Floats, constraints: Constraints, *, method: str) -> Floats:
+    """Benchmark point estimates alone, with no bounds, by "difference" or "ratio"."""
+    _require_applicable(method, constraints, estimate)
+    cluster = np.zeros(len(estimate), dtype=np.intp)
+    solver = Solver(*constraints.independent, _directions(method, constraints), cluster, _UNBOUNDED)
+    column = estimate[:, None]
+    return solver.move(column, scale=column if method == "ratio" else None)[:, 0]
+
+
+def span(interval: tuple[Floats, Floats], adjustment: Floats, bounds: tuple[float, float]) -> tuple[Floats, Floats]:
+    """An interval together with itself moved by the adjustment, within the indicator's range.
+
+    The projected draws' own quantiles would not do: they have no width for a region of one area.
+    """
+    lower, upper = interval[0] + np.minimum(adjustment, 0.0), interval[1] + np.maximum(adjustment, 0.0)
+    return np.clip(lower, *bounds), np.clip(upper, *bounds)
+
+
+def _directions(method: str, constraints: Constraints) -> sparse.csr_array:
+    rows = constraints.members if method in ("difference", "ratio") else constraints.matrix
+    return rows[constraints.kept]
+
+
+def _gamma_quantiles(part: Posterior, levels: Floats) -> Floats | None:
+    if not part.target.model.smoothed:
+        return None
+    points, weights = part.sample.points, part.sample.weights
+    order = np.argsort(points[:, -1])
+    return part.target.hyperparameters(points[order[np.searchsorted(np.cumsum(weights[order]), levels)]]).gamma
+
+
+def _require_applicable(method: str, constraints: Constraints, estimate: Floats) -> None:
+    if method not in ("difference", "ratio"):
+        return
+    matrix, targets = constraints.independent
+    if method == "ratio" and (wrong := (matrix @ estimate * targets < 0) | (matrix @ estimate == 0)).any():
+        raise InputError(
+            f"The ratio method would turn the estimates' signs to meet "
+            f"{some(describe(constraints.labels[row]) for row in constraints.kept[wrong])}. "
+            'Use method = "difference" or "projection".'
+        )
+    members = _directions(method, constraints)
+    if np.diff(members.tocsc().indptr).max() > 1:
+        response = (matrix @ members.T).toarray()
+        if np.linalg.matrix_rank(response / np.abs(response).max(axis=1, keepdims=True)) < len(targets):
+            raise InputError(
+                f"The {method} method moves all the areas of a target alike, so it can't meet different "
+                'targets on the same areas. Use method = "projection" or "variance".'
+            )

@@ -1,0 +1,105 @@
+"""Linear constraints Wη = p, checked for redundancy and consistency."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from fhsc.arrays import Bools, Floats, Ints
+from fhsc.errors import InputError, some, warn
+
+MOST_CONSTRAINTS = 5000
+_DEPENDENT = 1e-13  # squared distance of a unit row from the span of the others
+_EXACT = 1e-10  # relative gap between a redundant target and what the others imply
+_ROUNDING = 2e-4  # the same, as left by figures published to four digits
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """Every target as given, with `kept` the rows that imply the rest.
+
+    `members` marks the areas that a row covers, even at weight 0. A label is the grouping column and the group,
+    both empty for the nation. An `internal` target comes from the direct estimates.
+    """
+
+    matrix: sparse.csr_array
+    members: sparse.csr_array
+    targets: Floats
+    labels: tuple[tuple[str, str], ...]
+    kept: Ints
+    internal: Bools
+
+    @cached_property
+    def independent(self) -> tuple[sparse.csr_array, Floats]:
+        return self.matrix[self.kept], self.targets[self.kept]
+
+
+def constrain(
+    matrix: sparse.csr_array, members: sparse.csr_array, targets: Floats, labels: Sequence[tuple[str, str]]
+) -> Constraints:
+    """Set aside the rows that follow from finer ones, once their targets are seen to agree."""
+    if len(targets) > MOST_CONSTRAINTS:
+        raise InputError(f"The benchmark has {len(targets):,} targets, and the limit is {MOST_CONSTRAINTS:,}.")
+    products = (matrix @ matrix.T).toarray()
+    lengths = np.sqrt(np.diag(products))
+    if (lengths == 0).any():
+        empty = some(describe(labels[row]) for row in np.flatnonzero(lengths == 0))
+        raise InputError(f"Every area has weight 0 in {empty}. Give it a positive weight, or drop the target.")
+    products /= np.outer(lengths, lengths)
+
+    # Gram-Schmidt on the unit rows: the rows of `orthonormal` combine the kept ones into an orthonormal set.
+    kept: list[int] = []
+    orthonormal = np.zeros_like(products)
+    for row in np.argsort(np.diff(members.indptr), kind="stable"):
+        count = len(kept)
+        overlap = products[row, kept]
+        touched = np.flatnonzero(overlap)
+        along = orthonormal[:count, touched] @ overlap[touched]
+        mixture = along @ orthonormal[:count, :count] if len(touched) else np.zeros(count)
+        left = 1 - along @ along
+        if left > _DEPENDENT:
+            orthonormal[count, : count + 1] = np.append(-mixture, 1.0) / np.sqrt(left)
+            kept.append(int(row))
+        else:
+            terms = mixture * lengths[row] / lengths[kept] * targets[kept]
+            sources = [labels[other] for other, share in zip(kept, mixture, strict=True) if abs(share) > 1e-9]
+            _require_agreement(labels[row], targets[row], terms, sources)
+    return Constraints(matrix, members, targets, tuple(labels), np.sort(kept), np.zeros(len(targets), dtype=bool))
+
+
+def matrix_constraints(matrix: Floats | sparse.csr_array, targets: Floats) -> Constraints:
+    """Any constraints, as the rows of a matrix with a column for each area."""
+    rows = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    rows.eliminate_zeros()
+    return constrain(rows, rows.sign(), targets, [("row", str(row)) for row in range(len(targets))])
+
+
+def group_constraint(weights: Floats, value: float) -> Constraints:
+    """One target for the weighted mean of all areas."""
+    row = (weights / weights.sum())[None, :]
+    return constrain(sparse.csr_array(row), sparse.csr_array(np.ones_like(row)), np.array([value]), [("", "")])
+
+
+def describe(label: tuple[str, str]) -> str:
+    return f"the target for {label[0]} {label[1]}" if label[0] else "the national target"
+
+
+def _require_agreement(label: tuple[str, str], target: float, terms: Floats, sources: list[tuple[str, str]]) -> None:
+    implied = float(terms.sum())
+    gap, size = abs(target - implied), max(abs(target), float(np.abs(terms).sum()))
+    if gap > _ROUNDING * size:
+        raise InputError(
+            f"The benchmark's targets are inconsistent: {describe(label)} is {target:.8g}, but under these "
+            f"weights the other targets ({some(group or 'national' for _, group in sources)}) imply {implied:.8g}. "
+            "No estimates can meet them all. Drop that target, or correct the figures or the weights."
+        )
+    if gap > _EXACT * size:
+        warn(
+            "target_rounded",
+            "The target of {target:.10g} differs, as if by rounding, from the {implied:.10g} that the finer "
+            "targets imply. The finer targets are met exactly, and this one as nearly as they allow.",
+            target=float(target),
+            implied=implied,
+        )

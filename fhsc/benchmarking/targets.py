@@ -1,0 +1,111 @@
+"""From a study's targets, national or by group, to constraints on weighted means."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from fhsc.arrays import Floats, Ints
+from fhsc.benchmarking.constraints import Constraints, constrain
+from fhsc.errors import InputError, some, warn
+from fhsc.inputs.codes import match_codes
+from fhsc.inputs.groups import group_codes
+from fhsc.inputs.ranges import RANGES
+from fhsc.inputs.settings import Target
+from fhsc.inputs.table import Table
+
+
+def read_weights(table: Table, column: str) -> Floats:
+    """A weight for every area, sampled or not."""
+    weights = table.numbers(column, complete=True)
+    if (weights < 0).any():
+        raise table.fault(column, weights < 0, "the weight is negative", "Correct it; a weight of 0 is allowed.")
+    if not weights.any():
+        raise table.fault(column, weights == 0, "every weight is 0", "Name a column such as the population.")
+    return weights
+
+
+def mean_matrix(groups: Ints, weights: Floats, count: int) -> sparse.csr_array:
+    """The rows that take each group's weighted mean. An area of group -1 is in none."""
+    inside = np.flatnonzero(groups >= 0)
+    totals = np.bincount(groups[inside], weights[inside], minlength=count)
+    shares = weights[inside] / np.where(totals > 0, totals, 1.0)[groups[inside]]
+    return sparse.csr_array((shares, (groups[inside], inside)), shape=(count, len(groups)))
+
+
+def target_constraints(
+    table: Table, weights: Floats, targets: Sequence[Target], direct: Floats, indicator: str
+) -> Constraints:
+    """`direct`, NaN where an area is unsampled, gives the internal targets."""
+    matrices, members, values, labels, internal = [], [], [], [], []
+    for target in targets:
+        groups, names = group_codes(table, target.by) if target.by else (np.zeros(len(weights), np.intp), [""])
+        if target.internal:  # the sampled areas' mean says nothing of the others, so it binds them alone
+            groups = np.where(np.isnan(direct), -1, groups)
+        matrix = mean_matrix(groups, weights, len(names))
+        if target.internal:
+            figures = np.where(matrix.sum(axis=1) > 0, matrix @ np.nan_to_num(direct), np.nan)
+        elif target.column:
+            figures = _from_column(table, target.column, groups, names)
+        elif target.values:
+            figures = _from_mapping(target.values, names, str(target.by))
+        else:
+            figures = np.array([target.value], dtype=float)
+        low, high = RANGES[indicator]
+        if (outside := (figures < low - 1e-12) | (figures > high + 1e-12)).any():
+            raise InputError(
+                f"The target {figures[outside][0]:g} is outside the indicator's range, [{low:g}, {high:g}]. "
+                "Give a proportion as a fraction, not in percent."
+            )
+        given = np.flatnonzero(~np.isnan(figures))
+        by = table.find(target.by) if target.by else ""
+        if not len(given):
+            raise InputError(f"{table.source}: no group of '{by}' has a target. Give one, or drop the entry.")
+        if len(given) < len(names):
+            warn(
+                "groups_without_target",
+                "These groups of '{column}' have no target of their own: {groups}.",
+                column=by,
+                groups=some(np.array(names)[np.isnan(figures)]),
+            )
+        matrices.append(matrix[given])
+        members.append(mean_matrix(groups, np.ones(len(groups)), len(names))[given].sign())
+        values.append(figures[given])
+        labels += [(by, names[group]) for group in given]
+        internal += [target.internal] * len(given)
+    constraints = constrain(
+        sparse.csr_array(sparse.vstack(matrices)),
+        sparse.csr_array(sparse.vstack(members)),
+        np.concatenate(values),
+        labels,
+    )
+    return replace(constraints, internal=np.array(internal))
+
+
+def _from_column(table: Table, column: str, groups: Ints, names: list[str]) -> Floats:
+    """A group's target stands on one or more of its rows."""
+    cells = table.numbers(column)
+    lowest, highest = np.full((2, len(names)), np.nan)
+    np.fmin.at(lowest, groups, cells)
+    np.fmax.at(highest, groups, cells)
+    if (varying := highest - lowest > 1e-12 * np.abs(highest)).any():
+        raise table.fault(
+            column,
+            varying[groups],
+            f"the target differs between the areas of one group ({some(np.array(names)[varying])})",
+            "Give every area its group's figure, and not its own.",
+        )
+    return np.asarray(highest)
+
+
+def _from_mapping(values: dict[str, float], names: list[str], by: str) -> Floats:
+    places = match_codes(list(values), names, source="[benchmark] values")
+    if (places < 0).any():
+        raise InputError(
+            f"[benchmark] has targets for {some(np.array(list(values))[places < 0])}, which column '{by}' does "
+            f"not hold. Its groups are: {some(names, 12)}."
+        )
+    figures = np.full(len(names), np.nan)
+    figures[places] = list(values.values())
+    return figures

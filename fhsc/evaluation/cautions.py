@@ -1,0 +1,37 @@
+"""Warnings about estimates that are about to be published."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fhsc.arrays import Floats
+from fhsc.errors import some, warn
+from fhsc.inputs.ranges import RANGES
+
+_FAR = 2.0  # posterior standard deviations
+
+
+def warn_of_far_moves(adjustment: Floats, mse: Floats, names: NDArray[np.object_]) -> None:
+    moves = np.abs(adjustment) / np.sqrt(mse)
+    if count := int((moves > _FAR).sum()):
+        warn(
+            "moved_far",
+            "The benchmark moved {count} areas by more than two posterior standard deviations, and by up to "
+            "{most:.1f}: {areas}. Check the targets and weights, or try another benchmarking method.",
+            count=count,
+            most=float(moves.max()),
+            areas=some(names[np.argsort(-moves)[:count]], 5),
+        )
+
+
+def warn_of_range(indicator: str, estimate: Floats, interval: tuple[Floats, Floats]) -> None:
+    low, high = RANGES[indicator]
+    if intervals := int(((interval[0] < low) | (interval[1] > high)).sum()):
+        warn(
+            "outside_range",
+            "{estimates} estimates and {intervals} intervals leave the indicator's range, [{low:g}, {high:g}]. "
+            "A transform would keep them within it.",
+            estimates=int(((estimate < low) | (estimate > high)).sum()),
+            intervals=intervals,
+            low=low,
+            high=high,
+        )

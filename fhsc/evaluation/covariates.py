@@ -1,0 +1,55 @@
+"""Choosing covariates from a list of candidates."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from fhsc.errors import InputError, collect
+from fhsc.inputs.formula import design_matrix
+from fhsc.inputs.table import Table
+from fhsc.models.data import ModelData
+from fhsc.models.eblup.fit import fit_eblup
+
+
+def select_covariates(
+    table: Table, data: ModelData, formula: str, candidates: Sequence[str]
+) -> tuple[ModelData, str, pd.DataFrame]:
+    """Add or drop one candidate at a time while that lowers the BIC of `fh`. The formula's own terms stay.
+
+    Returns the data with the chosen design, its formula, and each candidate's step, BIC and fate.
+    """
+    for candidate in candidates:  # a fault in a candidate's own values is an error, and no reason to pass it over
+        design_matrix(table, candidate, sampled=data.sampled)
+
+    def written(chosen: frozenset[str]) -> str:
+        return " + ".join([formula, *(term for term in candidates if term in chosen)])
+
+    def with_terms(chosen: frozenset[str]) -> ModelData:
+        design = design_matrix(table, written(chosen), sampled=data.sampled)
+        return replace(data, design=design.matrix, terms=design.terms)
+
+    @cache
+    def bic(chosen: frozenset[str]) -> float:
+        with collect():
+            try:
+                return fit_eblup(with_terms(chosen), method="ml").bic
+            except InputError:  # collinear with the terms already in, or one too many for the sampled areas
+                return np.inf
+
+    chosen: frozenset[str] = frozenset()
+    entered: dict[str, tuple[int, float]] = {}
+    step = 0
+    while True:
+        best = min(candidates, key=lambda term: bic(chosen ^ {term}))
+        if bic(chosen ^ {best}) >= bic(chosen) - 1e-6:
+            break
+        chosen, step = chosen ^ {best}, step + 1
+        entered[best] = step, bic(chosen)
+    rows = [(0, formula, bic(frozenset()), True)]
+    rows += sorted((*entered[term][:1], term, entered[term][1], True) for term in chosen)
+    rows += [(step + 1, term, bic(chosen | {term}), False) for term in candidates if term not in chosen]
+    steps = pd.DataFrame(rows, columns=["step", "term", "criterion", "chosen"]).replace(np.inf, np.nan)
+    return with_terms(chosen), written(chosen), steps
