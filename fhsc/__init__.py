@@ -1,1 +1,67 @@
-"""Small area estimation with the Fay-Herriot model and spectral clustering."""
+"""Small area estimation with the Fay-Herriot model and spectral clustering.
+
+The names here and in `fhsc.plots` are the public API. Each is imported on first use, so that the command starts
+at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fhsc._version import __version__
+from fhsc.errors import FhscWarning, InputError
+
+if TYPE_CHECKING:
+    from fhsc import plots
+    from fhsc.api.fit import Fit
+    from fhsc.api.steps import benchmark, compare, fit, stack
+    from fhsc.api.studies import check_r, render, run
+    from fhsc.clustering.partition import Clustering, cluster
+    from fhsc.fictavia.country import Example, example
+    from fhsc.inputs.reading import read_table
+    from fhsc.models.eblup.fit import eblup
+    from fhsc.models.eblup.result import Eblup
+    from fhsc.results.folder import load
+    from fhsc.results.model import Results
+    from fhsc.survey.direct import direct_estimates
+    from fhsc.survey.smoothing import Smoothing, smooth_variances
+
+_HOMES = {
+    "Clustering": "clustering.partition",
+    "Eblup": "models.eblup.result",
+    "Example": "fictavia.country",
+    "Fit": "api.fit",
+    "Results": "results.model",
+    "Smoothing": "survey.smoothing",
+    "benchmark": "api.steps",
+    "check_r": "api.studies",
+    "cluster": "clustering.partition",
+    "compare": "api.steps",
+    "direct_estimates": "survey.direct",
+    "eblup": "models.eblup.fit",
+    "example": "fictavia.country",
+    "fit": "api.steps",
+    "load": "results.folder",
+    "read_table": "inputs.reading",
+    "render": "api.studies",
+    "run": "api.studies",
+    "smooth_variances": "survey.smoothing",
+    "stack": "api.steps",
+}
+
+__all__ = [
+    "Clustering", "Eblup", "Example", "FhscWarning", "Fit", "InputError", "Results", "Smoothing", "__version__",
+    "benchmark", "check_r", "cluster", "compare", "direct_estimates", "eblup", "example", "fit", "load", "plots",
+    "read_table", "render", "run", "smooth_variances", "stack",
+]  # fmt: skip
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "plots":
+            return import_module("fhsc.plots")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'fhsc' has no attribute {name!r}")
+        return getattr(import_module(f"fhsc.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

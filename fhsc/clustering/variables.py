@@ -70,9 +70,7 @@ def _varying(table: Table, name: str, values: Floats, remedy: str) -> Floats:
     return standardise(values)
 
 
-def _read_weights(
-    table: Table, names: Sequence[str], weights: Sequence[float] | Mapping[str, float] | None
-) -> Floats:
+def _read_weights(table: Table, names: Sequence[str], weights: Sequence[float] | Mapping[str, float] | None) -> Floats:
     if weights is None:
         return np.ones(len(names))
     remedy = f"Give one number, zero or more, for each of {some(names)}, with at least one above zero."

@@ -96,8 +96,7 @@ def attach_survey(
     if unknown:
         warn(
             "survey_unknown_areas",
-            "Survey areas that the area table lacks ({count}, with {records} records) "
-            "were left out: {areas}.",
+            "Survey areas that the area table lacks ({count}, with {records} records) were left out: {areas}.",
             count=len(unknown),
             records=outside,
             areas=some(unknown, 20),
@@ -184,9 +183,7 @@ def _check_range(table: Table, name: str, values: Floats, indicator: str) -> Non
 
 def _design(table: Table, stratum: str | None, psu: str | None, single_psu: str | None) -> Design:
     strata, names = (None, ["1"]) if stratum is None else table.codes(stratum, complete=True)
-    design = first_stage(
-        len(table.frame), strata, None if psu is None else table.codes(psu, complete=True)[0]
-    )
+    design = first_stage(len(table.frame), strata, None if psu is None else table.codes(psu, complete=True)[0])
     single = [names[i] for i in np.flatnonzero(design.psus == 1)]
     if single and single_psu == "fail":
         raise InputError(

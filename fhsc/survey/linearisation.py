@@ -54,9 +54,7 @@ def domain_means(area: Ints, value: Floats, weight: Floats, count: int) -> Domai
     return Domains(area, share, deviation, mean, total_weight, np.bincount(area[weight > 0], minlength=count))
 
 
-def linearised_variance(
-    domains: Domains, design: Design, kept: Bools, single_psu: str
-) -> tuple[Floats, Ints, Ints]:
+def linearised_variance(domains: Domains, design: Design, kept: Bools, single_psu: str) -> tuple[Floats, Ints, Ints]:
     """Each area's variance, its PSUs and its strata. `kept` marks the design's records in `domains`.
 
     With t the PSU totals of share × deviation, zero where a PSU has nothing of the area, and k the PSUs
@@ -94,9 +92,7 @@ def linearised_variance(
 def poisson_variance(domains: Domains) -> Floats:
     """The paper's variance, Σ w (w − 1) (y − mean)² / (Σ w)², which holds under Poisson sampling."""
     one = 1 / np.where(domains.total_weight > 0, domains.total_weight, 1.0)
-    return domains.total(
-        domains.share * np.maximum(domains.share - one[domains.area], 0) * domains.deviation**2
-    )
+    return domains.total(domains.share * np.maximum(domains.share - one[domains.area], 0) * domains.deviation**2)
 
 
 def simple_variance(domains: Domains) -> Floats:

@@ -63,18 +63,14 @@ def smooth_variances(
         if given not in choices:
             raise InputError(f"The {key} is {given!r}. Use one of: {', '.join(choices)}.")
     table = Table.of(areas)
-    sample = _read(
-        table, direct, variance, sample_size, effective_size, psu_count, degrees_of_freedom, indicator
-    )
+    sample = _read(table, direct, variance, sample_size, effective_size, psu_count, degrees_of_freedom, indicator)
     reason = screen(sample)
     sound, estimated = reason == "", reason != "no_estimate"
     sized = estimated & ~np.isnan(sample.size)
     usable = sound & sized
     method = _resolve(method, sized, usable, table.source)
 
-    fits = {
-        name: paper_gvf(sample, usable, name) for name, few in FEWEST_AREAS.items() if usable.sum() >= few
-    }
+    fits = {name: paper_gvf(sample, usable, name) for name, few in FEWEST_AREAS.items() if usable.sum() >= few}
     fitted = smoothed = modelled_size = np.full(len(reason), np.nan)
     if usable.any():
         fits["blend"], modelled_size = blend(sample, usable)
@@ -180,9 +176,7 @@ def _effective_size(sample: Sample, smoothed: Floats, kept: Bools, modelled: Flo
     if np.isnan(sample.size).all() and np.isnan(sample.effective_size).all():
         return np.full(len(smoothed), np.nan)
     # On the boundary p (1 − p) / variance says nothing, so invert the variance of half an observation.
-    implied = np.where(
-        sample.on_boundary, np.sqrt(0.5 / smoothed), sample.direct * (1 - sample.direct) / smoothed
-    )
+    implied = np.where(sample.on_boundary, np.sqrt(0.5 / smoothed), sample.direct * (1 - sample.direct) / smoothed)
     stated = credible_effective_size(sample)
     if method in FEWEST_AREAS:
         modelled = np.where(sample.on_boundary, modelled, implied)

@@ -115,8 +115,7 @@ class Log(Transform):
         # E[min(e^η, 1)^k] = exp(kμ + k²v / 2) Φ(−μ / sd − k sd) + Φ(μ / sd)
         sd = np.sqrt(np.maximum(variance, np.finfo(float).tiny))
         first, second = (
-            np.exp(k * mean + k * k * variance / 2 + log_ndtr(-mean / sd - k * sd)) + ndtr(mean / sd)
-            for k in (1, 2)
+            np.exp(k * mean + k * k * variance / 2 + log_ndtr(-mean / sd - k * sd)) + ndtr(mean / sd) for k in (1, 2)
         )
         return first, np.maximum(second - first**2, 0.0)
 

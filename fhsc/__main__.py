@@ -1,0 +1,6 @@
+"""`python -m fhsc`"""
+
+from fhsc.cli.app import main
+
+if __name__ == "__main__":
+    main()

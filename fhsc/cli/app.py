@@ -1,0 +1,46 @@
+"""The `fhsc` command and its list of subcommands."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from fhsc._version import __version__
+from fhsc.cli import studies
+
+app = typer.Typer(
+    help="Small area estimation with the Fay-Herriot model and spectral clustering.",
+    epilog="Exit status: 0 done, 1 a check failed, 2 bad input.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"fhsc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+for command in (studies.run, studies.demo, studies.init, studies.report, studies.check_r, studies.doctor):
+    app.command()(command)
+
+
+def main() -> None:
+    """The entry point."""
+    for stream in (sys.stdout, sys.stderr):  # a name that the console can't show must not stop a run
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    app(prog_name="fhsc")

@@ -1,0 +1,98 @@
+"""The commands that work on one study."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fhsc.cli.messages import NoReport, Out, StudyFile, messages, say
+from fhsc.errors import InputError
+
+if TYPE_CHECKING:
+    from fhsc.results.model import Results
+
+_STEPS = {
+    "prepare": "Reading and checking the inputs",
+    "fit": "Fitting the models",
+    "summarise": "Summarising the estimates",
+    "evaluate": "Comparing the models",
+    "check_r": "Comparing with R",
+    "report": "Writing the report",
+}
+
+
+def run(study: StudyFile, out: Out, no_report: NoReport = False) -> None:
+    """Run a study, from its input files to the report."""
+    with messages():
+        _execute(study, out, report=not no_report)
+
+
+def demo(out: Out, no_report: NoReport = False) -> None:
+    """Write the built-in, synthetic example and run it."""
+    from fhsc.fictavia.files import write_example
+
+    with messages():
+        _execute(write_example(out), out, report=not no_report)
+
+
+def init(
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A table with one row for each area.")],
+    out: Annotated[Path | None, typer.Option("--out", metavar="STUDY.toml", help="Write it to this new file.")] = None,
+) -> None:
+    """Print a commented study file for a table."""
+    from fhsc.inputs.template import study_template
+
+    with messages():
+        text = study_template(table, relative_to=out.absolute().parent if out else Path.cwd())
+        if out is None:
+            typer.echo(text.encode(), nl=False)
+        elif out.exists():
+            raise InputError(f"{out} exists already. Name another file, or remove it first.")
+        else:
+            out.parent.mkdir(parents=True, exist_ok=True)
+            out.write_text(text, encoding="utf-8")
+            say(f"Wrote {out}. Check its guesses, then: fhsc run {out} --out out")
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of saved results.")],
+    language: Annotated[str | None, typer.Option(metavar="CODE", help="Another language, such as es.")] = None,
+    out: Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write it to another folder.")] = None,
+) -> None:
+    """Write the report again from saved results, with no refit."""
+    from fhsc.api.studies import render
+
+    with messages():
+        for path in render(folder, out, language=language):
+            say(f"Wrote {path}")
+
+
+def check_r(study: StudyFile, out: Out, no_report: NoReport = False) -> None:
+    """Run a study and compare it with R's sae, emdi and metafor."""
+    with messages():
+        results = _execute(study, out, report=not no_report, with_r=True)
+    shown = ["model", "package", "quantity", "max_relative_difference", "tolerance", "status"]
+    typer.echo(results.details["r_check"][shown].to_string(index=False, na_rep="", float_format="{:.1e}".format))
+    resolved = results.run["resolved"]
+    if not resolved["r_passed"]:
+        say(f"The check failed. {resolved['r_problem'] or 'R disagrees: see r_check.csv.'}")
+        raise typer.Exit(1)
+    say("Every comparison that ran agrees with R.")
+
+
+def doctor() -> None:
+    """Say what is installed, and how to get the rest."""
+    from fhsc.doctor import describe, diagnose
+
+    typer.echo(describe(diagnose()))
+
+
+def _execute(study: Path, out: Path, *, report: bool, with_r: bool = False) -> "Results":
+    from fhsc.api.studies import execute
+    from fhsc.pipeline.record import Steps
+    from fhsc.results.model import summary
+
+    steps = Steps(lambda name: say(f"{_STEPS[name]}..."))
+    results = execute(study, out=out, report=report, with_r=with_r, steps=steps)
+    typer.echo("\n".join([*summary(results), f"Results are in {out}"]))
+    return results

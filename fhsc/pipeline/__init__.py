@@ -1,0 +1,1 @@
+"""A study, step by step. Start with run.py."""

@@ -1,0 +1,152 @@
+"""Fit every model, benchmark each, and settle what is published."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from fhsc.arrays import Floats
+from fhsc.benchmarking.adjust import Adjusted, adjust, span
+from fhsc.benchmarking.targets import mean_matrix
+from fhsc.errors import warn
+from fhsc.evaluation.comparison import model_weights
+from fhsc.evaluation.criteria import loo_log_densities
+from fhsc.models.catalogue import MODELS
+from fhsc.models.fitted import STACK, Fitted, fit_models, mix
+from fhsc.models.marginals import Marginals
+from fhsc.pipeline.fitting import supported_models, wants_region_effect
+from fhsc.pipeline.inputs import Prepared
+from fhsc.pipeline.reclustering import Bootstrap, bootstrap, held_out_densities
+
+AUTO = STACK  # what `select = "auto"` does: it had the lowest true error against a census (docs/accuracy.md)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    """`fits` and `adjusted` hold the stack too, where one is published. `adjusted` is empty with no benchmark.
+
+    `held_out` replaces each model's leave-one-out log densities, and `bootstrap` the published CPMSE, where the
+    clusters use the direct estimates.
+    """
+
+    prepared: Prepared
+    fits: Mapping[str, Fitted]
+    adjusted: Mapping[str, Adjusted]
+    region_effect: bool
+    criterion: str
+    weights: Mapping[str, float]
+    selected: str
+    held_out: Mapping[str, Floats] | None
+    bootstrap: Bootstrap | None
+
+    @property
+    def plain(self) -> Fitted:
+        return self.fits[self.selected]
+
+    @property
+    def final(self) -> Fitted | Adjusted:
+        return self.adjusted.get(self.selected, self.plain)
+
+    @property
+    def adjustment(self) -> Floats:
+        return self.final.estimate - self.plain.estimate
+
+    @property
+    def mse(self) -> Floats:
+        """The published MSE. The bootstrap takes the targets as true, so the actual move is a floor under it."""
+        if self.bootstrap is None:
+            return self.final.mse
+        return np.maximum(self.bootstrap.benchmarked_mse, self.bootstrap.mse + self.adjustment**2)
+
+    @cached_property
+    def marginals(self) -> Marginals:
+        """What is known of each area before benchmarking, on the model's scale."""
+        if self.bootstrap is None:
+            return self.plain.marginals
+        return Marginals(np.ones(1), self.plain.model_moments[0][:, None], self.bootstrap.spread[:, None] ** 2)
+
+    @cached_property
+    def interval(self) -> tuple[Floats, Floats]:
+        """The published interval."""
+        if self.bootstrap is None:
+            return self.final.interval
+        transform = self.plain.data.transform
+        return span(self.marginals.interval(transform, self.plain.estimate), self.adjustment, transform.bounds)
+
+
+def estimate(prepared: Prepared) -> Estimation:
+    """The statistics of a study, from checked data to the estimate to publish."""
+    study, data = prepared.study, prepared.data
+    region_effect = wants_region_effect(study, data)
+    fits = fit_models(
+        data,
+        supported_models(study, data),
+        priors=study.model.priors,
+        region_effect=region_effect,
+        draws=study.model.draws,
+        seed=study.seed,
+    )
+    adjusted = benchmark_all(prepared, fits)
+    candidates = _candidates(prepared, adjusted or fits)
+    criterion = _criterion(prepared)
+    held_out = held_out_densities(prepared, list(fits), region_effect) if prepared.clusters_use_direct else None
+    predictive = held_out or {name: loo_log_densities(fit) for name, fit in candidates.items()}
+    weights = model_weights(candidates, predictive, criterion, study.seed)
+    selected = next(iter(weights)) if len(weights) == 1 else STACK
+    if selected == STACK:
+        fits[STACK] = mix(fits, weights)
+        adjusted |= benchmark_all(prepared, {STACK: fits[STACK]})
+    replicated = None
+    if prepared.clusters_use_direct:
+        replicated = bootstrap(prepared, weights, region_effect, aggregates(prepared))
+        warn(
+            "bootstrap_mse",
+            "The clusters use the direct estimates, which makes CPMSE, DIC and EPD too small. The published MSE "
+            "and intervals come from {replicates} bootstrap replicates that repeat the clustering.",
+            replicates=study.model.replicates,
+        )
+    return Estimation(prepared, fits, adjusted, region_effect, criterion, weights, selected, held_out, replicated)
+
+
+def benchmark_all(prepared: Prepared, fits: Mapping[str, Fitted]) -> dict[str, Adjusted]:
+    """Each fit under the study's benchmark, or nothing where it has none."""
+    settings, constraints = prepared.study.benchmark, prepared.constraints
+    if settings is None or constraints is None:
+        return {}
+    return {name: adjust(fit, constraints, settings.method) for name, fit in fits.items()}
+
+
+def aggregates(prepared: Prepared) -> sparse.csr_array:
+    """The rows that take the nation's weighted mean and then each region's; none without weights."""
+    data, weights = prepared.data, prepared.weights
+    if weights is None:
+        return sparse.csr_array((0, len(data.y)))
+    rows = [mean_matrix(np.zeros(len(weights), dtype=np.intp), weights, 1)]
+    if data.region is not None:
+        rows.append(mean_matrix(data.region, weights, len(data.region_labels)))
+    return sparse.csr_array(sparse.vstack(rows))
+
+
+def _candidates(prepared: Prepared, fits: Mapping[str, Fitted | Adjusted]) -> dict[str, Fitted | Adjusted]:
+    """The fits that may be published: those asked for, and that converged, as far as there are any."""
+    settings = prepared.study.model
+    if settings.select in MODELS:
+        return {settings.select: fits[settings.select]}
+    asked = {name: fit for name, fit in fits.items() if name in (settings.models or MODELS)} or dict(fits)
+    sound = {name: fit for name, fit in asked.items() if (fit if isinstance(fit, Fitted) else fit.fitted).converged}
+    return sound or asked
+
+
+def _criterion(prepared: Prepared) -> str:
+    select = prepared.study.model.select
+    if prepared.clusters_use_direct and select in ("dic", "epd_absolute", "epd_squared"):
+        warn(
+            "criterion_flattered",
+            "The clusters use the direct estimates, which flatters {criterion}. The model is chosen instead by "
+            "cross-validation that repeats the clustering.",
+            criterion=select,
+        )
+        return "loo"
+    return AUTO if select == "auto" else select

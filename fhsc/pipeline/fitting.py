@@ -1,0 +1,54 @@
+"""Which models a study fits, and with or without a region effect."""
+
+from collections.abc import Iterable
+
+from fhsc.errors import InputError, collect, emit
+from fhsc.evaluation.criteria import loo_log_densities
+from fhsc.inputs.study import Study
+from fhsc.models.catalogue import MODELS, Model, obstacle, region_obstacle
+from fhsc.models.data import ModelData
+from fhsc.models.fitted import Fitted, fit_models
+
+REFIT_DRAWS = 500  # enough where a fit is one of many, and only its estimates count
+
+
+def supported_models(study: Study, data: ModelData) -> list[Model]:
+    """The models that the study asks for and the data support. `fh` is always there, as the yardstick."""
+    asked = study.model.models or (tuple(MODELS) if study.clusters else ())
+    models = []
+    for model in MODELS.values():
+        if model.name == "fh" or model.name in asked:
+            reason = obstacle(model, data, study.model.priors)
+            if reason is None:
+                models.append(model)
+            elif model.name == study.model.select:
+                raise InputError(f'{reason.message} As [model] select names it, choose another or "auto".')
+            else:
+                emit(reason)
+    return models
+
+
+def wants_region_effect(study: Study, data: ModelData) -> bool:
+    """`auto` takes it under the default priors, where it helps `fh` to predict areas that are left out."""
+    setting = study.model.region_effect
+    if setting is False or data.region is None or (setting == "auto" and study.model.priors == "paper"):
+        return False
+    reason = region_obstacle(data)
+    if reason is not None and setting is True:
+        emit(reason)
+    if reason is not None or setting is True:
+        return reason is None
+    with collect():
+        without, with_effect = (refit(study, data, ["fh"], effect)["fh"] for effect in (False, True))
+    return bool(loo_log_densities(with_effect).sum() > loo_log_densities(without).sum())
+
+
+def refit(
+    study: Study, data: ModelData, names: Iterable[str], region_effect: bool, *, draws: int = REFIT_DRAWS
+) -> dict[str, Fitted]:
+    """These models on altered data. `fh` stands in for any that the altered data can't support."""
+    priors = study.model.priors
+    stand_ins = {name: "fh" if obstacle(MODELS[name], data, priors) else name for name in names}
+    models = [MODELS[name] for name in dict.fromkeys(stand_ins.values())]
+    fits = fit_models(data, models, priors=priors, region_effect=region_effect, draws=draws, seed=study.seed)
+    return {name: fits[stand_in] for name, stand_in in stand_ins.items()}

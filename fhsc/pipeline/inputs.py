@@ -1,0 +1,105 @@
+"""From a study's files to what its models are fitted to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from fhsc.arrays import Floats
+from fhsc.benchmarking.constraints import Constraints
+from fhsc.benchmarking.targets import read_weights, target_constraints
+from fhsc.clustering.partition import Clustering, cluster
+from fhsc.evaluation.covariates import select_covariates
+from fhsc.inputs.areas import Areas, read_areas, read_survey
+from fhsc.inputs.study import Study
+from fhsc.inputs.table import Table
+from fhsc.models.data import ModelData, prepare
+from fhsc.survey.direct import attach_survey
+from fhsc.survey.smoothing import Smoothing, smooth_variances
+
+_DIRECT = "\0direct"  # a column name that no table has
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """`weights` are the areas' weights in a mean over a region or the nation, where the study gives any."""
+
+    study: Study
+    areas: Areas
+    smoothing: Smoothing
+    clustering: Clustering | None
+    data: ModelData
+    formula: str
+    covariate_steps: pd.DataFrame | None
+    weights: Floats | None
+    constraints: Constraints | None
+    survey_counts: Mapping[str, int] | None = field(default=None)
+
+    @property
+    def clusters_use_direct(self) -> bool:
+        return bool(self.study.clusters and self.study.clusters.use_direct)
+
+
+def prepare_study(study: Study, *, areas: pd.DataFrame | None = None, survey: pd.DataFrame | None = None) -> Prepared:
+    """Read the study's tables, or take these frames in their place."""
+    table, counts = read_areas(study, areas), None
+    if study.survey is not None:
+        table, counts = attach_survey(table, read_survey(study, survey), study.survey, indicator=study.indicator)
+    return replace(prepare_areas(study, table), survey_counts=counts)
+
+
+def prepare_areas(
+    study: Study, areas: Areas, *, clustering: Clustering | None = None, explore: bool = True
+) -> Prepared:
+    """Smooth, transform, choose covariates, and cluster, unless a `clustering` that still holds is given."""
+    table = areas.table
+    smoothing, data = model_data(study, areas, study.model.formula, study.variance.smoothing)
+    formula, steps = study.model.formula, None
+    if study.model.candidates:
+        data, formula, steps = select_covariates(table, data, formula, study.model.candidates)
+    weights = constraints = None
+    if study.benchmark is not None:
+        weights = read_weights(table, study.benchmark.weights)
+        constraints = target_constraints(table, weights, study.benchmark.targets, data.usable_direct, study.indicator)
+    if study.areas.weights is not None:
+        weights = read_weights(table, study.areas.weights)
+    if study.clusters is not None and study.clusters.column is None:
+        clustering = clustering or cluster_areas(study, table, data.usable_direct, explore=explore)
+        data = data.with_clusters(clustering.labels.to_numpy())
+    return Prepared(study, areas, smoothing, clustering, data, formula, steps, weights, constraints)
+
+
+def model_data(study: Study, areas: Areas, formula: str, method: str) -> tuple[Smoothing, ModelData]:
+    """The areas on the model's scale, with their variances smoothed by this method."""
+    smoothing = smooth_variances(
+        replace(areas.table, frame=areas.frame),
+        sample_size="sample_size",
+        effective_size="effective_size",
+        psu_count="psu_count",
+        degrees_of_freedom="degrees_of_freedom",
+        method=method,
+        indicator=study.indicator,
+    )
+    variance = smoothing.table["smoothed_variance"].to_numpy()
+    data = prepare(
+        areas.table,
+        formula,
+        direct=np.where(np.isnan(variance), np.nan, smoothing.table["direct"]),
+        variance=variance,
+        clusters=study.clusters.column if study.clusters else None,
+        region=study.areas.region,
+        indicator=study.indicator,
+        transform=study.model.transform,
+        effective_size=smoothing.table["effective_size"].to_numpy(),
+    )
+    return smoothing, data
+
+
+def cluster_areas(study: Study, table: Table, direct: Floats, *, explore: bool = False) -> Clustering:
+    """Cluster as the study says, given these direct estimates."""
+    assert study.clusters is not None
+    options = study.clusters.model_dump(exclude={"column"})
+    columns = [table.find(name) for name in study.clusters.covariates]
+    with_direct = replace(table, frame=table.frame[columns].assign(**{_DIRECT: direct}))
+    return cluster(with_direct, direct=_DIRECT, explore=explore, seed=study.seed, **options)

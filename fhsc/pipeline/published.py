@@ -1,0 +1,97 @@
+"""The published estimates of areas and regions, and the warnings that they call for."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from fhsc.arrays import Floats
+from fhsc.evaluation.cautions import warn_of_far_moves, warn_of_range
+from fhsc.evaluation.joint import JointSummary, aggregate_columns
+from fhsc.evaluation.quality import Rule
+from fhsc.models.frames import coefficient_of_variation, estimate_columns
+from fhsc.pipeline.estimation import Estimation, aggregates
+
+
+def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.DataFrame:
+    """estimates.csv"""
+    prepared, final = estimation.prepared, estimation.final
+    data, areas, threshold = prepared.data, prepared.areas.frame, prepared.study.model.threshold
+    direct = areas["direct"].to_numpy()
+    columns = {
+        "area": areas["area"],
+        "name": areas["name"],
+        "region": areas["region"],
+        "cluster": np.array(data.cluster_labels, dtype=object)[data.cluster] if prepared.study.clusters else None,
+        "sampled": data.sampled,
+        "direct": direct,
+        "direct_variance": data.direct_variance,
+        **estimate_columns(final.estimate, estimation.mse, estimation.interval),
+        "flag": rule.flags(final.estimate, estimation.mse),
+        "capital": areas["capital"],
+        "direct_cv": coefficient_of_variation(direct, data.direct_variance),
+        "direct_flag": np.where(data.sampled, rule.flags(direct, data.direct_variance), None),  # type: ignore[call-overload]
+        "unbenchmarked": estimation.plain.estimate,
+        "cpmse": final.mse,
+        "pmse": joint.pmse(final),
+        "mcse": estimation.plain.mcse,
+        "treatment": prepared.smoothing.table["treatment"].to_numpy(),
+    }
+    if threshold is not None:
+        columns["exceedance"] = estimation.marginals.above(threshold - estimation.adjustment, data.transform)
+    return pd.DataFrame(columns)
+
+
+def region_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.DataFrame | None:
+    """Weighted means of the published estimates. Their errors come from the joint draws, as an area's do."""
+    prepared = estimation.prepared
+    data, weights, threshold = prepared.data, prepared.weights, prepared.study.model.threshold
+    if weights is None:
+        return None
+    gaps = joint.gaps
+    if estimation.bootstrap is not None:
+        levels = (np.arange(gaps.shape[1]) + 0.5) / gaps.shape[1]
+        gaps = np.sqrt(estimation.bootstrap.aggregate_mse)[:, None] * ndtri(levels)
+    columns = aggregate_columns(aggregates(prepared), estimation.plain, estimation.final.estimate, gaps)
+    estimate = columns["estimate"]
+
+    def totals(values: Floats) -> Floats:
+        regions = [] if data.region is None else np.bincount(data.region, values)
+        return np.append(values.sum(), regions)
+
+    table = pd.DataFrame(
+        {
+            "level": ["nation"] + ["region"] * len(data.region_labels),
+            "region": [None, *data.region_labels],
+            "areas": totals(np.ones(len(weights))).astype(int),
+            "sampled": totals(data.sampled.astype(float)).astype(int),
+            "weight": totals(weights),
+            **columns,
+            "flag": rule.flags(estimate, columns["mse"]),
+        }
+    )
+    if threshold is not None:
+        table["exceedance"] = (estimate[:, None] + gaps > threshold).mean(axis=1)
+    return table[table["weight"] > 0].reset_index(drop=True)
+
+
+def benchmark_table(estimation: Estimation) -> pd.DataFrame | None:
+    """Each target beside the weighted mean that it binds, before and after."""
+    constraints = estimation.prepared.constraints
+    if constraints is None:
+        return None
+    table = pd.DataFrame(list(constraints.labels), columns=["by", "group"])
+    return table.assign(
+        areas=np.diff(constraints.members.indptr),
+        target=constraints.targets,
+        before=constraints.matrix @ estimation.plain.estimate,
+        after=constraints.matrix @ estimation.final.estimate,
+    )
+
+
+def warn_about(estimation: Estimation) -> None:
+    """Say where the benchmark moved an area far, and where figures left the indicator's range."""
+    prepared = estimation.prepared
+    names = prepared.areas.frame["name"].to_numpy()
+    plain_mse = estimation.plain.mse if estimation.bootstrap is None else estimation.bootstrap.mse
+    warn_of_far_moves(estimation.adjustment, plain_mse, names)
+    warn_of_range(prepared.study.indicator, estimation.final.estimate, estimation.interval)

@@ -1,0 +1,101 @@
+"""The record of a run: what went in, what was decided, and how long each step took."""
+
+import hashlib
+import platform
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from datetime import datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from fhsc._version import __version__
+from fhsc.errors import InputError
+from fhsc.evaluation.quality import Rule
+from fhsc.inputs.study import Study
+from fhsc.pipeline.estimation import Estimation
+from fhsc.results.model import FORMAT_VERSION
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "matplotlib", "weasyprint")
+_MOST_ASSET_BYTES, _MOST_ASSETS = 50_000_000, 500
+
+
+class Steps:
+    """Times each step of a run, and announces it."""
+
+    def __init__(self, announce: Callable[[str], None] | None = None) -> None:
+        self.seconds: dict[str, float] = {}
+        self._announce = announce
+
+    @contextmanager
+    def __call__(self, name: str) -> Iterator[None]:
+        if self._announce is not None:
+            self._announce(name)
+        start = time.perf_counter()
+        yield
+        self.seconds[name] = round(time.perf_counter() - start, 4)
+
+
+def run_record(estimation: Estimation, rule: Rule, best: str | None, files: dict[str, Path | None]) -> dict[str, Any]:
+    """run.json, but for the warnings and times, which the run is still adding to."""
+    prepared = estimation.prepared
+    study, clustering = prepared.study, prepared.clustering
+    versions = {"fhsc": __version__, "python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return {
+        "format_version": FORMAT_VERSION,
+        "created": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "settings": study.model_dump(mode="json"),
+        "resolved": {
+            "selected": estimation.selected,
+            "criterion": estimation.criterion,
+            "weights": dict(estimation.weights),
+            "best_sc": best,
+            "models": [name for name in estimation.fits if name.startswith("fh")],
+            "formula": prepared.formula,
+            "transform": prepared.data.transform.name,
+            "region_effect": estimation.region_effect,
+            "smoothing": prepared.smoothing.method,
+            "cluster_count": len(prepared.data.cluster_labels) if study.clusters else None,
+            "cluster_covariates": list(clustering.covariates) if clustering else [],
+            "neighbours": clustering.neighbours if clustering else None,
+            "benchmarked": bool(estimation.adjusted),
+            "mse": "cpmse" if estimation.bootstrap is None else "bootstrap",
+            "quality": asdict(rule),
+            "survey": None if prepared.survey_counts is None else dict(prepared.survey_counts),
+        },
+        "inputs": [{"role": role, "file": path.name, "sha256": _hash(path)} for role, path in files.items() if path],
+        "versions": versions,
+    }
+
+
+def read_assets(study: Study) -> dict[str, bytes]:
+    """The user's logo and template folder, which the results keep so that the report can be made again."""
+    logo, folder = study.report.logo, study.report.templates
+    if logo is not None and not logo.is_file():
+        raise InputError(f"[report] logo: there is no file {logo}. Paths are relative to the study file.")
+    if folder is not None and not folder.is_dir():
+        raise InputError(f"[report] templates: there is no folder {folder}. Paths are relative to the study file.")
+    files = {} if logo is None else {f"logo{logo.suffix.lower()}": logo}
+    for path in folder.rglob("*") if folder else ():
+        name = path.relative_to(folder or "").as_posix()
+        hidden = any(part.startswith(".") for part in name.split("/"))
+        if path.is_file() and not hidden and folder and path.resolve().is_relative_to(folder.resolve()):
+            files[f"templates/{name}"] = path
+        if len(files) > _MOST_ASSETS:
+            break
+    if len(files) > _MOST_ASSETS or sum(path.stat().st_size for path in files.values()) > _MOST_ASSET_BYTES:
+        raise InputError(
+            f"[report] logo and templates hold more than {_MOST_ASSETS} files or {_MOST_ASSET_BYTES // 10**6} MB. "
+            "Keep the templates in a folder of their own."
+        )
+    return {name: path.read_bytes() for name, path in sorted(files.items())}
+
+
+def _hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

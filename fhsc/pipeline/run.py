@@ -1,0 +1,101 @@
+"""A study, from its inputs to its results."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fhsc.errors import collect, current_listener
+from fhsc.evaluation.joint import summarise_draws
+from fhsc.evaluation.quality import quality_rule
+from fhsc.inputs.boundaries import Boundaries, read_boundaries
+from fhsc.inputs.study import Study
+from fhsc.pipeline import annex, published
+from fhsc.pipeline.estimation import Estimation, aggregates, estimate
+from fhsc.pipeline.inputs import Prepared, prepare_study
+from fhsc.pipeline.record import Steps, read_assets, run_record
+from fhsc.results.model import MAIN_TABLES, Results, assemble, noting
+
+
+def run_study(
+    study: Study,
+    *,
+    areas: pd.DataFrame | None = None,
+    survey: pd.DataFrame | None = None,
+    study_file: Path | None = None,
+    check_r: bool = False,
+    steps: Steps | None = None,
+) -> Results:
+    """Run a study in memory. Every input is read and checked before any model is fitted."""
+    step = steps or Steps()
+    with collect(echo=current_listener()) as notices:
+        with step("prepare"):
+            rule = quality_rule(study.indicator, **study.quality.model_dump(exclude={"suppress"}))
+            assets = read_assets(study)
+            prepared = prepare_study(study, areas=areas, survey=survey)
+            boundaries = _boundaries(prepared)
+            for key in ("areas", "posterior_areas"):
+                annex.chosen_rows(prepared, key)
+        with step("fit"):
+            estimation = estimate(prepared)
+            eblups = annex.fit_eblups(estimation)
+        with step("summarise"):
+            rng = np.random.default_rng(study.seed)
+            joint = summarise_draws(estimation.plain, study.model.draws, rng, aggregates(prepared))
+            estimates = published.area_table(estimation, joint, rule)
+            models = annex.model_table(estimation, eblups)
+            parameters = annex.parameters_table(estimation, eblups)
+            details = {
+                "regions": published.region_table(estimation, joint, rule),
+                "benchmark": published.benchmark_table(estimation),
+            }
+            published.warn_about(estimation)
+        with step("evaluate"):
+            criteria = annex.criteria_table(estimation)
+            best = annex.best_smoothed(criteria, estimation.criterion)
+            details |= annex.detail_tables(estimation, eblups, best)
+        files = {
+            "study": study_file,
+            "areas": study.areas.file if areas is None else None,
+            "survey": study.survey.file if study.survey and survey is None else None,
+            "map": study.map.file if study.map else None,
+        }
+        record = run_record(estimation, rule, best, files)
+        if check_r:
+            with step("check_r"):
+                details["r_check"], verdict = _against_r(estimation)
+                record["resolved"] |= verdict
+    direct = pd.concat([estimates[["area"]], prepared.smoothing.table], axis="columns")
+    tables = dict(zip(MAIN_TABLES, (estimates, models, direct, parameters, criteria), strict=True))
+    tables |= {name: table for name, table in details.items() if table is not None and len(table)}
+    return noting(assemble(tables, record, boundaries, assets), notices, step.seconds)
+
+
+def _boundaries(prepared: Prepared) -> Boundaries | None:
+    settings = prepared.study.map
+    if settings is None or settings.file is None:
+        return None
+    codes = prepared.areas.frame["area"].tolist()
+    return read_boundaries(settings.file, id=settings.id, areas=codes, layer=settings.layer)
+
+
+def _against_r(estimation: Estimation) -> tuple[pd.DataFrame, dict[str, object]]:
+    from fhsc.evaluation.r_check import compare_with_r
+
+    prepared = estimation.prepared
+    targets = prepared.study.benchmark.targets if prepared.study.benchmark else ()
+    with collect():  # the EBLUPs were fitted once already, with their warnings
+        check = compare_with_r(
+            prepared.data,
+            method=prepared.study.model.eblup,
+            weights=prepared.weights,
+            target=next((target.value for target in targets if target.value is not None), None),
+            bayes={
+                name: estimation.fits[name].model_moments[0] for name in annex.EBLUP_MODELS if name in estimation.fits
+            },
+        )
+    return check.table, {
+        "r_versions": dict(check.versions),
+        "r_passed": check.passed,
+        "r_problem": check.problem,
+    }

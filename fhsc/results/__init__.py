@@ -1,0 +1,1 @@
+"""The results of a study, and their folder on disk."""
