@@ -37,17 +37,17 @@ def specification(view: View) -> Iterator[Block]:
 
 
 def choice(view: View) -> Iterator[Block]:
-    words, resolved = view.words, view.resolved
+    words, resolved, settings = view.words, view.resolved, view.study.model
     if resolved["selected"] == "stack":
         reason = words("choice.stacked")
-    elif view.study.model.select == resolved["selected"]:
+    elif resolved["selected"] == settings.select or settings.models == (resolved["selected"],):
         reason = words("choice.named")
     elif len(resolved["models"]) == 1:
         reason = words("choice.only")
-    elif resolved["criterion"] in ("loo", "dic", "epd_absolute", "epd_squared"):
-        reason = words("choice.by", criterion=words(f"criteria.{resolved['criterion']}"))
+    elif resolved["criterion"] == "stack":
+        reason = words("choice.all_weight")
     else:
-        reason = ""
+        reason = words("choice.by", criterion=words(f"criteria.{resolved['criterion']}"))
     reused = view.study.clusters is not None and view.study.clusters.use_direct
     yield sentences(findings.published_model(view), reason, words("choice.flattered") * reused)
     yield criteria_table(view)

@@ -168,7 +168,7 @@ def movers(view: View) -> Iterator[Block]:
         yield words("benchmark.moved", median=median, largest=largest, area=rows["label"].iloc[0])
     if np.allclose(shift, shift.iloc[0], rtol=1e-6, atol=0):
         return  # no area moved most
-    error = np.sqrt((rows["cpmse"] - moved**2).clip(lower=0))  # the benchmarked CPMSE less the shift's share
+    error = np.sqrt(view.raw_fit(view.resolved["selected"])["mse"][rows.index])
     columns = [
         Column(words("heads.area"), rows["label"]),
         Column(tables.head(view, "before"), rows["unbenchmarked"], view.style),

@@ -78,7 +78,7 @@ def improved(view: View, ratios: Floats) -> str:
 
 def publishable(view: View) -> Iterator[str]:
     words, counts = view.words, quality_counts(view)
-    before, after = counts.loc["direct"], counts.loc["published"]
+    before, after = counts.T["direct"], counts.T["published"]
     caution, unreliable = int(after["caution"]), int(after["unreliable"])
     yield sentences(
         words("findings.ok", before=int(before["ok"]), after=int(after["ok"]), total=len(view.areas)),

@@ -10,7 +10,7 @@ from functools import cache
 from itertools import groupby
 
 import pandas as pd
-from fontTools.ttLib import TTFont
+from fontTools.ttLib import TTFont  # type: ignore[import-untyped]
 
 from fhsc.report.blocks import MARKS, WITHHELD, Column, Table
 from fhsc.report.files import SEMIBOLD, TEMPLATES

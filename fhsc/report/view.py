@@ -86,7 +86,7 @@ class View:
         hidden = frame["sampled"] & (
             frame["withheld"] | (frame["direct_flag"].isin(FLAGS[2:]) & self.suppress)
         )
-        frame.loc[hidden | frame["withheld"], _DIRECT] = np.nan
+        frame.loc[hidden | ~frame["sampled"], _DIRECT] = np.nan
         label = frame["name"].fillna(frame["area"])
         for detail in ("region", "area"):
             if (clash := label.duplicated(keep=False) & frame[detail].notna()).any():
@@ -109,7 +109,7 @@ class View:
         """The same with nothing withheld, for summaries."""
         if (model, method, benchmarked) not in self.fits:
             raise NothingToShow(f"The results have no {method} fit of {model}. Add it to [model] models.")
-        rows = self.results.models.iloc[self.fits[model, method, benchmarked]]
+        rows: pd.DataFrame = self.results.models.iloc[self.fits[model, method, benchmarked]]
         return rows.set_index("area").reindex(self.areas["area"]).reset_index()
 
     @cached_property
@@ -139,7 +139,7 @@ class View:
 
     def positions(self, codes: Sequence[str], source: str) -> list[int]:
         """The rows of the areas that a user names by code."""
-        found = match_codes(list(codes), self.areas["area"].tolist(), source=source) if codes else []
+        found = match_codes(list(codes), self.areas["area"].tolist(), source=source)
         for code, position in zip(codes, found, strict=True):
             if position < 0:
                 raise InputError(f"{source}: no area has the code {code!r}. Use codes from the area table.")

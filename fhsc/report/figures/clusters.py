@@ -61,6 +61,8 @@ def elbow(view: View, ax: Axes, on: str = "covariates") -> Axes:
 def adjacency(view: View, ax: Axes) -> Axes:
     words, edges = view.words, view.detail("adjacency")
     areas = view.areas
+    if view.study.clusters is not None and view.study.clusters.use_direct:
+        areas = areas[areas["sampled"]]  # the others are not in the graph
     step = max(1, int(np.gcd.reduce(edges["row"].to_numpy(int))))  # areas in each bin of the saved matrix
     step *= math.ceil(len(areas) / step / CELLS)
     size = step * math.ceil(len(areas) / step)

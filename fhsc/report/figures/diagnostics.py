@@ -73,7 +73,7 @@ def running_mean(view: View, ax: Axes, model: str | None = None, parameter: str 
     ax.axhline(frame["running_mean"].iloc[-1], color=GREY, linewidth=0.6, zorder=1)
     numbers(view, ax.xaxis)
     numbers(view, ax.yaxis)
-    return finish(ax, x=view.words("figures.draw"), title=view.words("figures.running_mean"))
+    return finish(ax, x=view.words("figures.draw"), y=view.words("figures.running_mean"), title=title)
 
 
 def residuals(view: View, ax: Axes, model: str | None = None, kind: str = "residual") -> Axes:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from matplotlib import style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
@@ -62,7 +63,7 @@ def figure(
 
 
 def _share_legend(canvas: Canvas, columns: int) -> None:
-    entries = {}
+    entries: dict[str, Artist | None] = {}
     for ax in canvas.axes:
         if (box := ax.get_legend()) is not None:
             entries |= {

@@ -63,7 +63,7 @@ def quality(view: View, ax: Axes) -> Axes:
         widths = counts[flag].to_numpy()
         if widths.any():
             ax.barh([0, 1], widths, left=start, height=0.68, color=fill, label=words(f"flags.{flag}"))
-        for row in np.flatnonzero(widths > 0.05 * total):
+        for row in np.flatnonzero(widths > 0.05 * total).tolist():
             text = ax.text(
                 start[row] + widths[row] / 2, row, words.number(widths[row]), ha="center", va="center"
             )

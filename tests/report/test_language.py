@@ -1,0 +1,122 @@
+import ast
+import datetime
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fhsc
+from fhsc.errors import InputError
+from fhsc.inputs.report_settings import ReportSettings
+from fhsc.report.files import TEMPLATES
+from fhsc.report.language import _parse, check_language, fields, load_language
+from fhsc.report.words import PERCENT, SIGNIFICANT, Style, Words
+
+TRANSLATIONS = sorted({path.stem for path in (TEMPLATES / "languages").glob("*.toml")} - {"en"})
+
+
+def own_phrases(code):
+    return _parse(code, (TEMPLATES / "languages" / f"{code}.toml").read_bytes())
+
+
+def words(code, text=None):
+    return Words(load_language(code, {} if text is None else {f"languages/{code}.toml": text.encode()}))
+
+
+def notices_in_source():
+    """The English template of every warning, by code."""
+    found = {}
+    for path in Path(fhsc.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            called = isinstance(node, ast.Call) and getattr(node.func, "id", None) in ("warn", "notice")
+            if called and path.name != "errors.py":
+                code, template = (ast.literal_eval(argument) for argument in node.args)
+                assert found.setdefault(code, template) == template, f"{code} has two wordings"
+    return found
+
+
+@pytest.mark.parametrize("code", TRANSLATIONS)
+def test_a_translation_has_every_phrase_with_the_same_fields(code):
+    theirs = {key: fields(text) for key, text in own_phrases(code).items() if not key.startswith("notices.")}
+    assert theirs == {key: fields(text) for key, text in own_phrases("en").items()}
+
+
+@pytest.mark.parametrize("code", TRANSLATIONS)
+def test_a_translation_has_every_warning_with_the_same_fields(code):
+    english = {f"notices.{name}": fields(template) for name, template in notices_in_source().items()}
+    assert len(english) > 20
+    assert {k: fields(text) for k, text in own_phrases(code).items() if k.startswith("notices.")} == english
+
+
+@pytest.mark.parametrize(
+    ("value", "style", "english", "spanish"),
+    [
+        (12345.678, Style(1), "12,345.7", "12.345,7"),
+        (0.0625, PERCENT, "6.3", "6,3"),
+        (-0.0001, PERCENT, "0.0", "0,0"),
+        (-2.5, Style(2), "−2.50", "−2,50"),
+        (0.00123456, SIGNIFICANT, "0.00123", "0,00123"),
+        (1.234e-9, SIGNIFICANT, "1.23e−9", "1,23e−9"),
+        (1e40, Style(1), "1.00e+40", "1,00e+40"),
+        (float("nan"), PERCENT, "–", "–"),
+    ],
+)
+def test_numbers_follow_the_language(value, style, english, spanish):
+    assert (words("en").number(value, style), words("es").number(value, style)) == (english, spanish)
+
+
+def test_dates_lists_and_plurals_follow_the_language():
+    spanish = words("es")
+    assert spanish.date(datetime.date(2030, 3, 5)) == "5 de marzo de 2030"
+    assert spanish.listed("abc") == "a, b y c"
+    assert spanish("findings.caution", count=1).startswith("Una estimación debe")
+    assert spanish("findings.caution", count=12000).startswith("12.000 estimaciones deben")
+
+
+def test_a_warning_is_translated_by_code_or_else_kept_in_english():
+    spanish = words("es", '[notices]\nmoved = "{area} se movió {share:.1%}"')
+    item = {"code": "moved", "message": "In English", "values": {"area": "St. {x}, 1.5", "share": 0.125}}
+    assert spanish.notice(item) == "St. {x}, 1.5 se movió 12,5\xa0%"
+    assert spanish.notice(item | {"code": "unheard_of"}) == "In English"
+    assert spanish.notice(item | {"values": {}}) == "In English"
+
+
+def test_one_file_in_the_users_folder_adds_a_language(tmp_path):
+    with pytest.raises(InputError, match=r"en, es.*languages/de.toml"):
+        check_language("de", ReportSettings(templates=tmp_path))
+    text = '[sections]\nmaps = "Karten"\n[findings]\ncaution = "Vorsicht: {count}"'
+    (tmp_path / "languages").mkdir()
+    (tmp_path / "languages" / "de.toml").write_text(text, encoding="utf-8")
+    check_language("de", ReportSettings(templates=tmp_path))
+    german = words("de", text)
+    assert (german("sections.maps"), german("sections.regions")) == ("Karten", "Regions")
+    assert german("findings.caution", count=1234) == "Vorsicht: 1.234"
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ('[sections]\nmapz = "x"', "Did you mean 'sections.maps'"),
+        ('[cover]\nsubtitle = "{total}"', "Its fields are: count"),
+        ('[cover]\nsubtitle = "{count.real}"', "Its fields are: count"),
+        ('[cover]\nsubtitle = "{count"', "brace"),
+        ('[cover]\nsubtitle = "{count:.1f}"', "name alone"),
+        ('[findings]\ncaution.one = "x"', "'other'"),
+        ('locale = "zz"', "not a known locale"),
+        ("locale = 3", "expected text"),
+        ("locale = ", "not valid TOML"),
+    ],
+)
+def test_a_faulty_language_file_is_explained(text, complaint):
+    with pytest.raises(InputError, match=complaint):
+        words("es", text)
+
+
+def test_checking_a_language_loads_no_rendering_library():
+    code = (
+        "import sys; from fhsc.report.language import check_language, ReportSettings;"
+        "check_language('es', ReportSettings());"
+        "sys.exit(bool({'matplotlib', 'weasyprint', 'jinja2', 'babel'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -1,0 +1,102 @@
+import io
+from dataclasses import replace
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from fhsc import plots
+from fhsc.errors import InputError
+from fhsc.report.blocks import Column, Table
+from fhsc.report.layout import grids
+from fhsc.report.view import View
+from fhsc.report.words import Style
+
+
+def axes():
+    return Figure().subplots()
+
+
+def key(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", plots.__all__)
+def test_every_figure_draws_on_the_given_axes_and_changes_no_setting(results, name):
+    before, ax = dict(matplotlib.rcParams.copy().items()), axes()
+    options = {"model": "fh-sc2"} if name == "running_mean" else {}
+    assert getattr(plots, name)(results, ax=ax, language="es", **options) is ax
+    ax.figure.savefig(io.BytesIO(), format="png", dpi=30)
+    assert ax.figure.axes == [ax]
+    assert ax.has_data()
+    assert dict(matplotlib.rcParams.copy().items()) == before
+    assert all("Bulletin" in str(t.get_fontproperties().get_file()) for t in ax.findobj(Text) if t.get_text())
+
+
+def test_without_axes_a_figure_is_made_and_a_failure_leaves_none_open(bare):
+    from matplotlib import pyplot
+
+    ax = plots.ranked_estimates(bare)
+    assert pyplot.get_fignums() == [ax.figure.number]
+    pyplot.close(ax.figure)
+    with pytest.raises(InputError, match=r"Add a \[map\] table"):
+        plots.area_map(bare)
+    assert pyplot.get_fignums() == []
+
+
+def test_a_wrong_option_lists_the_right_ones(results):
+    with pytest.raises(InputError, match="estimate, direct, cv"):
+        plots.area_map(results, value="mse", ax=axes())
+
+
+def test_maps_share_their_classes_and_shade_each_area_by_its_own(results):
+    direct, final = (plots.area_map(results, value=value, ax=axes()) for value in ("direct", "estimate"))
+    assert key(direct)[:-1] == key(final)[:-1]
+    assert (key(direct)[-1], key(final)[-1]) == ("No value", "Unsampled (hatched)")
+    swatches = [patch.get_facecolor() for patch in final.get_legend().get_patches()]
+    for estimate, fill in zip(
+        results.estimates["estimate"], final.collections[0].get_facecolors(), strict=True
+    ):
+        label = key(final)[swatches.index(tuple(fill))].replace("%", "")
+        low, high = label.replace("Under", "-inf to").replace("or more", "to inf").split(" to ")
+        assert float(low) <= 100 * estimate < float(high)
+
+
+def test_a_country_across_the_date_line_stays_in_one_piece(results):
+    square = np.array([[0.0, 0.0], [1, 0], [1, 1], [0, 1], [0, 0]])
+    shapes = {
+        area: [[square + [x, -17]]] for area, x in zip(results.estimates["area"], (178, -179), strict=False)
+    }  # noqa: RUF005
+    moved = replace(results, boundaries=replace(results.boundaries, shapes=shapes))
+    assert np.ptp(plots.area_map(moved, ax=axes()).get_xlim()) < 5
+
+
+def test_cv_ratios_plots_the_ratio_of_each_sampled_area(results):
+    areas = results.estimates.query("sampled")
+    expected = np.sort((areas["cv"] / areas["direct_cv"]).dropna())
+    ax = plots.cv_ratios(results, ax=axes())
+    np.testing.assert_allclose(
+        np.concatenate([dots.get_offsets()[:, 1] for dots in ax.collections]), expected
+    )
+    assert key(ax)[0] == f"Lower CV: {(expected < 1).mean():.1%} of areas"
+
+
+def test_model_errors_has_a_row_for_every_estimator(results):
+    labels = [label.get_text() for label in plots.model_errors(results, ax=axes()).get_yticklabels()]
+    assert {"Direct", "FH EBLUP", "FH-C2 EBLUP", "FH-SC3", "FH-SC2, benchmarked", "Published"} <= set(labels)
+
+
+def test_ticks_are_written_in_the_language(results):
+    ax = plots.cv_ratios(results, against="fh", language="es", ax=axes())
+    assert ax.yaxis.get_major_formatter()(1.25, 0) == "1,25"
+
+
+def test_a_table_too_wide_for_the_page_is_split_between_groups(results):
+    wide = [Column(head, [123456789.0], Style(2), f"group {n}") for n in range(8) for head in "ab"]
+    parts = grids(Table("", [Column("Area", ["Somewhere"]), *wide]), View.of(results).words)
+    assert len(parts) > 1
+    assert all(part.rows[0][0][0] == "Somewhere" for part in parts)
+    assert [group for part in parts for group in part.groups[1:]] == [(f"group {n}", 2) for n in range(8)]

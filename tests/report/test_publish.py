@@ -1,0 +1,199 @@
+import builtins
+import re
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from pypdf import PdfReader
+
+from fhsc.errors import InputError, collect
+from fhsc.report.publish import write_report
+from tests.report.helpers import (
+    numbers_after,
+    only,
+    pdf_text,
+    sheet_rows,
+    squeezed,
+    with_estimates,
+    with_settings,
+)
+
+SHOWN = ["direct", "direct_cv", "estimate", "lower", "upper", "cv"]
+HALF_A_DIGIT = 0.05 + 1e-9
+
+
+@pytest.fixture(scope="module")
+def table(saved):
+    return pd.read_csv(saved / "estimates.csv", dtype={"area": str}, float_precision="round_trip")
+
+
+@pytest.fixture(scope="module")
+def text(published):
+    return pdf_text(published / "report.pdf")
+
+
+def structure(node):
+    node = node.get_object()
+    if isinstance(node, list):
+        for child in node:
+            yield from structure(child)
+    elif isinstance(node, dict):
+        yield node
+        if "/K" in node:
+            yield from structure(node["/K"])
+
+
+def test_the_pdf_gives_each_capital_as_estimates_csv_does(text, table):
+    capitals = table[table["capital"]]
+    assert len(capitals) > 20
+    for _, row in capitals.iterrows():
+        printed = numbers_after(text, f"{row['name']} {row['region']}", 6)
+        np.testing.assert_allclose(printed, 100 * row[SHOWN].to_numpy(float), atol=HALF_A_DIGIT, rtol=0)
+
+
+def test_the_pdf_compares_the_estimators_as_models_csv_does(text, table, saved, results):
+    models = pd.read_csv(saved / "models.csv", dtype={"area": str}).query("method == 'bayes'")
+    fits = models.set_index(["area", "model", "benchmarked"]).sort_index()
+    best = results.run["resolved"]["best_sc"]
+    section = text[text.index("under each estimator") :]
+    for _, row in table[table["capital"]].iterrows():
+        printed = numbers_after(section, row["name"], 13)[5:]  # after cluster, two covariates and direct
+        expected = [
+            fits.loc[(row["area"], model, moved), key]
+            for model in ("fh", best)
+            for moved in (False, True)
+            for key in ("estimate", "cv")
+        ]
+        np.testing.assert_allclose(printed, 100 * np.array(expected), atol=HALF_A_DIGIT, rtol=0)
+
+
+def test_the_workbook_holds_every_estimate_at_full_precision(published, table):
+    book = openpyxl.load_workbook(published / "estimates.xlsx")
+    assert book.sheetnames == ["Estimates", "Capitals", "Regions", "Models", "Notes"]
+    rows = sheet_rows(book, "Estimates")
+    assert [row[0] for row in rows] == table["area"].tolist()
+    np.testing.assert_allclose(np.array([row[3:9] for row in rows], dtype=float), table[SHOWN], rtol=1e-14)
+    assert book["Estimates"]["F6"].number_format == "#,##0.0%"
+
+
+def test_the_pdf_is_tagged_with_language_bookmarks_and_alternative_text(published):
+    reader = PdfReader(published / "report.pdf")
+    root = reader.trailer["/Root"]
+    assert root["/Lang"] == "en-GB"
+    assert root["/MarkInfo"]["/Marked"]
+    assert {"Maps", "Key findings"} <= {
+        item.title[2:] for item in reader.outline if not isinstance(item, list)
+    }
+    nodes = list(structure(root["/StructTreeRoot"]))
+    assert {"/H1", "/H2", "/Table", "/TH", "/TD", "/L"} <= {node.get("/S") for node in nodes}
+    figures = [node for node in nodes if node.get("/S") == "/Figure"]
+    assert len(figures) >= 15
+    assert all(len(node["/Alt"]) > 20 for node in figures)
+
+
+def test_the_pdf_uses_only_the_shipped_font(published):
+    pages = PdfReader(published / "report.pdf").pages
+    fonts = {font.get_object()["/BaseFont"] for font in pages[2]["/Resources"]["/Font"].values()}
+    assert fonts
+    assert all("Bulletin" in name for name in fonts)
+
+
+def test_the_contents_give_the_page_of_each_section(published):
+    pages = [squeezed(page.extract_text()) for page in PdfReader(published / "report.pdf").pages]
+    for title in ("Key findings", "Maps", "Sampling variances", "Limits of use"):
+        label, page = re.search(rf"(\w) {title} ?(\d+)", pages[1]).groups()
+        assert f"{label} {title}" in pages[int(page) - 1]
+    assert "2 Capital cities" in pages[3], "the key findings take one page"
+
+
+def test_captions_are_numbered_and_synthetic_data_is_labelled_on_every_page(published, text):
+    for kind in ("Table", "Figure"):
+        numbers = list(dict.fromkeys(int(n) for n in re.findall(rf"{kind} ?(\d+)\.", text)))
+        assert numbers == list(range(1, len(numbers) + 1))
+        assert len(numbers) > 10
+    assert all("Synthetic data" in page.extract_text() for page in PdfReader(published / "report.pdf").pages)
+
+
+def test_the_smallest_study_in_spanish_as_pdfa_on_letter_paper(bare, tmp_path):
+    write_report(with_settings(bare, report={"pdfa": True, "paper": "letter"}), tmp_path, language="es")
+    reader, text = PdfReader(tmp_path / "report.pdf"), pdf_text(tmp_path / "report.pdf")
+    root = reader.trailer["/Root"]
+    assert root["/Lang"] == "es"
+    assert [float(side) for side in reader.pages[0].mediabox[2:]] == [612, 792]
+    assert re.search(rb'pdfaid:part="3"', root["/Metadata"].get_data())
+    assert root["/OutputIntents"][0].get_object()["/S"] == "/GTS_PDFA1"
+    assert "/StructTreeRoot" in root
+    for absent in (
+        "Mapas",
+        "Ciudades capitales",
+        "Regiones",
+        "Grupos de áreas",
+        "Coherencia",
+        "Comparación con R",
+    ):
+        assert absent not in text
+    assert not re.search(r"\b(the|of|and|nan|None)\b", text[: text.index("Referencias")])
+    listed = text[text.rindex("de todas las áreas") :]
+    for _, row in bare.estimates.iterrows():
+        direct = f"{row['direct']:,.0f}".replace(",", ".")
+        printed = numbers_after(listed, f"{row['area']} {direct}", 4, decimal=",")
+        np.testing.assert_allclose(printed[1:], row[["estimate", "lower", "upper"]].to_numpy(float), atol=0.5)
+    assert openpyxl.load_workbook(tmp_path / "estimates.xlsx").sheetnames[0] == "Estimaciones"
+
+
+def test_a_hundred_long_names_stay_on_the_page_under_repeated_heads(results, tmp_path, monkeypatch):
+    import weasyprint
+
+    only(monkeypatch, "capitals")
+    rows = np.arange(len(results.estimates))
+    names = results.estimates["name"] + np.where(
+        rows % 2, " de la Santísima Trinidad del Río Grande", "w" * 50
+    )
+    documents, render = [], weasyprint.HTML.render
+    monkeypatch.setattr(
+        weasyprint.HTML, "render", lambda *a, **k: documents.append(render(*a, **k)) or documents[0]
+    )
+    write_report(with_estimates(results, capital=rows < 100, name=names), tmp_path)
+    boxes = [box for page in documents[0].pages for box in page._page_box.descendants()]
+    cells = [box for box in boxes if type(box).__name__ == "TableCellBox"]
+    assert len(cells) > 2000
+    for cell in cells:
+        right = cell.content_box_x() + cell.width
+        assert right < (210 - 18) * 96 / 25.4
+        assert all(t.position_x + t.width <= right + 0.5 for t in cell.descendants() if hasattr(t, "text"))
+    pages = [page.extract_text() for page in PdfReader(tmp_path / "report.pdf").pages[2:]]
+    assert all("Direct" in page and "Area" in page for page in pages)
+
+
+def test_further_areas_join_the_capitals(results, tmp_path, monkeypatch):
+    only(monkeypatch, "capitals")
+    row = results.estimates.query("not sampled").iloc[0]
+    write_report(with_settings(results, report={"areas": [row["area"]]}), tmp_path)
+    text = pdf_text(tmp_path / "report.pdf")
+    assert "Capital cities and selected areas" in text
+    printed = numbers_after(text, f"{row['name']} {row['region']}", 6)
+    np.testing.assert_allclose(printed, 100 * row[SHOWN].to_numpy(float), atol=HALF_A_DIGIT, rtol=0)
+    with pytest.raises(InputError, match=r"\[report\] areas: no area has the code 'nowhere'"):
+        write_report(with_settings(results, report={"areas": ["nowhere"]}), tmp_path)
+
+
+def test_without_pango_the_rest_is_written_with_the_install_line(bare, tmp_path, monkeypatch):
+    only(monkeypatch, "limits")
+    real = builtins.__import__
+
+    def without_pango(name, *args, **kwargs):
+        if name == "weasyprint":
+            raise OSError("cannot load library 'libpango-1.0-0'")
+        return real(name, *args, **kwargs)
+
+    monkeypatch.setattr(builtins, "__import__", without_pango)
+    with collect() as notices:
+        written = write_report(bare, tmp_path)
+    assert (
+        sorted(written)
+        == sorted(tmp_path.iterdir())
+        == [tmp_path / "estimates.xlsx", tmp_path / "report.html"]
+    )
+    assert [item.code for item in notices] == ["pango_missing"]
+    assert "pango" in notices[0].values["line"]

@@ -1,0 +1,112 @@
+"""The sentences must be true of the results, whatever those are."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from fhsc.report import annex_checks, annex_models, annex_record, chapters, findings
+from fhsc.report.blocks import Table, gather
+from fhsc.report.view import View
+from tests.report.helpers import prose, with_estimates, with_resolved, with_settings
+
+
+def with_details(results, **tables):
+    return replace(results, details={**results.details, **tables})
+
+
+def test_areas_that_got_worse_are_counted(results):
+    areas = results.estimates
+    halved = areas["direct_cv"].where(areas["direct_cv"] > 0) / 2
+    known = np.flatnonzero(np.isfinite(halved))
+    assert "lower in every one" in prose(with_estimates(results, cv=halved), findings.against_direct)
+    assert "higher in every one" in prose(with_estimates(results, cv=halved * 4), findings.against_direct)
+    halved.iloc[known[:7]] *= 4
+    text = prose(with_estimates(results, cv=halved), findings.against_direct)
+    assert f"In the {len(known)} areas" in text
+    assert f"lower in {len(known) - 7} of them" in text
+    assert "higher in 7." in text
+
+
+def test_the_counts_of_reliable_areas_are_those_of_the_flags(results):
+    areas = results.estimates
+    after, before = (int(areas[column].isin(["ok"]).sum()) for column in ("flag", "direct_flag"))
+    assert f"reliable in {after:,} of the 1,100 areas, against {before} " in prose(
+        results, findings.publishable
+    )
+
+
+def test_a_stack_is_called_an_average_and_names_its_heaviest_model(results):
+    weights = results.criteria["model"].map({"fh": 0.3, "fh-sc2": 0.7}).fillna(0.0)
+    stacked = replace(
+        with_resolved(results, selected="stack"), criteria=results.criteria.assign(weight=weights)
+    )
+    assert "weighted average of the fitted models, in which FH-SC2 has the largest weight (70.0%)" in prose(
+        stacked, annex_models.choice
+    )
+    named = with_settings(with_resolved(results, selected="fh-c1"), model={"select": "fh-c1"})
+    assert prose(named, annex_models.choice).endswith("from the FH-C1 model. It was named in advance.")
+
+
+def test_impossible_estimates_are_reported_and_not_quoted_as_extremes(results):
+    assert "outside the range" not in prose(results, findings.findings)
+    estimate, flag = results.estimates["estimate"].copy(), results.estimates["flag"].copy()
+    estimate[:2], flag[:2] = [-0.25, 1.5], "unreliable"
+    changed = with_resolved(with_estimates(results, estimate=estimate, flag=flag), transform="none")
+    text = prose(changed, findings.findings, annex_record.limits)
+    assert "2 estimates lie outside the range from 0 to 100%" in text
+    assert "pass the limits of the indicator" in text
+    assert f"Leaving aside the unreliable ones, the estimates run from {estimate[2:].min():.1%}" in text
+
+
+def test_a_missed_benchmark_is_not_called_met(results):
+    assert "The benchmark is met." in prose(results, chapters.benchmark)
+    table = results.details["benchmark"]
+    missed = with_details(results, benchmark=table.assign(after=table["target"] * 1.02))
+    assert "the largest gap is 2.0%" in prose(missed, chapters.benchmark)
+
+
+def test_a_fit_that_did_not_converge_is_named(results):
+    table = results.details["convergence"]
+    poor = with_details(results, convergence=table.assign(converged=table["model"] != "fh-sc3"))
+    assert "should be read with care: FH-SC3." in prose(poor, annex_models.convergence)
+
+
+def test_a_bootstrap_mse_is_set_beside_the_cpmse(results):
+    changed = with_estimates(with_resolved(results, mse="bootstrap"), mse=3 * results.estimates["cpmse"])
+    assert "the bootstrap MSE is 3.00 times the CPMSE" in prose(changed, annex_checks.measures)
+    assert "bootstrap" not in prose(results, annex_checks.measures)
+
+
+@pytest.mark.parametrize(
+    ("statuses", "verdict"),
+    [
+        (["passed", "passed", "information"], "All 2 comparisons that were run agree"),
+        (["passed", "failed", "not run"], "One of the 2 comparisons that were run does not agree"),
+        (["not run", "not run", "not run"], "No comparison could be run. 3 were not run"),
+    ],
+)
+def test_the_verdict_on_r_counts_only_what_ran(results, statuses, verdict):
+    columns = {"model": "fh", "package": "sae", "quantity": "mspe", "version": "1.3", "tolerance": 1e-7}
+    table = pd.DataFrame({"status": statuses, "max_relative_difference": 2e-9, **columns})
+    assert verdict in prose(with_details(results, r_check=table), annex_checks.r_comparison)
+
+
+def test_ids_that_do_not_match_the_map_are_listed(results):
+    boundaries = replace(results.boundaries, without_shape=("A1", "A2"), without_area=("Z9",))
+    text = prose(replace(results, boundaries=boundaries), chapters.unmatched)
+    assert "2 areas have no boundary and are not on the maps: A1, A2." in text
+    assert "One boundary matches no area and is not drawn: Z9." in text
+
+
+def test_mspe_is_set_against_the_cpmse_of_the_same_model(results):
+    sampled = results.estimates.query("sampled")["area"]
+    fits = results.models.query("model == 'fh' and not benchmarked").pivot(index="area", columns="method")[
+        "mse"
+    ]
+    table = next(
+        block for block in gather(View.of(results), [annex_checks.eblups]) if isinstance(block, Table)
+    )
+    assert table.columns[0].values == ["FH", "FH-C1", "FH-C2"]
+    assert table.columns[3].values[0] == pytest.approx((fits["bayes"] / fits["eblup"])[sampled].median())

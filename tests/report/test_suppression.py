@@ -1,0 +1,68 @@
+from dataclasses import replace
+
+import numpy as np
+import openpyxl
+import pytest
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+from fhsc import plots
+from fhsc.errors import InputError
+from fhsc.report import chapters
+from fhsc.report.blocks import Table, gather
+from fhsc.report.figures.maps import WITHHELD
+from fhsc.report.publish import write_report
+from fhsc.report.view import View
+from tests.report.helpers import numbers_after, only, pdf_text, sheet_rows, with_estimates, with_settings
+
+SECRET = 0.987654  # shown to four decimals, it is no other number in the report
+
+
+@pytest.fixture(scope="module")
+def area(results):
+    return results.estimates.set_index("area").loc[results.details["densities"]["area"].iloc[0]]
+
+
+def doubtful(results, area, *, suppress):
+    """The results with one capital made the highest, the most moved, and unreliable."""
+    areas = results.estimates
+    row = areas["area"] == area.name
+    changed = with_estimates(
+        results, estimate=areas["estimate"].mask(row, SECRET), flag=areas["flag"].mask(row, "unreliable")
+    )
+    return with_settings(changed, quality={"suppress": suppress}, report={"decimals": 4})
+
+
+@pytest.mark.parametrize("suppress", [False, True])
+def test_an_unreliable_estimate_is_in_no_output_once_suppressed(
+    results, area, tmp_path, monkeypatch, suppress
+):
+    only(monkeypatch, "findings", "capitals", "benchmark")
+    write_report(doubtful(results, area, suppress=suppress), tmp_path)
+    text, book = pdf_text(tmp_path / "report.pdf"), openpyxl.load_workbook(tmp_path / "estimates.xlsx")
+    assert ("98.7654" in text) is not suppress
+    assert ("98.7654" in (tmp_path / "report.html").read_text(encoding="utf-8")) is not suppress
+    assert any(SECRET in row for sheet in book for row in sheet.values) is not suppress
+    if suppress:
+        assert numbers_after(text, f"{area['name']} {area['region']}", 6) == ["x"] * 6
+        row = next(row for row in sheet_rows(book, "Capitals") if row[0] == area["name"])
+        assert set(row[4:]) == {"x"}, "no other estimator gives the area away"
+
+
+def test_figures_leave_it_out_too(results, area):
+    hidden = doubtful(results, area, suppress=True)
+    fills = plots.area_map(hidden, ax=Figure().subplots()).collections[0].get_facecolors()
+    assert [to_hex(fill) == WITHHELD for fill in fills] == (hidden.estimates["flag"] == "unreliable").tolist()
+    points = plots.ranked_estimates(hidden, ax=Figure().subplots()).collections[-1].get_offsets()
+    assert SECRET not in np.asarray(points)
+    with pytest.raises(InputError, match="no density to show"):
+        plots.posterior(hidden, area=area.name, ax=Figure().subplots())
+
+
+def test_a_benchmark_does_not_give_away_a_suppressed_region(results):
+    regions = results.details["regions"].assign(flag="unreliable")
+    hidden = replace(
+        with_settings(results, quality={"suppress": True}), details={**results.details, "regions": regions}
+    )
+    table = next(block for block in gather(View.of(hidden), [chapters.benchmark]) if isinstance(block, Table))
+    assert all(column.withheld.all() for column in table.columns[2:])
