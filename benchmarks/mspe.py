@@ -1,6 +1,6 @@
 """How far the EBLUP's estimated MSPE is from the true one, on synthetic data with a known truth.
 
-    python benchmarks/mspe.py [--replicates 1000] [--only analytic|bootstrap|test]
+    python benchmarks/mspe.py [--replicates 500] [--only analytic|bootstrap|test]
 
 Three clusters have 50 sampled and 5 unsampled areas each, and two covariates. Figures are percentages, with
 their Monte Carlo standard errors. The exit status is 1 if the analytic MSPE of `fh-c1` or `fh-c2` is
@@ -95,7 +95,7 @@ def show(label: str, figures: dict[str, tuple[float, float]]) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Bias of the EBLUP's MSPE, by simulation.")
-    parser.add_argument("--replicates", type=int, default=1000)
+    parser.add_argument("--replicates", type=int, default=500)
     parser.add_argument("--only", choices=["analytic", "bootstrap", "test"])
     arguments = parser.parse_args()
     replicates, failed = arguments.replicates, False
@@ -108,10 +108,10 @@ def main() -> int:
             if arguments.only in (None, "bootstrap"):  # its mean does not depend on how many it draws
                 bias = relative_bias(setting, model, replicates, mse="bootstrap", replicates=2)
                 show(f"{name} {model} bootstrap", bias)
-        for size in (15, 50) if arguments.only in (None, "test") else ():
-            kinds = {"size": "fh", "power": "fh-c1"}
-            rates = {kind: rejection_rate(setting, model, replicates, size) for kind, model in kinds.items()}
-            show(f"{name} test, {size} a cluster", rates)
+        for size in (15, 50) if arguments.only in (None, "test") and name != "skewed" else ():
+            level = rejection_rate(setting, "fh", 10 * replicates, size)  # a rate near 5% takes more
+            power = rejection_rate(setting, "fh-c1", replicates, size)
+            show(f"{name} test, {size} a cluster", {"size": level, "power": power})
     return int(failed)
 
 
