@@ -49,9 +49,7 @@ def samples(
     cluster = np.repeat(np.arange(CLUSTERS), size + UNSAMPLED)
     variance = np.tile(np.append(np.geomspace(*setting.variances, size), [np.nan] * UNSAMPLED), CLUSTERS)
     first, second, placeholder = rng.normal(size=(3, len(cluster)))
-    areas = pd.DataFrame(
-        {"direct": placeholder + 0 * variance, "variance": variance, "a": first, "b": second}
-    )
+    areas = pd.DataFrame({"direct": placeholder + 0 * variance, "variance": variance, "a": first, "b": second})
     data = prepare(areas, "a + b", clusters=cluster)
     sigma2 = np.array(setting.sigma2)[np.ones_like(cluster) if model == "fh" else cluster]
     mean = 1 + first - second / 2 + (cluster * (1 + first) if model == "fh-c2" else 0)
@@ -61,9 +59,7 @@ def samples(
         yield replace(data, y=mean + noise), mean + share * np.nan_to_num(noise), sigma2 * (1 - share)
 
 
-def relative_bias(
-    setting: Setting, model: str, replicates: int, /, **options: Any
-) -> dict[str, tuple[float, float]]:
+def relative_bias(setting: Setting, model: str, replicates: int, /, **options: Any) -> dict[str, tuple[float, float]]:
     """Mean estimated over mean true MSPE, less 1, with its standard error, for each set of areas."""
     claimed, actual = [], []
     for seed, (data, mean, variance) in enumerate(samples(setting, model, replicates)):

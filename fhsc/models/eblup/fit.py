@@ -47,9 +47,7 @@ def eblup(
         seed: Of the bootstrap.
     """
     if clusters is None and model in ("fh-c1", "fh-c2"):
-        raise InputError(
-            f"{model} needs clusters. Give `clusters` a column's name, or a label for each area."
-        )
+        raise InputError(f"{model} needs clusters. Give `clusters` a column's name, or a label for each area.")
     data = prepare(
         areas,
         formula,
@@ -74,8 +72,7 @@ def fit_eblup(
     """`eblup` on data that are already checked."""
     _check_options(method, mse, replicates, seed)
     parts = [
-        (areas, problem, estimate_components(problem, method))
-        for areas, problem in regressions(data, model, method)
+        (areas, problem, estimate_components(problem, method)) for areas, problem in regressions(data, model, method)
     ]
     model_estimate, model_mse = np.empty((2, len(data.y)))
     for areas, problem, fit in parts:
@@ -86,9 +83,7 @@ def fit_eblup(
         generator = np.random.default_rng(seed)
         model_mse, error = np.empty((2, len(data.y)))
         for areas, problem, fit in parts:
-            model_mse[areas], error[areas] = bootstrap_mse(
-                problem, fit, method, data.transform, replicates, generator
-            )
+            model_mse[areas], error[areas] = bootstrap_mse(problem, fit, method, data.transform, replicates, generator)
 
     sigma2 = np.concatenate([fit.sigma2 for _, _, fit in parts])
     coefficients = np.array([p.to_coefficients @ (p.first_fit + fit.coefficients) for _, p, fit in parts])
@@ -97,9 +92,7 @@ def fit_eblup(
         clusters=data.cluster_labels,
         sizes=np.concatenate([p.sizes for _, p, _ in parts]),
         sigma2_sd=np.sqrt(np.concatenate([variance_and_bias(p, fit, method)[0] for _, p, fit in parts])),
-        coefficient_sd=np.array(
-            [np.linalg.norm(p.to_coefficients @ fit.whitener.T, axis=1) for _, p, fit in parts]
-        ),
+        coefficient_sd=np.array([np.linalg.norm(p.to_coefficients @ fit.whitener.T, axis=1) for _, p, fit in parts]),
     )
     count, size = int(uncertainty.sizes.sum()), sigma2.size + coefficients.size
     deviance = count * np.log(2 * np.pi)

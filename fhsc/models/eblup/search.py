@@ -20,9 +20,7 @@ _BEYOND = np.arange(1.0, 13.0)  # further points, for a cluster that the others'
 _ALL_CORNERS = 5  # up to this many clusters, every subset of them is tried as the one that prevails
 _WINDOW = 9  # points through which a peak is interpolated
 # From those points' values to the coefficients of their polynomial's derivative, highest power first.
-_SLOPES = (
-    np.linalg.inv(np.vander(np.arange(_WINDOW) - _WINDOW // 2))[:-1] * np.arange(_WINDOW - 1, 0, -1)[:, None]
-)
+_SLOPES = np.linalg.inv(np.vander(np.arange(_WINDOW) - _WINDOW // 2))[:-1] * np.arange(_WINDOW - 1, 0, -1)[:, None]
 _BLOCK = 1 << 19  # numbers held at once while tabulating
 
 
@@ -62,9 +60,7 @@ def _ceiling(likelihood: Likelihood) -> float:
     problem = likelihood.problem
     squares, largest = float(problem.columns[-1] @ problem.columns[-1]), float(problem.variance.max())
     spare = len(problem.variance) - problem.terms - 2 * likelihood.adjusted
-    bound = (squares + 2 * largest * likelihood.adjusted) / spare + np.sqrt(squares / spare) * np.sqrt(
-        largest
-    )
+    bound = (squares + 2 * largest * likelihood.adjusted) / spare + np.sqrt(squares / spare) * np.sqrt(largest)
     return float(bound)
 
 

@@ -21,9 +21,7 @@ def regressions(data: ModelData, model: str, method: str) -> list[tuple[Ints | s
     common = np.zeros_like(data.cluster)
     if kind.own_coefficients:
         members = (np.flatnonzero(data.cluster == code) for code in range(len(data.cluster_labels)))
-        return [
-            (at, regression(data.y[at], data.variance[at], data.design[at], common[at])) for at in members
-        ]
+        return [(at, regression(data.y[at], data.variance[at], data.design[at], common[at])) for at in members]
 
     # Each variance needs one residual degree of freedom. The adjustment, a factor σ², uses up two more.
     needed = 3 if method == "adjusted" else 1

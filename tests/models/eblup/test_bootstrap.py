@@ -26,9 +26,7 @@ def test_matches_a_plain_bootstrap_that_draws_the_true_values():
 @pytest.mark.parametrize("model", ["fh", "fh-c1", "fh-c2"])
 def test_nears_the_analytic_mspe_with_many_areas(model):
     data = ordinary(1, count=900)
-    analytic, boot = (
-        fit_eblup(data, model=model, mse=mse, replicates=40) for mse in ("analytic", "bootstrap")
-    )
+    analytic, boot = (fit_eblup(data, model=model, mse=mse, replicates=40) for mse in ("analytic", "bootstrap"))
     assert_array_equal(boot.estimates["estimate"], analytic.estimates["estimate"])
     assert_allclose(boot.estimates["mse"], analytic.estimates["mse"], rtol=0.05)
     assert_allclose(boot.estimates["upper"] - boot.model_estimate, 1.959964 * np.sqrt(boot.estimates["mse"]))
