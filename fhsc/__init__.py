@@ -12,7 +12,9 @@ from fhsc.errors import FhscWarning, InputError
 
 if TYPE_CHECKING:
     from fhsc import plots
+    from fhsc.api.batch import run_batch
     from fhsc.api.fit import Fit
+    from fhsc.api.simulations import simulate_design, simulate_gradient, simulate_model, simulate_smoothing
     from fhsc.api.steps import benchmark, compare, fit, stack
     from fhsc.api.studies import check_r, render, run
     from fhsc.clustering.partition import Clustering, cluster
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from fhsc.models.eblup.result import Eblup
     from fhsc.results.folder import load
     from fhsc.results.model import Results
+    from fhsc.simulation.runner import Simulation
     from fhsc.survey.direct import direct_estimates
     from fhsc.survey.smoothing import Smoothing, smooth_variances
 
@@ -31,6 +34,7 @@ _HOMES = {
     "Example": "fictavia.country",
     "Fit": "api.fit",
     "Results": "results.model",
+    "Simulation": "simulation.runner",
     "Smoothing": "survey.smoothing",
     "benchmark": "api.steps",
     "check_r": "api.studies",
@@ -44,14 +48,20 @@ _HOMES = {
     "read_table": "inputs.reading",
     "render": "api.studies",
     "run": "api.studies",
+    "run_batch": "api.batch",
+    "simulate_design": "api.simulations",
+    "simulate_gradient": "api.simulations",
+    "simulate_model": "api.simulations",
+    "simulate_smoothing": "api.simulations",
     "smooth_variances": "survey.smoothing",
     "stack": "api.steps",
 }
 
 __all__ = [
-    "Clustering", "Eblup", "Example", "FhscWarning", "Fit", "InputError", "Results", "Smoothing", "__version__",
-    "benchmark", "check_r", "cluster", "compare", "direct_estimates", "eblup", "example", "fit", "load", "plots",
-    "read_table", "render", "run", "smooth_variances", "stack",
+    "Clustering", "Eblup", "Example", "FhscWarning", "Fit", "InputError", "Results", "Simulation", "Smoothing",
+    "__version__", "benchmark", "check_r", "cluster", "compare", "direct_estimates", "eblup", "example", "fit", "load",
+    "plots", "read_table", "render", "run", "run_batch", "simulate_design", "simulate_gradient", "simulate_model",
+    "simulate_smoothing", "smooth_variances", "stack",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from fhsc._version import __version__
-from fhsc.cli import studies
+from fhsc.cli import batch, simulate, studies
 
 app = typer.Typer(
     help="Small area estimation with the Fay-Herriot model and spectral clustering.",
@@ -34,8 +34,9 @@ def _options(
     pass
 
 
-for command in (studies.run, studies.demo, studies.init, studies.report, studies.check_r, studies.doctor):
+for command in (studies.run, studies.demo, studies.init, studies.report, studies.check_r, batch.batch, studies.doctor):
     app.command()(command)
+app.add_typer(simulate.app, name="simulate")
 
 
 def main() -> None:

@@ -1,0 +1,1 @@
+"""Replicates of the pipeline on data whose true values are known."""

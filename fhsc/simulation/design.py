@@ -1,0 +1,163 @@
+"""The design-based study: repeated surveys of a table of true values, each through the whole pipeline."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fhsc.arrays import Floats
+from fhsc.benchmarking.targets import read_weights
+from fhsc.clustering.partition import Clustering
+from fhsc.errors import InputError, collect
+from fhsc.inputs.areas import Areas
+from fhsc.inputs.ranges import RANGES
+from fhsc.inputs.settings import TableSettings
+from fhsc.inputs.study import Study
+from fhsc.inputs.table import Table
+from fhsc.pipeline.estimation import estimate
+from fhsc.pipeline.inputs import prepare_areas
+from fhsc.simulation.census import census_study, read_census, with_true_targets
+from fhsc.simulation.checkpoints import digest
+from fhsc.simulation.estimators import YARDSTICK, criterion_estimators, fitted_estimators, yardstick
+from fhsc.simulation.runner import Experiment, check_count, fitting_seed, replicate_generator
+from fhsc.simulation.scores import Row, area_groups, direct_estimator, score
+from fhsc.simulation.surveys import SurveyDesign, draw_survey, effective_sizes, inclusion_chances
+
+SAMPLED, EFFECTIVE_SIZES = 294, (12, 400)
+
+
+@dataclass(frozen=True, eq=False)
+class DesignStudy:
+    """All that a replicate needs. `clustering` is None where each survey is clustered afresh, or none is."""
+
+    study: Study
+    areas: Areas
+    size: Floats
+    design: SurveyDesign
+    clustering: Clustering | None
+    criteria: bool
+    options: Mapping[str, Any]
+
+    def replicate(self, rng: np.random.Generator) -> list[Row]:
+        survey = draw_survey(self.design, rng)
+        study = self.study.model_copy(update={"seed": fitting_seed(rng)})
+        prepared = prepare_areas(study, surveyed(self.areas, survey), clustering=self.clustering, explore=False)
+        estimation = estimate(prepared)
+        direct = direct_estimator(survey["direct"].to_numpy(), survey["variance"].to_numpy())
+        estimators = [direct, yardstick(prepared.data, survey), *fitted_estimators(estimation)]
+        if self.criteria:
+            estimators += criterion_estimators(estimation)
+        return score(estimators, self.design.truth, area_groups(~np.isnan(direct.estimate), self.size))
+
+    def experiment(self) -> Experiment:
+        data = digest(self.areas.table.frame)
+        settings = {"simulation": "design", **self.options, "study": statistical_settings(self.study), "data": data}
+        title = f"Repeated surveys of {self.options['sampled']:,} of {len(self.size):,} areas"
+        return Experiment(
+            f"{title}: {self.study.title}" if self.study.title else title, settings, self.replicate, YARDSTICK
+        )
+
+
+def design_study(
+    source: str | Path | Mapping[str, Any],
+    truth: str,
+    *,
+    frame: pd.DataFrame | None = None,
+    size: str | None = None,
+    sampled: int | None = None,
+    effective_size: tuple[int, int] | None = None,
+    variance: str | None = None,
+    cv: float | None = None,
+    benchmark: bool = True,
+    criteria: bool = False,
+) -> DesignStudy:
+    """Read and check everything once, so that bad input stops the study before any replicate."""
+    study = census_study(source)
+    size = size or study.areas.weights or (study.benchmark.weights if study.benchmark else None)
+    if size is None:
+        raise InputError(
+            "The surveys take areas by their size, and the study has no weights to tell it. Name a column such "
+            "as the number of households as size (--size)."
+        )
+    if not benchmark:
+        study = study.model_copy(update={"benchmark": None})
+    areas, values = read_census(study, frame, truth)
+    table = areas.table
+    study, sizes = with_true_targets(study, table, values), read_weights(table, size)
+    chance = _chances(sizes, areas, sampled)
+    if study.indicator == "proportion" and variance is None and cv is None:
+        effective_size = _checked_range(EFFECTIVE_SIZES if effective_size is None else effective_size)
+        design = SurveyDesign(values, chance, effective_size=effective_sizes(sizes, *effective_size))
+    elif effective_size is not None:
+        raise InputError("Effective sizes are for a proportion with neither variance nor cv given. Leave them out.")
+    else:
+        known = _variances(table, truth, values, variance, cv)
+        design = SurveyDesign(values, chance, variance=known, bounds=RANGES[study.indicator])
+    with collect():  # a survey of every area meets the faults that are the study's, and none that are a sample's
+        complete = draw_survey(replace(design, chance=np.ones(len(values))), replicate_generator(study.seed, 0))
+        prepared = prepare_areas(study, surveyed(areas, complete), explore=False)
+    options = {
+        "truth": table.find(truth),
+        "size": table.find(size),
+        "sampled": round(chance.sum()),
+        "effective_size": effective_size,
+        "variance": variance and table.find(variance),
+        "cv": cv and float(cv),
+        "criteria": bool(criteria),
+    }
+    clustering = None if prepared.clusters_use_direct else prepared.clustering
+    return DesignStudy(study, areas, sizes, design, clustering, criteria, options)
+
+
+def surveyed(areas: Areas, survey: pd.DataFrame) -> Areas:
+    """The areas with this survey's columns."""
+    return replace(areas, frame=areas.frame.assign(**{name: survey[name].to_numpy() for name in survey.columns}))
+
+
+def statistical_settings(study: Study) -> dict[str, Any]:
+    """The settings that can change a figure. Where the files lie is not among them."""
+    sections = {"seed", "indicator", "areas", "variance", "clusters", "model", "benchmark"}
+    return study.model_dump(mode="json", include=sections, exclude={"areas": set(TableSettings.model_fields)})
+
+
+def _chances(size: Floats, areas: Areas, count: int | None) -> Floats:
+    capital = areas.frame["capital"].to_numpy()
+    least, most = max(int(capital.sum()), 1), int((capital | (size > 0)).sum())
+    count = max(min(SAMPLED, (most + 1) // 2), least) if count is None else count
+    check_count("sampled", count, 1)
+    if not least <= count <= most:
+        raise InputError(
+            f"sampled is {count}, but {areas.table.source} has {capital.sum()} capitals, which are always taken, "
+            f"and {most} areas that can be. Use a number from {least} to {most}."
+        )
+    return inclusion_chances(size, capital, count)
+
+
+def _checked_range(sizes: tuple[int, int]) -> tuple[int, int]:
+    if np.shape(sizes) != (2,):
+        raise InputError(f"effective_size is {sizes!r}. Give the smallest and the largest, such as (12, 400).")
+    check_count("The smallest effective size", sizes[0], 2)
+    check_count("The largest effective size", sizes[1], sizes[0])
+    return int(sizes[0]), int(sizes[1])
+
+
+def _variances(table: Table, truth: str, values: Floats, column: str | None, cv: float | None) -> Floats:
+    if column is not None and cv is None:
+        variance = table.numbers(column, complete=True)
+        if (variance <= 0).any():
+            raise table.fault(column, variance <= 0, "the variance is not positive", "Give one for every area.")
+        return variance
+    if column is not None or cv is None:
+        raise InputError(
+            "Say how precise the direct estimates are, in one way: name a column of sampling variances as "
+            "variance (--variance), or give their coefficient of variation as cv (--cv)."
+        )
+    if not isinstance(cv, Real) or not 0 < cv <= 1:
+        raise InputError(f"cv is {cv!r}. Give a fraction above 0 and at most 1, such as 0.15 for 15%.")
+    if (values == 0).any():
+        raise table.fault(truth, values == 0, "a CV gives a true value of 0 no error", "Name a column of variances.")
+    return (cv * values) ** 2

@@ -1,0 +1,98 @@
+"""What a replicate's estimation is scored on: its models, what it publishes, and what it might have."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import qr
+
+from fhsc.arrays import Floats
+from fhsc.errors import collect
+from fhsc.evaluation.comparison import model_weights
+from fhsc.evaluation.criteria import loo_log_densities
+from fhsc.models.catalogue import LEAST_AREAS, MODELS
+from fhsc.models.data import ModelData
+from fhsc.models.eblup.fit import fit_eblup
+from fhsc.models.fitted import STACK, mix
+from fhsc.pipeline.estimation import Estimation, aggregates, benchmark_all
+from fhsc.pipeline.reclustering import bootstrap
+from fhsc.simulation.scores import Estimator
+from fhsc.survey.transforms import TRANSFORMS
+
+PUBLISHED, YARDSTICK = "published", "eblup"
+_HELD_OUT, _IN_SAMPLE = ("loo", STACK), ("dic", "epd_absolute", "epd_squared")
+
+
+def fitted_estimators(estimation: Estimation) -> list[Estimator]:
+    """Every model, plain and benchmarked, and the published estimate, with its CPMSE too if that is not its MSE."""
+    estimators = [
+        Estimator.of(name, fit)
+        for fits in (estimation.fits, estimation.adjusted)
+        for name, fit in fits.items()
+        if name in MODELS
+    ]
+    estimators.append(_published(PUBLISHED, estimation))
+    if estimation.bootstrap is not None:
+        estimators.append(Estimator.of(f"{PUBLISHED}_cpmse", estimation.final))
+    return estimators
+
+
+def criterion_estimators(estimation: Estimation) -> list[Estimator]:
+    """What each `select` would have published. Clusters that use the direct estimates leave it two choices."""
+    prepared = estimation.prepared
+    study = prepared.study
+    asked = [name for name in estimation.fits if name in (study.model.models or MODELS)] or ["fh"]
+    names = [name for name in asked if estimation.fits[name].converged] or asked
+    candidates = {name: (estimation.adjusted or estimation.fits)[name] for name in names}
+    predictive = estimation.held_out or {name: loo_log_densities(fit) for name, fit in candidates.items()}
+    estimators = []
+    for criterion in _HELD_OUT if prepared.clusters_use_direct else _HELD_OUT + _IN_SAMPLE:
+        weights = model_weights(candidates, predictive, criterion, study.seed)
+        chosen = estimation if weights == estimation.weights else _reweighted(estimation, weights)
+        estimators.append(_published(f"select_{criterion}", chosen))
+    return estimators
+
+
+def yardstick(data: ModelData, survey: pd.DataFrame) -> Estimator:
+    """The REML EBLUP with a dummy for each region, on the arcsine scale where effective sizes are known.
+
+    A region with no sampled area has no coefficient, so its areas take the fit without dummies.
+    """
+    direct, size = survey["direct"].to_numpy(), survey["effective_size"].to_numpy()
+    if not np.isnan(size).all():
+        arcsine = TRANSFORMS["arcsine"]
+        variance = np.where(np.isnan(size), np.inf, 1 / (4 * size))
+        data = replace(data, y=arcsine.forward(direct), variance=variance, transform=arcsine)
+    with collect():  # its warnings are not the study's
+        table = fit_eblup(data).estimates
+        if data.region is not None and (dummies := _region_dummies(data)).size:
+            terms = (*data.terms, *(f"region {number}" for number in range(dummies.shape[1])))
+            wider = fit_eblup(replace(data, design=np.hstack([data.design, dummies]), terms=terms)).estimates
+            seen = np.isin(data.region, data.region[data.sampled])
+            table = pd.DataFrame(np.where(seen[:, None], wider, table), columns=table.columns)
+    estimate, mse, lower, upper = (table[name].to_numpy() for name in ("estimate", "mse", "lower", "upper"))
+    return Estimator(YARDSTICK, False, estimate, mse, (lower, upper))
+
+
+def _published(name: str, estimation: Estimation) -> Estimator:
+    return Estimator(name, bool(estimation.adjusted), estimation.final.estimate, estimation.mse, estimation.interval)
+
+
+def _reweighted(estimation: Estimation, weights: dict[str, float]) -> Estimation:
+    prepared, fits, adjusted = estimation.prepared, dict(estimation.fits), dict(estimation.adjusted)
+    selected = next(iter(weights)) if len(weights) == 1 else STACK
+    if selected == STACK:
+        fits[STACK] = mix(fits, weights)
+        adjusted |= benchmark_all(prepared, {STACK: fits[STACK]})
+    replicated = estimation.bootstrap and bootstrap(prepared, weights, estimation.region_effect, aggregates(prepared))
+    return replace(estimation, fits=fits, adjusted=adjusted, weights=weights, selected=selected, bootstrap=replicated)
+
+
+def _region_dummies(data: ModelData) -> Floats:
+    """Those that the sampled areas tell apart from the covariates, or none if they would use up the sample."""
+    assert data.region is not None
+    dummies = (data.region[:, None] == np.unique(data.region[data.sampled])).astype(float)
+    basis, seen = np.linalg.qr(data.design[data.sampled])[0], dummies[data.sampled]
+    _, triangle, order = qr(seen - basis @ (basis.T @ seen), mode="economic", pivoting=True)
+    rank = int((np.abs(np.diag(triangle)) > 1e-6).sum())
+    return dummies[:, np.sort(order[: rank if len(seen) - len(data.terms) - rank >= LEAST_AREAS else 0])]

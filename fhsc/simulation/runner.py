@@ -1,0 +1,169 @@
+"""Running a study's replicates, keeping them, and gathering what they found."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fhsc.errors import InputError, collect, warn
+from fhsc.results.csv_files import write_csv
+from fhsc.results.staging import staged
+from fhsc.simulation import checkpoints
+from fhsc.simulation.checkpoints import Replicate
+from fhsc.simulation.scores import Row
+from fhsc.simulation.summary import summarise
+from fhsc.workers import Failure, check_workers, progress_meter, run_tasks
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """What a simulation study found.
+
+    Attributes:
+        summary: A row for each scenario, estimator and group of areas, with each measure and its `_mcse`.
+        replicates: The same rows for each replicate, with means over the group's areas.
+        failures: The `replicate` and `error` of each one that failed, and so is in neither table.
+        warnings: Each kind of warning: its `code`, how many `replicates` gave it, and an `example`.
+    """
+
+    summary: pd.DataFrame
+    replicates: pd.DataFrame = field(repr=False)
+    failures: pd.DataFrame = field(repr=False)
+    warnings: pd.DataFrame = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """`settings` hold all that `replicate` depends on. `baseline` names an estimator to compare the others with."""
+
+    title: str
+    settings: Mapping[str, Any]
+    replicate: Callable[[np.random.Generator], list[Row]]
+    baseline: str | None = None
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How many replicates to run, and where."""
+
+    replicates: int
+    seed: int
+    out: str | Path | None
+    workers: int | None
+    dask: str | None
+    progress: bool
+
+    def __post_init__(self) -> None:
+        check_count("replicates", self.replicates, 2)
+        check_count("seed", self.seed, 0)
+        check_workers(self.workers, self.dask)
+
+
+def check_count(name: str, value: object, least: int) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is {value!r}. Use a whole number, {least} or more.")
+
+
+def replicate_generator(seed: int, number: int) -> np.random.Generator:
+    """The random stream of a replicate, numbered from 1. Stream 0 is for what all of them share."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+
+
+def fitting_seed(rng: np.random.Generator) -> int:
+    """A replicate's own seed for its fits, so that their Monte Carlo error averages out too."""
+    return int(rng.integers(2**32))
+
+
+def simulate(experiment: Experiment, execution: Execution) -> Simulation:
+    """Run the replicates that the folder lacks, and summarise them all."""
+    folder, total = None if execution.out is None else Path(execution.out), execution.replicates
+    done: dict[int, Replicate] = {}
+    if folder is not None:
+        checkpoints.claim(folder, {**experiment.settings, "seed": int(execution.seed)})
+        done = checkpoints.restore(folder, total)
+    numbers = [number for number in range(1, total + 1) if number not in done]
+    task = partial(_replicate, experiment.replicate, execution.seed)
+    failed: dict[int, Failure] = {}
+    with progress_meter("Replicates", len(done), total, shown=execution.progress) as advance:
+        for position, outcome in run_tasks(task, numbers, workers=execution.workers, dask=execution.dask):
+            if isinstance(outcome, Failure):
+                failed[numbers[position]] = outcome
+            else:
+                done[numbers[position]] = outcome
+                if folder is not None:
+                    checkpoints.save(folder, numbers[position], outcome)
+            advance()
+    if not done and all(failure.bad_input for failure in failed.values()):
+        raise InputError(f"All {total} replicates failed. The first: {failed[1].message}")
+    simulation = _gather(dict(sorted(done.items())), dict(sorted(failed.items())), experiment.baseline)
+    if folder is not None:
+        _write(simulation, f"{experiment.title}, {len(done):,} replicates", folder)
+    _tell(simulation, total)
+    return simulation
+
+
+def _replicate(function: Callable[[np.random.Generator], list[Row]], seed: int, number: int) -> Replicate:
+    messages: dict[str, str] = {}
+
+    def note(kind: str, _: int) -> None:
+        messages.setdefault("floating_point", f"A computation met a floating-point fault: {kind}.")
+
+    with collect() as notices, np.errstate(divide="call", over="call", invalid="call", call=note):
+        rows = function(replicate_generator(seed, number))
+    for item in notices:
+        messages.setdefault(item.code, item.message)
+    return Replicate(rows, messages)
+
+
+def _gather(done: Mapping[int, Replicate], failed: Mapping[int, Failure], baseline: str | None) -> Simulation:
+    replicates = pd.DataFrame([{"replicate": number, **row} for number, one in done.items() for row in one.rows])
+    messages: dict[str, list[str]] = {}
+    for one in done.values():
+        for code, message in one.warnings.items():
+            messages.setdefault(code, []).append(message)
+    return Simulation(
+        summarise(replicates, baseline) if done else pd.DataFrame(),
+        replicates,
+        pd.DataFrame([(number, one.message) for number, one in failed.items()], columns=["replicate", "error"]),
+        pd.DataFrame(
+            [(code, len(texts), texts[0]) for code, texts in messages.items()],
+            columns=["code", "replicates", "example"],
+        ),
+    )
+
+
+def _write(simulation: Simulation, title: str, folder: Path) -> None:
+    from fhsc.simulation.figures import draw_figures
+
+    with staged(folder, obsolete=checkpoints.OUTPUTS) as staging:
+        for name in ("failures", "warnings"):
+            write_csv(getattr(simulation, name), staging / f"{name}.csv")
+        if len(simulation.summary):
+            write_csv(simulation.summary, staging / "summary.csv")
+            write_csv(simulation.replicates, staging / "replicates.csv")
+            for name, figure in draw_figures(simulation.summary, title).items():
+                figure.savefig(staging / f"{name}.png", dpi=130)
+
+
+def _tell(simulation: Simulation, total: int) -> None:
+    for _, count, example in simulation.warnings.itertuples(index=False):
+        warn(
+            "replicates_warned",
+            "{count} of {total} replicates gave a warning such as: {example}",
+            count=count,
+            total=total,
+            example=example,
+        )
+    if len(simulation.failures):
+        warn(
+            "replicates_failed",
+            "{count} of {total} replicates FAILED, so the figures describe only the others. The first: {error}",
+            count=len(simulation.failures),
+            total=total,
+            error=simulation.failures["error"].iloc[0],
+        )

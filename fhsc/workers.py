@@ -1,0 +1,215 @@
+"""Independent tasks on every core or on a Dask cluster, where one that fails or crashes does not lose the rest."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from fhsc._version import __version__
+from fhsc.errors import InputError, warn
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 5
+_QUIET_SECONDS = 10  # between lines of progress, where standard error is a log
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a task gave no result."""
+
+    message: str
+    bad_input: bool = False
+
+
+_CRASH = Failure("Its worker process died, and died again when it ran alone. It may need more memory.")
+
+
+def check_workers(workers: int | None, dask: str | None) -> None:
+    """Refuse a wrong request before any work is done."""
+    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
+        raise InputError(f"workers is {workers!r}. Use a whole number, 1 or more, or leave it out to use every core.")
+    if dask is not None and not (isinstance(dask, str) and dask.strip()):
+        raise InputError(f"dask is {dask!r}. Give the scheduler's address, such as tcp://127.0.0.1:8786.")
+    if workers is not None and dask is not None:
+        raise InputError("workers and dask are both given, but a Dask cluster has its own workers. Keep one.")
+
+
+def run_tasks(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    *,
+    workers: int | None = None,
+    dask: str | None = None,
+    isolate: bool = False,
+) -> Iterator[tuple[int, Result | Failure]]:
+    """Each item's position and outcome, in the order in which they finish. A task may be run twice.
+
+    A lone worker is this very process, unless `isolate` asks for one whose crash can be survived.
+    """
+    from joblib import cpu_count
+
+    check_workers(workers, dask)
+    count = min(workers or cpu_count(), len(items))
+    if dask is not None and items:
+        yield from _on_dask(function, items, dask)
+    elif count > 1 or isolate:
+        yield from _on_processes(function, items, count)
+    else:
+        for position, item in enumerate(items):
+            with threadpool_limits(1):
+                outcome = _attempt(function, position, item)
+            yield outcome
+
+
+@contextmanager
+def progress_meter(title: str, done: int, total: int, *, shown: bool) -> Iterator[Callable[[], None]]:
+    """A function to call as each task ends. It moves a bar on a terminal, and writes a line now and then to a log."""
+    if not shown:
+        yield lambda: None
+    elif sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
+            task = bar.add_task(title, completed=done, total=total)
+            yield lambda: bar.advance(task)
+    else:
+        last = -float("inf")
+
+        def advance(step: int = 1) -> None:
+            nonlocal done, last
+            done += step
+            if done == total or time.monotonic() - last > _QUIET_SECONDS:
+                last = time.monotonic()
+                print(f"{title}: {done} of {total}", file=sys.stderr, flush=True)
+
+        advance(0)
+        yield advance
+
+
+def _attempt(function: Callable[[Item], Result], position: int, item: Item) -> tuple[int, Result | Failure]:
+    try:
+        return position, function(item)
+    except InputError as error:
+        return position, Failure(str(error), bad_input=True)
+    except Exception as error:
+        return position, Failure(f"{type(error).__name__}: {error}")
+
+
+def _in_worker(function: Callable[[Item], Result], position: int, item: Item) -> tuple[int, Result | Failure]:
+    threadpool_limits(1)  # never restored, since another thread of a Dask worker may be mid-task
+    return _attempt(function, position, item)
+
+
+def _on_processes(
+    function: Callable[[Item], Result], items: Sequence[Item], count: int
+) -> Iterator[tuple[int, Result | Failure]]:
+    """A crash breaks the whole pool and names no task, so those under way are run again one at a time."""
+    from joblib import Parallel, delayed, parallel_config
+
+    waiting = list(reversed(range(len(items))))
+    started: set[int] = set()
+
+    def queue() -> Iterator[Any]:
+        while waiting:
+            started.add(position := waiting.pop())
+            yield delayed(_in_worker)(function, position, items[position])
+
+    def pool() -> Any:
+        with parallel_config(backend="loky", inner_max_num_threads=1):  # with one job, joblib starts no process
+            return Parallel(max(count, 2), return_as="generator_unordered", batch_size=1, max_nbytes=None)
+
+    def alone(position: int) -> tuple[int, Result | Failure]:
+        try:
+            [outcome] = pool()([delayed(_in_worker)(function, position, items[position])])
+        except BrokenExecutor:
+            return position, _CRASH
+        return position, outcome[1]
+
+    while waiting:
+        if count == 1:
+            outcome = alone(waiting.pop())
+            yield alone(outcome[0]) if outcome[1] is _CRASH else outcome
+            continue
+        try:
+            for position, result in pool()(queue()):
+                started.remove(position)
+                yield position, result
+        except BrokenExecutor:
+            yield from map(alone, sorted(started))
+            started.clear()
+
+
+def _on_dask(
+    function: Callable[[Item], Result], items: Sequence[Item], address: str
+) -> Iterator[tuple[int, Result | Failure]]:
+    with _connect(address) as client:
+        from distributed import KilledWorker, as_completed
+
+        shared = client.submit(_same, function, pure=False)  # its data then travel once a worker, not once a task
+
+        def submit(position: int) -> Any:
+            return client.submit(_in_worker, shared, position, items[position], pure=False)
+
+        futures = {submit(position): position for position in range(len(items))}
+        suspects = []
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                try:
+                    yield future.result()
+                except KilledWorker:  # perhaps by another task on the same worker
+                    suspects.append(futures[future])
+            for position in sorted(suspects):
+                try:
+                    yield submit(position).result()
+                except KilledWorker:
+                    yield position, _CRASH
+        except Exception as error:
+            raise InputError(
+                f"The Dask cluster at {address} stopped answering ({error}). What was finished is kept in the "
+                "output folder. Check the cluster, and run the command again."
+            ) from None
+
+
+def _same(value: Item) -> Item:
+    return value
+
+
+def _installed_version() -> str:
+    return __version__
+
+
+@contextmanager
+def _connect(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('Dask is not installed. Install it with: pip install "fhsc[dask]"') from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address, which is written like "
+            "tcp://127.0.0.1:8786, or leave it out to use this machine."
+        ) from None
+    with client:
+        try:
+            versions = set(client.run(_installed_version).values())
+        except ImportError:
+            versions = {"none"}
+        if versions - {__version__}:
+            raise InputError(
+                f"The Dask workers at {address} need fhsc {__version__}, and have: {', '.join(sorted(versions))}. "
+                "Install that version on each."
+            )
+        if not versions:
+            warn("dask_without_workers", "The Dask cluster at {address} has no workers yet. Waiting.", address=address)
+        yield client
