@@ -58,14 +58,11 @@ class Boundaries:
         """The inverse of `to_geojson`."""
         shapes = {
             feature["properties"]["area"]: [
-                [np.array(ring, dtype=float) for ring in polygon]
-                for polygon in feature["geometry"]["coordinates"]
+                [np.array(ring, dtype=float) for ring in polygon] for polygon in feature["geometry"]["coordinates"]
             ]
             for feature in collection["features"]
         }
-        return cls(
-            shapes, tuple(collection.get("without_shape", ())), tuple(collection.get("without_area", ()))
-        )
+        return cls(shapes, tuple(collection.get("without_shape", ())), tuple(collection.get("without_area", ())))
 
 
 def read_boundaries(
@@ -102,9 +99,7 @@ def join_features(features: Sequence[Feature], *, id: str, areas: Sequence[str],
                 "of finite numbers. Repair it or export the boundaries again."
             ) from error
     if not found:
-        raise InputError(
-            f"{source} has no polygon for any area. Use the areas' outlines, not points or lines."
-        )
+        raise InputError(f"{source} has no polygon for any area. Use the areas' outlines, not points or lines.")
     strays = {code for code, position in zip(codes, positions, strict=True) if position < 0 and code}
     boundaries = Boundaries(
         shapes={areas[position]: found[position] for position in sorted(found)},

@@ -89,7 +89,8 @@ def _answers(cells: Cells, stored: Floats, notation: Notation) -> Floats | None:
     absent = is_missing(distinct, notation)
     words = [fold(word) for word in distinct.to_pylist()]
     used = {word for word, gone in zip(words, absent, strict=True) if not gone}
-    if used <= {"0", "1"}:
+    letters = {word for word in used if len(word) == 1 and word.isalpha()}
+    if used <= {"0", "1"} or len(letters & YES) > 1 or len(letters & NO) > 1:  # F beside N is a category
         return None
     if used <= TICKS and np.isnan(stored).all():  # among numbers an x marks a suppressed value instead
         meanings = [1.0 if word in TICKS else np.nan if word else 0.0 for word in words]
@@ -97,7 +98,7 @@ def _answers(cells: Cells, stored: Floats, notation: Notation) -> Floats | None:
         meanings = [np.nan if word not in used else float(word in YES) for word in words]
     else:
         return None
-    return np.array(meanings)[np.asarray(pc.index_in(cells, distinct))]
+    return np.array(meanings, dtype=float).take(np.asarray(pc.index_in(cells, distinct), dtype=np.intp))
 
 
 def column_codes(column: "pd.Series[Any]", notation: Notation) -> tuple[Ints, list[str], Bools]:
@@ -124,7 +125,7 @@ def column_codes(column: "pd.Series[Any]", notation: Notation) -> tuple[Ints, li
 
 
 def _blanks(labels: set[str], notation: Notation) -> set[str]:
-    """The labels that stand for no value. A user's mark of digits alone, such as 99, is ignored: it may be an area."""
+    """The labels that stand for no value. A declared mark such as 99 doesn't count: it may be an area."""
     words = set(filterfalse(str.isdigit, labels))
     declared = {mark.strip().lower() for mark in notation.missing}
     blanks = {word for word in words if word.lower() in MISSING_SIGNS or word.lower() in declared}

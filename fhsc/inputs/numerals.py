@@ -161,9 +161,7 @@ def _parse_formatted(cells: Cells, absent: Bools, notation: Notation) -> Parsed:
         cells = pc.replace_substring_regex(cells, rf"{_GAP}?%$", "")
         if sum(_anywhere(cells, f"[{sign}]") for sign in _CURRENCY[1:-1]) == 1:
             cells = pc.replace_substring_regex(cells, rf"^(-?){_CURRENCY}{_GAP}?|{_GAP}?{_CURRENCY}$", r"\1")
-    fits = {
-        mark: matches(cells, _pattern(mark, notation)) & (notation.mark in (None, mark)) for mark in _OTHER
-    }
+    fits = {mark: matches(cells, _pattern(mark, notation)) & (notation.mark in (None, mark)) for mark in _OTHER}
 
     def refuse(rows: Bools, problem: str, remedy: str, *, ambiguous: bool = False) -> Parsed:
         cell = written[int(rows.argmax())].as_py()[:40]
@@ -201,9 +199,7 @@ def _parse_formatted(cells: Cells, absent: Bools, notation: Notation) -> Parsed:
     return Parsed(values, marks, percent=bool(percent.any()))
 
 
-def _settle(
-    cells: Cells, unclear: Bools, both: Bools, marks: frozenset[str], notation: Notation
-) -> str | None:
+def _settle(cells: Cells, unclear: Bools, both: Bools, marks: frozenset[str], notation: Notation) -> str | None:
     """The decimal mark for the cells that read either way, if anything proves it."""
     if evidence := marks or notation.seen:
         return next(iter(evidence)) if len(evidence) == 1 else None

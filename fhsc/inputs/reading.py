@@ -76,8 +76,8 @@ def read_table(
         table.find(name)
     kept = {table.find(name) for name in text}
     columns: dict[str, Any] = {}
-    for name, column in table.frame.items():
-        name = str(name)
+    for name in table.frame.columns:
+        column = table.frame[name]
         if name in kept:
             columns[name] = table.labels(name)
         elif holds_numbers(column):
@@ -116,9 +116,7 @@ def open_table(
     start = limits.first_bytes(path, limits.FILE_BYTES, "Save only the columns that the study needs.")
     suffix = path.suffix.lower()
     try:
-        if suffix in (*statistical.READSTAT, *statistical.R_SUFFIXES, ".parquet") or start.startswith(
-            b"PAR1"
-        ):
+        if suffix in (*statistical.READSTAT, *statistical.R_SUFFIXES, ".parquet") or start.startswith(b"PAR1"):
             table = _open_typed(path, expected if only else (), sheet, encoding, notation)
         else:
             if start.startswith(b"PK\x03\x04"):
@@ -139,9 +137,7 @@ def open_table(
     except (InputError, Warning):
         raise
     except MemoryError as error:
-        raise InputError(
-            f"{path.name} doesn't fit in memory. Save only the columns that are needed."
-        ) from error
+        raise InputError(f"{path.name} doesn't fit in memory. Save only the columns that are needed.") from error
     except Exception as error:  # each library has its own errors for a damaged file, and lists none of them
         raise InputError(
             f"{path.name} can't be read ({type(error).__name__}: {str(error)[:200]}). It may be damaged, or "

@@ -106,9 +106,7 @@ class Table:
         unknown = np.array([*(word not in known for word in words), False])[codes]
         if unknown.any():
             problem = f"'{labels[codes[unknown.argmax()]]}' is neither yes nor no"
-            raise self.fault(
-                name, unknown, problem, "Write 1, TRUE, yes, sí or x, and 0, FALSE, no or nothing."
-            )
+            raise self.fault(name, unknown, problem, "Write 1, TRUE, yes, sí or x, and 0, FALSE, no or nothing.")
         return np.array([*(word in YES | TICKS for word in words), False])[codes]
 
     def fault(self, name: str, rows: Bools, problem: str, remedy: str) -> InputError:

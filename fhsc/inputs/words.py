@@ -52,8 +52,7 @@ def find_name(name: str, names: Sequence[str], *, source: str, kind: str = "colu
         return found[0]
     if found:
         raise InputError(
-            f"{source} has more than one {kind} called '{name}': {some(map(repr, found))}. "
-            "Give each its own name."
+            f"{source} has more than one {kind} called '{name}': {some(map(repr, found))}. Give each its own name."
         )
     keys = {name_key(other): other for other in names}
     nearest = difflib.get_close_matches(name_key(name), keys, n=1)

@@ -167,12 +167,8 @@ def test_value_labels(suffix, tmp_path):
 
 def test_user_missing_values_are_missing(tmp_path):
     spss, stata = tmp_path / "a.sav", tmp_path / "a.dta"
-    pyreadstat.write_sav(
-        pd.DataFrame({"v": [1, 98, 99]}), str(spss), missing_ranges={"v": [{"lo": 98, "hi": 99}]}
-    )
-    pyreadstat.write_dta(
-        pd.DataFrame({"v": [1.0, "a", "b"]}), str(stata), missing_user_values={"v": ["a", "b"]}
-    )
+    pyreadstat.write_sav(pd.DataFrame({"v": [1, 98, 99]}), str(spss), missing_ranges={"v": [{"lo": 98, "hi": 99}]})
+    pyreadstat.write_dta(pd.DataFrame({"v": [1.0, "a", "b"]}), str(stata), missing_user_values={"v": ["a", "b"]})
     assert_array_equal(read_table(spss)["v"], [1, NAN, NAN])
     assert_array_equal(read_table(stata)["v"], [1, NAN, NAN])
 

@@ -17,9 +17,7 @@ def column(values, dtype=None):
     return Table.of(pd.DataFrame({"v": pd.Series(values, dtype=dtype)}))
 
 
-@pytest.mark.parametrize(
-    "name", ["Población total", "POBLACION  TOTAL", "poblacion_total", "Población.total"]
-)
+@pytest.mark.parametrize("name", ["Población total", "POBLACION  TOTAL", "poblacion_total", "Población.total"])
 def test_names_forgive_spelling(name):
     table = Table.of(pd.DataFrame({"Población total": [1], "x": [2]}))
     assert table.has(name)
@@ -128,6 +126,7 @@ def test_flags():
         (["yes", "no"], True),
         (["01", "02", "10"], False),
         (["1-5", "6-10"], False),
+        (["T", "F", "N"], False),
         (["urban", "rural", "1"], False),
     ],
 )

@@ -47,6 +47,7 @@ SAVED = {
     "old mac line ends": CLEAN.replace("\n", "\r"),
     "doubled line ends": CLEAN.replace("\n", "\r\r\n"),
     "no last line end": CLEAN.strip(),
+    "pasted together": CLEAN.replace("08001", "\ufeff08001"),
     "dos end mark": CLEAN + "\x1a",
     "tabs": CLEAN.replace(",", "\t"),
     "semicolons": SPANISH.encode("cp1252"),
@@ -108,9 +109,7 @@ def test_a_last_area_is_never_taken_for_a_note(last, save, both_paths):
         assert len(read_table(save(CLEAN + last), text=["code"])) == 4
 
 
-@pytest.mark.parametrize(
-    "last", ["SAN ANDRES,", "\nSan Pedro de los Milagros,", "Fuente de Oro,", "*Leticia,"]
-)
+@pytest.mark.parametrize("last", ["SAN ANDRES,", "\nSan Pedro de los Milagros,", "Fuente de Oro,", "*Leticia,"])
 def test_nor_is_one_known_only_by_name(last, save):
     frame = read_table(save(f"area,rate\nCALI,0.1\nPASTO,0.2\n{last}\n"))
     assert frame["area"].iloc[-1] == last.strip("\n,")
@@ -120,9 +119,7 @@ def test_subtotals_are_kept_with_a_warning_and_a_category_called_total_without(s
     with collect() as notices:
         assert len(read_table(save("area,n\na,1\nb,2\nTotal north,3\nc,4\n"))) == 4
         assert len(read_table(save("loss,n\nTotal,1\nPartial,2\nNone,3\nTotal,4\n"))) == 4
-    assert [(notice.code, notice.values["rows"]) for notice in notices] == [
-        ("total_kept", "[4] Total north 3")
-    ]
+    assert [(notice.code, notice.values["rows"]) for notice in notices] == [("total_kept", "[4] Total north 3")]
 
 
 @pytest.mark.parametrize(
@@ -222,9 +219,7 @@ def test_faults_in_unused_columns_stop_nothing(save):
 
 
 def test_codes_stay_text(save):
-    frame = read_table(
-        save("iso,psu,part\nNA,123456789012345678,1.1\nZA,123456789012345679,1.10\n"), text=["part"]
-    )
+    frame = read_table(save("iso,psu,part\nNA,123456789012345678,1.1\nZA,123456789012345679,1.10\n"), text=["part"])
     assert frame.to_numpy().tolist() == [
         ["NA", "123456789012345678", "1.1"],
         ["ZA", "123456789012345679", "1.10"],
@@ -241,16 +236,12 @@ def test_a_large_file_with_title_and_note_stays_on_the_fast_path(save, monkeypat
     monkeypatch.setattr(delimited, "LARGE_BYTES", 0)
     monkeypatch.delattr(delimited, "_read_any")
     with collect():
-        table = open_table(
-            save(f"Título\n{SPANISH}\nFuente: DANE\n".encode("cp1252")), columns=["rate"], only=True
-        )
+        table = open_table(save(f"Título\n{SPANISH}\nFuente: DANE\n".encode("cp1252")), columns=["rate"], only=True)
     assert list(table.frame) == ["code", "rate"]
     assert_array_equal(table.numbers("rate"), [0.43, NAN, 0.125])
 
 
-@given(
-    values=st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1), mark=st.sampled_from(".,")
-)
+@given(values=st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1), mark=st.sampled_from(".,"))
 def test_floats_keep_every_bit(values, mark, tmp_path_factory):
     path = tmp_path_factory.mktemp("floats") / "v.csv"
     lines = [f"a;{value!r}".replace(".", mark) for value in [0.1 + 0.2, *values]]

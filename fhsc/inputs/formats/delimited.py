@@ -60,10 +60,8 @@ def read_delimited(
     """Every cell below the header, as text. With `only`, a large file keeps just the columns named."""
     delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter)
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n' or not delimiter.isascii()):
-        raise InputError(
-            f'delimiter is {delimiter!r}. Set it to one character, such as "," or ";", or "tab".'
-        )
-    encoding, line_count = inspect_text(path, encoding)
+        raise InputError(f'delimiter is {delimiter!r}. Set it to one character, such as "," or ";", or "tab".')
+    encoding, line_count, stray_marks = inspect_text(path, encoding)
     limits.check_shape(path.name, line_count - 1, 1)
     head = list(islice(_lines(path, encoding), max(header_row or 0, 0) + SEARCHED_ROWS))
     delimiter = delimiter or _detect_delimiter(head[max(header_row or 1, 1) - 1 :], columns)
@@ -89,14 +87,12 @@ def read_delimited(
     header_end = below[0][0] - 1 if below else line_count
     plan = _Plan(path, encoding, delimiter, header_end, usual if padded else len(header), len(header), loaded)
     spaced = any(f'{delimiter} "' in line for line in head)
-    body = _read_regular(plan, line_count) if large and not spaced else None
+    body = _read_regular(plan, line_count) if large and not (spaced or stray_marks) else None
     table, numbers, uneven = body or _read_any(plan)
     frame = pd.DataFrame(
         {place: pd.arrays.ArrowStringArray(cells) for place, cells in enumerate(table.columns)}, copy=False
     )
-    return Sheet(
-        [header[place] for place in loaded], frame, numbers, path.name, uneven, len(header), delimiter
-    )
+    return Sheet([header[place] for place in loaded], frame, numbers, path.name, uneven, len(header), delimiter)
 
 
 def _lines(path: Path, encoding: str) -> Iterator[str]:
@@ -220,7 +216,7 @@ def _read_regular(plan: _Plan, line_count: int) -> _Body | None:
     first = odd[0][0] - plan.header_end - 1
     if len(table) - first > 1000:
         return None
-    uneven = {number: next(_split([text.strip("\x1a")], plan.delimiter, ""))[1] for number, text in odd}
+    uneven = {number: next(_split([text], plan.delimiter, ""))[1] for number, text in odd}
     regular = np.setdiff1d(numbers[first:], list(uneven))
     tail = pa.concat_tables([table[first:], _to_arrow(list(uneven.values()), plan)])
     order = np.argsort(np.concatenate([regular, list(uneven)]))

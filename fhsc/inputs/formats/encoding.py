@@ -17,9 +17,7 @@ _MARKS = (
 )
 # What the accents of Mac Roman, DOS and Central European files, and other alphabets, become in Windows-1252.
 _GARBLED = re.compile("[A-Za-z][‡‚¡¢¤ƒˆ‰‹ŽŸ]|[a-z][³¹£¥¿][a-z]|[À-ÿ]{4}|\ufffd")
-_REMEDY = (
-    'Save it as UTF-8, or name its code page with the setting `encoding`, such as "cp850" or "mac_roman".'
-)
+_REMEDY = 'Save it as UTF-8, or name its code page with the setting `encoding`, such as "cp850" or "mac_roman".'
 
 
 def text_chunks(path: Path, encoding: str) -> Iterator[str]:
@@ -29,8 +27,8 @@ def text_chunks(path: Path, encoding: str) -> Iterator[str]:
             yield chunk
 
 
-def inspect_text(path: Path, declared: str | None = None) -> tuple[str, int]:
-    """The encoding, checked against the whole file, and the number of lines.
+def inspect_text(path: Path, declared: str | None = None) -> tuple[str, int, bool]:
+    """The encoding, checked against the whole file; the number of lines; whether stray marks lie within.
 
     A byte-order mark wins, then the declared encoding, then UTF-8, then Windows-1252.
     """
@@ -39,7 +37,7 @@ def inspect_text(path: Path, declared: str | None = None) -> tuple[str, int]:
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
     encoding = marked or declared or _unmarked_utf16(start) or "utf-8"
     try:
-        return encoding, _count_lines(path, encoding)
+        return encoding, *_count_lines(path, encoding)
     except LookupError:
         raise InputError(
             f'encoding "{encoding}" is unknown. Use a name such as "utf-8", "utf-16", "cp1252" or "cp850".'
@@ -47,17 +45,15 @@ def inspect_text(path: Path, declared: str | None = None) -> tuple[str, int]:
     except UnicodeError:
         if declared or encoding != "utf-8":
             raise InputError(f"{path.name} is not valid {encoding} text. {_REMEDY}") from None
-    lines = _count_lines(path, "latin-1")
+    lines, stray = _count_lines(path, "latin-1")
     if found := _search(path, "utf-8", re.compile("[\xa0-\u017f]")):
         raise InputError(
             f"{path.name} mixes encodings: row {found[0]} ('{found[1]}') is UTF-8, and row "
             f"{(_search(path, 'utf-8', re.compile(chr(0xFFFD))) or found)[0]} is not. {_REMEDY}"
         )
     if found := _search(path, "cp1252", _GARBLED):
-        raise InputError(
-            f"{path.name}, row {found[0]}: '{found[1]}' is neither UTF-8 nor Windows-1252 text. {_REMEDY}"
-        )
-    return "cp1252", lines
+        raise InputError(f"{path.name}, row {found[0]}: '{found[1]}' is neither UTF-8 nor Windows-1252 text. {_REMEDY}")
+    return "cp1252", lines, stray
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -67,8 +63,8 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
-def _count_lines(path: Path, encoding: str) -> int:
-    lines, last = 0, "\n"
+def _count_lines(path: Path, encoding: str) -> tuple[int, bool]:
+    lines, last, stray = 0, "\n", False
     for chunk in text_chunks(path, encoding):
         if "\0" in chunk:
             line = lines + chunk.count("\n", 0, chunk.index("\0")) + 1
@@ -77,7 +73,8 @@ def _count_lines(path: Path, encoding: str) -> int:
                 "Save it again from its source."
             )
         lines, last = lines + chunk.count("\n"), chunk[-1]
-    return lines + (last != "\n")
+        stray = stray or "\ufeff" in chunk or "\x1a" in chunk  # left by pasting files together
+    return lines + (last != "\n"), stray
 
 
 def _search(path: Path, encoding: str, pattern: re.Pattern[str]) -> tuple[int, str] | None:

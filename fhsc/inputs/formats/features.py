@@ -23,9 +23,7 @@ def read_features(path: Path, layer: str | None) -> list[Feature]:
     suffix = path.suffix.lower()
     if start.startswith(_ZIP):
         return _read_zipped(path, layer)
-    if (start.startswith(_SHAPEFILE) and suffix == ".shp") or (
-        start.startswith(_GEOPACKAGE) and suffix == ".gpkg"
-    ):
+    if (start.startswith(_SHAPEFILE) and suffix == ".shp") or (start.startswith(_GEOPACKAGE) and suffix == ".gpkg"):
         return _read_layer(path, layer, path.name)
     if suffix in (".shp", ".gpkg", ".shx", ".dbf", ".prj"):
         raise InputError(
@@ -54,14 +52,10 @@ def _read_geojson(path: Path) -> list[Feature]:
     if isinstance(document, dict):
         if document.get("type") == "Topology" or "geometryType" in document:
             kind = "Esri JSON" if "geometryType" in document else "TopoJSON"
-            raise InputError(
-                f"{path.name} is {kind}. Convert it to GeoJSON, for instance with mapshaper or QGIS."
-            )
+            raise InputError(f"{path.name} is {kind}. Convert it to GeoJSON, for instance with mapshaper or QGIS.")
         features = [document] if "geometry" in document else document.get("features")
     if not isinstance(features, list) or not features or not all(map(_is_feature, features)):
-        raise InputError(
-            f"{path.name} holds no GeoJSON features. Export the boundaries as a FeatureCollection."
-        )
+        raise InputError(f"{path.name} holds no GeoJSON features. Export the boundaries as a FeatureCollection.")
     return features
 
 
@@ -73,17 +67,13 @@ def _read_zipped(path: Path, layer: str | None) -> list[Feature]:
     """A shapefile as it is downloaded."""
     try:
         members = [PurePosixPath(name) for name in check_archive(path, 2 * limits.BOUNDARY_BYTES)]
-        shapes = [
-            name for name in members if name.suffix.lower() == ".shp" and not name.name.startswith("._")
-        ]
+        shapes = [name for name in members if name.suffix.lower() == ".shp" and not name.name.startswith("._")]
         names = [name.stem for name in shapes]
         chosen = shapes[names.index(_choose_layer(names, layer, path.name))]
         with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
             for member, name in zip(archive.infolist(), members, strict=True):
                 suffix = name.suffix.lower()
-                if suffix in (".shp", ".shx", ".dbf", ".cpg") and name.with_suffix("") == chosen.with_suffix(
-                    ""
-                ):
+                if suffix in (".shp", ".shx", ".dbf", ".cpg") and name.with_suffix("") == chosen.with_suffix(""):
                     Path(folder, "areas" + suffix).write_bytes(archive.read(member))
             unpacked = Path(folder, "areas.shp")
             with unpacked.open("rb") as file:
@@ -116,9 +106,7 @@ def _read_layer(path: Path, layer: str | None, source: str) -> list[Feature]:
     if path.suffix.lower() == ".shp":
         for part in (".shx", ".dbf"):
             if not (path.with_suffix(part).exists() or path.with_suffix(part.upper()).exists()):
-                raise InputError(
-                    f"{source} lacks its {part} file. Keep all the files of a shapefile together."
-                )
+                raise InputError(f"{source} lacks its {part} file. Keep all the files of a shapefile together.")
     try:
         layers = [(str(name), str(kind)) for name, kind in pyogrio.list_layers(path.resolve()) if kind]
         polygonal = [name for name, kind in layers if "Point" not in kind and "Line" not in kind]

@@ -52,9 +52,7 @@ def locate_header(rows: Sequence[Row], expected: Sequence[str]) -> Row | None:
         words_below = not any(map(is_number, below))
         # A title with commas, or a row of group headings, stands above a fuller row of words.
         outdone = words_below and (len(below) > len(cells) or following[0] > row[0] + 1)
-        numbers_later = any(
-            is_number(cell) for _, later in used[position + 2 : position + 9] for cell in later
-        )
+        numbers_later = any(is_number(cell) for _, later in used[position + 2 : position + 9] for cell in later)
         if not (narrow or (remark and words_below) or (outdone and numbers_later)):
             return row
     return used[0][0]

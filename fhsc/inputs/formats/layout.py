@@ -22,8 +22,8 @@ from fhsc.inputs.words import fold
 _SEARCHED_NOTES = 100
 _SEARCHED_TOTALS = 200_000  # longer tables are records, which nobody subtotals
 _TOTAL = re.compile(
-    r"(?:grand? |sub ?)?(?:total(?:es|s)?|sum|suma)(?: (?:general|geral|nacional|national|pais|country))?[:*]?"
-    r"|(?:national|country) total"
+    r"(?:grand? |sub ?|national |country )?(?:total(?:es|s)?|suma?)"
+    r"(?: (?:general|geral|nacional|national|pais|country))?[:*]?"
 )
 
 
@@ -43,9 +43,7 @@ class Sheet:
 def records(sheet: Sheet) -> tuple[pd.DataFrame, Ints]:
     """The records under their column names, and the row number of each."""
     keep = _has_content(sheet.body)
-    keep[np.searchsorted(sheet.rows, [number for number, cells in sheet.uneven.items() if filled(cells)])] = (
-        True
-    )
+    keep[np.searchsorted(sheet.rows, [number for number, cells in sheet.uneven.items() if filled(cells)])] = True
     for find in (_repeated_headers, _units, _notes, _totals):
         if keep.any():
             keep[find(sheet, np.flatnonzero(keep))] = False
@@ -70,17 +68,21 @@ def _has_content(body: pd.DataFrame) -> Bools:
         rest = np.flatnonzero(~found)
         if not len(rest):
             break
-        cells, stored = split_cells(body.iloc[rest, position] if position else body.iloc[:, 0])
+        cells, stored = split_cells(_take(body.iloc[:, [position]], rest).iloc[:, 0] if position else body.iloc[:, 0])
         found[rest] = mask(pc.not_equal(cells, "")) | ~np.isnan(stored)
     return found
 
 
+def _take(body: pd.DataFrame, positions: Sequence[int] | Ints) -> pd.DataFrame:
+    """Rows by ascending position. Slicing first spares Arrow from joining millions of cells to pick a few."""
+    places = np.asarray(positions, dtype=np.intp)
+    return body.iloc[places[0] : places[-1] + 1].iloc[places - places[0]] if len(places) else body.iloc[:0]
+
+
 def _read_rows(sheet: Sheet, positions: Sequence[int] | Ints) -> list[Row]:
-    values = sheet.body.iloc[list(positions)].to_numpy(dtype=object)
+    values = _take(sheet.body, positions).to_numpy(dtype=object)
     numbers = sheet.rows[list(positions)].tolist()
-    return [
-        (number, [code_text(cell) for cell in cells]) for number, cells in zip(numbers, values, strict=True)
-    ]
+    return [(number, [code_text(cell) for cell in cells]) for number, cells in zip(numbers, values, strict=True)]
 
 
 def _repeated_headers(sheet: Sheet, live: Ints) -> list[int]:
@@ -191,13 +193,11 @@ def _totals(sheet: Sheet, live: Ints) -> list[int]:
     if len(live) < 3:
         return []
     ends = live[[0, -1]]
-    searched = live if len(live) <= _SEARCHED_TOTALS else ends
+    searched = live if len(live) <= _SEARCHED_TOTALS else live[-_SEARCHED_NOTES:]
     found, doubtful = [], []
     for column in range(min(3, sheet.body.shape[1])):
-        cells, _ = split_cells(sheet.body.iloc[searched, column])
-        hits = searched[
-            matches(cells, r"(?i)^(?:grand? |sub ?|national |country )?(?:total(?:es|s)?|suma?)\b")
-        ]
+        cells, _ = split_cells(_take(sheet.body.iloc[:, [column]], searched).iloc[:, 0])
+        hits = searched[matches(cells, r"(?i)^(?:grand? |sub ?|national |country )?(?:total(?:es|s)?|suma?)\b")]
         if len(hits) > len(searched) / 2 or (len(hits) > 1 and len(pc.unique(cells)) < 2 * len(hits)):
             continue  # "Total" is one of the column's categories
         for position, (_, row) in zip(hits[:500].tolist(), _read_rows(sheet, hits[:500]), strict=True):

@@ -41,9 +41,7 @@ def _needed(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
     return [name for name in names if any(name in options for options in found)]
 
 
-def read_readstat(
-    path: Path, *, wanted: Sequence[str], encoding: str | None
-) -> tuple[pd.DataFrame, ValueLabels]:
+def read_readstat(path: Path, *, wanted: Sequence[str], encoding: str | None) -> tuple[pd.DataFrame, ValueLabels]:
     """The stored codes, with user-defined missing values as missing, and each column's value labels."""
     import pyreadstat
 
@@ -78,14 +76,10 @@ def read_parquet(path: Path, *, wanted: Sequence[str]) -> pd.DataFrame:
         stored = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
         about = file.schema_arrow.pandas_metadata or {}
         # pandas describes an index of consecutive numbers instead of storing it.
-        ranges = [
-            index for index in about.get("index_columns", []) if isinstance(index, dict) and index["name"]
-        ]
+        ranges = [index for index in about.get("index_columns", []) if isinstance(index, dict) and index["name"]]
         names = _needed(stored, wanted)
         limits.check_shape(path.name, file.metadata.num_rows, len(names))
-        frame: pd.DataFrame = file.read(columns=names).to_pandas(
-            ignore_metadata=True, integer_object_nulls=True
-        )
+        frame: pd.DataFrame = file.read(columns=names).to_pandas(ignore_metadata=True, integer_object_nulls=True)
     for index in ranges:
         values = range(index["start"], index["stop"], index["step"])
         if index["name"] not in frame and len(values) == len(frame):
@@ -97,9 +91,7 @@ def read_r(path: Path, *, name: str | int | None) -> tuple[pd.DataFrame, ValueLa
     """The data frame in an .rds file, or the one named in an .RData file. No R code is run."""
     import rdata
 
-    parsed = rdata.parser.parse_data(
-        _unpack(path), extension=".rds" if path.suffix.lower() == ".rds" else ".rda"
-    )
+    parsed = rdata.parser.parse_data(_unpack(path), extension=".rds" if path.suffix.lower() == ".rds" else ".rda")
     constructors = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "data.frame": _RFrame,
@@ -109,24 +101,14 @@ def read_r(path: Path, *, name: str | int | None) -> tuple[pd.DataFrame, ValueLa
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about classes such as tibble, which fall back on data.frame
-        content: Any = rdata.conversion.convert(
-            parsed, constructor_dict=constructors, default_encoding="utf-8"
-        )
+        content: Any = rdata.conversion.convert(parsed, constructor_dict=constructors, default_encoding="utf-8")
     objects = content if isinstance(content, dict) else {path.stem: content}
     frames = {str(key): value for key, value in objects.items() if isinstance(value, _RFrame)}
     if not frames:
-        raise InputError(
-            f"{path.name} holds no data frame. In R, save one with saveRDS(as.data.frame(x), file)."
-        )
+        raise InputError(f"{path.name} holds no data frame. In R, save one with saveRDS(as.data.frame(x), file).")
     if name is None and len(frames) > 1:
-        raise InputError(
-            f"{path.name} holds the data frames {some(frames)}. Name one with the setting `sheet`."
-        )
-    key = (
-        next(iter(frames))
-        if name is None
-        else find_name(str(name), list(frames), source=path.name, kind="table")
-    )
+        raise InputError(f"{path.name} holds the data frames {some(frames)}. Name one with the setting `sheet`.")
+    key = next(iter(frames)) if name is None else find_name(str(name), list(frames), source=path.name, kind="table")
     limits.check_shape(path.name, *frames[key].frame.shape)
     return frames[key].frame, frames[key].labels
 
@@ -140,9 +122,7 @@ def _unpack(path: Path) -> bytes:
     with opener(path, "rb") as file:
         while chunk := file.read(1 << 22):
             size += len(chunk)
-            limits.check_limit(
-                path.name, size, limits.R_BYTES, "bytes unpacked", "Save it as Parquet or CSV."
-            )
+            limits.check_limit(path.name, size, limits.R_BYTES, "bytes unpacked", "Save it as Parquet or CSV.")
         file.seek(0)
         content: bytes = file.read()
     if content.startswith(tuple(_UNPACKERS)):
@@ -194,11 +174,7 @@ class _RFrame:
         }
         names = [str(name) for name in attributes["names"]]
         self.frame = pd.DataFrame(
-            {
-                str(name): _r_column(values)
-                for name, values in columns.items()
-                if not isinstance(values, _RFrame)
-            }
+            {str(name): _r_column(values) for name, values in columns.items() if not isinstance(values, _RFrame)}
         )
         # rdata keeps one of the columns that share a name, so repeat it for the name to be refused if used.
         self.frame = self.frame[[name for name in names if name in self.frame]]

@@ -27,9 +27,7 @@ from fhsc.inputs.words import find_name
 
 _SMALLER = "Save the table as CSV, which has far higher limits."
 _MERGED_DOWN = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})"')
-_UNCALCULATED = re.compile(
-    rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
-)
+_UNCALCULATED = re.compile(rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 
 
 def check_archive(path: Path, limit: int) -> list[str]:
@@ -46,9 +44,7 @@ def check_archive(path: Path, limit: int) -> list[str]:
     return [member.filename for member in members]
 
 
-def read_workbook(
-    path: Path, *, columns: Sequence[str], sheet: str | int | None, header_row: int | None
-) -> Sheet:
+def read_workbook(path: Path, *, columns: Sequence[str], sheet: str | int | None, header_row: int | None) -> Sheet:
     """The cells below the header of one sheet, with numbers as they are stored and not as they show."""
     if "[Content_Types].xml" not in check_archive(path, limits.WORKBOOK_BYTES):
         raise InputError(f"{path.name} is not an .xlsx workbook. Unpack it, or save it as .xlsx or CSV.")
@@ -72,7 +68,7 @@ def read_workbook(
                     rows[row] += [""] * (column + 1 - len(rows[row]))
                     rows[row][column] = value
     body = {row: cells for row, cells in rows.items() if row > number}
-    width = max(map(len, [header, *body.values()]))
+    width = max([len(header), *map(len, body.values())])
     limits.check_limit(source, width * len(body), limits.WORKBOOK_CELLS, "cells", _SMALLER)
     frame = pd.DataFrame(
         [cells + [""] * (width - len(cells)) for cells in body.values()], columns=range(width), dtype=object
@@ -130,9 +126,7 @@ def _choose_sheet(pages: list[Any], wanted: str | int | None, columns: Sequence[
             f"{source}: the table could be on any of the sheets {some((page.title for page in best), 20)}. "
             "Name one with the setting `sheet`."
         )
-    if others := [
-        title for title, merit in zip(titles, merits, strict=True) if merit[2] and merit < max(merits)
-    ]:
+    if others := [title for title, merit in zip(titles, merits, strict=True) if merit[2] and merit < max(merits)]:
         warn(
             "sheet_chosen",
             "{source}: the sheet '{sheet}' was read, and not {others}.",
@@ -164,11 +158,7 @@ def _check_formulas(
     uncalculated: dict[int, int], number: int, header: list[str], columns: Sequence[str], source: str
 ) -> None:
     for column, row in uncalculated.items():
-        if (
-            row > number
-            and column < len(header)
-            and (not columns or count_expected([header[column]], columns))
-        ):
+        if row > number and column < len(header) and (not columns or count_expected([header[column]], columns)):
             raise InputError(
                 f"{source}, column '{header[column]}', row {row}: the formula was saved without its result. "
                 "Open the workbook in a spreadsheet program and save it again."
