@@ -4,7 +4,6 @@ import glob
 import os
 import time
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -67,7 +66,6 @@ def run_batch(
         {"study": str(file), "folder": name, "status": "not_run"} for file, name in zip(files, names, strict=True)
     ]
     outcomes = run_tasks(partial(_run_one, report=report), jobs, workers=workers, dask=dask, isolate=True)
-    table = _write_summary(rows, folder)
     with progress_meter("Studies", 0, len(jobs), shown=progress) as advance:
         for position, outcome in outcomes:
             if isinstance(outcome, Failure):
@@ -85,7 +83,7 @@ def folder_names(files: Sequence[Path]) -> list[str]:
     rivals: dict[str, list[tuple[str, ...]]] = {}
     for path in parts:
         rivals.setdefault(_folded(path[-1]), []).append(path)
-    names, used = [], Counter([_SUMMARY])
+    names, used = [], {_SUMMARY}
     for path in parts:
         others = [other for other in rivals[_folded(path[-1])] if _folded(*other) != _folded(*path)]
         depth = 1
@@ -93,10 +91,10 @@ def folder_names(files: Sequence[Path]) -> list[str]:
             depth += 1
         name = stem = "-".join(path[-depth:]).strip(". ") or "study"
         number = 1
-        while used[_folded(name)]:
+        while _folded(name) in used:
             number += 1
             name = f"{stem}-{number}"
-        used[_folded(name)] += 1
+        used.add(_folded(name))
         names.append(name)
     return names
 

@@ -41,7 +41,7 @@ def simulate_design(
         areas: The area table, in place of the file that the study names.
         size: The column by which areas are drawn; by default, the study's weights.
         sampled: The areas in each survey, capitals included; by default 294, or half of a smaller table.
-        effective_size: A proportion's effective sizes in the smallest and largest area; by default (12, 400).
+        effective_size: The least and the greatest effective size of a proportion; by default (12, 400).
         variance: A column of sampling variances, for normal errors.
         cv: The direct estimates' coefficient of variation, in place of `variance`.
         benchmark: Whether to apply the study's benchmark, with the true means as its targets.

@@ -34,14 +34,19 @@ def digest(*frames: pd.DataFrame) -> str:
 
 
 def claim(folder: Path, settings: Mapping[str, Any]) -> None:
-    """Start a study in the folder, or make sure that the one there is this one."""
-    record = json.loads(json.dumps({"format_version": FORMAT_VERSION, "fhsc": __version__, **settings}))
+    """Mark the folder as this study's. That waits until there is something to keep, so a false start leaves no mark."""
+    check(folder, settings)
+    if not (folder / _RECORD).exists():
+        _write(folder / _RECORD, json.dumps(_record(settings), indent=1, ensure_ascii=False))
+
+
+def check(folder: Path, settings: Mapping[str, Any]) -> None:
+    """Make sure that the folder holds this very study, or none."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the results.")
     if not (folder / _RECORD).exists():
         if taken := [name for name in (*OUTPUTS, _FOLDER) if (folder / name).exists()]:
             raise InputError(f"The results would overwrite {some(taken)} in {folder}. Name another folder.")
-        _write(folder / _RECORD, json.dumps(record, indent=1, ensure_ascii=False))
         return
     try:
         earlier = json.loads((folder / _RECORD).read_bytes())
@@ -53,7 +58,7 @@ def claim(folder: Path, settings: Mapping[str, Any]) -> None:
             f"{folder} holds a simulation of format {version}, and this fhsc continues only format "
             f"{FORMAT_VERSION}. Name another folder."
         )
-    if differences := list(_differences(earlier, record, "")):
+    if differences := list(_differences(earlier, _record(settings), "")):
         raise InputError(
             f"{folder} holds another simulation, whose replicates can't be mixed with these: "
             f"{some(differences, 4)}. Name another folder, or remove this one."
@@ -71,6 +76,11 @@ def restore(folder: Path, count: int) -> dict[int, Replicate]:
         with suppress(FileNotFoundError, ValueError, TypeError):
             found[number] = Replicate(**json.loads(_path(folder, number).read_bytes()))
     return found
+
+
+def _record(settings: Mapping[str, Any]) -> Any:
+    """As it reads back from JSON, where a tuple is a list."""
+    return json.loads(json.dumps({"format_version": FORMAT_VERSION, "fhsc": __version__, **settings}))
 
 
 def _path(folder: Path, number: int) -> Path:

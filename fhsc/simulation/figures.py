@@ -47,7 +47,8 @@ def _dot_plots(table: pd.DataFrame, title: str) -> Figure:
         axes[0].set_yticks(range(len(block)), [_label(row) for _, row in block.iterrows()])
         axes[0].set_ylim(len(block) - 0.4, -0.6)
         axes[0].set_ylabel(f"{str(kind).capitalize()} areas", fontweight="bold")
-    figure.suptitle(textwrap.fill(title, 130), x=0.01, ha="left", fontweight="bold", parse_math=False)
+    lines = [textwrap.shorten(line, 125, placeholder="…") for line in title.splitlines()]
+    figure.suptitle("\n".join(lines), x=0.01, ha="left", fontweight="bold", parse_math=False)
     note = "Bars are 95% Monte Carlo intervals, and dashed lines ideal values."
     figure.supxlabel(note + " Squares are benchmarked." * bool(table["benchmarked"].any()), fontsize=9, color=_GREY)
     return figure
@@ -61,7 +62,7 @@ def _panel(ax: Axes, block: pd.DataFrame, measure: str) -> None:
         ax.errorbar(values[rows], rows, xerr=reach[rows], fmt=marker, color=colour, markersize=4, linewidth=1.2)
     if ideal is not None:
         ax.axvline(ideal, color=_GREY, linestyle="--", linewidth=1)
-    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     ax.set_title(title, fontsize=10)
     ax.tick_params(labelsize=9, length=0)
     ax.grid(color=_RULE, linewidth=0.6)

@@ -15,7 +15,7 @@ from fhsc.simulation.runner import Experiment, fitting_seed, replicate_generator
 from fhsc.simulation.scores import Row, area_groups, direct_estimator, score
 
 AREAS, CLUSTERS = 294, 3
-_INTERCEPT, _SLOPE, _EFFECT_SD, _SAMPLING_VARIANCES = 0.3, 0.2, 0.06, (0.001, 0.01)
+_INTERCEPT, _SLOPE, _EFFECT_SD, _SAMPLING_VARIANCES = 0.35, 0.3, 0.05, (0.002, 0.02)
 
 
 def gradient_experiment(priors: str, select: str, bootstrap_replicates: int, seed: int) -> Experiment:
@@ -31,10 +31,10 @@ def gradient_experiment(priors: str, select: str, bootstrap_replicates: int, see
     if select.startswith("fh"):
         models = tuple(dict.fromkeys(["fh", "fh-sc2", select]))
         study = study.model_copy(update={"model": study.model.model_copy(update={"models": models})})
-    x, z = replicate_generator(seed, 0).random((2, AREAS))
+    x, noise = replicate_generator(seed, 0).random((2, AREAS))
     title = f"Synthetic gradient clustered on the direct estimates, {priors} priors, select = {select}"
     settings = {"simulation": "gradient", "study": statistical_settings(study)}
-    return Experiment(title, settings, partial(_replicate, study, x, z), "fh")
+    return Experiment(title, settings, partial(_replicate, study, x, x + noise), "fh")
 
 
 def draw_gradient(x: Floats, z: Floats, rng: np.random.Generator) -> pd.DataFrame:

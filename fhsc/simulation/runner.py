@@ -82,9 +82,10 @@ def fitting_seed(rng: np.random.Generator) -> int:
 def simulate(experiment: Experiment, execution: Execution) -> Simulation:
     """Run the replicates that the folder lacks, and summarise them all."""
     folder, total = None if execution.out is None else Path(execution.out), execution.replicates
+    settings = {**experiment.settings, "seed": int(execution.seed)}
     done: dict[int, Replicate] = {}
     if folder is not None:
-        checkpoints.claim(folder, {**experiment.settings, "seed": int(execution.seed)})
+        checkpoints.check(folder, settings)
         done = checkpoints.restore(folder, total)
     numbers = [number for number in range(1, total + 1) if number not in done]
     task = partial(_replicate, experiment.replicate, execution.seed)
@@ -96,13 +97,19 @@ def simulate(experiment: Experiment, execution: Execution) -> Simulation:
             else:
                 done[numbers[position]] = outcome
                 if folder is not None:
+                    checkpoints.claim(folder, settings)
                     checkpoints.save(folder, numbers[position], outcome)
             advance()
     if not done and all(failure.bad_input for failure in failed.values()):
         raise InputError(f"All {total} replicates failed. The first: {failed[1].message}")
     simulation = _gather(dict(sorted(done.items())), dict(sorted(failed.items())), experiment.baseline)
     if folder is not None:
-        _write(simulation, f"{experiment.title}, {len(done):,} replicates", folder)
+        checkpoints.claim(folder, settings)
+        _write(
+            simulation,
+            f"{experiment.title}\n{len(done):,} replicates" + f", {len(failed):,} more failed" * bool(failed),
+            folder,
+        )
     _tell(simulation, total)
     return simulation
 

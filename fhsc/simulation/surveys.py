@@ -35,10 +35,16 @@ def inclusion_chances(size: Floats, certain: Bools, count: int) -> Floats:
 
 
 def effective_sizes(size: Floats, smallest: int, largest: int) -> Ints:
-    """A power of the size that runs from `smallest` in the smallest area to `largest` in the largest."""
-    logs = np.log(np.maximum(size, size[size > 0].min()))
-    place = (logs - logs.min()) / np.ptp(logs) if np.ptp(logs) > 0 else np.full(len(size), 0.5)
-    return np.asarray(np.rint(smallest * (largest / smallest) ** place), dtype=np.intp)
+    """`largest` in the largest area, falling with the square root of the size until `smallest` is reached.
+
+    Where sizes differ too little for that, the power is the one that gives the smallest area `smallest`.
+    """
+    share = size / size.max()
+    least = share[share > 0].min()
+    if least == 1:
+        return np.full(len(size), round(np.sqrt(smallest * largest)), dtype=np.intp)
+    power = max(0.5, np.log(smallest / largest) / np.log(least))
+    return np.asarray(np.rint(np.maximum(largest * share**power, smallest)), dtype=np.intp)
 
 
 def draw_survey(design: SurveyDesign, rng: np.random.Generator) -> pd.DataFrame:
