@@ -16,6 +16,7 @@ from fhsc.report.words import COUNT, MISSING, ONE_DECIMAL, THREE_DECIMALS, TWO_D
 
 MOST_OUTLIERS = 25
 LEVEL = 0.05
+P_VALUE = Style(4, never_zero=True)
 
 
 def residuals(view: View) -> Iterator[Block]:
@@ -25,7 +26,7 @@ def residuals(view: View) -> Iterator[Block]:
         for model in frame["model"].unique()
         for kind in ("residual", "random_effect")
     ]
-    drawn = figure(view, "fit.residuals", drawings, height=1.85)
+    drawn = figure(view, "fit.residuals", drawings, height=1.45, share="x")
     yield view.words("fit.text")
     yield drawn
 
@@ -37,9 +38,9 @@ def tests(view: View) -> Iterator[Block]:
     columns = [
         Column(words("heads.test"), [words.term("tests", name) for name in rows["test"]]),
         Column(words("heads.model"), [view.model_name(model) for model in rows["model"].fillna("")]),
-        Column(words("heads.statistic"), rows["statistic"], TWO_DECIMALS),
+        Column(words("heads.statistic"), rows["statistic"], THREE_DECIMALS),
         Column(words("heads.df"), rows["df"], COUNT),
-        Column(words("heads.p_value"), rows["p_value"], THREE_DECIMALS),
+        Column(words("heads.p_value"), rows["p_value"], P_VALUE),
     ]
     yield Table(words("fit.tests"), filled(columns), words("fit.tests_note"), stub=2)
 
@@ -65,7 +66,7 @@ def outliers(view: View) -> Iterator[Block]:
         ),
         Column(head(view, "published"), rows["estimate"], style, "", rows["flag"], rows["withheld"]),
         Column(words("heads.loo_residual"), worst["loo_residual"], TWO_DECIMALS),
-        Column(words("heads.p_value"), worst["p_value"], Style(significant=2)),
+        Column(words("heads.p_value"), worst["p_value"], P_VALUE),
     ]
     yield Table(words("fit.outliers"), columns, key_to_marks(view))
 
@@ -86,7 +87,7 @@ def measures(view: View) -> Iterator[Block]:
         columns = [Column(words("heads.measure"), [words(f"errors.measures.{key}") for key in keys])]
         for name, rows in (("sampled", areas[areas["sampled"]]), ("unsampled", areas[~areas["sampled"]])):
             roots = [(rows[key].dropna() ** 0.5).median() for key in keys]
-            columns.append(Column(words(f"heads.{name}"), roots, style, head(view, "median_rmse")))
+            columns.append(Column(words(f"heads.{name}"), roots, style, head(view, "median_rmse", points=True)))
         yield Table(words("errors.table"), filled(columns), words("errors.table_note"), strong_rows=[0])
 
 
@@ -102,7 +103,7 @@ def eblups(view: View) -> Iterator[Block]:
         words(f"errors.mspe_{settings.eblup_mse}"),
         words("errors.no_region_effect") * bool(view.resolved["region_effect"]),
     )
-    style, root = Style(view.style.decimals + 1, view.style.percent), head(view, "median_rmse")
+    style, root = Style(view.style.decimals + 1, view.style.percent), head(view, "median_rmse", points=True)
     columns = [
         Column(words("heads.model"), [view.model_name(model) for model in models]),
         Column(words("heads.mspe"), [np.sqrt(pair["mspe"]).median() for pair in pairs], style, root),
@@ -118,7 +119,7 @@ def eblups(view: View) -> Iterator[Block]:
             note = sentences(note, words("errors.boundary", models=words.listed(at_zero)))
     yield Table(words("errors.eblup_table"), filled(columns), note)
     drawings = [partial(precision.mspe_against_cpmse, view, model=model) for model in models]
-    yield figure(view, "errors.figure", drawings, height=2.2, columns=3, legend_columns=2)
+    yield figure(view, "errors.figure", drawings, height=2.1, columns=3, legend_columns=2)
 
 
 def r_comparison(view: View) -> Iterator[Block]:
@@ -144,9 +145,7 @@ def r_comparison(view: View) -> Iterator[Block]:
         Column(words("heads.quantity"), [words.term("r.quantities", name) for name in rows["quantity"]]),
         Column(words("heads.relative_difference"), rows["max_relative_difference"], Style(significant=2)),
         Column(words("heads.tolerance"), rows["tolerance"], Style(significant=1)),
-        Column(
-            words("heads.result"), [words.term("r.statuses", s.replace(" ", "_")) for s in rows["status"]]
-        ),
+        Column(words("heads.result"), [words.term("r.statuses", s.replace(" ", "_")) for s in rows["status"]]),
     ]
     failures = np.flatnonzero((rows["status"] == "failed").to_numpy(bool)).tolist()
     yield Table(words("r.table"), columns, words("r.note"), stub=3, strong_rows=failures)

@@ -39,9 +39,7 @@ def design(view: View) -> Iterator[Block]:
         if counts.get("single_psu_strata") and survey.variance == "linearised"
         else "",
     )
-    keys = [key for key in ALWAYS_COUNTED if key in counts] + [
-        key for key in COUNTED_IF_ANY if counts.get(key)
-    ]
+    keys = [key for key in ALWAYS_COUNTED if key in counts] + [key for key in COUNTED_IF_ANY if counts.get(key)]
     columns = [
         Column(words("heads.item"), [words(f"design.counts.{key}") for key in keys]),
         Column(words("heads.number"), [counts[key] for key in keys], COUNT),
@@ -52,16 +50,12 @@ def design(view: View) -> Iterator[Block]:
 def exclusions(view: View) -> Iterator[Block]:
     words, direct = view.words, view.results.direct
     reason = direct["reason"].fillna("").where(direct["treatment"].isin(["modelled", "excluded"]), "")
-    groups = sorted(
-        direct.groupby([direct["treatment"], reason]), key=lambda g: TREATMENTS.index(str(g[0][0]))
-    )
+    groups = sorted(direct.groupby([direct["treatment"], reason]), key=lambda g: TREATMENTS.index(str(g[0][0])))
     columns = [
         Column(words("heads.treatment"), [words.term("treatments", str(key[0])) for key, _ in groups]),
         Column(words("heads.reason"), [words.term("reasons", str(key[1])) for key, _ in groups]),
         Column(words("heads.areas"), [len(rows) for _, rows in groups], COUNT),
-        Column(
-            words("heads.median_size"), [rows["sample_size"].dropna().median() for _, rows in groups], COUNT
-        ),
+        Column(words("heads.median_size"), [rows["sample_size"].dropna().median() for _, rows in groups], COUNT),
     ]
     yield Table(words("design.table"), filled(columns))
 
@@ -70,7 +64,7 @@ def smoothing(view: View) -> Iterator[Block]:
     method = view.resolved["smoothing"]
     yield view.words(f"variances.methods.{method}")
     if method != "none":
-        yield figure(view, "variances.figure", [partial(diagnostics.variance_fit, view)], height=2.7)
+        yield figure(view, "variances.figure", [partial(diagnostics.variance_fit, view)], height=2.4)
 
 
 def variance_fits(view: View) -> Iterator[Block]:
@@ -89,7 +83,7 @@ def variance_fits(view: View) -> Iterator[Block]:
 def sensitivity(view: View) -> Iterator[Block]:
     words, rows = view.words, view.detail("sensitivity")
     style = Style(view.style.decimals + 1, view.style.percent)
-    group = words("heads.change_points" if style.percent else "heads.change")
+    group = head(view, "change", points=True)
     columns = [
         Column(words("heads.smoothing"), [words.term("smoothings", name) for name in rows["smoothing"]]),
         Column(words("heads.mean"), rows["mean_absolute_change"], style, group),
@@ -108,7 +102,7 @@ def clustering(view: View) -> Iterator[Block]:
     if settings.column:
         yield words("clusters.given", count=len(labels), column=view.label(settings.column))
     else:
-        covariates = words.listed(view.label(name) for name in resolved["cluster_covariates"])
+        covariates = words.listed(words("format.quoted", text=view.label(c)) for c in resolved["cluster_covariates"])
         laplacian = words(f"clusters.{settings.laplacian or 'normalised'}")
         yield sentences(
             words("clusters.found", count=len(labels), covariates=covariates),
@@ -131,16 +125,14 @@ def clustering(view: View) -> Iterator[Block]:
         for name, medians in covariates_of.groupby(areas["cluster"].to_numpy()).median().items():
             columns.append(Column(view.label(str(name)), medians[labels], fitting(medians), median))
     shown = view.areas.groupby("cluster")["estimate"].median()[labels]
-    yield Table(
-        words("clusters.table"), [*columns, Column(head(view, "estimate"), shown, view.style, median)]
-    )
+    yield Table(words("clusters.table"), [*columns, Column(head(view, "estimate"), shown, view.style, median)])
 
 
 def elbow(view: View) -> Iterator[Block]:
     drawings = [partial(clusters.elbow, view, on=on) for on in ("covariates", "direct")]
-    yield figure(view, "clusters.elbow", drawings, height=2.4, legend_columns=2)
+    yield figure(view, "clusters.elbow", drawings, height=2.1, legend_columns=2)
 
 
 def partition(view: View) -> Iterator[Block]:
     drawings = [partial(clusters.adjacency, view), partial(clusters.cluster_scatter, view)]
-    yield figure(view, "clusters.partition", drawings, height=3.1)
+    yield figure(view, "clusters.partition", drawings, height=2.9)

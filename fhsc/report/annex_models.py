@@ -13,7 +13,7 @@ from fhsc.report.tables import criteria_table
 from fhsc.report.view import View
 from fhsc.report.words import COUNT, ONE_DECIMAL, SIGNIFICANT, THREE_DECIMALS, TWO_DECIMALS
 
-MOST_TRACED = 5
+MOST_TRACED = 6
 
 
 def specification(view: View) -> Iterator[Block]:
@@ -59,18 +59,20 @@ def covariate_selection(view: View) -> Iterator[Block]:
         Column(words("heads.step"), [words.number(step) for step in rows["step"]]),
         Column(words("heads.term"), [view.label(term) for term in rows["term"].fillna("")]),
         Column(words("heads.criterion"), rows["criterion"], ONE_DECIMAL),
-        Column(
-            words("heads.kept"), [words("format.yes" if kept else "format.no") for kept in rows["chosen"]]
-        ),
+        Column(words("heads.kept"), [words("format.yes" if kept else "format.no") for kept in rows["chosen"]]),
     ]
     kept = np.flatnonzero(rows["chosen"].to_numpy(bool)).tolist()
-    yield Table(
-        words("choice.covariates"), columns, words("choice.covariates_note"), stub=2, strong_rows=kept
-    )
+    yield Table(words("choice.covariates"), columns, words("choice.covariates_note"), stub=2, strong_rows=kept)
 
 
 def coefficients(view: View) -> Iterator[Block]:
-    words, model, frame = view.words, view.leading_model, view.results.parameters
+    """Those of the leading model, after FH's as the yardstick."""
+    for model in dict.fromkeys(("fh", view.leading_model)):
+        yield _parameters(view, model)
+
+
+def _parameters(view: View, model: str) -> Table:
+    words, frame = view.words, view.results.parameters
     rows = frame[(frame["model"] == model) & (frame["method"] == "bayes")]
     columns = [Column(words("heads.parameter"), [view.parameter(name) for name in rows["parameter"]])]
     for key in ("mean", "sd", "median", "lower", "upper"):
@@ -79,7 +81,7 @@ def coefficients(view: View) -> Iterator[Block]:
         words("parameters_table.note", scale=words.term("transforms", view.resolved["transform"])),
         words("parameters_table.no_mean") * bool(rows[["mean", "sd"]].isna().any().any()),
     )
-    yield Table(words("parameters_table.caption", model=view.model_name(model)), filled(columns), note)
+    return Table(words("parameters_table.caption", model=view.model_name(model)), filled(columns), note)
 
 
 def convergence(view: View) -> Iterator[Block]:
@@ -97,9 +99,7 @@ def convergence(view: View) -> Iterator[Block]:
         Column(words("heads.ess"), rows["ess"].where(rows["sampler"] == "importance"), COUNT),
         Column(words("heads.pareto_k"), rows["pareto_k"], TWO_DECIMALS),
         Column(words("heads.mcse"), rows["max_mcse"], THREE_DECIMALS),
-        Column(
-            words("heads.converged"), [words("format.yes" if ok else "format.no") for ok in rows["converged"]]
-        ),
+        Column(words("heads.converged"), [words("format.yes" if ok else "format.no") for ok in rows["converged"]]),
     ]
     yield Table(words("computation.table"), filled(columns), words("computation.note"))
 
@@ -113,5 +113,5 @@ def traces(view: View) -> Iterator[Block]:
         for name in names[:MOST_TRACED]
         for draw in ((diagnostics.trace, diagnostics.running_mean) if sampled else (diagnostics.trace,))
     ]
-    key, height = ("computation.traces", 1.3) if sampled else ("computation.nodes", 1.8)
-    yield figure(view, key, drawings, height=height, model=model)
+    key, height = ("computation.traces", 1.0) if sampled else ("computation.nodes", 1.4)
+    yield figure(view, key, drawings, height=height, share="x", model=model)

@@ -43,15 +43,11 @@ def record(view: View) -> Iterator[Block]:
     ]
     for item in run["inputs"]:
         digest = words("record.hash", digest=item["sha256"] or "–")
-        items.append(
-            (words.term("record.roles", item["role"]), "\n".join(filter(None, (item["file"], digest))))
-        )
+        items.append((words.term("record.roles", item["role"]), "\n".join(filter(None, (item["file"], digest)))))
     yield words("record.text")
     yield Facts(items)
 
 
 def references(view: View) -> Iterator[Block]:
     keys = ["fay_herriot"] + ["fuquene"] * (view.study.clusters is not None or view.resolved["benchmarked"])
-    yield Facts(
-        [(view.words("record.references"), "\n".join(view.words(f"references.{key}") for key in keys))]
-    )
+    yield Facts([(view.words("record.references"), "\n".join(view.words(f"references.{key}") for key in keys))])

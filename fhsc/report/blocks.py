@@ -40,14 +40,12 @@ class Table:
 
 @dataclass(frozen=True)
 class Figure:
-    """A picture as a data URI, with its size in inches."""
+    """A picture as a data URI."""
 
     kind: ClassVar[str] = "figure"
     caption: str
     alt: str
     image: str
-    width: float
-    height: float
     note: str = ""
 
 

@@ -19,12 +19,6 @@ MOST_LISTED = 200  # codes in one paragraph
 FEW_AREAS = 200  # up to which the PDF lists every area unless told otherwise
 
 
-def overview(view: View) -> Iterator[Block]:
-    drawn = figure(view, "overview.figure", [partial(estimates.ranked_estimates, view)], height=2.9)
-    yield view.words("overview.text")
-    yield drawn
-
-
 def capitals(view: View) -> Iterator[Block]:
     words, kind = view.words, tables.chosen_kind(view)
     yield words("capitals.text")
@@ -34,19 +28,23 @@ def capitals(view: View) -> Iterator[Block]:
 
 def area_maps(view: View) -> Iterator[Block]:
     draw = partial(maps.area_map, view)
-    shape = maps.proportions(view)
-    alone, paired = float(np.clip(5.2 * shape, 2.4, 6.2)), float(np.clip(3.3 * shape, 1.6, 3.45))
+    paired = float(np.clip(3.3 * maps.proportions(view) + 0.3, 1.6, 3.45))
     yield view.words("maps.text")
-    yield figure(view, "maps.final", [partial(draw, titled=False)], height=alone, vector=False)
+    yield figure(view, "maps.final", [partial(draw, titled=False)], height=_alone(view))
     for key, values in (("estimates", ("direct", "estimate")), ("cvs", ("direct_cv", "cv"))):
         drawings = [partial(draw, value=value) for value in values]
-        yield figure(view, f"maps.{key}", drawings, height=paired, legend_columns=5, vector=False)
+        yield figure(view, f"maps.{key}", drawings, height=paired, legend_columns=5)
 
 
 def cluster_map(view: View) -> Iterator[Block]:
-    height = float(np.clip(4.0 * maps.proportions(view), 2.0, 3.9))
+    height = _alone(view)
     drawing = partial(maps.area_map, view, value="cluster", titled=False)
-    yield figure(view, "maps.clusters", [drawing], height=height, vector=False)
+    yield figure(view, "maps.clusters", [drawing], height=height)
+
+
+def _alone(view: View) -> float:
+    """The height of a map that has the width of the page, less its legend."""
+    return float(np.clip(5.5 * maps.proportions(view), 2.4, 7.4))
 
 
 def unmatched(view: View) -> Iterator[Block]:
@@ -62,7 +60,8 @@ def unmatched(view: View) -> Iterator[Block]:
 def regions(view: View) -> Iterator[Block]:
     count = int((view.regions["level"] == "region").sum())
     if count:
-        yield view.words("regions.text")
+        weights = view.study.areas.weights or (view.study.benchmark.weights if view.study.benchmark else "")
+        yield view.words("regions.text", weights=view.label(weights))
         yield tables.region_table(view)
         height = 0.8 + 0.145 * count if count <= estimates.MOST_NAMED else 4.0
         yield figure(view, "regions.figure", [partial(estimates.regions, view)], height=min(height, 8.0))
@@ -77,6 +76,7 @@ def quality(view: View) -> Iterator[Block]:
         columns.append(Column(words("flags.none"), counts["none"], COUNT))
     columns.append(Column(words("heads.total"), counts.sum(axis=1), COUNT))
     yield Table(words("quality.table"), columns, strong_rows=[1])
+    yield figure(view, "quality.figure", [partial(precision.quality, view)], height=1.25)
 
 
 def rule_text(view: View) -> str:
@@ -113,13 +113,13 @@ def ratios(view: View) -> Iterator[Block]:
             words("notes.bootstrap_cv") if view.resolved["mse"] == "bootstrap" else "",
         )
     drawings = [partial(precision.cv_ratios, view, against=against) for against in ("direct", "fh")]
-    yield figure(view, "precision.ratios", drawings, height=2.8)
+    yield figure(view, "precision.ratios", drawings, height=2.6)
 
 
 def errors(view: View) -> Iterator[Block]:
     drawings = [partial(precision.model_errors, view, measure=measure) for measure in ("rmse", "cv")]
-    height = 0.6 + 0.18 * len(errors_by_estimator(view))
-    yield figure(view, "precision.errors", drawings, height=height, share_y=True)
+    height = 0.6 + 0.165 * len(errors_by_estimator(view))
+    yield figure(view, "precision.errors", drawings, height=height, share="y")
 
 
 def benchmark(view: View) -> Iterator[Block]:
@@ -131,9 +131,7 @@ def benchmark(view: View) -> Iterator[Block]:
         words("benchmark.text", weights=view.label(settings.weights)),
         words(f"benchmark.methods.{settings.method}"),
         words("benchmark.internal") if any(target.internal for target in settings.targets) else "",
-        words("benchmark.met", count=len(rows))
-        if gap < 1e-8
-        else words("benchmark.missed", gap=words.quantity(gap)),
+        words("benchmark.met", count=len(rows)) if gap < 1e-8 else words("benchmark.missed", gap=words.quantity(gap)),
     )
     national = (rows["by"].fillna("") == "").to_numpy()
     names = np.where(national, words("heads.nation"), rows["group"].astype(object))
@@ -143,20 +141,16 @@ def benchmark(view: View) -> Iterator[Block]:
         if view.suppress and table is not None:
             unfit = table[table["flag"] == "unreliable"]
             for row, (after, areas) in enumerate(zip(rows["after"], rows["areas"], strict=True)):
-                same = np.isclose(unfit["estimate"], after, rtol=1e-9, atol=0) & (
-                    unfit.get("areas", 1) == areas
-                )
+                same = np.isclose(unfit["estimate"], after, rtol=1e-9, atol=0) & (unfit.get("areas", 1) == areas)
                 hidden[row] |= bool(np.any(same))
     style = Style(view.style.decimals + 1, view.style.percent)
     columns = [Column(words("heads.group"), names), Column(words("heads.areas"), rows["areas"], COUNT)]
-    columns += [
-        Column(tables.head(view, k), rows[k], style, withheld=hidden) for k in ("target", "before", "after")
-    ]
+    columns += [Column(tables.head(view, k), rows[k], style, withheld=hidden) for k in ("target", "before", "after")]
     yield Table(words("benchmark.table"), columns, words("notes.withheld", mark="x") * bool(hidden.any()))
 
 
 def movers(view: View) -> Iterator[Block]:
-    drawn = figure(view, "benchmark.figure", [partial(estimates.benchmark_shifts, view)], height=2.4)
+    drawn = figure(view, "benchmark.figure", [partial(estimates.benchmark_shifts, view)], height=2.1)
     words, areas = view.words, view.areas.dropna(subset="estimate")
     shift = areas["estimate"] - areas["unbenchmarked"]
     rows = areas.loc[shift.abs().sort_values(ascending=False, kind="stable").index[:MOST_MOVERS]]
@@ -173,7 +167,7 @@ def movers(view: View) -> Iterator[Block]:
         Column(words("heads.area"), rows["label"]),
         Column(tables.head(view, "before"), rows["unbenchmarked"], view.style),
         Column(tables.head(view, "after"), rows["estimate"], view.style, flags=rows["flag"]),
-        Column(words("heads.shift_points" if view.style.percent else "heads.shift"), moved, view.style),
+        Column(tables.head(view, "shift", points=True), moved, view.style),
         Column(words("heads.shift_sd"), (moved / error).where(error > 0), ONE_DECIMAL),
         Column(words("heads.cv"), rows["cv"], PERCENT),
     ]
@@ -190,7 +184,7 @@ def posteriors(view: View) -> Iterator[Block]:
     )
     for start in range(0, len(areas), 12):
         drawings = [partial(estimates.posterior, view, area=area) for area in areas[start : start + 12]]
-        yield figure(view, "posteriors.figure", drawings, height=1.65, columns=3, legend_columns=3)
+        yield figure(view, "posteriors.figure", drawings, height=1.45, columns=3, legend_columns=3, share="x")
 
 
 def every_area(view: View) -> Table:

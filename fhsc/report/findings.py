@@ -1,13 +1,14 @@
 """The page of key findings. Each sentence is chosen by what the results show."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from fhsc.arrays import Floats
 from fhsc.report.blocks import Block, Bullets, Facts, gather, sentences
-from fhsc.report.figures import precision
+from fhsc.report.figures import estimates
 from fhsc.report.figures.panels import figure
 from fhsc.report.summaries import compare, out_of_range, quality_counts
 from fhsc.report.view import View
@@ -15,9 +16,7 @@ from fhsc.report.view import View
 
 def headline(view: View) -> Iterator[Block]:
     words, areas = view.words, view.results.estimates
-    tiles = [
-        (words("findings.tiles.nation"), view.value(row["estimate"])) for _, row in _nation(view).iterrows()
-    ]
+    tiles = [(words("findings.tiles.nation"), view.value(row["estimate"])) for _, row in _nation(view).iterrows()]
     tiles.append((words("findings.tiles.areas"), words.number(len(areas))))
     tiles.append((words("findings.tiles.ok"), words.number(quality_counts(view)["ok"]["published"])))
     tiles.append((words("findings.tiles.cv"), words.quantity(areas["cv"].median())))
@@ -37,7 +36,7 @@ def findings(view: View) -> Iterator[Block]:
         _cautions,
     )
     yield Bullets([str(sentence) for sentence in gather(view, parts)])
-    yield figure(view, "findings.figure", [lambda ax: precision.quality(view, ax)], height=1.25)
+    yield figure(view, "findings.figure", [partial(estimates.ranked_estimates, view)], height=2.8)
 
 
 def national(view: View) -> Iterator[str]:
@@ -52,9 +51,7 @@ def coverage(view: View) -> Iterator[str]:
     if sampled.all():
         yield words("findings.all_sampled", total=len(sampled))
     else:
-        yield words(
-            "findings.sampled", total=len(sampled), sampled=int(sampled.sum()), count=int((~sampled).sum())
-        )
+        yield words("findings.sampled", total=len(sampled), sampled=int(sampled.sum()), count=int((~sampled).sum()))
 
 
 def against_direct(view: View) -> Iterator[str]:
@@ -71,9 +68,7 @@ def improved(view: View, ratios: Floats) -> str:
     words, lower, higher = view.words, int((ratios < 1).sum()), int((ratios > 1).sum())
     if lower == len(ratios) or higher == len(ratios):
         return words("findings.lower_in_all" if lower else "findings.higher_in_all")
-    return words(
-        "findings.lower_in_some", lower=lower, share=words.quantity(lower / len(ratios)), higher=higher
-    )
+    return words("findings.lower_in_some", lower=lower, share=words.quantity(lower / len(ratios)), higher=higher)
 
 
 def publishable(view: View) -> Iterator[str]:
@@ -83,9 +78,7 @@ def publishable(view: View) -> Iterator[str]:
     yield sentences(
         words("findings.ok", before=int(before["ok"]), after=int(after["ok"]), total=len(view.areas)),
         words("findings.caution", count=caution) if caution else "",
-        words(f"findings.{'withheld' if view.suppress else 'unreliable'}", count=unreliable)
-        if unreliable
-        else "",
+        words(f"findings.{'withheld' if view.suppress else 'unreliable'}", count=unreliable) if unreliable else "",
     )
 
 
@@ -139,9 +132,7 @@ def _threshold(view: View) -> Iterator[str]:
 
 
 def _method(view: View) -> Iterator[str]:
-    yield sentences(
-        published_model(view), view.words("findings.benchmarked") * bool(view.resolved["benchmarked"])
-    )
+    yield sentences(published_model(view), view.words("findings.benchmarked") * bool(view.resolved["benchmarked"]))
 
 
 def _cautions(view: View) -> Iterator[str]:

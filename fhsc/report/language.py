@@ -85,9 +85,7 @@ def _check_phrases(name: str, given: Mapping[str, str], english: Mapping[str, st
         try:
             used = fields(text)
         except ValueError:
-            raise InputError(
-                f"{name}, key '{key}': a brace is not matched. Write {{{{ for a brace."
-            ) from None
+            raise InputError(f"{name}, key '{key}': a brace is not matched. Write {{{{ for a brace.") from None
         if key.startswith("notices."):
             continue
         if stem not in allowed:
@@ -95,9 +93,7 @@ def _check_phrases(name: str, given: Mapping[str, str], english: Mapping[str, st
             hint = f"Did you mean '{near[0]}'?" if near else "See the package's en.toml for the keys."
             raise InputError(f"{name}: the report has no phrase '{key}'. {hint}")
         if any(spec or conversion for _, _, spec, conversion in Formatter().parse(text)):
-            raise InputError(
-                f"{name}, key '{key}': numbers come formatted. Put the name alone in its braces."
-            )
+            raise InputError(f"{name}, key '{key}': numbers come formatted. Put the name alone in its braces.")
         if stem != key and f"{stem}.other" not in given:
             raise InputError(f"{name}, key '{stem}': plural forms need one called 'other'. Add it.")
         if unknown := used - allowed[stem]:

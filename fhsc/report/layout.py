@@ -3,6 +3,7 @@
 Measuring here lets the page use a fixed table layout, which cannot overflow and is much faster to set.
 """
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,11 +19,14 @@ from fhsc.report.words import MISSING, Words
 
 # Lengths are in ems of the table's type, and agree with report.css.
 PAGE = 63.0
-PADDING = 0.8
+SMALLEST = 0.86  # the type shrinks this far before a table is split
+PADDING = 0.9
 MARK = 0.9
 GUTTER = 1.2  # before text that follows a number
 LONGEST_WORD = 9.0  # a longer one is broken rather than given room
 LONGEST_TEXT = 30.0
+
+Cell = tuple[str, str, str]  # text, quality mark, classes
 
 
 @dataclass(frozen=True)
@@ -34,14 +38,15 @@ class Head:
 
 @dataclass(frozen=True)
 class Grid:
-    """Each cell is its text, its quality mark and its classes."""
+    """One part of a table, with the scale of its type."""
 
     groups: list[tuple[str, int]]
     heads: list[Head]
-    rows: list[tuple[tuple[str, str, str], ...]]
+    rows: list[tuple[Cell, ...]]
+    scale: float
 
 
-def cells(column: Column, words: Words) -> list[tuple[str, str, str]]:
+def cells(column: Column, words: Words) -> list[Cell]:
     """The text, mark and classes of each cell of a column."""
     css = _css(column)
     if column.style is None:
@@ -60,23 +65,23 @@ def grids(table: Table, words: Words, *, split: bool = True) -> list[Grid]:
     """The table in as many parts as the width of the page demands. A group of columns stays together."""
     columns = table.columns
     body = [cells(column, words) for column in columns]
-    least, wanted = zip(*(_measure(c, texts) for c, texts in zip(columns, body, strict=True)), strict=True)
-    stub = list(range(table.stub))
-    parts = [stub.copy()]
-    for _, run in groupby(range(table.stub, len(columns)), key=lambda i: columns[i].group or i):
-        members = list(run)
-        too_wide = sum(least[i] for i in stub + members) > PAGE
-        for unit in [[i] for i in members] if too_wide else [members]:
-            if split and len(parts[-1]) > len(stub) and sum(least[i] for i in parts[-1] + unit) > PAGE:
-                parts.append(stub.copy())
-            parts[-1] += unit
+    least, wanted = _measure_all(columns, body)
+    stub, widest = list(range(table.stub)), PAGE / SMALLEST if split else math.inf
+    runs = [list(run) for _, run in groupby(range(table.stub, len(columns)), lambda i: columns[i].group or i)]
+    parts: list[list[int]] = [[]]
+    for run in reversed(runs):  # from the right, where the columns are that matter most
+        for unit in [[i] for i in reversed(run)] if sum(least[i] for i in stub + run) > widest else [run]:
+            if parts[0] and sum(least[i] for i in stub + unit + parts[0]) > widest:
+                parts.insert(0, [])
+            parts[0] = unit + parts[0]
     result = []
-    for part in parts:
-        widths = _share([least[i] for i in part], [wanted[i] for i in part], [columns[i] for i in part])
+    for part in (stub + part for part in parts):
+        room = max(PAGE, sum(least[i] for i in part))
+        widths = _share([least[i] for i in part], [wanted[i] for i in part], room)
         groups = [(name, len(list(run))) for name, run in groupby(columns[i].group for i in part)]
         heads = [Head(columns[i].head, _css(columns[i]), w) for i, w in zip(part, widths, strict=True)]
         rows = list(zip(*(body[i] for i in part), strict=True))
-        result.append(Grid(groups if any(name for name, _ in groups) else [], heads, rows))
+        result.append(Grid(groups if any(name for name, _ in groups) else [], heads, rows, PAGE / room))
     return result
 
 
@@ -100,24 +105,32 @@ def _longest_word(texts: Sequence[str]) -> float:
     return min(LONGEST_WORD, max(map(_width, words), default=0.0))
 
 
-def _measure(column: Column, body: Sequence[tuple[str, str, str]]) -> tuple[float, float]:
-    """The least width of a column, and the width at which its cells would not wrap."""
-    texts = list({text for text, _, _ in body})
-    widest = max(map(_width, texts), default=0.0)
-    head = _longest_word([column.head])
-    padding = PADDING + MARK * (column.flags is not None) + GUTTER * (column.style is None) + 0.1
-    if column.style is not None:
-        least = max(widest, head)
-        return least + padding, max(least, min(_width(column.head), 6.0)) + padding
-    least = max(head, _longest_word(texts), min(widest, LONGEST_WORD))
-    return least + padding, max(least, min(widest, LONGEST_TEXT)) + padding
+def _measure_all(columns: Sequence[Column], body: Sequence[Sequence[Cell]]) -> tuple[list[float], list[float]]:
+    """The least width of each column, and the width at which its cells would not wrap."""
+    least, wanted = [], []
+    for place, column in enumerate(columns):
+        texts = list({text for text, _, _ in body[place]})
+        widest, head = max(map(_width, texts), default=0.0), _longest_word([column.head])
+        padding = PADDING + MARK * (column.flags is not None)
+        if column.style is None:
+            padding += GUTTER * (place > 0 and columns[place - 1].style is not None)
+            low, high = max(head, min(widest, LONGEST_WORD)), min(widest, LONGEST_TEXT)
+        else:
+            low, high = max(head, widest), min(_width(column.head), 6.0)
+        least.append(low + padding)
+        wanted.append(max(low, high) + padding)
+    for name, run in groupby(range(len(columns)), lambda i: columns[i].group):
+        members = list(run)
+        lacking = max(0.0, _longest_word([name]) + PADDING - sum(least[i] for i in members))
+        least[members[0]] += lacking
+        wanted[members[0]] += lacking
+    return least, wanted
 
 
-def _share(least: Sequence[float], wanted: Sequence[float], columns: Sequence[Column]) -> list[float]:
+def _share(least: Sequence[float], wanted: Sequence[float], room: float) -> list[float]:
     """Give each column its least, then move towards what each wants, then spread the rest evenly."""
     lacking = sum(wanted) - sum(least)
-    granted = min(1.0, max(0.0, PAGE - sum(least)) / lacking) if lacking > 0 else 1.0
+    granted = min(1.0, (room - sum(least)) / lacking) if lacking > 0 else 1.0
     widths = [low + granted * (high - low) for low, high in zip(least, wanted, strict=True)]
-    spare = max(0.0, PAGE - sum(widths)) / len(columns)
-    total = sum(widths) + spare * len(columns)
-    return [round(100 * (width + spare) / total, 2) for width in widths]
+    spare = (room - sum(widths)) / len(widths)
+    return [round(100 * (width + spare) / room, 2) for width in widths]

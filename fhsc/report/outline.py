@@ -10,7 +10,6 @@ READER: dict[str, tuple[Part, ...]] = {
     "capitals": (chapters.capitals,),
     "maps": (chapters.area_maps, chapters.cluster_map, chapters.unmatched),
     "regions": (chapters.regions,),
-    "overview": (chapters.overview,),
     "precision": (chapters.quality, chapters.ratios, chapters.errors),
     "benchmark": (chapters.benchmark, chapters.movers),
     "posteriors": (chapters.posteriors,),

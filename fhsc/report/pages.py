@@ -61,17 +61,13 @@ def render(view: View, sections: Sequence[Section], *, screen: bool) -> str:
         kept = [section for section in sections if f'id="{section.key}"' in draft]
         return template.render(context, **_numbered(kept), all_areas=every_area(view) if screen else None)
     except TemplateSyntaxError as error:
-        raise InputError(
-            f"Template {error.name}, line {error.lineno}: {error.message} Mend that line."
-        ) from None
+        raise InputError(f"Template {error.name}, line {error.lineno}: {error.message} Mend that line.") from None
     except TemplateNotFound as error:
         raise InputError(
             f"A template asks for {error.name}, which is not in the templates folder. Put it there."
         ) from None
     except RecursionError:
-        raise InputError(
-            'A template includes itself. In report.html, use {% extends "base.html" %}.'
-        ) from None
+        raise InputError('A template includes itself. In report.html, use {% extends "base.html" %}.') from None
     except (TemplateError, KeyError, TypeError, ArithmeticError) as error:
         if not overrides_in(view.results.assets):
             raise
@@ -81,9 +77,7 @@ def render(view: View, sections: Sequence[Section], *, screen: bool) -> str:
 def _numbered(sections: Sequence[Section]) -> dict[str, Any]:
     reader = [section.key for section in sections if not section.annex]
     annex = [section.key for section in sections if section.annex]
-    numbers = {key: str(n) for n, key in enumerate(reader, 1)} | dict(
-        zip(annex, ascii_uppercase, strict=False)
-    )
+    numbers = {key: str(n) for n, key in enumerate(reader, 1)} | dict(zip(annex, ascii_uppercase, strict=False))
     return {"sections": {section.key: section for section in sections}, "numbers": numbers}
 
 

@@ -35,9 +35,7 @@ def compare(view: View, against: str) -> Comparison:
         theirs, other = view.model_name("fh", benchmarked=moved), view.raw_fit("fh", benchmarked=moved)["cv"]
         if resolved["selected"] == "fh":
             if resolved["best_sc"] is None:
-                raise NothingToShow(
-                    "The results have no model to set against FH. Add [clusters] to the study."
-                )
+                raise NothingToShow("The results have no model to set against FH. Add [clusters] to the study.")
             ours = view.model_name(resolved["best_sc"])
             cv = view.raw_fit(resolved["best_sc"], benchmarked=moved)["cv"]
     else:
@@ -89,6 +87,4 @@ def quality_counts(view: View) -> pd.DataFrame:
 def out_of_range(view: View) -> int:
     """How many estimates the indicator cannot take, as a model on the plain scale may give."""
     estimates, indicator = view.results.estimates["estimate"], view.study.indicator
-    return int(
-        (((estimates < 0) & (indicator != "real")) | ((estimates > 1) & (indicator == "proportion"))).sum()
-    )
+    return int((((estimates < 0) & (indicator != "real")) | ((estimates > 1) & (indicator == "proportion"))).sum())

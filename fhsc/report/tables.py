@@ -10,10 +10,10 @@ from fhsc.report.view import NothingToShow, View
 from fhsc.report.words import COUNT, ONE_DECIMAL, PERCENT, THREE_DECIMALS, Style
 
 
-def head(view: View, key: str) -> str:
-    """The head of a column on the indicator's scale."""
+def head(view: View, key: str, *, points: bool = False) -> str:
+    """The head of a column on the indicator's scale: of values, or with `points` of differences."""
     text = view.words(f"heads.{key}")
-    return view.words("format.in_percent", head=text) if view.style.percent else text
+    return view.words("format.in_points" if points else "format.in_percent", head=text) if view.style.percent else text
 
 
 def key_to_marks(view: View) -> str:
@@ -24,6 +24,7 @@ def key_to_marks(view: View) -> str:
         words("notes.caution", mark=MARKS["caution"]) if rule.caution is not None else "",
         words("notes.unreliable", mark=MARKS["unreliable"]) if not view.suppress else "",
         words("notes.withheld", mark=WITHHELD) if view.suppress else "",
+        words("notes.log_cv") * (rule.measure == "log_cv"),
     )
 
 
@@ -61,9 +62,7 @@ def area_table(view: View, rows: pd.DataFrame, caption: str, *, codes: bool = Fa
 def comparison_table(view: View) -> Table:
     """The chosen areas under the direct estimator, FH, the best FH-SC model and the published estimator."""
     words, resolved, rows = view.words, view.resolved, chosen_areas(view)
-    columns = [
-        Column(words("heads.area"), rows["label"] if rows["name"].duplicated().any() else rows["name"])
-    ]
+    columns = [Column(words("heads.area"), rows["label"] if rows["name"].duplicated().any() else rows["name"])]
     columns += _clustering(view, rows) + _direct(view, rows, brief=True)
     published = (resolved["selected"], bool(resolved["benchmarked"]))
     plain_and_moved = [(model, moved) for model in ("fh", resolved["best_sc"]) for moved in (False, True)]
@@ -71,7 +70,7 @@ def comparison_table(view: View) -> Table:
     for model, moved in shown if published in shown else [*shown, published]:
         final = (model, moved) == published
         fit = rows if final else view.fit(model, benchmarked=moved).iloc[rows.index]
-        group = view.model_name(model, benchmarked=moved) if (model, moved) in shown else words("heads.final")
+        group = view.model_name(model) + "-B" * moved if (model, moved) in shown else words("heads.final")
         hidden = fit["withheld"]
         columns += [
             Column(words("heads.brief"), fit["estimate"], view.style, group, fit["flag"], hidden, final),
@@ -79,6 +78,8 @@ def comparison_table(view: View) -> Table:
         ]
     note = sentences(
         words("notes.comparison_percent" if view.style.percent else "notes.comparison"),
+        words("notes.sc") * (resolved["best_sc"] is not None),
+        words("notes.benchmarked") * bool(resolved["benchmarked"]),
         words("notes.bootstrap_cv") if resolved["mse"] == "bootstrap" else "",
         key_to_marks(view),
         "" if rows["sampled"].all() else words("notes.unsampled"),
@@ -96,9 +97,7 @@ def region_table(view: View) -> Table:
         Column(words("heads.sampled"), rows["sampled"], COUNT, words("heads.areas")),
         *_published(view, rows, words("heads.published")),
     ]
-    return Table(
-        words("regions.table"), columns, key_to_marks(view), strong_rows=np.flatnonzero(nation).tolist()
-    )
+    return Table(words("regions.table"), columns, key_to_marks(view), strong_rows=np.flatnonzero(nation).tolist())
 
 
 def criteria_table(view: View) -> Table:
@@ -111,7 +110,8 @@ def criteria_table(view: View) -> Table:
     columns = [Column(words("heads.model"), names)]
     for key in ("loo", "dic", "epd_absolute", "epd_squared"):
         columns.append(Column(words(f"criteria.{key}"), rows[key], fitting(rows[key], 4, least=1)))
-    columns.append(Column(words("heads.weight"), rows["weight"], THREE_DECIMALS))
+    weights = rows["weight"].where(rows["benchmarked"] == view.resolved["benchmarked"])
+    columns.append(Column(words("heads.weight"), weights, THREE_DECIMALS))
     chosen = np.flatnonzero(rows["selected"].to_numpy(bool)).tolist()
     return Table(words("choice.table"), filled(columns), words("choice.note"), strong_rows=chosen)
 
@@ -132,9 +132,7 @@ def _direct(view: View, rows: pd.DataFrame, *, brief: bool = False) -> list[Colu
     value = words("heads.brief") if brief else head(view, "estimate")
     return [
         Column(value, rows["direct"], view.style, group, rows["direct_flag"], hidden),
-        Column(
-            words("heads.brief_cv" if brief else "heads.cv"), rows["direct_cv"], PERCENT, group, None, hidden
-        ),
+        Column(words("heads.brief_cv" if brief else "heads.cv"), rows["direct_cv"], PERCENT, group, None, hidden),
     ]
 
 
@@ -161,7 +159,5 @@ def _clustering(view: View, rows: pd.DataFrame) -> list[Column]:
         covariates = view.detail("clustering").set_index("area")
         for name in covariates:
             values = covariates[name]
-            columns.append(
-                Column(view.label(str(name)), values.reindex(rows["area"]), fitting(values), group)
-            )
+            columns.append(Column(view.label(str(name)), values.reindex(rows["area"]), fitting(values), group))
     return columns if len(columns) > 1 else [replace(column, group="") for column in columns]

@@ -44,9 +44,7 @@ class View:
     def of(cls, results: Results, language: str | None = None) -> "View":
         """The results in that language, or in the study's."""
         study = Study.model_validate(results.run["settings"])
-        return cls(
-            results, study, Words(load_language(language or study.language, overrides_in(results.assets)))
-        )
+        return cls(results, study, Words(load_language(language or study.language, overrides_in(results.assets))))
 
     @property
     def resolved(self) -> Any:
@@ -83,9 +81,7 @@ class View:
     def areas(self) -> pd.DataFrame:
         """The published table, with `withheld`, `direct_withheld` and a `label` that no two areas share."""
         frame = self._withhold(self.results.estimates.reset_index(drop=True))
-        hidden = frame["sampled"] & (
-            frame["withheld"] | (frame["direct_flag"].isin(FLAGS[2:]) & self.suppress)
-        )
+        hidden = frame["sampled"] & (frame["withheld"] | (frame["direct_flag"].isin(FLAGS[2:]) & self.suppress))
         frame.loc[hidden | ~frame["sampled"], _DIRECT] = np.nan
         label = frame["name"].fillna(frame["area"])
         for detail in ("region", "area"):

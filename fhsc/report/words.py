@@ -26,6 +26,7 @@ class Style:
     decimals: int = 0
     percent: bool = False
     significant: int | None = None
+    never_zero: bool = False  # show `<0.001` rather than `0.000`
 
 
 COUNT = Style()
@@ -42,9 +43,7 @@ class Words:
     def __init__(self, language: Language) -> None:
         self._phrases = language.phrases
         self._locale = Locale.parse(language.phrases["locale"].replace("-", "_"))
-        self._symbols = str.maketrans(
-            {".": get_decimal_symbol(self._locale), ",": get_group_symbol(self._locale)}
-        )
+        self._symbols = str.maketrans({".": get_decimal_symbol(self._locale), ",": get_group_symbol(self._locale)})
         self._whole = self._locale.decimal_formats[None].pattern.split(";")[0].split(".")[0]
         self._written: dict[str, str] = {}
         self.tag = str(self._locale).replace("_", "-")
@@ -81,6 +80,8 @@ class Words:
                 return f"{mantissa.translate(self._symbols)}e{int(exponent)}".replace("-", "−")
             decimals = max(0, style.significant - 1 - exact.adjusted())
         rounded = exact.quantize(Decimal(1).scaleb(-decimals), context=_ROUNDING)
+        if style.never_zero and not rounded:
+            return "<" + self.number(10.0**-decimals, Style(decimals))
         key = str(rounded)
         if key not in self._written:
             pattern = parse_pattern(self._whole + ("." + "0" * decimals if decimals else ""))
@@ -114,9 +115,10 @@ class Words:
 
     def _fill(self, template: str, values: Mapping[str, Any]) -> str:
         # Not str.format, which would let a language file reach into attributes.
-        parts = []
+        parts: list[str] = []
         for literal, name, spec, conversion in Formatter().parse(template):
-            parts.append(literal)
+            stopped = bool(parts) and parts[-1].endswith(".")  # by a name such as "Bogotá, D.C."
+            parts.append(literal.removeprefix(".") if stopped else literal)
             if name is not None:
                 value = values[name]
                 text = format(repr(value) if conversion == "r" else value, spec or "")

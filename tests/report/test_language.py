@@ -70,8 +70,8 @@ def test_dates_lists_and_plurals_follow_the_language():
     spanish = words("es")
     assert spanish.date(datetime.date(2030, 3, 5)) == "5 de marzo de 2030"
     assert spanish.listed("abc") == "a, b y c"
-    assert spanish("findings.caution", count=1).startswith("Una estimación debe")
-    assert spanish("findings.caution", count=12000).startswith("12.000 estimaciones deben")
+    assert spanish("findings.caution", count=1).endswith("en un área.")
+    assert spanish("findings.caution", count=12000).endswith("en 12.000 áreas.")
 
 
 def test_a_warning_is_translated_by_code_or_else_kept_in_english():

@@ -55,7 +55,7 @@ def test_a_wrong_option_lists_the_right_ones(results):
 def test_maps_share_their_classes_and_shade_each_area_by_its_own(results):
     direct, final = (plots.area_map(results, value=value, ax=axes()) for value in ("direct", "estimate"))
     assert key(direct)[:-1] == key(final)[:-1]
-    assert (key(direct)[-1], key(final)[-1]) == ("No value", "Unsampled (hatched)")
+    assert (key(direct)[-1], key(final)[-1]) == ("No direct estimate", "Unsampled")
     swatches = [patch.get_facecolor() for patch in final.get_legend().get_patches()]
     for estimate, fill in zip(
         results.estimates["estimate"], final.collections[0].get_facecolors(), strict=True

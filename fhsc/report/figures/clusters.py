@@ -46,16 +46,12 @@ def elbow(view: View, ax: Axes, on: str = "covariates") -> Axes:
         else:
             ax.plot(rows["count"], rows[column], color=GREY, linewidth=0.4, zorder=1)
     ring = words("figures.chosen")
-    ax.plot(
-        chosen["count"], chosen[column], "o", markersize=10, mfc="none", color=colours(view)[1], label=ring
-    )
+    ax.plot(chosen["count"], chosen[column], "o", markersize=10, mfc="none", color=colours(view)[1], label=ring)
     ax.set_ylim(bottom=0)
     numbers(view, ax.xaxis, whole=True)
     numbers(view, ax.yaxis)
     legend(ax, loc="upper right")
-    return finish(
-        ax, x=words("figures.cluster_count"), y=words("figures.wss"), title=words(f"figures.wss_{on}")
-    )
+    return finish(ax, x=words("figures.cluster_count"), y=words("figures.wss"), title=words(f"figures.wss_{on}"))
 
 
 def adjacency(view: View, ax: Axes) -> Axes:

@@ -19,9 +19,7 @@ def variance_fit(view: View, ax: Axes) -> Axes:
         raise NothingToShow("The variances were not smoothed, so there is no fit to show.")
     usable = frame[(frame["variance"] > 0) & (frame["reason"].fillna("") == "")]
     options = dots(len(frame))
-    ax.scatter(
-        usable["fitted_variance"], usable["variance"], color=accent, label=words("figures.raw"), **options
-    )
+    ax.scatter(usable["fitted_variance"], usable["variance"], color=accent, label=words("figures.raw"), **options)
     used = words("figures.used")
     ax.scatter(frame["fitted_variance"], frame["smoothed_variance"], color=primary, label=used, **options)
     ends = [frame["fitted_variance"].min(), frame["fitted_variance"].max()]
@@ -49,7 +47,7 @@ def draws(view: View, model: str | None = None, parameter: str | None = None) ->
 def trace(view: View, ax: Axes, model: str | None = None, parameter: str | None = None) -> Axes:
     words, primary = view.words, colours(view)[0]
     frame, title = _one_parameter(view, model, parameter)
-    wide = frame["value"].min() > 0 and frame["value"].max() / frame["value"].min() > 30
+    wide = frame["value"].min() > 0 and frame["value"].max() > 10 * frame["value"].median()
     if frame["running_mean"].isna().all():
         nodes = frame[frame["weight"] > 1e-4 * frame["weight"].max()]
         ax.vlines(nodes["value"], 0, nodes["weight"], color=primary, linewidth=1.2, rasterized=True)
@@ -61,7 +59,7 @@ def trace(view: View, ax: Axes, model: str | None = None, parameter: str | None 
         ax.set_yscale("log" if wide else "linear")
         x, y = words("figures.draw"), ""
     numbers(view, ax.xaxis)
-    numbers(view, ax.yaxis)
+    numbers(view, ax.yaxis, most=3)
     return finish(ax, x=x, y=y, title=title)
 
 
@@ -69,11 +67,12 @@ def running_mean(view: View, ax: Axes, model: str | None = None, parameter: str 
     frame, title = _one_parameter(view, model, parameter)
     if frame["running_mean"].isna().all():
         raise NothingToShow("That model was integrated by quadrature, which has no running mean. Use trace.")
+    frame = frame.iloc[len(frame) // 50 :]  # the mean of the first few draws would set the scale
     ax.plot(frame["draw"], frame["running_mean"], color=colours(view)[1], linewidth=1.1)
     ax.axhline(frame["running_mean"].iloc[-1], color=GREY, linewidth=0.6, zorder=1)
     numbers(view, ax.xaxis)
-    numbers(view, ax.yaxis)
-    return finish(ax, x=view.words("figures.draw"), y=view.words("figures.running_mean"), title=title)
+    numbers(view, ax.yaxis, most=3)
+    return finish(ax, x=view.words("figures.draw"), y=view.words("heads.mean"), title=title)
 
 
 def residuals(view: View, ax: Axes, model: str | None = None, kind: str = "residual") -> Axes:
@@ -82,9 +81,7 @@ def residuals(view: View, ax: Axes, model: str | None = None, kind: str = "resid
     words, frame = view.words, view.detail("residuals")
     saved = list(frame["model"].unique())
     model = model or (view.resolved["selected"] if view.resolved["selected"] in saved else saved[0])
-    frame = (
-        frame[frame["model"] == model].dropna(subset=kind).merge(view.areas[["area", "cluster"]], on="area")
-    )
+    frame = frame[frame["model"] == model].dropna(subset=kind).merge(view.areas[["area", "cluster"]], on="area")
     if frame.empty:
         raise NothingToShow(f"The results have no {kind} for {model!r}. Use one of: {some(saved)}.")
     palette = cluster_colours(view)
@@ -103,7 +100,7 @@ def residuals(view: View, ax: Axes, model: str | None = None, kind: str = "resid
         ax.axhline(level, color=GREY, linewidth=0.6, linestyle="--" if level else "-", zorder=0.9)
     reach = max(3.0, 1.08 * float(frame[kind].abs().max()))
     ax.set_ylim(-reach, reach)
-    numbers(view, ax.yaxis)
+    numbers(view, ax.yaxis, most=4)
     x = words("heads.cluster" if clustered else "figures.sampled_areas")
     return finish(ax, x=x, y=words(f"figures.{kind}"), title=view.model_name(model), grid="")
 

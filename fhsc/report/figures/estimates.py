@@ -8,6 +8,7 @@ from fhsc.report.figures.style import CATEGORIES, GREY, INK, colours, dots, fini
 from fhsc.report.tables import head
 from fhsc.report.view import NothingToShow, View
 
+PALE = "#c8d4e2"
 NORMAL_95 = 1.959964
 MOST_NAMED = 60  # regions whose names fit beside a figure
 
@@ -18,16 +19,14 @@ def ranked_estimates(view: View, ax: Axes) -> Axes:
     if areas.empty:
         raise NothingToShow("Every estimate is suppressed.")
     rank, options = np.arange(1, len(areas) + 1), dots(len(areas))
-    width = float(np.clip(300 / len(areas), 0.3, 2.5))
-    interval = words("figures.interval")
-    ax.vlines(
-        rank, areas["lower"], areas["upper"], color="#c3d0de", lw=width, label=interval, rasterized=True
-    )
-    ax.scatter(rank, areas["direct"], color=accent, label=words("heads.direct_estimate"), **options)
-    ax.scatter(rank, areas["estimate"], color=primary, label=words("heads.published"), **options)
+    width = float(np.clip(520 / len(areas), 0.3, 3.0))
+    ax.plot([], [], color=PALE, linewidth=5, label=words("figures.interval"))
+    ax.vlines(rank, areas["lower"], areas["upper"], color=PALE, linewidth=width)
+    ax.scatter(rank, areas["direct"], color=accent, label=words("heads.direct_estimate"), zorder=3, **options)
+    ax.scatter(rank, areas["estimate"], color=primary, label=words("heads.published"), zorder=4, **options)
     ax.margins(x=0.01)
     numbers(view, ax.xaxis, whole=True)
-    numbers(view, ax.yaxis, percent=view.style.percent)
+    numbers(view, ax.yaxis, percent=view.style.percent, most=8)
     legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, markerscale=1.6, borderaxespad=0.2)
     return finish(ax, x=words("figures.ranked_areas"), y=head(view, "estimate"))
 
@@ -78,7 +77,7 @@ def posterior(view: View, ax: Axes, area: str | None = None) -> Axes:
         colour = accent if moved else primary
         label = words("figures.benchmarked" if moved else "figures.posterior")
         ax.plot(curve["value"], curve["density"], "--" if moved else "-", color=colour, lw=1.3, label=label)
-        ax.fill_between(curve["value"], curve["density"], color=colour, alpha=0.1, linewidth=0)
+        ax.fill_between(curve["value"], curve["density"], color=colour, alpha=0.12 * (not moved), linewidth=0)
     top = min(float(curves["density"].max()), 3 * height)  # a benchmark can pin an area to a spike
     if np.isfinite(row["direct"]) and np.isfinite(row["direct_variance"]):
         reach = NORMAL_95 * np.sqrt(row["direct_variance"])
@@ -87,9 +86,9 @@ def posterior(view: View, ax: Axes, area: str | None = None) -> Axes:
         ax.plot(ends, [-0.08 * top] * 3, "o-", markevery=[1], markersize=4, lw=1.1, color=INK, label=label)
     ax.axhline(0, color=GREY, linewidth=0.4)
     ax.set(ylim=(-0.16 * top, 1.06 * top), yticks=[])
-    numbers(view, ax.xaxis, percent=view.style.percent)
+    numbers(view, ax.xaxis, percent=view.style.percent, most=5)
     legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
-    finish(ax, x=head(view, "estimate"), title=fold(row["label"], 34), grid="")
+    finish(ax, x=head(view, "estimate"), title=fold(row["label"], 30), grid="")
     ax.spines["left"].set_visible(False)
     return ax
 
@@ -109,6 +108,4 @@ def benchmark_shifts(view: View, ax: Axes) -> Axes:
     for axis in (ax.xaxis, ax.yaxis):
         numbers(view, axis, percent=view.style.percent)
     legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, markerscale=1.6, borderaxespad=0.2)
-    return finish(
-        ax, x=head(view, "before"), y=words("heads.shift_points" if view.style.percent else "heads.shift")
-    )
+    return finish(ax, x=head(view, "before"), y=head(view, "shift", points=True))

@@ -6,22 +6,23 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.patches import Patch, PathPatch
+from matplotlib.colors import to_rgba_array
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from fhsc.arrays import Bools, Floats
 from fhsc.errors import InputError
-from fhsc.report.figures.style import BLANK, cluster_colours, finish, fold, legend
+from fhsc.report.figures.style import BLANK, INK, cluster_colours, finish, fold, legend
 from fhsc.report.view import NothingToShow, View
 
 VALUES = ("estimate", "direct", "cv", "direct_cv", "cluster")
 WITHHELD = "#8c8c8c"
-HATCH = "//////"
-UNDER_HATCH = "#8aa2ba"
-HATCHED_AT_ONCE = 500  # areas in one path: few calls to the renderer, and none too large for it
+LUMINANCE = np.array([0.299, 0.587, 0.114])
 CV_BREAKS = np.array([0.05, 0.1, 0.15, 0.2, 0.3, 0.5])
 
 
@@ -42,21 +43,22 @@ def area_map(view: View, ax: Axes, value: str = "estimate", *, titled: bool = Tr
         hidden = areas["direct_withheld" if value.startswith("direct") else "withheld"].to_numpy(bool)
         fills, key = _classes(view, areas[value].to_numpy(float), hidden, cv=value.endswith("cv"))
         if (areas[value].isna().to_numpy() & ~hidden).any():
-            key.append(_swatch(BLANK, words("figures.no_value")))
+            key.append(_swatch(BLANK, words("figures.no_direct" if value == "direct" else "figures.no_value")))
     edge = 0.4 if len(paths) < 300 else 0.15 if len(paths) < 5000 else 0.0
-    ax.add_collection(
-        PathCollection(paths, facecolors=fills, edgecolors="#5c6670", linewidths=edge), autolim=False
-    )
+    ax.add_collection(PathCollection(paths, facecolors=fills, edgecolors="#5c6670", linewidths=edge), autolim=False)
     if unsampled.any() and not value.startswith("direct"):
-        marked = [path for path, mark in zip(paths, unsampled, strict=True) if mark]
-        for start in range(0, len(marked), HATCHED_AT_ONCE):
-            joined = Path.make_compound_path(*marked[start : start + HATCHED_AT_ONCE])
-            ax.add_artist(_hatched(PathPatch(joined, facecolor="none")))
-        key.append(_hatched(Patch(facecolor=UNDER_HATCH, label=words("figures.unsampled"))))
+        shades = to_rgba_array(fills)[unsampled]
+        inks = np.where(shades[:, :3] @ LUMINANCE < 0.45, "white", INK)
+        x, y, room = np.array([_inside(path) for path, mark in zip(paths, unsampled, strict=True) if mark]).T
+        across = np.minimum(2.0, 90 * room / np.ptp(corners, axis=0).max())  # points; smaller in small areas
+        ax.scatter(x, y, s=across**2, c=inks.tolist(), linewidths=0)
+        key.append(
+            Line2D([], [], linestyle="", marker="o", markersize=1.8, color=INK, label=words("figures.unsampled"))
+        )
     margin = 0.01 * (corners[1] - corners[0]).max()
     ax.set(xlim=corners[:, 0] + [-margin, margin], ylim=corners[:, 1] + [-margin, margin], aspect=aspect)
     ax.set_axis_off()
-    legend(ax, key, loc="center left", bbox_to_anchor=(1.0, 0.5))
+    legend(ax, key, loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.4)
     return finish(ax, title=words(f"figures.map.{value}") * titled, grid="")
 
 
@@ -74,18 +76,24 @@ def _shapes(view: View) -> Mapping[str, list[list[Floats]]]:
     return boundaries.shapes
 
 
-def _hatched(patch: Patch) -> Patch:
-    patch.set(hatch=HATCH, edgecolor="white", linewidth=0)
-    if hasattr(patch, "set_hatch_linewidth"):  # since Matplotlib 3.10
-        patch.set_hatch_linewidth(0.35)
-    return patch
+def _inside(path: Path) -> tuple[float, float, float]:
+    """The middle and width of an area's widest stretch at its mean latitude. A centroid may lie outside it."""
+    x, y = np.asarray(path.vertices).T
+    level = y.mean()
+    start = np.flatnonzero(((y[:-1] > level) != (y[1:] > level)) & (np.asarray(path.codes)[1:] == Path.LINETO))
+    if len(start) < 2:
+        return x[0], y[0], 0.0
+    crossings = np.sort(x[start] + (level - y[start]) * (x[start + 1] - x[start]) / (y[start + 1] - y[start]))
+    spans = crossings[: len(start) // 2 * 2].reshape(-1, 2)
+    left, right = spans[np.argmax(spans[:, 1] - spans[:, 0])]
+    return (left + right) / 2, level, right - left
 
 
-def _swatch(colour: Any, label: str) -> Patch:
+def _swatch(colour: Any, label: str) -> Artist:
     return Patch(facecolor=colour, edgecolor="#5c6670", linewidth=0.3, label=label)
 
 
-def _classes(view: View, values: Floats, hidden: Bools, *, cv: bool) -> tuple[list[Any], list[Patch]]:
+def _classes(view: View, values: Floats, hidden: Bools, *, cv: bool) -> tuple[list[Any], list[Artist]]:
     words = view.words
     breaks = CV_BREAKS if cv else _breaks(view)
     scale = colormaps["YlOrBr" if cv else "YlGnBu"](np.linspace(0.08, 0.92, len(breaks) + 1))

@@ -25,11 +25,11 @@ def cv_ratios(view: View, ax: Axes, against: str = "direct") -> Axes:
     ax.axhline(1, color=INK, linewidth=0.7)
     if ratios[0] > 0 and ratios[-1] / ratios[0] > 8:
         ax.set_yscale("log")
+    low, high = ax.get_ylim()  # with room above for the legend
+    ax.set_ylim(low, high * (high / low) ** 0.25 if ax.get_yscale() == "log" else high + 0.25 * (high - low))
     numbers(view, ax.xaxis, percent=True)
     numbers(view, ax.yaxis)
-    legend(
-        ax, loc="upper left", bbox_to_anchor=(0, -0.2), borderaxespad=0, markerscale=1.6, handletextpad=0.2
-    )
+    legend(ax, loc="upper left", markerscale=1.6, handletextpad=0.2, borderaxespad=0)
     title = words("figures.against", ours=comparison.ours, theirs=comparison.theirs)
     return finish(ax, x=words("figures.ranked_share"), y=words("figures.cv_ratio"), title=title)
 
@@ -50,7 +50,7 @@ def model_errors(view: View, ax: Axes, measure: str = "rmse") -> Axes:
     ax.set_ylim(len(estimators) - 0.4, -0.6)
     ax.set_xlim(left=0)
     numbers(view, ax.xaxis, percent=measure == "cv" or view.style.percent)
-    return finish(ax, x=view.words("heads.cv") if measure == "cv" else head(view, "rmse"), grid="x")
+    return finish(ax, x=view.words("heads.cv") if measure == "cv" else head(view, "rmse", points=True), grid="x")
 
 
 def quality(view: View, ax: Axes) -> Axes:
@@ -64,9 +64,7 @@ def quality(view: View, ax: Axes) -> Axes:
         if widths.any():
             ax.barh([0, 1], widths, left=start, height=0.68, color=fill, label=words(f"flags.{flag}"))
         for row in np.flatnonzero(widths > 0.05 * total).tolist():
-            text = ax.text(
-                start[row] + widths[row] / 2, row, words.number(widths[row]), ha="center", va="center"
-            )
+            text = ax.text(start[row] + widths[row] / 2, row, words.number(widths[row]), ha="center", va="center")
             labels.append((text, "white" if flag in ("ok", "unreliable") else INK))
         start += widths
     ax.set_yticks([0, 1], [words("quality.rows.direct"), words("quality.rows.published")])
@@ -92,7 +90,7 @@ def mspe_against_cpmse(view: View, ax: Axes, model: str = "fh") -> Axes:
     ax.plot([0, top], [0, top], color=INK, linewidth=0.7, zorder=0.9)
     ax.set(xlim=(0, top), ylim=(0, top))
     for axis in (ax.xaxis, ax.yaxis):
-        numbers(view, axis, percent=view.style.percent)
+        numbers(view, axis, percent=view.style.percent, most=4)
     legend(ax, loc="upper left", markerscale=1.6)
-    x, y = head(view, "root_mspe"), head(view, "root_cpmse")
+    x, y = head(view, "root_mspe", points=True), head(view, "root_cpmse", points=True)
     return finish(ax, x=x, y=y, title=view.model_name(model), grid="xy")

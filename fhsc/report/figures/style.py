@@ -41,8 +41,8 @@ def cluster_colours(view: View) -> dict[str, Any]:
 
 
 def dots(count: int) -> dict[str, Any]:
-    """Scatter options that suit that many points. They are drawn as pixels, which keeps the PDF light."""
-    return {"s": 16 if count < 100 else 8 if count < 2000 else 2, "linewidths": 0, "rasterized": True}
+    """Scatter options that suit that many points."""
+    return {"s": 16 if count < 100 else 8 if count < 2000 else 2, "linewidths": 0, "rasterized": count > 2000}
 
 
 def fold(text: str, width: int, lines: int = 2) -> str:
@@ -51,17 +51,19 @@ def fold(text: str, width: int, lines: int = 2) -> str:
     return "\n".join(folded[:lines]) + "…" * (len(folded) > lines)
 
 
-def numbers(view: View, axis: Axis, *, percent: bool = False, whole: bool = False) -> None:
+def numbers(view: View, axis: Axis, *, percent: bool = False, whole: bool = False, most: int = 6) -> None:
     """Round ticks in the language's format. Call it after the data are drawn and the scale is set."""
     if axis.get_scale() == "log":
         low, high = sorted(axis.get_view_interval())
         if high / low < 4:
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         else:
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,), numticks=8))
+            axis.set_major_locator(
+                LogLocator(subs=(1, 2, 5) if high / low < 10 ** (most / 2.5) else (1,), numticks=most + 1)
+            )
         axis.set_minor_formatter(NullFormatter())
     else:
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
+        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
     span = abs(float(axis.get_view_interval()[1] - axis.get_view_interval()[0]))
     zero = 0.0 if axis.get_scale() == "log" else span * 1e-9
 
@@ -101,9 +103,7 @@ def letter(text: Text, *, strong: bool = False) -> None:
     """Set text in the report's font, never as mathematics. Other scripts go to Matplotlib's own font."""
     size = SIZE + strong
     if set(map(ord, text.get_text().replace("\n", ""))) <= _letters():
-        text.set_fontproperties(
-            FontProperties(fname=TEMPLATES / (SEMIBOLD if strong else REGULAR), size=size)
-        )
+        text.set_fontproperties(FontProperties(fname=TEMPLATES / (SEMIBOLD if strong else REGULAR), size=size))
     else:
         text.set_fontsize(size - 1)
     text.set_parse_math(False)
