@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from fhsc.errors import InputError
 from fhsc.fictavia.country import example, study_text
 
 
@@ -16,6 +17,9 @@ def write_example(folder: str | Path, *, seed: int = 1) -> Path:
         "study.toml": study_text(country.areas),
     }
     folder = Path(folder)
+    for name, text in texts.items():
+        if (folder / name).exists() and (folder / name).read_bytes() != text.encode():
+            raise InputError(f"The example would overwrite {folder / name}, which differs. Name another folder.")
     folder.mkdir(parents=True, exist_ok=True)
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8", newline="\n")

@@ -91,7 +91,7 @@ def summary(results: Results) -> list[str]:
         results.run["settings"]["title"] or "Small area estimates",
         f"{len(areas):,} areas, {len(sampled):,} sampled. "
         f"Published: {model}{'; benchmarked' if resolved['benchmarked'] else ''}.",
-        f"Median CV in sampled areas: {sampled['cv'].median():.1%}, against {sampled['direct_cv'].median():.1%} direct.",
+        f"Median CV where sampled: {sampled['cv'].median():.1%}, against {sampled['direct_cv'].median():.1%} direct.",
         "Quality: " + ", ".join(f"{flags.get(flag, 0):,} {flag}" for flag in ("ok", "caution", "unreliable")) + ".",
         f"Warnings: {len(results.warnings)}.",
     ]

@@ -1,0 +1,43 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import fhsc
+
+pytestmark = pytest.mark.filterwarnings("ignore::fhsc.FhscWarning", "error::RuntimeWarning")
+
+
+def table(shared, name):
+    return pd.read_csv(shared / "data" / name)
+
+
+def test_colombian_poverty(shared):
+    results = fhsc.run(shared / "studies/colombia_poverty.toml")
+    estimates, population = results.estimates, table(shared, "colombia_geih2018_poverty.csv")["population"]
+    assert (len(estimates), estimates["sampled"].sum()) == (1122, 379)
+    assert np.average(estimates["estimate"], weights=population) == pytest.approx(0.30, abs=1e-10)
+    assert len(results.run["resolved"]["models"]) == 6 and results.details["convergence"]["converged"].all()
+
+
+def test_colombian_internet_beats_the_direct_estimates_against_the_census(shared):
+    estimates = fhsc.run(shared / "studies/colombia_internet.toml").estimates
+    census = table(shared, "colombia_municipalities_2018.csv")
+    truth, sampled = census["internet_share"], estimates["sampled"]
+    assert sampled.sum() == 294
+    assert np.average(estimates["estimate"], weights=census["households"]) == pytest.approx(0.4354, abs=1e-10)
+    assert estimates["lower"].min() >= 0 and estimates["upper"].max() <= 1
+    assert estimates["mse"].min() > 0 and np.isfinite(estimates["cv"]).all()
+    assert ((estimates["estimate"] - truth)[sampled] ** 2).mean() < ((estimates["direct"] - truth) ** 2).mean()
+    assert truth.between(estimates["lower"], estimates["upper"])[sampled].mean() > 0.9  # of 294, in one survey
+
+
+def test_no_dominican_area_is_taken_as_known_exactly(shared):
+    estimates = fhsc.run(shared / "studies/dominican_poverty.toml").estimates
+    assert len(estimates) == 155 and estimates["estimate"].between(0.01, 0.9).all()
+    assert np.sqrt(estimates["mse"]).min() > 0.005
+
+
+def test_milk_matches_sae(shared):
+    models = fhsc.run(shared / "studies/milk.toml").models.query("method == 'eblup'")
+    expected = pd.read_csv(shared / "reference/milk_expected.csv").query("fit == 'reml'")
+    np.testing.assert_allclose(models[["estimate", "mse"]], expected[["estimate", "mse"]], rtol=1e-7)

@@ -1,0 +1,51 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import fhsc
+
+pytestmark = pytest.mark.filterwarnings("ignore::fhsc.FhscWarning", "error::RuntimeWarning")
+
+
+def gradient(seed, count=150):
+    """No clusters at all, and sampling errors large enough for the clustering to fit them."""
+    rng = np.random.default_rng(seed)
+    x, z = rng.uniform(size=(2, count))
+    truth = 0.3 + 0.1 * x + 0.05 * z + rng.normal(0, 0.03, count)
+    variance = rng.uniform(0.003, 0.01, count)
+    direct = truth + rng.normal(0, np.sqrt(variance))
+    return pd.DataFrame({"id": range(count), "x": x, "z": z, "y": direct, "v": variance, "truth": truth, "w": 1.0})
+
+
+def run(areas, benchmark=None, **model):
+    study = {
+        "areas": {"id": "id", "direct": "y", "variance": "v", "weights": "w"},
+        "clusters": {"covariates": ["z"], "count": 3, "use_direct": True},
+        "model": {"formula": "x", "draws": 400, "replicates": 20, "models": ["fh", "fh-sc2"]} | model,
+    }
+    return fhsc.run(study | ({"benchmark": benchmark} if benchmark else {}), areas=areas)
+
+
+def test_the_published_error_is_honest_where_cpmse_is_not():
+    pooled = pd.concat(
+        run(areas, select="fh-sc2").estimates.assign(truth=areas["truth"]) for areas in map(gradient, range(6))
+    )
+    true_mse = ((pooled["estimate"] - pooled["truth"]) ** 2).mean()
+    assert pooled["cpmse"].mean() < 0.5 * true_mse
+    assert 0.8 < pooled["mse"].mean() / true_mse < 1.3
+    assert pooled["truth"].between(pooled["lower"], pooled["upper"]).mean() > 0.92
+
+
+def test_a_flattered_criterion_does_not_choose():
+    results = run(gradient(1), select="dic", replicates=10)
+    assert results.criteria.set_index("model")["dic"].idxmin() == "fh-sc2"
+    assert results.run["resolved"]["selected"] == "fh"
+    assert {"criterion_flattered", "bootstrap_mse"} <= {notice["code"] for notice in results.run["notices"]}
+
+
+def test_a_far_target_still_adds_to_the_error_and_row_order_changes_nothing():
+    areas, benchmark = gradient(2), {"weights": "w", "targets": [{"value": 0.6}]}
+    estimates = run(areas, benchmark, replicates=10).estimates
+    assert (estimates["mse"] > (estimates["estimate"] - estimates["unbenchmarked"]) ** 2).all()
+    reversed_ = run(areas[::-1], benchmark, replicates=10).estimates[::-1].reset_index(drop=True)
+    pd.testing.assert_frame_equal(reversed_, estimates, rtol=1e-6)
