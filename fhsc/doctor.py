@@ -81,9 +81,7 @@ def describe(findings: Sequence[Finding]) -> str:
     return "\n".join([*lines, "", "Estimation needs none of these."])
 
 
-def _finding(
-    name: str, purpose: str, version: str | None, remedy: str, problem: str | None = None
-) -> Finding:
+def _finding(name: str, purpose: str, version: str | None, remedy: str, problem: str | None = None) -> Finding:
     present = version is not None and problem is None
     return Finding(name, present, version, None if present else remedy, purpose, problem)
 
@@ -91,8 +89,9 @@ def _finding(
 def _rpy2(r_version: str | None, family: str) -> Finding:
     version = _installed("rpy2")
     problem = rpy2_problem() if version else None
+    remedy = install_rpy2(r_version, family, replace=version is not None)
     purpose = "running R in this process (Rscript serves otherwise)"
-    return _finding("rpy2", purpose, version, install_rpy2(r_version, family), problem)
+    return _finding("rpy2", purpose, version, remedy, problem)
 
 
 def _installed(distribution: str) -> str | None:

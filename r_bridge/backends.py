@@ -96,9 +96,7 @@ class Rscript:
             if line.strip() == _ANSWERED:
                 return
             last_words.append(line.strip())
-        raise RError(
-            f"R ended with status {process.wait()} before it answered. {' '.join(last_words)}".strip()
-        )
+        raise RError(f"R ended with status {process.wait()} before it answered. {' '.join(last_words)}".strip())
 
     def _start(self) -> "subprocess.Popen[str]":
         try:

@@ -75,9 +75,7 @@ def fit(
     slopes = found["coefficients"][1:] * unit / spreads
     intercept = centre + found["coefficients"][0] * unit - means @ slopes
     estimates = {"estimate": centre + found["estimate"] * unit, "mse": found["mse"] * unit**2}
-    return Fit(
-        pd.DataFrame(estimates, index=areas.index), found["sigma2"] * unit**2, np.r_[intercept, slopes]
-    )
+    return Fit(pd.DataFrame(estimates, index=areas.index), found["sigma2"] * unit**2, np.r_[intercept, slopes])
 
 
 def benchmark(session: Session, areas: pd.DataFrame, target: float, *, method: str) -> pd.DataFrame:

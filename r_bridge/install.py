@@ -48,13 +48,19 @@ def install_r_packages(names: Sequence[str], family: str) -> str:
     return f'Rscript -e "{code}"'
 
 
-def install_rpy2(r_version: str | None, family: str) -> str:
+def install_rpy2(r_version: str | None, family: str, *, replace: bool = False) -> str:
     """The line that installs an rpy2 to suit this R. The newest needs R 4.5."""
     recent = r_version is not None and tuple(int(part) for part in r_version.split(".")[:2]) >= (4, 5)
-    return install_with_pip("--upgrade rpy2" if recent else "rpy2==3.5.17", family)
+    line = install_with_pip("rpy2" if recent else "rpy2==3.5.17", family)
+    # From 3.6 it comes in three parts, and any left behind would shadow an older rpy2.
+    return f"{_pip(family)} uninstall -y rpy2 rpy2-rinterface rpy2-robjects; {line}" if replace else line
 
 
-def install_with_pip(arguments: str, family: str) -> str:
+def install_with_pip(requirement: str, family: str) -> str:
     """The line that installs into this very Python."""
+    return f"{_pip(family)} install {requirement}"
+
+
+def _pip(family: str) -> str:
     python = f'& "{sys.executable}"' if family == "windows" else shlex.quote(sys.executable)  # PowerShell
-    return f"{python} -m pip install {arguments}"
+    return f"{python} -m pip"

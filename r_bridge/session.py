@@ -44,14 +44,20 @@ def open_r(backend: str = "auto") -> Iterator[Session]:
     """Start R. With "auto", through rpy2 where that works, and otherwise through Rscript."""
     if backend not in BACKENDS:
         raise ValueError(f"backend is {backend!r}. Use one of: {', '.join(BACKENDS)}.")
-    engine: Rpy2 | Rscript
-    if backend != "rscript" and rpy2_problem() is None:
-        backend, engine = "rpy2", Rpy2()
-    elif backend == "rpy2":
-        raise RUnavailableError(f"rpy2 cannot be used: {rpy2_problem()}.")
-    elif program := find_rscript():
-        backend, engine = "rscript", Rscript(program)
-    else:
-        raise RUnavailableError("R was not found, on the PATH or under R_HOME.")
+    engine = _start(backend)
     with closing(engine):
-        yield Session(backend, engine)
+        yield Session("rpy2" if isinstance(engine, Rpy2) else "rscript", engine)
+
+
+def _start(backend: str) -> Rpy2 | Rscript:
+    if backend != "rscript":
+        if (problem := rpy2_problem()) is None:
+            try:
+                return Rpy2()
+            except Exception as error:  # it started alone, but may clash with a library loaded here
+                problem = f"it does not start ({error})"
+        if backend == "rpy2":
+            raise RUnavailableError(f"rpy2 cannot be used: {problem}.")
+    if program := find_rscript():
+        return Rscript(program)
+    raise RUnavailableError("R was not found, on the PATH or under R_HOME.")

@@ -143,9 +143,7 @@ class _Comparison:
         weights = np.ones(len(estimate)) if weights is None else weights
         size, mean = float(np.abs(estimate).mean()), float(np.average(estimate, weights=weights))
         if adjustment == "ratio" and abs(mean) < 1e-4 * size:
-            return rows(
-                note="The estimates' mean is all but 0, so a ratio to it would only magnify rounding."
-            )
+            return rows(note="The estimates' mean is all but 0, so a ratio to it would only magnify rounding.")
         value = 0.98 * mean if target is None else target
         try:
             with collect():
@@ -220,6 +218,4 @@ def _problem(unreachable: str | None, versions: Mapping[str, str], table: pd.Dat
     lines = [install_r(family)] if unreachable else []
     lines += [install_r_packages(absent, family)] if absent else []
     advice = "".join(f"\n    {line}" for line in lines)
-    return f"No comparison ran. {' '.join(notes)}" + (
-        f" To install what is missing:{advice}" if lines else ""
-    )
+    return f"No comparison ran. {' '.join(notes)}" + (f" To install what is missing:{advice}" if lines else "")

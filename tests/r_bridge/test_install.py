@@ -30,3 +30,9 @@ def test_packages_come_from_debian_only_where_it_has_them():
 @pytest.mark.parametrize(("version", "pinned"), [("4.2.2", True), ("4.5.0", False), ("4.10.1", False)])
 def test_rpy2_is_pinned_for_an_older_r(version, pinned):
     assert install_rpy2(version, "debian").endswith("rpy2==3.5.17") == pinned
+
+
+def test_a_broken_rpy2_is_removed_whole_first():
+    removal, install = install_rpy2("4.2.2", "debian", replace=True).split("; ")
+    assert removal.endswith("uninstall -y rpy2 rpy2-rinterface rpy2-robjects")
+    assert install == install_rpy2("4.2.2", "debian")

@@ -13,9 +13,7 @@ RECORDED = recorded()
 
 
 @pytest.mark.parametrize("unit", [0.01, 1, 10_000])
-@pytest.mark.parametrize(
-    "case", RECORDED["fits"], ids=lambda f: f"{f['package']}-{f['method']}-{f['cluster']}"
-)
+@pytest.mark.parametrize("case", RECORDED["fits"], ids=lambda f: f"{f['package']}-{f['method']}-{f['cluster']}")
 def test_eblup(case, unit):
     data = model_data(unit=unit)
     model, part = ("fh", 0) if case["cluster"] is None else ("fh-c2", case["cluster"] - 1)

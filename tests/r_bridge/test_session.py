@@ -49,6 +49,17 @@ def test_a_broken_rpy2_falls_back_to_rscript(tmp_path, failure):
     assert python(code, tmp_path) == "rscript R stats"
 
 
+def test_an_rpy2_that_fails_only_in_this_process_falls_back():
+    need(backend="rpy2")
+    code = """
+import sys
+sys.modules["rpy2.robjects"] = None
+from r_bridge.session import open_r
+with open_r() as r: print(r.backend)
+"""
+    assert python(code) == "rscript"
+
+
 def test_a_missing_rpy2_falls_back_unless_it_was_asked_for():
     need()
     code = """
