@@ -42,11 +42,11 @@ class Table:
 
     def find(self, name: str) -> str:
         """The real header, forgiving case, spaces and accents where that leaves one column."""
-        return find_name(str(name), list(self.frame.columns), source=self.source)
+        return find_name(str(name), self.frame.columns.tolist(), source=self.source)
 
     def has(self, name: str) -> bool:
         """Whether any column goes by the name."""
-        return bool(spellings(str(name), list(self.frame.columns)))
+        return bool(spellings(str(name), self.frame.columns.tolist()))
 
     def is_numeric(self, name: str) -> bool:
         """Whether the column is meant as numbers or as yes and no; `numbers` names any cell at fault."""
@@ -117,7 +117,7 @@ class Table:
         if len(positions) > len(shown):
             listed += f", … (+{len(positions) - len(shown)})"
         where = f", {'row' if len(positions) == 1 else 'rows'} {listed}" if len(positions) else ""
-        header = next(iter(spellings(str(name), list(self.frame.columns))), name)
+        header = next(iter(spellings(str(name), self.frame.columns.tolist())), name)
         return InputError(f"{self.source}, column '{header}'{where}: {problem.rstrip('.')}. {remedy}")
 
     def _require(self, name: str, absent: Bools) -> None:

@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 from fhsc.errors import InputError, some
 
@@ -21,6 +22,7 @@ MISSING_WORDS = frozenset(
 YES = frozenset({"1", "true", "t", "yes", "y", "si", "s", "sim", "oui", "verdadero", "verdadeiro", "vrai"})
 NO = frozenset({"0", "false", "f", "no", "n", "nao", "non", "falso", "faux"})
 TICKS = frozenset({"x", "✓", "✔"})
+_SEPARATORS = re.compile(r"[\s_]|(?<!\d)[.-]|[.-](?!\d)")
 
 
 def fold(text: str) -> str:
@@ -31,14 +33,17 @@ def fold(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """What `Sample size`, `sample_size` and R's `sample.size` have in common."""
-    return re.sub(r"[\s_]|(?<!\d)[.-]|[.-](?!\d)", "", fold(name))
+    return _SEPARATORS.sub("", fold(name))
 
 
 def spellings(name: str, names: Sequence[str]) -> list[str]:
     """The names that may be meant by `name`: the exact ones, else the closest kind of respelling."""
-    for key in (str, str.casefold, fold, name_key):
+    if name in names:
+        return [other for other in names if other == name]
+    for key in (str.casefold, fold, name_key):
         wanted = key(name)
         if found := [other for other in names if key(other) == wanted]:
             return found

@@ -28,7 +28,7 @@ from fhsc.inputs.formats.header import (
 )
 from fhsc.inputs.formats.layout import Sheet
 
-LARGE_BYTES = 2 * limits.MEGABYTE
+LARGE_BYTES = limits.MEGABYTE // 2
 _BATCH_CELLS = 200_000
 _LONGEST_LINE = 2_000_000
 _DELIMITERS = "\t;|,"  # a tie goes to the first, since commas also occur inside numbers and names

@@ -193,7 +193,7 @@ def _totals(sheet: Sheet, live: Ints) -> list[int]:
     if len(live) < 3:
         return []
     ends = live[[0, -1]]
-    searched = live if len(live) <= _SEARCHED_TOTALS else live[-_SEARCHED_NOTES:]
+    searched = live if len(live) <= _SEARCHED_TOTALS else np.append(live[:1], live[-_SEARCHED_NOTES:])
     found, doubtful = [], []
     for column in range(min(3, sheet.body.shape[1])):
         cells, _ = split_cells(_take(sheet.body.iloc[:, [column]], searched).iloc[:, 0])
