@@ -6,13 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from numbers import Integral
+from types import ModuleType
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from fhsc._version import __version__
-from fhsc.errors import InputError, warn
+from fhsc.errors import InputError, Notice, emit
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -151,9 +153,11 @@ def _on_processes(
 def _on_dask(
     function: Callable[[Item], Result], items: Sequence[Item], address: str
 ) -> Iterator[tuple[int, Result | Failure]]:
-    with _connect(address) as client:
-        from distributed import KilledWorker, as_completed
-
+    try:
+        distributed = import_module("distributed")
+    except ImportError:
+        raise InputError('Dask is not installed. Install it with: pip install "fhsc[dask]"') from None
+    with _connect(distributed, address) as client:
         shared = client.submit(_same, function, pure=False)  # its data then travel once a worker, not once a task
 
         def submit(position: int) -> Any:
@@ -162,15 +166,15 @@ def _on_dask(
         futures = {submit(position): position for position in range(len(items))}
         suspects = []
         try:
-            for future in as_completed(futures, loop=client.loop):
+            for future in distributed.as_completed(futures, loop=client.loop):
                 try:
                     yield future.result()
-                except KilledWorker:  # perhaps by another task on the same worker
+                except distributed.KilledWorker:  # perhaps by another task on the same worker
                     suspects.append(futures[future])
             for position in sorted(suspects):
                 try:
                     yield submit(position).result()
-                except KilledWorker:
+                except distributed.KilledWorker:
                     yield position, _CRASH
         except Exception as error:
             raise InputError(
@@ -188,13 +192,9 @@ def _installed_version() -> str:
 
 
 @contextmanager
-def _connect(address: str) -> Iterator[Any]:
+def _connect(distributed: ModuleType, address: str) -> Iterator[Any]:
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('Dask is not installed. Install it with: pip install "fhsc[dask]"') from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
         raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Check the address, which is written like "
@@ -211,5 +211,5 @@ def _connect(address: str) -> Iterator[Any]:
                 "Install that version on each."
             )
         if not versions:
-            warn("dask_without_workers", "The Dask cluster at {address} has no workers yet. Waiting.", address=address)
+            emit(Notice("no_workers", f"The Dask cluster at {address} has no workers yet. Waiting for one.", {}))
         yield client

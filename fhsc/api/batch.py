@@ -18,7 +18,7 @@ from fhsc.results.staging import staged
 from fhsc.workers import Failure, check_workers, progress_meter, run_tasks
 
 _SUMMARY = "batch.csv"
-_COLUMNS = {
+_COLUMNS: dict[str, Any] = {
     "study": object,
     "folder": object,
     "status": object,
@@ -111,7 +111,7 @@ def _study_files(studies: str | Path | Iterable[str | Path]) -> list[Path]:
         if not isinstance(study, str | Path):
             raise InputError(f"A batch takes the paths of study files, and was given a {type(study).__name__}.")
         matches = [] if os.path.lexists(study) else sorted(glob.glob(str(study), recursive=True))  # noqa: PTH207
-        for file in map(Path, matches or [study]):
+        for file in map(Path, matches or [str(study)]):
             files.setdefault(file.parent.resolve() / file.name, file)
     if not files:
         raise InputError("There are no studies to run. Name one study file or more.")

@@ -136,7 +136,7 @@ def _run(function: Callable[..., "fhsc.Simulation"], out: Path, **options: Any) 
 def _brief(summary: "pd.DataFrame") -> str:
     whole = summary[summary["size"] == "all"].sort_values("areas", kind="stable")
     table = whole.loc[:, :"areas"].copy()
-    for name, form in (_SHOWN | {name: ".3f" for name in summary if name.startswith("mse_to_")}).items():
+    for name, form in (_SHOWN | {name: ".3f" for name in summary.columns if name.startswith("mse_to_")}).items():
         if not name.endswith("_mcse"):
             cells = whole[name].map(f"{{:{form}}}".format) + whole[f"{name}_mcse"].map(" ({:#.2g})".format)
             table[name] = cells.where(whole[name].notna(), "")

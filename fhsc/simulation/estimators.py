@@ -95,4 +95,5 @@ def _region_dummies(data: ModelData) -> Floats:
     basis, seen = np.linalg.qr(data.design[data.sampled])[0], dummies[data.sampled]
     _, triangle, order = qr(seen - basis @ (basis.T @ seen), mode="economic", pivoting=True)
     rank = int((np.abs(np.diag(triangle)) > 1e-6).sum())
-    return dummies[:, np.sort(order[: rank if len(seen) - len(data.terms) - rank >= LEAST_AREAS else 0])]
+    spare = len(seen) - len(data.terms) - rank
+    return np.asarray(dummies[:, np.sort(order[: rank if spare >= LEAST_AREAS else 0])])

@@ -1,6 +1,7 @@
 """A study's summary as dot plots, with 95% Monte Carlo intervals."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,7 +70,7 @@ def _panel(ax: Axes, block: pd.DataFrame, measure: str) -> None:
     ax.spines[:].set_visible(False)
 
 
-def _label(row: "pd.Series[object]") -> str:
+def _label(row: "pd.Series[Any]") -> str:
     parts = [words.format(row[key]) for key, words in _SCENARIOS.items() if key in row]
     parts.append(str(row["estimator"]))
     return ", ".join(parts + [f"{row['size']} quarter"] * (row["size"] != ALL))

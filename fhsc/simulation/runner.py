@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError, collect, warn
+from fhsc.errors import InputError, Notice, collect, emit
 from fhsc.results.csv_files import write_csv
 from fhsc.results.staging import staged
 from fhsc.simulation import checkpoints
@@ -158,19 +158,9 @@ def _write(simulation: Simulation, title: str, folder: Path) -> None:
 
 
 def _tell(simulation: Simulation, total: int) -> None:
-    for _, count, example in simulation.warnings.itertuples(index=False):
-        warn(
-            "replicates_warned",
-            "{count} of {total} replicates gave a warning such as: {example}",
-            count=count,
-            total=total,
-            example=example,
-        )
-    if len(simulation.failures):
-        warn(
-            "replicates_failed",
-            "{count} of {total} replicates FAILED, so the figures describe only the others. The first: {error}",
-            count=len(simulation.failures),
-            total=total,
-            error=simulation.failures["error"].iloc[0],
-        )
+    """These quote other messages, and reach no report, so they have no translation."""
+    for code, count, example in simulation.warnings.itertuples(index=False):
+        emit(Notice(code, f"In {count} of {total} replicates, as in this one: {example}", {}))
+    if count := len(simulation.failures):
+        message = f"{count} of {total} replicates FAILED, so the figures describe only the others."
+        emit(Notice("replicates_failed", f"{message} The first: {simulation.failures['error'].iloc[0]}", {}))
