@@ -9,6 +9,7 @@ from fhsc.errors import InputError
 from fhsc.inputs.boundaries import Boundaries
 from fhsc.results.csv_files import read_csv, write_csv
 from fhsc.results.model import FORMAT_VERSION, MAIN_TABLES, Results, all_tables, assemble
+from fhsc.results.rds import write_rds
 from fhsc.results.staging import recover
 
 _RECORD, _DETAILS = "run.json", "details"
@@ -19,8 +20,6 @@ _OWN = (_RECORD, _DETAILS, "results.rds", *(f"{name}.csv" for name in _TOP_TABLE
 
 def write_results(results: Results, folder: Path) -> None:
     """Write everything but the report into an empty folder."""
-    from fhsc.results.rds import write_rds
-
     (folder / _DETAILS).mkdir()
     tables = all_tables(results)
     kinds = {name: write_csv(table, _table_path(folder, name)) for name, table in tables.items()}
