@@ -73,6 +73,9 @@ def check_r(study: StudyFile, out: Out, no_report: NoReport = False) -> None:
         results = _execute(study, out, report=not no_report, with_r=True)
     shown = ["model", "package", "quantity", "max_relative_difference", "tolerance", "status"]
     typer.echo(results.details["r_check"][shown].to_string(index=False, na_rep="", float_format="{:.1e}".format))
+    silent = results.details["r_check"].query("status in ['failed', 'not run'] and note != ''")
+    for row in silent.drop_duplicates(["package", "note"]).itertuples():
+        say(f"{row.package}, {row.status}: {row.note}")
     resolved = results.run["resolved"]
     if not resolved["r_passed"]:
         say(f"The check failed. {resolved['r_problem'] or 'R disagrees: see r_check.csv.'}")

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from fhsc.arrays import Ints
-from fhsc.errors import InputError, collect, some
+from fhsc.errors import InputError, collect, some, warn
 from fhsc.evaluation import diagnostics
 from fhsc.evaluation.comparison import criteria
 from fhsc.inputs.codes import match_codes
+from fhsc.models.catalogue import MODELS
 from fhsc.models.eblup.fit import fit_eblup
 from fhsc.models.eblup.homogeneity import equal_variance_test
 from fhsc.models.eblup.result import Eblup
@@ -20,26 +21,31 @@ from fhsc.pipeline.estimation import Estimation, benchmark_all
 from fhsc.pipeline.fitting import refit
 from fhsc.pipeline.inputs import Prepared, model_data
 
-EBLUP_MODELS = ("fh", "fh-c1", "fh-c2")
 _DENSITY_AREAS, _DENSITY_POINTS = 6, 160
 
 
 def fit_eblups(estimation: Estimation) -> dict[str, Eblup]:
-    """The frequentist fit of each model that has one."""
+    """The frequentist fit of each model that has one. They are for comparison, so a failure stops nothing."""
     study, data = estimation.prepared.study, estimation.prepared.data
-    options = study.model
-    return {
-        name: fit_eblup(
-            data,
-            model=name,
-            method=options.eblup,
-            mse=options.eblup_mse,
-            replicates=options.replicates,
-            seed=study.seed,
-        )
-        for name in EBLUP_MODELS
-        if name in estimation.fits
-    }
+    options, eblups = study.model, {}
+    for name in (name for name in _models(estimation) if not MODELS[name].smoothed):
+        try:
+            eblups[name] = fit_eblup(
+                data,
+                model=name,
+                method=options.eblup,
+                mse=options.eblup_mse,
+                replicates=options.replicates,
+                seed=study.seed,
+            )
+        except InputError:
+            warn(
+                "eblup_failed",
+                'The EBLUP of {model} is left out: the estimator "{method}" has no solution on these data.',
+                model=name,
+                method=options.eblup,
+            )
+    return eblups
 
 
 def model_table(estimation: Estimation, eblups: Mapping[str, Eblup]) -> pd.DataFrame:

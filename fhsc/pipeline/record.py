@@ -18,7 +18,7 @@ from fhsc.inputs.study import Study
 from fhsc.pipeline.estimation import Estimation
 from fhsc.results.model import FORMAT_VERSION
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "matplotlib", "weasyprint")
+_LIBRARIES = ("numpy", "scipy", "pandas", "matplotlib", "weasyprint")
 _MOST_ASSET_BYTES, _MOST_ASSETS = 50_000_000, 500
 
 

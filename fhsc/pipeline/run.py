@@ -10,6 +10,7 @@ from fhsc.evaluation.joint import summarise_draws
 from fhsc.evaluation.quality import quality_rule
 from fhsc.inputs.boundaries import Boundaries, read_boundaries
 from fhsc.inputs.study import Study
+from fhsc.models.catalogue import MODELS
 from fhsc.pipeline import annex, published
 from fhsc.pipeline.estimation import Estimation, aggregates, estimate
 from fhsc.pipeline.inputs import Prepared, prepare_study
@@ -90,9 +91,7 @@ def _against_r(estimation: Estimation) -> tuple[pd.DataFrame, dict[str, object]]
             method=prepared.study.model.eblup,
             weights=prepared.weights,
             target=next((target.value for target in targets if target.value is not None), None),
-            bayes={
-                name: estimation.fits[name].model_moments[0] for name in annex.EBLUP_MODELS if name in estimation.fits
-            },
+            bayes={name: fit.model_moments[0] for name, fit in estimation.fits.items() if name in MODELS},
         )
     return check.table, {
         "r_versions": dict(check.versions),
