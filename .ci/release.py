@@ -1,0 +1,56 @@
+"""Install the package as a stranger would, in a clean environment outside the checkout, and run the example.
+
+python .ci/release.py [wheel] [sdist] [git] [lowest] [newest-python]
+
+`lowest` pins every dependency at its declared minimum. `newest-python` needs python3.13 on the PATH.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+OUTPUTS = ("estimates.csv", "report.pdf", "report.html", "estimates.xlsx", "results.rds")
+R_FILES = "import r_bridge, pathlib; assert list(pathlib.Path(r_bridge.__file__).parent.rglob('*.R'))"
+
+
+def requirements(kind: str, built: Path) -> list[str]:
+    if kind == "git":
+        return [f"git+{ROOT.as_uri()}"]
+    archive = str(next(built.glob("*.tar.gz" if kind == "sdist" else "*.whl")))
+    if kind != "lowest":
+        return [archive]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    return [archive, *(dependency.replace(">=", "==") for dependency in project["dependencies"])]
+
+
+def try_out(kind: str, built: Path) -> None:
+    with tempfile.TemporaryDirectory(prefix="fhsc estadísticas ") as name:
+        folder = Path(name)
+        python = "python3.13" if kind == "newest-python" else sys.executable
+        subprocess.run([python, "-m", "venv", folder / "env"], check=True)
+        scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
+        install = [scripts / "python", "-m", "pip", "install", "--quiet", "--no-compile"]
+        subprocess.run([*install, *requirements(kind, built)], check=True, cwd=folder)
+        subprocess.run([scripts / "python", "-c", R_FILES], check=True, cwd=folder)
+        subprocess.run([scripts / "fhsc", "demo", "--out", "año 1"], check=True, cwd=folder)
+        if absent := [output for output in OUTPUTS if not (folder / "año 1" / output).is_file()]:
+            sys.exit(f"{kind}: the example did not write {', '.join(absent)}")
+    print(f"{kind}: installed, and the example ran")
+
+
+def main() -> None:
+    kinds = sys.argv[1:] or ["wheel"]
+    if not set(kinds) <= {"wheel", "sdist", "git", "lowest", "newest-python"}:
+        sys.exit(__doc__)
+    with tempfile.TemporaryDirectory() as built:
+        subprocess.run([sys.executable, "-m", "build", "--outdir", built, ROOT], check=True, stdout=subprocess.DEVNULL)
+        for kind in kinds:
+            try_out(kind, Path(built))
+
+
+if __name__ == "__main__":
+    main()

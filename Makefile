@@ -1,0 +1,50 @@
+# `make demo` and `make test` install all that they need. On Debian and Ubuntu that includes system packages.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+
+PDF_PACKAGES := libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0 fonts-dejavu-core
+TEST_PACKAGES := r-base-core r-base-dev libtirpc-dev r-cran-metafor r-cran-survey r-cran-reticulate chromium
+
+.PHONY: demo test lint wheel release example pdf-packages test-packages
+
+demo: pdf-packages $(VENV)/installed
+	$(BIN)/fhsc demo --out out
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -n auto --dist loadfile
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+wheel: $(VENV)/installed-dev
+	$(BIN)/python .ci/release.py wheel
+
+release: $(VENV)/installed-dev
+	$(BIN)/python .ci/release.py wheel sdist git lowest newest-python
+
+example: demo
+	cp out/study.toml out/areas.csv out/areas.geojson out/report.pdf reports/
+	sh .ci/install-packages poppler-utils
+	pdftoppm -png -r 80 -f 3 -singlefile reports/report.pdf reports/page
+
+pdf-packages:
+	@sh .ci/install-packages $(PDF_PACKAGES)
+
+test-packages:
+	@sh .ci/install-packages $(PDF_PACKAGES) $(TEST_PACKAGES)
+
+$(VENV)/installed: pyproject.toml
+	@$(PYTHON) -c "import ensurepip" 2>/dev/null || sh .ci/install-packages python3-venv python3-dev
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# The newest rpy2 needs R 4.5. Without rpy2, the bridge runs on Rscript alone.
+$(VENV)/installed-dev: $(VENV)/installed | test-packages
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	if command -v Rscript >/dev/null; then $(BIN)/python -m pip install --quiet \
+		"$$(Rscript -e 'cat(if (getRversion() < "4.5") "rpy2==3.5.17" else "rpy2")')"; fi
+	touch $@
