@@ -15,6 +15,7 @@ from fhsc.models.posterior import Posterior
 
 METHODS = ("projection", "difference", "ratio", "variance")
 _RHO_LEVELS = (np.arange(24) + 0.5) / 24
+_LEAST_SHARE = 1e-6  # of the mean estimate
 _UNBOUNDED = (-np.inf, np.inf)
 
 
@@ -56,7 +57,11 @@ class Adjusted:
             moved = values + self._gain @ (targets[:, None] - matrix @ values)
             # This does nothing more unless that move left the range, or rounding left a gap.
             return self._solver.move(moved, scale=self.fitted.mse[:, None])
-        return self._solver.move(values, scale=values if self.method == "ratio" else None)
+        if self.method == "ratio":
+            # No factor lifts a draw that is 0 throughout a group, so 0 counts as just above it.
+            least = _LEAST_SHARE * np.abs(self.fitted.estimate).mean()
+            return self._solver.move(values, scale=np.where(values == 0, least, values))
+        return self._solver.move(values)
 
     def plug_in(self, estimate: Floats) -> Floats:
         """The older benchmark: one move of a point estimate, at the posterior median of ρ."""

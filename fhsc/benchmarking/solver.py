@@ -4,6 +4,7 @@ Each vector x moves to η = clip(x + Δ ⊙ Mλ + (1 − γ_c) t_c), where t_c i
 λ is such that Wη = p. With M = Wᵀ and Δ = γ_c, these are the optimality conditions of the nearest point in the
 norm of A: without bounds, the move is A⁻¹Wᵀ(WA⁻¹Wᵀ)⁻¹(p − Wx). With γ = 1, other M and Δ give the other methods.
 The equations are piecewise linear in λ and t, so Newton's method ends once it has found which areas are clipped.
+It can cycle, or clip every area of a target; an interior-point method then finds the same solution.
 """
 
 from functools import cached_property
@@ -11,12 +12,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fhsc.arrays import Floats, Ints
+from fhsc.arrays import Bools, Floats, Ints
+from fhsc.benchmarking.interior import Interior
 from fhsc.errors import InputError
 
 _TOLERANCE = 1e-13  # of a constraint, relative to the size of its terms
 _LEAST_GAMMA = 1e-7  # the projection has a limit as γ → 0, and is this close to it here
-_FULL_STEPS, _STEPS = 12, 60
+_OPTIMAL = 1e-8  # how near an interior point must come to the solution, relative to the size of the values
+_NEWTON_STEPS, _INTERIOR_STEPS = 15, 150
 
 
 class Solver:
@@ -41,34 +44,72 @@ class Solver:
             gamma = np.minimum(gamma * np.maximum(_LEAST_GAMMA / gamma.max(axis=1, keepdims=True), 1.0), 1.0).T
         tolerance = _TOLERANCE * (self._reach * np.abs(values).max() + np.abs(self._targets))
         result, columns = np.empty_like(values), np.arange(values.shape[1])
-        start, free, unclipped, clipped = values, None, values, values
+        start, unclipped = values, values
         levels = np.zeros((len(self._sizes), values.shape[1]))
-        for step in range(_STEPS):
-            excess = self._targets - self._matrix @ clipped
-            drift = None if gamma is None else self._clusters @ (clipped - start) - self._sizes * levels
-            open_ = (np.abs(excess) > tolerance).any(axis=0)
-            if drift is not None and gamma is not None:
-                open_ |= (np.abs(drift) > (gamma * 1e4 + 1) * self._sizes * tolerance.max()).any(axis=0)
+        for step in range(_NEWTON_STEPS + 1):
+            clipped = np.clip(unclipped, *self._bounds) if self._bounded else unclipped
+            excess, drift = self._gaps(clipped, start, levels, gamma)
+            open_ = self._unmet(excess, drift, gamma, tolerance)
             if not open_.all():
                 result[:, columns[~open_]] = clipped[:, ~open_]
                 if not open_.any():
                     return result
                 columns = columns[open_]
-                start, unclipped, levels, excess = (a[:, open_] for a in (start, unclipped, levels, excess))
-                free, gamma, drift = (None if a is None else a[:, open_] for a in (free, gamma, drift))
+                start, unclipped, clipped = (a[:, open_] for a in (start, unclipped, clipped))
+                levels, excess, drift = (a[:, open_] for a in (levels, excess, drift))
+                gamma = None if gamma is None else gamma[:, open_]
                 scale = scale if scale is None or scale.shape[1] == 1 else scale[:, open_]
-            damping = 1.0 if step < _FULL_STEPS or step % 2 else 0.4  # a full step can cycle between two sets
-            if gamma is None or drift is None:
-                change = self._plain_step(damping * excess, free, scale)
-            else:
-                change, rise = self._smoothed_step(damping * excess, damping * drift, free, gamma)
-                levels = levels + rise
-            unclipped = clipped = unclipped + change
-            if self._bounded:
-                clipped = np.clip(unclipped, *self._bounds)
-                free = (clipped == unclipped).astype(np.float64)
-        result[:, columns] = self._shift_in_turn(start, tolerance)
+            if step < _NEWTON_STEPS:
+                free = (clipped == unclipped).astype(np.float64) if self._bounded and step else None
+                change, rise = self._step(excess, drift, free, scale, gamma)
+                unclipped, levels = unclipped + change, levels + rise
+        with np.errstate(all="ignore"):  # the multipliers of targets that can't be met grow without limit
+            result[:, columns] = self._from_inside(start, scale, gamma, 10 * tolerance)
         return result
+
+    def _from_inside(self, start: Floats, scale: Floats | None, gamma: Floats | None, tolerance: Floats) -> Floats:
+        """Solve the same equations along a path inside the bounds, which is slower but cannot cycle."""
+        size = float(max(np.abs(start).max(), np.abs(self._targets / self._reach).max()))
+        inside = Interior(start, (max(self._bounds[0], -1e6 * size), self._bounds[1]), size)
+        unclipped, levels = start, np.zeros((len(self._sizes), start.shape[1]))
+        for _ in range(_INTERIOR_STEPS):
+            values = inside.snapped()
+            open_ = self._unmet(*self._gaps(values, start, levels, gamma), gamma, tolerance)
+            open_ |= ~(np.abs(np.clip(unclipped, *self._bounds) - values).max(axis=0) <= _OPTIMAL * size)
+            if not open_.any():
+                return values
+            slope, offset = inside.linearise(unclipped)
+            try:
+                change, rise = self._step(
+                    *self._gaps(inside.values + offset, start, levels, gamma), slope, scale, gamma
+                )
+            except np.linalg.LinAlgError:
+                break
+            share = inside.advance(offset + slope * change, open_.astype(np.float64))
+            unclipped, levels = unclipped + share * change, levels + share * rise
+        raise InputError(
+            "The benchmark's targets can't all be met with every estimate in the indicator's range "
+            f"[{self._bounds[0]:g}, {self._bounds[1]:g}]. Check the targets and the weights, or try another method."
+        )
+
+    def _gaps(self, values: Floats, start: Floats, levels: Floats, gamma: Floats | None) -> tuple[Floats, Floats]:
+        """What is left of each target, and of each cluster's total move beyond n_c t_c."""
+        excess = self._targets - self._matrix @ values
+        return excess, levels if gamma is None else self._clusters @ (values - start) - self._sizes * levels
+
+    def _unmet(self, excess: Floats, drift: Floats, gamma: Floats | None, tolerance: Floats) -> Bools:
+        met = (np.abs(excess) <= tolerance).all(axis=0)
+        if gamma is not None:
+            met &= (np.abs(drift) <= (gamma * 1e4 + 1) * self._sizes * (tolerance / self._reach).max()).all(axis=0)
+        return np.asarray(~met)
+
+    def _step(
+        self, excess: Floats, drift: Floats, free: Floats | None, scale: Floats | None, gamma: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """Newton's changes to the unclipped values and to t, where `free` is the slope of the clipping."""
+        if gamma is None:
+            return self._plain_step(excess, free, scale), np.zeros_like(drift)
+        return self._smoothed_step(excess, drift, free, gamma)
 
     def _plain_step(self, excess: Floats, free: Floats | None, scale: Floats | None) -> Floats:
         active = np.ones((len(self._cluster), 1)) if scale is None else scale
@@ -105,33 +146,12 @@ class Solver:
         return gram
 
     def _solve(self, gram: Floats, right: Floats) -> Floats:
-        """A constraint whose areas are all clipped has no slope. It is left for a later step."""
+        """A constraint whose areas are all clipped has no slope. It is left for a later step, or for the interior path."""
         if self._disjoint:
             return right / np.where(gram == 0, np.inf, gram)[:, :, None]
         diagonal = np.diagonal(gram, axis1=1, axis2=2)
         ridge = np.where(diagonal == 0, 1e150, 1e-13 * diagonal)
         return np.asarray(np.linalg.solve(gram + ridge[:, :, None] * np.eye(gram.shape[1]), right))
-
-    def _shift_in_turn(self, values: Floats, tolerance: Floats) -> Floats:
-        """Where Newton's method fails, meet each constraint in turn by an equal shift, until all hold."""
-        matrix, unclipped = self._matrix, values.copy()
-        span = np.abs(values).max() + np.abs(self._targets / self._reach).max()
-        for _ in range(300):
-            excess = np.abs(self._targets - matrix @ np.clip(unclipped, *self._bounds))
-            if (excess <= 100 * tolerance).all():
-                return np.clip(unclipped, *self._bounds)
-            for row in np.flatnonzero((excess > tolerance).any(axis=1)):
-                cells = slice(matrix.indptr[row], matrix.indptr[row + 1])
-                areas, weights = matrix.indices[cells], matrix.data[cells]
-                signs, shift = np.sign(weights)[:, None], np.zeros(values.shape[1])
-                for width in (np.abs(unclipped[areas]).max() + 2 * span) * 0.5 ** np.arange(55):
-                    reached = weights @ np.clip(unclipped[areas] + signs * shift, *self._bounds)
-                    shift += width * np.sign(self._targets[row] - reached)
-                unclipped[areas] += signs * shift
-        raise InputError(
-            "The benchmark's targets can't all be met with every estimate in the indicator's range "
-            f"[{self._bounds[0]:g}, {self._bounds[1]:g}]. Check the targets and the weights."
-        )
 
     @cached_property
     def _reach(self) -> Floats:

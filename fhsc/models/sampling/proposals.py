@@ -8,7 +8,7 @@ from scipy.special import gammaln, logsumexp
 
 from fhsc.arrays import Floats
 from fhsc.models.priors import Target
-from fhsc.models.sampling.ridge import Ridge
+from fhsc.models.sampling.ridge import Ridge, scan_values
 
 _HALF = np.array([0.5, 1.0, 1.5, 2.1, 2.8, 3.7, 5.0, 7.0, 10.0, 16.0, 30.0])
 _SLICE = np.concatenate([-_HALF[::-1], [0.0], _HALF])  # in units of each variance's scale
@@ -54,13 +54,19 @@ class AlongRidge:
             knots = ridge.modes[:, -1]
             self._rho = LogLinear(knots, 0.9 * ridge.log_mass)
             best = int(np.argmin(np.abs(knots - self._rho.quantile(np.array([0.5])))))
-        points = np.tile(ridge.modes[best], (count, len(_SLICE), 1))
-        points[np.arange(count), :, np.arange(count)] += ridge.scales[best][:, None] * _SLICE
-        slices = target.log_density(points.reshape(count * len(_SLICE), -1)).reshape(count, -1)
+        mode, scale = ridge.modes[best], ridge.scales[best][:, None]
+        scan = (scan_values(target, mode) - mode[:count, None]) / scale
+        offsets = np.hstack([np.tile(_SLICE, (count, 1)), scan])
+        points = np.tile(mode, (*offsets.shape, 1))
+        points[np.arange(count), :, np.arange(count)] += scale * offsets
+        slices = target.log_density(points.reshape(offsets.size, -1)).reshape(count, -1)
         # A little flatter than the slices, over a heavy-tailed floor, so that no weight can grow large.
         slices = (1 - 0.15 / np.sqrt(count)) * (slices - slices.max(axis=1, keepdims=True))
-        floor = np.log(0.04 / count) - 2 * np.log1p(_SLICE**2 / 8)
-        self._shapes = [LogLinear(_SLICE, np.logaddexp(values, floor)) for values in slices]
+        slices = np.logaddexp(slices, np.log(0.04 / count) - 2 * np.log1p(offsets**2 / 8))
+        self._shapes = []
+        for offset, values in zip(offsets, slices, strict=True):
+            distinct, places = np.unique(offset, return_index=True)
+            self._shapes.append(LogLinear(distinct, values[places]))
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         dimension = self._ridge.modes.shape[1]

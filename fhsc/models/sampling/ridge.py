@@ -8,6 +8,7 @@ from fhsc.arrays import Floats, Ints
 from fhsc.models.priors import Target
 
 _STEP = 0.05  # of the finite differences
+_CLIMBS = 40
 _WIDEST = 2.0  # the largest scale given to a log variance
 _NEGLIGIBLE = 12.0  # a log density this far under the peak carries no mass
 
@@ -43,6 +44,12 @@ def find_ridge(target: Target) -> Ridge:
     return ridge
 
 
+def scan_values(target: Target, mode: Floats) -> Floats:
+    """Values of a log variance, across every place where it could have a second mode."""
+    places = np.vstack([mode, *target.starts(mode[None, target.variances :])])[:, : target.variances]
+    return np.arange(places.min() - 8, max(places.max(), 0.0) + 4, 0.75)
+
+
 def _climb_from_best(target: Target, starts: list[Floats]) -> Ridge:
     found = _climb(target, np.concatenate(starts))
     rows = len(starts[0])
@@ -57,8 +64,8 @@ def _climb(target: Target, points: Floats) -> Ridge:
     offsets[1:, :count] = _STEP * np.vstack([np.eye(count), -np.eye(count)])
     ridge = Ridge(points.copy(), np.empty((rows, count)), np.empty(rows))
     reach, previous = np.full((rows, count), 2.0), np.zeros((rows, count))
-    active = np.arange(rows)
-    for iteration in range(40):
+    active, reached = np.arange(rows), -np.inf
+    for iteration in range(_CLIMBS):
         values = target.log_density((ridge.modes[active, None] + offsets).reshape(-1, dimension))
         centre, up, down = np.split(values.reshape(len(active), -1), [1, count + 1], axis=1)
         slope = (up - down) / (2 * _STEP)
@@ -69,8 +76,11 @@ def _climb(target: Target, points: Floats) -> Ridge:
         previous[active] = step
         ridge.modes[active, :count] += step
         ridge.scales[active] = curvature**-0.5
-        ridge.log_mass[active] = centre[:, 0] + gain - np.log(curvature).sum(axis=1) / 2
-        hopeless = (iteration > 0) & (ridge.log_mass[active] + 5 * gain < ridge.log_mass.max() - 3 * _NEGLIGIBLE)
+        here = centre[:, 0] - np.log(curvature).sum(axis=1) / 2
+        ridge.log_mass[active] = here + gain * (iteration < _CLIMBS - 1)
+        # Give up on a row only if its unclipped promise is far under a height that some row has really reached.
+        reached = max(reached, here.max())
+        hopeless = (iteration > 0) & (here + 3 * (slope**2 / curvature).sum(axis=1) < reached - 3 * _NEGLIGIBLE)
         active = active[(gain > 0.05) & ~hopeless]
         if not len(active):
             break
@@ -86,7 +96,7 @@ def _rough_intervals(ridge: Ridge) -> Ints:
     sag = np.maximum(bend[:-1], bend[1:]) * width**2 / 8
     drift = ((sag[:, 1:] / ridge.scales[:-1]) ** 2).sum(axis=1)
     highest = np.maximum(ridge.log_mass[:-1], ridge.log_mass[1:]) + 2 * sag[:, 0]
-    depth = np.maximum(ridge.log_mass.max() - highest, 0.0)
+    depth = np.clip(ridge.log_mass.max() - highest, 0.0, _NEGLIGIBLE)
     return np.flatnonzero((depth < _NEGLIGIBLE) & (sag[:, 0] + drift > 0.15 * np.exp(depth / 2)))
 
 

@@ -8,7 +8,7 @@ from scipy.special import logsumexp, softmax
 from fhsc.arrays import Floats
 from fhsc.models.priors import Target
 from fhsc.models.sampling.proposals import AlongRidge, Proposal, StudentMixture
-from fhsc.models.sampling.ridge import Ridge, find_ridge
+from fhsc.models.sampling.ridge import Ridge, find_ridge, scan_values
 from fhsc.models.sampling.support import Support, calibrated_support, summaries
 
 _EXTENSIONS = 5
@@ -16,6 +16,8 @@ _WANTED_SHARE = 0.3  # of the draws, as effective draws; under it the sample is 
 _LEAST_SHARE = 0.1  # under it, after every extension, the fit is flagged
 _HEAVY_TAIL = 0.7  # Pareto k above which importance weights can't be trusted
 _GRID = np.linspace(-3.8, 3.4, 289)
+_EVEN_NODES = 1153
+_NO_MASS = 16.0  # a log density this far under the peak
 _QUADRATURE_TOLERANCE = 1e-4
 _REPRESENTABLE = 340.0  # of a coordinate: beyond it, squares leave the range of a float
 
@@ -81,17 +83,30 @@ def _log_density_in_range(target: Target, points: Floats) -> Floats:
 
 
 def _quadrature(target: Target, ridge: Ridge, draws: int) -> Sample:
-    """The trapezium rule on a stretched grid. The support is the coarsest subgrid that agrees with it."""
-    points = ridge.modes + 1.5 * ridge.scales * np.sinh(_GRID)[:, None]
-    log_weights = _log_density_in_range(target, points) + np.log(np.cosh(_GRID))
-    weights = softmax(log_weights)
+    """The trapezium rule on a grid stretched about the mode, or on a fine even one where that one won't do."""
+    nodes = ridge.modes[0] + 1.5 * ridge.scales[0] * np.sinh(_GRID)
+    surveyed = np.concatenate([nodes, scan_values(target, ridge.modes[0])])
+    log_density = _log_density_in_range(target, surveyed[:, None])
+    sample = _trapezium(target, nodes, log_density[: len(nodes)] + np.log(np.cosh(_GRID)), draws)
+    # A slight mass at a far larger variance still counts in the MSE.
+    influence = log_density + np.maximum(surveyed - ridge.modes[0], 0.0)
+    held = surveyed[influence > log_density.max() - _NO_MASS]
+    if sample.converged and nodes[0] <= held.min() and held.max() <= nodes[-1]:
+        return sample
+    nodes = np.linspace(held.min() - 3, held.max() + 3, _EVEN_NODES)
+    return _trapezium(target, nodes, _log_density_in_range(target, nodes[:, None]), draws)
+
+
+def _trapezium(target: Target, nodes: Floats, log_weights: Floats, draws: int) -> Sample:
+    """The support is the coarsest subgrid that agrees with the whole."""
+    points, weights = nodes[:, None], softmax(log_weights)
     checks = summaries(target, points, weights)
     for stride in (8, 4, 2):
         coarse = softmax(log_weights[::stride])
         agrees = np.abs(coarse @ checks[::stride] - weights @ checks).max() < _QUADRATURE_TOLERANCE
         if agrees:
             break
-    kept = coarse > 1e-10
+    kept = coarse * np.maximum(checks[::stride].max(axis=1), 1.0) > 1e-10
     support = Support(points[::stride][kept], coarse[kept] / coarse[kept].sum(), None)
     covered = max(weights[0], weights[-1]) < _QUADRATURE_TOLERANCE / 10
     return Sample("quadrature", points, weights, support, float(draws), np.nan, bool(agrees and covered))
