@@ -178,7 +178,7 @@ def _draw(
         return drawing(view, ax, **options)
     from matplotlib import pyplot
 
-    figure, new = pyplot.subplots(layout="constrained")
+    figure, new = pyplot.subplots(layout="compressed")
     try:
         return drawing(view, new, **options)
     except Exception:

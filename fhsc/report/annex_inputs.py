@@ -11,7 +11,7 @@ from fhsc.report.figures.panels import figure
 from fhsc.report.figures.style import cluster_colours
 from fhsc.report.tables import fitting, head
 from fhsc.report.view import View
-from fhsc.report.words import COUNT, ONE_DECIMAL, PERCENT, THREE_DECIMALS, Style
+from fhsc.report.words import COUNT, CV, ONE_DECIMAL, THREE_DECIMALS, Style
 
 TREATMENTS = ("raw", "smoothed", "modelled", "excluded", "unsampled")
 ALWAYS_COUNTED = ("records", "used", "strata", "psus")
@@ -88,7 +88,7 @@ def sensitivity(view: View) -> Iterator[Block]:
         Column(words("heads.smoothing"), [words.term("smoothings", name) for name in rows["smoothing"]]),
         Column(words("heads.mean"), rows["mean_absolute_change"], style, group),
         Column(words("heads.largest"), rows["max_absolute_change"], style, group),
-        Column(words("heads.mean_cv"), rows["mean_cv"], PERCENT),
+        Column(words("heads.mean_cv"), rows["mean_cv"], CV),
     ]
     used = np.flatnonzero((rows["smoothing"] == view.resolved["smoothing"]).to_numpy(bool)).tolist()
     yield Table(words("variances.sensitivity"), columns, strong_rows=used)
@@ -130,9 +130,9 @@ def clustering(view: View) -> Iterator[Block]:
 
 def elbow(view: View) -> Iterator[Block]:
     drawings = [partial(clusters.elbow, view, on=on) for on in ("covariates", "direct")]
-    yield figure(view, "clusters.elbow", drawings, height=2.1, legend_columns=2)
+    yield figure(view, "clusters.elbow", drawings, height=2.1, legend_columns=3)
 
 
 def partition(view: View) -> Iterator[Block]:
     drawings = [partial(clusters.adjacency, view), partial(clusters.cluster_scatter, view)]
-    yield figure(view, "clusters.partition", drawings, height=2.9)
+    yield figure(view, "clusters.partition", drawings, height=2.7, legend_columns=6)

@@ -105,13 +105,14 @@ def convergence(view: View) -> Iterator[Block]:
 
 
 def traces(view: View) -> Iterator[Block]:
-    frame = diagnostics.draws(view)
-    names, model = list(frame["parameter"].unique()), view.model_name(frame["model"].iloc[0])
+    """Of the published model; of a stack, its best FH-SC model, which has ρ to show too."""
+    frame = diagnostics.draws(view, view.resolved["best_sc"] if view.resolved["selected"] == "stack" else None)
+    names, model = list(frame["parameter"].unique()), frame["model"].iloc[0]
     sampled = frame["running_mean"].notna().any()
     drawings: list[Drawing] = [
-        partial(draw, view, parameter=name)
+        partial(draw, view, model=model, parameter=name)
         for name in names[:MOST_TRACED]
         for draw in ((diagnostics.trace, diagnostics.running_mean) if sampled else (diagnostics.trace,))
     ]
     key, height = ("computation.traces", 1.0) if sampled else ("computation.nodes", 1.4)
-    yield figure(view, key, drawings, height=height, share="x", model=model)
+    yield figure(view, key, drawings, height=height, share="x", model=view.model_name(model))

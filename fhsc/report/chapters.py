@@ -12,7 +12,7 @@ from fhsc.report.figures import estimates, maps, precision
 from fhsc.report.figures.panels import figure
 from fhsc.report.summaries import compare, errors_by_estimator, quality_counts
 from fhsc.report.view import FLAGS, NothingToShow, View
-from fhsc.report.words import COUNT, ONE_DECIMAL, PERCENT, Style
+from fhsc.report.words import COUNT, CV, ONE_DECIMAL, Style
 
 MOST_MOVERS = 10
 MOST_LISTED = 200  # codes in one paragraph
@@ -30,7 +30,7 @@ def area_maps(view: View) -> Iterator[Block]:
     draw = partial(maps.area_map, view)
     paired = float(np.clip(3.3 * maps.proportions(view) + 0.3, 1.6, 3.45))
     yield view.words("maps.text")
-    yield figure(view, "maps.final", [partial(draw, titled=False)], height=_alone(view))
+    yield figure(view, "maps.final", [partial(draw, titled=False)], height=_alone(view), legend_columns=1)
     for key, values in (("estimates", ("direct", "estimate")), ("cvs", ("direct_cv", "cv"))):
         drawings = [partial(draw, value=value) for value in values]
         yield figure(view, f"maps.{key}", drawings, height=paired, legend_columns=5)
@@ -39,7 +39,7 @@ def area_maps(view: View) -> Iterator[Block]:
 def cluster_map(view: View) -> Iterator[Block]:
     height = _alone(view)
     drawing = partial(maps.area_map, view, value="cluster", titled=False)
-    yield figure(view, "maps.clusters", [drawing], height=height)
+    yield figure(view, "maps.clusters", [drawing], height=height, legend_columns=1)
 
 
 def _alone(view: View) -> float:
@@ -159,7 +159,7 @@ def movers(view: View) -> Iterator[Block]:
     if largest == median:
         yield words("benchmark.even", median=median)
     else:
-        yield words("benchmark.moved", median=median, largest=largest, area=rows["label"].iloc[0])
+        yield words("benchmark.moved", median=median, largest=largest, area=view.mention(rows.iloc[0]))
     if np.allclose(shift, shift.iloc[0], rtol=1e-6, atol=0):
         return  # no area moved most
     error = np.sqrt(view.raw_fit(view.resolved["selected"])["mse"][rows.index])
@@ -169,7 +169,7 @@ def movers(view: View) -> Iterator[Block]:
         Column(tables.head(view, "after"), rows["estimate"], view.style, flags=rows["flag"]),
         Column(tables.head(view, "shift", points=True), moved, view.style),
         Column(words("heads.shift_sd"), (moved / error).where(error > 0), ONE_DECIMAL),
-        Column(words("heads.cv"), rows["cv"], PERCENT),
+        Column(words("heads.cv"), rows["cv"], CV),
     ]
     yield Table(words("benchmark.movers"), filled(columns), tables.key_to_marks(view))
     yield drawn

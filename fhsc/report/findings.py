@@ -1,7 +1,9 @@
 """The page of key findings. Each sentence is chosen by what the results show."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,8 +37,11 @@ def findings(view: View) -> Iterator[Block]:
         _method,
         _cautions,
     )
-    yield Bullets([str(sentence) for sentence in gather(view, parts)])
-    yield figure(view, "findings.figure", [partial(estimates.ranked_estimates, view)], height=2.8)
+    items = [str(sentence) for sentence in gather(view, parts)]
+    lines = sum(len(item) // 95 + 1.5 for item in items)
+    height = float(np.clip(2.8 - 0.21 * (lines - 18), 1.7, 2.8))  # what the sentences leave of the page
+    yield Bullets(items)
+    yield figure(view, "findings.figure", [partial(estimates.ranked_estimates, view)], height=height)
 
 
 def national(view: View) -> Iterator[str]:
@@ -101,27 +106,29 @@ def _nation(view: View) -> pd.DataFrame:
     return view.regions[view.regions["level"] == "nation"].dropna(subset="estimate")
 
 
-def _extremes(view: View, key: str, rows: pd.DataFrame, name: str) -> Iterator[str]:
+def _extremes(view: View, key: str, rows: pd.DataFrame, name: "Callable[[pd.Series[Any]], str]") -> Iterator[str]:
     """The lowest and the highest, of the estimates that may be released."""
     fit = rows[rows["flag"] != "unreliable"]
     if len(fit) > 1:
         low, high = (fit.iloc[int(pick(fit["estimate"].to_numpy()))] for pick in (np.argmin, np.argmax))
-        yield view.words(
+        text = view.words(
             f"findings.{key}" + "_of_some" * (len(fit) < len(rows)),
             low=view.value(low["estimate"]),
-            lowest=low[name],
+            lowest=name(low),
             high=view.value(high["estimate"]),
-            highest=high[name],
+            highest=name(high),
             median=view.value(fit["estimate"].median()),
         )
+        doubtful = [end for end, row in (("low", low), ("high", high)) if row["flag"] == "caution"]
+        yield sentences(text, view.words(f"findings.doubtful_{'_'.join(doubtful)}") if doubtful else "")
 
 
 def _range(view: View) -> Iterator[str]:
-    return _extremes(view, "range", view.areas, "label")
+    return _extremes(view, "range", view.areas, view.mention)
 
 
 def _regions(view: View) -> Iterator[str]:
-    return _extremes(view, "regions", view.regions[view.regions["level"] == "region"], "region")
+    return _extremes(view, "regions", view.regions[view.regions["level"] == "region"], itemgetter("region"))
 
 
 def _threshold(view: View) -> Iterator[str]:
@@ -135,9 +142,16 @@ def _method(view: View) -> Iterator[str]:
     yield sentences(published_model(view), view.words("findings.benchmarked") * bool(view.resolved["benchmarked"]))
 
 
+def _unconverged_weight(view: View) -> float:
+    """How much of the published estimate comes from fits that failed their check."""
+    fits, criteria = view.detail("convergence"), view.results.criteria
+    return float(criteria.loc[criteria["model"].isin(fits.loc[~fits["converged"], "model"]), "weight"].sum())
+
+
 def _cautions(view: View) -> Iterator[str]:
     words, outside, warnings = view.words, out_of_range(view), len(view.results.run["notices"])
     yield sentences(
         words(f"findings.outside_{view.study.indicator}", count=outside) if outside else "",
+        words("findings.not_converged") * bool(_unconverged_weight(view)),
         words("findings.warnings", count=warnings) if warnings else "",
     )

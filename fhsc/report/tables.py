@@ -7,7 +7,9 @@ import pandas as pd
 
 from fhsc.report.blocks import MARKS, WITHHELD, Column, Table, filled, sentences
 from fhsc.report.view import NothingToShow, View
-from fhsc.report.words import COUNT, ONE_DECIMAL, PERCENT, THREE_DECIMALS, Style
+from fhsc.report.words import COUNT, CV, ONE_DECIMAL, THREE_DECIMALS, Style
+
+PROBABILITY = Style(0, percent=True, never_zero=True, ceiling=99)
 
 
 def head(view: View, key: str, *, points: bool = False) -> str:
@@ -74,7 +76,7 @@ def comparison_table(view: View) -> Table:
         hidden = fit["withheld"]
         columns += [
             Column(words("heads.brief"), fit["estimate"], view.style, group, fit["flag"], hidden, final),
-            Column(words("heads.brief_cv"), fit["cv"], PERCENT, group, None, hidden, final),
+            Column(words("heads.brief_cv"), fit["cv"], CV, group, None, hidden, final),
         ]
     note = sentences(
         words("notes.comparison_percent" if view.style.percent else "notes.comparison"),
@@ -132,7 +134,7 @@ def _direct(view: View, rows: pd.DataFrame, *, brief: bool = False) -> list[Colu
     value = words("heads.brief") if brief else head(view, "estimate")
     return [
         Column(value, rows["direct"], view.style, group, rows["direct_flag"], hidden),
-        Column(words("heads.brief_cv" if brief else "heads.cv"), rows["direct_cv"], PERCENT, group, None, hidden),
+        Column(words("heads.brief_cv" if brief else "heads.cv"), rows["direct_cv"], CV, group, None, hidden),
     ]
 
 
@@ -143,11 +145,11 @@ def _published(view: View, rows: pd.DataFrame, group: str) -> list[Column]:
         replace(base, head=head(view, "estimate"), values=rows["estimate"], flags=rows["flag"], strong=True),
         replace(base, head=words("heads.lower"), values=rows["lower"]),
         replace(base, head=words("heads.upper"), values=rows["upper"]),
-        replace(base, head=words("heads.cv"), values=rows["cv"], style=PERCENT),
+        replace(base, head=words("heads.cv"), values=rows["cv"], style=CV),
     ]
     if "exceedance" in rows and (threshold := view.study.model.threshold) is not None:
         text = words("heads.exceedance", threshold=view.value(threshold))
-        columns.append(replace(base, head=text, values=rows["exceedance"], style=Style(0, percent=True)))
+        columns.append(replace(base, head=text, values=rows["exceedance"], style=PROBABILITY))
     return columns
 
 

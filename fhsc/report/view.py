@@ -87,7 +87,6 @@ class View:
         for detail in ("region", "area"):
             if (clash := label.duplicated(keep=False) & frame[detail].notna()).any():
                 label = label.mask(clash, frame["name"] + " (" + frame[detail] + ")")
-        label = label.mask(label == frame["area"], self.words("format.area_prefix") + " " + frame["area"])
         return frame.assign(direct_withheld=hidden, label=label)
 
     @cached_property
@@ -156,9 +155,13 @@ class View:
         """An estimate, for a sentence."""
         return self.words.quantity(value, self.style)
 
+    def mention(self, row: "pd.Series[Any]") -> str:
+        """An area, for a sentence, where a bare code would read as a number."""
+        return self.words("format.area", code=row["area"]) if row["label"] == row["area"] else str(row["label"])
+
     def difference(self, value: float) -> str:
         """A difference between estimates, for a sentence."""
-        text = self.words.number(value, self.style)
+        text = self.words.number(value, Style(percent=self.style.percent, significant=2))
         return self.words("format.points", value=text) if self.style.percent else text
 
     def model_name(self, model: str, *, benchmarked: bool = False, method: str = "bayes") -> str:

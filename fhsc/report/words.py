@@ -27,10 +27,12 @@ class Style:
     percent: bool = False
     significant: int | None = None
     never_zero: bool = False  # show `<0.001` rather than `0.000`
+    ceiling: int | None = None  # show `>999` beyond it
 
 
 COUNT = Style()
 PERCENT = Style(1, percent=True)
+CV = Style(1, percent=True, ceiling=999)  # that of an estimate next to 0 can run to any length
 ONE_DECIMAL = Style(1)
 TWO_DECIMALS = Style(2)
 THREE_DECIMALS = Style(3)
@@ -73,6 +75,8 @@ class Words:
         if math.isinf(value):
             return "∞" if value > 0 else "−∞"
         exact = Decimal(repr(float(value))).scaleb(2 if style.percent else 0)
+        if style.ceiling is not None and exact > style.ceiling:
+            return ">" + self.number(style.ceiling)
         decimals = style.decimals
         if style.significant is not None and exact:
             if not -5 < exact.adjusted() < 9:

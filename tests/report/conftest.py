@@ -1,6 +1,7 @@
 import pytest
 
 import fhsc
+from fhsc.errors import collect
 from fhsc.fictavia.files import write_example
 from fhsc.report.publish import write_report
 
@@ -9,7 +10,8 @@ from fhsc.report.publish import write_report
 def saved(tmp_path_factory):
     """The output folder of the synthetic example, with no report in it."""
     folder = tmp_path_factory.mktemp("example")
-    fhsc.run(write_example(folder), out=folder / "out", report=False)
+    with collect():
+        fhsc.run(write_example(folder), out=folder / "out", report=False)
     return folder / "out"
 
 

@@ -11,7 +11,7 @@ from fhsc.errors import InputError
 from fhsc.inputs.report_settings import ReportSettings
 from fhsc.report.files import TEMPLATES
 from fhsc.report.language import _parse, check_language, fields, load_language
-from fhsc.report.words import PERCENT, SIGNIFICANT, Style, Words
+from fhsc.report.words import CV, PERCENT, SIGNIFICANT, Style, Words
 
 TRANSLATIONS = sorted({path.stem for path in (TEMPLATES / "languages").glob("*.toml")} - {"en"})
 
@@ -59,6 +59,8 @@ def test_a_translation_has_every_warning_with_the_same_fields(code):
         (0.00123456, SIGNIFICANT, "0.00123", "0,00123"),
         (1.234e-9, SIGNIFICANT, "1.23e−9", "1,23e−9"),
         (1e40, Style(1), "1.00e+40", "1,00e+40"),
+        (2e10, CV, ">999", ">999"),
+        (1e-9, Style(3, never_zero=True), "<0.001", "<0,001"),
         (float("nan"), PERCENT, "–", "–"),
     ],
 )

@@ -89,9 +89,7 @@ def test_the_search_works_in_a_browser(results, tmp_path, monkeypatch):
     region, code = areas["region"].iloc[500], areas["area"].iloc[700]
     queries = ["BOGOTA d.c", code, region, "no such place", ""]
     page = tmp_path / "report.html"
-    page.write_text(
-        page.read_text("utf-8") + SEARCH.replace("QUERIES", json.dumps(queries)), encoding="utf-8"
-    )
+    page.write_text(page.read_text("utf-8") + SEARCH.replace("QUERIES", json.dumps(queries)), encoding="utf-8")
     flags = (
         "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
         "--disable-component-update --disable-sync --dump-dom"
@@ -99,9 +97,7 @@ def test_the_search_works_in_a_browser(results, tmp_path, monkeypatch):
     command = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}"]
     command += ["--host-resolver-rules=MAP * ~NOTFOUND"]
     command += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    done = subprocess.run(
-        [*command, page.as_uri()], capture_output=True, encoding="utf-8", timeout=180, check=True
-    )
+    done = subprocess.run([*command, page.as_uri()], capture_output=True, encoding="utf-8", timeout=180, check=True)
     seen = json.loads(html.unescape(re.search(r"<pre>(.*)</pre>", done.stdout)[1]))
     assert seen["BOGOTA d.c"] == ["1 of 1,100 areas.", [areas["area"].iloc[0]]]
     assert seen[code][1] == [code]
@@ -127,9 +123,7 @@ def test_blocks_styles_words_and_logo_can_be_overridden(bare, tmp_path, monkeypa
     assert "From the director of Synthetic Office" in text
     assert "3 February 2031" in text
     assert "B CAVEATS" in text, "the sections are lettered again"
-    assert "sampling variances" not in text.lower().split("how to read")[0], (
-        "and the contents drop the empty one"
-    )
+    assert "sampling variances" not in text.lower().split("how to read")[0], "and the contents drop the empty one"
     assert [image.image.size for image in PdfReader(tmp_path / "report.pdf").pages[0].images] == [(40, 20)]
     assert "#123456" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
@@ -140,9 +134,7 @@ def test_rendering_reads_no_outside_file_or_address(bare, tmp_path, monkeypatch,
     picture, style = tmp_path / "outside.png", tmp_path / "outside.css"
     Image.new("RGB", (8, 8), "red").save(picture)
     style.write_text("h1::after { content: 'OUTSIDE' }", encoding="utf-8")
-    images = "".join(
-        f'<image href="{url}" width="9" height="9"/>' for url in (picture.as_uri(), f"{address}/a")
-    )
+    images = "".join(f'<image href="{url}" width="9" height="9"/>' for url in (picture.as_uri(), f"{address}/a"))
     files = {
         "logo.svg": f'<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9">{images}</svg>',
         "templates/custom.css": f"body {{ background: url({address}/b) }}",

@@ -1,5 +1,7 @@
 import io
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 
 import matplotlib
 import numpy as np
@@ -10,9 +12,11 @@ from matplotlib.text import Text
 from fhsc import plots
 from fhsc.errors import InputError
 from fhsc.report.blocks import Column, Table
+from fhsc.report.figures import estimates, maps, panels
 from fhsc.report.layout import grids
 from fhsc.report.view import View
 from fhsc.report.words import Style
+from tests.report.helpers import with_estimates, with_settings
 
 
 def axes():
@@ -57,9 +61,7 @@ def test_maps_share_their_classes_and_shade_each_area_by_its_own(results):
     assert key(direct)[:-1] == key(final)[:-1]
     assert (key(direct)[-1], key(final)[-1]) == ("No direct estimate", "Unsampled")
     swatches = [patch.get_facecolor() for patch in final.get_legend().get_patches()]
-    for estimate, fill in zip(
-        results.estimates["estimate"], final.collections[0].get_facecolors(), strict=True
-    ):
+    for estimate, fill in zip(results.estimates["estimate"], final.collections[0].get_facecolors(), strict=True):
         label = key(final)[swatches.index(tuple(fill))].replace("%", "")
         low, high = label.replace("Under", "-inf to").replace("or more", "to inf").split(" to ")
         assert float(low) <= 100 * estimate < float(high)
@@ -68,19 +70,17 @@ def test_maps_share_their_classes_and_shade_each_area_by_its_own(results):
 def test_a_country_across_the_date_line_stays_in_one_piece(results):
     square = np.array([[0.0, 0.0], [1, 0], [1, 1], [0, 1], [0, 0]])
     shapes = {
-        area: [[square + [x, -17]]] for area, x in zip(results.estimates["area"], (178, -179), strict=False)
-    }  # noqa: RUF005
+        area: [[square + np.array([x, -17])]] for area, x in zip(results.estimates["area"], (178, -179), strict=False)
+    }
     moved = replace(results, boundaries=replace(results.boundaries, shapes=shapes))
     assert np.ptp(plots.area_map(moved, ax=axes()).get_xlim()) < 5
 
 
 def test_cv_ratios_plots_the_ratio_of_each_sampled_area(results):
     areas = results.estimates.query("sampled")
-    expected = np.sort((areas["cv"] / areas["direct_cv"]).dropna())
+    expected = np.sort((areas["cv"] / areas["direct_cv"]).dropna()).clip(0.2, 5)
     ax = plots.cv_ratios(results, ax=axes())
-    np.testing.assert_allclose(
-        np.concatenate([dots.get_offsets()[:, 1] for dots in ax.collections]), expected
-    )
+    np.testing.assert_allclose(np.sort(np.concatenate([dots.get_offsets()[:, 1] for dots in ax.collections])), expected)
     assert key(ax)[0] == f"Lower CV: {(expected < 1).mean():.1%} of areas"
 
 
@@ -100,3 +100,22 @@ def test_a_table_too_wide_for_the_page_is_split_between_groups(results):
     assert len(parts) > 1
     assert all(part.rows[0][0][0] == "Somewhere" for part in parts)
     assert [group for part in parts for group in part.groups[1:]] == [(f"group {n}", 2) for n in range(8)]
+
+
+def test_a_wide_legend_and_long_ticks_stay_within_the_picture(results, monkeypatch):
+    millions = {key: results.estimates[key] * 1e7 for key in ("estimate", "direct", "unbenchmarked")}
+    view = View.of(with_settings(with_estimates(results, **millions), indicator="positive"))
+    canvases, picture = [], panels._picture
+    monkeypatch.setattr(panels, "_picture", lambda canvas: canvases.append(canvas) or picture(canvas))
+    for columns in (1, 8):
+        panels.figure(view, "maps.final", [partial(maps.area_map, view)], height=1.0, legend_columns=columns)
+    panels.figure(
+        view, "benchmark.figure", [partial(estimates.benchmark_shifts, view)] * 3, height=2, columns=3, legend_columns=2
+    )
+    for canvas in canvases[:2]:
+        box = canvas.legends[0].get_window_extent()
+        assert canvas.bbox.contains(*box.p0)
+        assert canvas.bbox.contains(*box.p1)
+    boxes = [label.get_window_extent() for label in canvases[2].axes[1].get_xticklabels()]
+    assert boxes
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))

@@ -25,7 +25,7 @@ HALF_A_DIGIT = 0.05 + 1e-9
 
 @pytest.fixture(scope="module")
 def table(saved):
-    return pd.read_csv(saved / "estimates.csv", dtype={"area": str}, float_precision="round_trip")
+    return pd.read_csv(saved / "estimates.csv", dtype={"area": str})
 
 
 @pytest.fixture(scope="module")
@@ -82,9 +82,7 @@ def test_the_pdf_is_tagged_with_language_bookmarks_and_alternative_text(publishe
     root = reader.trailer["/Root"]
     assert root["/Lang"] == "en-GB"
     assert root["/MarkInfo"]["/Marked"]
-    assert {"Maps", "Key findings"} <= {
-        item.title[2:] for item in reader.outline if not isinstance(item, list)
-    }
+    assert {"Maps", "Key findings"} <= {item.title[2:] for item in reader.outline if not isinstance(item, list)}
     nodes = list(structure(root["/StructTreeRoot"]))
     assert {"/H1", "/H2", "/Table", "/TH", "/TD", "/L"} <= {node.get("/S") for node in nodes}
     figures = [node for node in nodes if node.get("/S") == "/Figure"]
@@ -102,7 +100,7 @@ def test_the_pdf_uses_only_the_shipped_font(published):
 def test_the_contents_give_the_page_of_each_section(published):
     pages = [squeezed(page.extract_text()) for page in PdfReader(published / "report.pdf").pages]
     for title in ("Key findings", "Maps", "Sampling variances", "Limits of use"):
-        label, page = re.search(rf"(\w) {title} ?(\d+)", pages[1]).groups()
+        label, page = re.search(rf"(\w) {title}[ .]+(\d+)", pages[1]).groups()
         assert f"{label} {title}" in pages[int(page) - 1]
     assert "2 Capital cities" in pages[3], "the key findings take one page"
 
@@ -136,9 +134,9 @@ def test_the_smallest_study_in_spanish_as_pdfa_on_letter_paper(bare, tmp_path):
     assert not re.search(r"\b(the|of|and|nan|None)\b", text[: text.index("Referencias")])
     listed = text[text.rindex("de todas las áreas") :]
     for _, row in bare.estimates.iterrows():
-        direct = f"{row['direct']:,.0f}".replace(",", ".")
-        printed = numbers_after(listed, f"{row['area']} {direct}", 4, decimal=",")
-        np.testing.assert_allclose(printed[1:], row[["estimate", "lower", "upper"]].to_numpy(float), atol=0.5)
+        line = re.search(rf"^{row['area']} .*,.*", listed, re.MULTILINE)[0]
+        printed = numbers_after(line, row["area"], 6, decimal=",")
+        np.testing.assert_allclose(printed, row[SHOWN].to_numpy(float) * [1, 100, 1, 1, 1, 100], atol=0.5, rtol=0)
     assert openpyxl.load_workbook(tmp_path / "estimates.xlsx").sheetnames[0] == "Estimaciones"
 
 
@@ -147,13 +145,9 @@ def test_a_hundred_long_names_stay_on_the_page_under_repeated_heads(results, tmp
 
     only(monkeypatch, "capitals")
     rows = np.arange(len(results.estimates))
-    names = results.estimates["name"] + np.where(
-        rows % 2, " de la Santísima Trinidad del Río Grande", "w" * 50
-    )
+    names = results.estimates["name"] + np.where(rows % 2, " de la Santísima Trinidad del Río Grande", "w" * 50)
     documents, render = [], weasyprint.HTML.render
-    monkeypatch.setattr(
-        weasyprint.HTML, "render", lambda *a, **k: documents.append(render(*a, **k)) or documents[0]
-    )
+    monkeypatch.setattr(weasyprint.HTML, "render", lambda *a, **k: documents.append(render(*a, **k)) or documents[0])
     write_report(with_estimates(results, capital=rows < 100, name=names), tmp_path)
     boxes = [box for page in documents[0].pages for box in page._page_box.descendants()]
     cells = [box for box in boxes if type(box).__name__ == "TableCellBox"]
@@ -190,10 +184,6 @@ def test_without_pango_the_rest_is_written_with_the_install_line(bare, tmp_path,
     monkeypatch.setattr(builtins, "__import__", without_pango)
     with collect() as notices:
         written = write_report(bare, tmp_path)
-    assert (
-        sorted(written)
-        == sorted(tmp_path.iterdir())
-        == [tmp_path / "estimates.xlsx", tmp_path / "report.html"]
-    )
+    assert sorted(written) == sorted(tmp_path.iterdir()) == [tmp_path / "estimates.xlsx", tmp_path / "report.html"]
     assert [item.code for item in notices] == ["pango_missing"]
     assert "pango" in notices[0].values["line"]

@@ -32,16 +32,12 @@ def test_areas_that_got_worse_are_counted(results):
 def test_the_counts_of_reliable_areas_are_those_of_the_flags(results):
     areas = results.estimates
     after, before = (int(areas[column].isin(["ok"]).sum()) for column in ("flag", "direct_flag"))
-    assert f"reliable in {after:,} of the 1,100 areas, against {before} " in prose(
-        results, findings.publishable
-    )
+    assert f"reliable in {after:,} of the 1,100 areas, against {before} " in prose(results, findings.publishable)
 
 
 def test_a_stack_is_called_an_average_and_names_its_heaviest_model(results):
     weights = results.criteria["model"].map({"fh": 0.3, "fh-sc2": 0.7}).fillna(0.0)
-    stacked = replace(
-        with_resolved(results, selected="stack"), criteria=results.criteria.assign(weight=weights)
-    )
+    stacked = replace(with_resolved(results, selected="stack"), criteria=results.criteria.assign(weight=weights))
     assert "weighted average of the fitted models, in which FH-SC2 has the largest weight (70.0%)" in prose(
         stacked, annex_models.choice
     )
@@ -71,6 +67,9 @@ def test_a_fit_that_did_not_converge_is_named(results):
     table = results.details["convergence"]
     poor = with_details(results, convergence=table.assign(converged=table["model"] != "fh-sc3"))
     assert "should be read with care: FH-SC3." in prose(poor, annex_models.convergence)
+    for model, warned in (("fh", False), ("fh-sc3", True)):
+        criteria = results.criteria.assign(weight=1.0 * (results.criteria["model"] == model))
+        assert ("did not converge" in prose(replace(poor, criteria=criteria), findings.findings)) is warned
 
 
 def test_a_bootstrap_mse_is_set_beside_the_cpmse(results):
@@ -102,11 +101,7 @@ def test_ids_that_do_not_match_the_map_are_listed(results):
 
 def test_mspe_is_set_against_the_cpmse_of_the_same_model(results):
     sampled = results.estimates.query("sampled")["area"]
-    fits = results.models.query("model == 'fh' and not benchmarked").pivot(index="area", columns="method")[
-        "mse"
-    ]
-    table = next(
-        block for block in gather(View.of(results), [annex_checks.eblups]) if isinstance(block, Table)
-    )
+    fits = results.models.query("model == 'fh' and not benchmarked").pivot(index="area", columns="method")["mse"]
+    table = next(block for block in gather(View.of(results), [annex_checks.eblups]) if isinstance(block, Table))
     assert table.columns[0].values == ["FH", "FH-C1", "FH-C2"]
     assert table.columns[3].values[0] == pytest.approx((fits["bayes"] / fits["eblup"])[sampled].median())

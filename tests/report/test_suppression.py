@@ -34,9 +34,7 @@ def doubtful(results, area, *, suppress):
 
 
 @pytest.mark.parametrize("suppress", [False, True])
-def test_an_unreliable_estimate_is_in_no_output_once_suppressed(
-    results, area, tmp_path, monkeypatch, suppress
-):
+def test_an_unreliable_estimate_is_in_no_output_once_suppressed(results, area, tmp_path, monkeypatch, suppress):
     only(monkeypatch, "findings", "capitals", "benchmark")
     write_report(doubtful(results, area, suppress=suppress), tmp_path)
     text, book = pdf_text(tmp_path / "report.pdf"), openpyxl.load_workbook(tmp_path / "estimates.xlsx")

@@ -92,6 +92,6 @@ def cluster_scatter(view: View, ax: Axes) -> Axes:
         ax.scatter(x[rows], y[rows], color=colour, marker=marker, label=name, **dots(int(y.notna().sum())))
     numbers(view, ax.xaxis)
     numbers(view, ax.yaxis, percent=len(names) == 1 and view.style.percent)
-    legend(ax, loc="best" if len(areas) < 2000 else "upper right", markerscale=1.6)
+    legend(ax, loc="upper left", bbox_to_anchor=(1, 1), markerscale=1.6)
     labels = [fold(view.label(name), 44) for name in names] + [head(view, "direct_estimate")]
     return finish(ax, x=labels[0], y=labels[1], title=words("figures.scatter"), grid="xy")

@@ -88,7 +88,8 @@ def posterior(view: View, ax: Axes, area: str | None = None) -> Axes:
     ax.set(ylim=(-0.16 * top, 1.06 * top), yticks=[])
     numbers(view, ax.xaxis, percent=view.style.percent, most=5)
     legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
-    finish(ax, x=head(view, "estimate"), title=fold(row["label"], 30), grid="")
+    title = f"{words('heads.area')} {row['area']}" if row["label"] == row["area"] else row["label"]
+    finish(ax, x=head(view, "estimate"), title=fold(title, 27, lines=3), grid="")
     ax.spines["left"].set_visible(False)
     return ax
 

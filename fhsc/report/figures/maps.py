@@ -23,6 +23,7 @@ from fhsc.report.view import NothingToShow, View
 VALUES = ("estimate", "direct", "cv", "direct_cv", "cluster")
 WITHHELD = "#8c8c8c"
 LUMINANCE = np.array([0.299, 0.587, 0.114])
+QUANTILES = [0.15, 0.35, 0.55, 0.75, 0.88, 0.96]
 CV_BREAKS = np.array([0.05, 0.1, 0.15, 0.2, 0.3, 0.5])
 
 
@@ -123,7 +124,13 @@ def _breaks(view: View) -> Floats:
     low, high = values.quantile([0.02, 0.98])
     ticks = np.asarray(MaxNLocator(8, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     inner = ticks[1:-1] if len(ticks) > 2 else ticks
-    return np.array([float(f"{tick:.10g}") for tick in inner])
+    breaks = np.array([float(f"{tick:.10g}") for tick in inner])
+    if np.bincount(np.digitize(values, breaks)).max() > 0.45 * len(values):  # skewed: follow the quantiles
+        for digits in (1, 2, 3):
+            rounded = np.unique([float(f"{value:.{digits}g}") for value in values.quantile(QUANTILES)])
+            if len(rounded) == len(QUANTILES):
+                return rounded
+    return breaks
 
 
 def _outlines(shapes: Sequence[list[list[Floats]]]) -> tuple[list[Path], Floats, float]:

@@ -12,24 +12,29 @@ from fhsc.report.summaries import compare, errors_by_estimator, paired_errors, q
 from fhsc.report.tables import head
 from fhsc.report.view import View
 
+FAR = 5  # a ratio of CVs beyond this, either way, is drawn at the edge
+
 
 def cv_ratios(view: View, ax: Axes, against: str = "direct") -> Axes:
     words, comparison = view.words, compare(view, against)
     primary, accent = colours(view)
     ratios = np.sort(comparison.ratios)
     share = (np.arange(len(ratios)) + 0.5) / len(ratios)
-    for key, rows, colour in (("lower", ratios < 1, primary), ("higher", ratios > 1, accent)):
+    shown = np.clip(ratios, 1 / FAR, FAR)
+    far = shown != ratios
+    for key, rows, colour, marker in (("lower", ratios < 1, primary, "v"), ("higher", ratios > 1, accent, "^")):
         label = words(f"figures.cv_{key}", share=words.quantity(float(rows.mean())))
-        ax.scatter(share[rows], ratios[rows], color=colour, label=label, **dots(len(ratios)))
+        ax.scatter(share[rows & ~far], shown[rows & ~far], color=colour, label=label, **dots(len(ratios)))
+        ax.scatter(share[rows & far], shown[rows & far], color=colour, marker=marker, s=20, linewidths=0)
     ax.scatter(share[ratios == 1], ratios[ratios == 1], color=GREY, **dots(len(ratios)))
     ax.axhline(1, color=INK, linewidth=0.7)
-    if ratios[0] > 0 and ratios[-1] / ratios[0] > 8:
+    if shown[-1] / shown[0] > 8:
         ax.set_yscale("log")
     low, high = ax.get_ylim()  # with room above for the legend
-    ax.set_ylim(low, high * (high / low) ** 0.25 if ax.get_yscale() == "log" else high + 0.25 * (high - low))
+    ax.set_ylim(low, high * (high / low) ** 0.33 if ax.get_yscale() == "log" else high + 0.33 * (high - low))
     numbers(view, ax.xaxis, percent=True)
     numbers(view, ax.yaxis)
-    legend(ax, loc="upper left", markerscale=1.6, handletextpad=0.2, borderaxespad=0)
+    legend(ax, loc="upper left", markerscale=1.6, handletextpad=0.2, borderaxespad=0, labelspacing=0.1)
     title = words("figures.against", ours=comparison.ours, theirs=comparison.theirs)
     return finish(ax, x=words("figures.ranked_share"), y=words("figures.cv_ratio"), title=title)
 
@@ -82,7 +87,7 @@ def mspe_against_cpmse(view: View, ax: Axes, model: str = "fh") -> Axes:
     words = view.words
     pairs: pd.DataFrame = paired_errors(view, model)
     options: dict[str, Any] = dots(len(pairs))
-    for sampled, colour in ((True, colours(view)[0]), (False, CATEGORIES[1])):
+    for sampled, colour in ((False, CATEGORIES[1]), (True, colours(view)[0])):
         if len(rows := pairs[pairs["sampled"] == sampled]):
             label = words("figures.sampled" if sampled else "figures.unsampled_points")
             ax.scatter(np.sqrt(rows["mspe"]), np.sqrt(rows["cpmse"]), color=colour, label=label, **options)
