@@ -157,7 +157,8 @@ def _any_constraints(matrix: Any, targets: Any, index: "pd.Index[Any]") -> Const
     try:
         if isinstance(matrix, pd.DataFrame) and matrix.columns.symmetric_difference(index).empty:
             matrix = matrix if matrix.columns.equals(index) else matrix[index]
-        rows = sparse.csr_array(matrix if sparse.issparse(matrix) else np.atleast_2d(np.asarray(matrix, dtype=float)))
+        cells: Any = matrix if sparse.issparse(matrix) else np.atleast_2d(np.asarray(matrix, dtype=float))
+        rows = sparse.csr_array(cells)
         figures = np.atleast_1d(np.asarray(targets, dtype=float))
     except (TypeError, ValueError):
         raise InputError("With `matrix`, it and `targets` must hold numbers alone.") from None

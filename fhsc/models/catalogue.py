@@ -131,4 +131,4 @@ def _unseen_by_cluster_means(data: ModelData) -> int:
     if covariates.shape[1] == 0:
         return 0
     means = np.array([covariates[data.cluster == c].mean(axis=0) for c in range(len(data.cluster_labels))])
-    return covariates.shape[1] - int(np.linalg.matrix_rank(means, tol=RANK_TOLERANCE))
+    return len(means.T) - int(np.linalg.matrix_rank(means, tol=RANK_TOLERANCE))

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fhsc.arrays import Bools, Floats, Ints
 from fhsc.errors import InputError, some, warn
@@ -46,7 +47,7 @@ class ModelData:
         """The direct estimates that the model sees, and NaN elsewhere."""
         return np.where(self.sampled, self.direct, np.nan)
 
-    def with_clusters(self, labels: Ints) -> "ModelData":
+    def with_clusters(self, labels: ArrayLike) -> "ModelData":
         """The same areas in clusters numbered from 1."""
         names, codes = np.unique(labels, return_inverse=True)
         return replace(self, cluster=codes, cluster_labels=tuple(str(name) for name in names))

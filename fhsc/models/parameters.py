@@ -42,9 +42,9 @@ def parameter_table(posterior: Posterior, data: ModelData) -> pd.DataFrame:
         lower, upper, median = np.interp(_LEVELS, below, values[order])
         mean = sd = mcse = np.nan
         if not (smoothed and name.startswith("sigma2")):
-            mean = sample.weights @ values
-            sd = np.sqrt(sample.weights @ (values - mean) ** 2)
-            mcse = 0.0 if exact else np.sqrt(sample.weights**2 @ (values - mean) ** 2)
+            mean = float(sample.weights @ values)
+            sd = float(sample.weights @ (values - mean) ** 2) ** 0.5
+            mcse = 0.0 if exact else float(sample.weights**2 @ (values - mean) ** 2) ** 0.5
         rows.append((name, mean, sd, lower, upper, sample.ess, median, mcse))
 
     names, marginals = _coefficients(posterior, data)

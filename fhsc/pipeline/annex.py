@@ -158,7 +158,7 @@ def _densities(estimation: Estimation) -> pd.DataFrame:
     frames = []
     for row in rows:
         marginal = estimation.marginals.rows(np.array([row]))
-        edges = np.linspace(*(marginal.quantile(level)[0] for level in (0.0005, 0.9995)), _DENSITY_POINTS)
+        edges = np.linspace(marginal.quantile(0.0005)[0], marginal.quantile(0.9995)[0], _DENSITY_POINTS)
         values, mass = data.transform.inverse(edges), np.diff(marginal.below(edges))
         inside = np.diff(values) > 0
         middles, density = ((values[1:] + values[:-1]) / 2)[inside], mass[inside] / np.diff(values)[inside]
@@ -190,7 +190,7 @@ def _sensitivity(estimation: Estimation) -> pd.DataFrame | None:
                 except InputError:  # too few variances are left without smoothing
                     continue
                 if prepared.clustering is not None:
-                    data = data.with_clusters(prepared.clustering.labels.to_numpy())
+                    data = data.with_clusters(prepared.clustering.labels)
                 fitted = mix(refit(study, data, estimation.weights, estimation.region_effect), estimation.weights)
                 fit = benchmark_all(prepared, {STACK: fitted}).get(STACK, fitted)
         change = np.abs(fit.estimate - estimation.final.estimate)

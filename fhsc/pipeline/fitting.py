@@ -14,7 +14,7 @@ REFIT_DRAWS = 500  # enough where a fit is one of many, and only its estimates c
 
 def supported_models(study: Study, data: ModelData) -> list[Model]:
     """The models that the study asks for and the data support. `fh` is always there, as the yardstick."""
-    asked = study.model.models or (tuple(MODELS) if study.clusters else ())
+    asked = study.model.models or (MODELS if study.clusters else ())
     models = []
     for model in MODELS.values():
         if model.name == "fh" or model.name in asked:

@@ -66,7 +66,7 @@ def prepare_areas(
         weights = read_weights(table, study.areas.weights)
     if study.clusters is not None and study.clusters.column is None:
         clustering = clustering or cluster_areas(study, table, data.usable_direct, explore=explore)
-        data = data.with_clusters(clustering.labels.to_numpy())
+        data = data.with_clusters(clustering.labels)
     return Prepared(study, areas, smoothing, clustering, data, formula, steps, weights, constraints)
 
 

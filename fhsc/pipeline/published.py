@@ -55,7 +55,7 @@ def region_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.
     estimate = columns["estimate"]
 
     def totals(values: Floats) -> Floats:
-        regions = [] if data.region is None else np.bincount(data.region, values)
+        regions = np.empty(0) if data.region is None else np.bincount(data.region, values)
         return np.append(values.sum(), regions)
 
     table = pd.DataFrame(

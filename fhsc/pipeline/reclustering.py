@@ -146,7 +146,7 @@ def _sampled_by_value(data: ModelData) -> Ints:
 
 def _reclustered(prepared: Prepared, data: ModelData) -> ModelData:
     clustering = cluster_areas(prepared.study, prepared.areas.table, data.usable_direct)
-    return data.with_clusters(clustering.labels.to_numpy())
+    return data.with_clusters(clustering.labels)
 
 
 def _retargeted(constraints: Constraints, truth: Floats, replicate: ModelData) -> Constraints:

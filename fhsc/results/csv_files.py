@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -36,7 +37,7 @@ def read_csv(path: Path, kinds: Mapping[str, str]) -> pd.DataFrame:
     return frame.astype(dict.fromkeys(undecided, "boolean"))
 
 
-def _kind(column: "pd.Series[object]") -> str:
+def _kind(column: "pd.Series[Any]") -> str:
     if pd.api.types.is_bool_dtype(column):
         return "boolean"
     if pd.api.types.is_integer_dtype(column):

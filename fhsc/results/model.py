@@ -101,5 +101,5 @@ def _plain(table: pd.DataFrame) -> pd.DataFrame:
     table = table.reset_index(drop=True)
     for name, column in table.items():
         if not pd.api.types.is_numeric_dtype(column):
-            table[name] = pd.Series(column.to_numpy(dtype=object, na_value=None), dtype=object)
+            table[name] = column.astype(object).where(column.notna(), None)
     return table
