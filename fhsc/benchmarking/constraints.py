@@ -45,7 +45,7 @@ def constrain(
     products = (matrix @ matrix.T).toarray()
     lengths = np.sqrt(np.diag(products))
     if (lengths == 0).any():
-        empty = some(describe(labels[row]) for row in np.flatnonzero(lengths == 0))
+        empty = some(describe(labels[row]) for row in np.flatnonzero(lengths == 0).tolist())
         raise InputError(f"Every area has weight 0 in {empty}. Give it a positive weight, or drop the target.")
     products /= np.outer(lengths, lengths)
 
@@ -69,9 +69,9 @@ def constrain(
     return Constraints(matrix, members, targets, tuple(labels), np.sort(kept), np.zeros(len(targets), dtype=bool))
 
 
-def matrix_constraints(matrix: Floats | sparse.csr_array, targets: Floats) -> Constraints:
+def matrix_constraints(matrix: sparse.csr_array, targets: Floats) -> Constraints:
     """Any constraints, as the rows of a matrix with a column for each area."""
-    rows = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    rows = matrix.astype(np.float64)
     rows.eliminate_zeros()
     return constrain(rows, rows.sign(), targets, [("row", str(row)) for row in range(len(targets))])
 

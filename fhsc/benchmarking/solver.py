@@ -64,12 +64,13 @@ class Solver:
                 change, rise = self._step(excess, drift, free, scale, gamma)
                 unclipped, levels = unclipped + change, levels + rise
         with np.errstate(all="ignore"):  # the multipliers of targets that can't be met grow without limit
-            result[:, columns] = self._from_inside(start, scale, gamma, 10 * tolerance)
+            result[:, columns] = self._from_inside(start, scale, gamma)
         return result
 
-    def _from_inside(self, start: Floats, scale: Floats | None, gamma: Floats | None, tolerance: Floats) -> Floats:
+    def _from_inside(self, start: Floats, scale: Floats | None, gamma: Floats | None) -> Floats:
         """Solve the same equations along a path inside the bounds, which is slower but cannot cycle."""
         size = float(max(np.abs(start).max(), np.abs(self._targets / self._reach).max()))
+        tolerance = 10 * _TOLERANCE * self._reach * size
         inside = Interior(start, (max(self._bounds[0], -1e6 * size), self._bounds[1]), size)
         unclipped, levels = start, np.zeros((len(self._sizes), start.shape[1]))
         for _ in range(_INTERIOR_STEPS):
@@ -146,7 +147,7 @@ class Solver:
         return gram
 
     def _solve(self, gram: Floats, right: Floats) -> Floats:
-        """A constraint whose areas are all clipped has no slope. It is left for a later step, or for the interior path."""
+        """A constraint whose areas are all clipped has no slope. It is left for the interior path."""
         if self._disjoint:
             return right / np.where(gram == 0, np.inf, gram)[:, :, None]
         diagonal = np.diagonal(gram, axis1=1, axis2=2)

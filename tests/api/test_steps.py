@@ -1,0 +1,145 @@
+"""fit, benchmark, compare and stack, as a caller sees them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import fhsc
+from tests.models.dense import fit, mean_rows, synthetic_areas
+
+pytestmark = pytest.mark.filterwarnings("ignore::fhsc.errors.FhscWarning")
+
+UNCHECKED = pytest.mark.xfail(strict=True, reason="this argument is not checked yet")
+AREAS = synthetic_areas().rename(index=lambda row: f"area {row}")
+
+
+@pytest.fixture(scope="module")
+def fits():
+    return [fit(AREAS, model, draws=1000) for model in ("fh", "fh-c2", "fh-sc2")]
+
+
+def test_columns_by_name_or_value_and_aligned_on_the_index(fits):
+    found = fhsc.fit(
+        AREAS[["x0"]],
+        "x0",
+        direct=AREAS.direct[::-1],
+        variance=AREAS.variance.to_numpy(),
+        clusters=AREAS.cluster.tolist(),
+        model="fh-sc2",
+        draws=1000,
+    )
+    assert found.estimates.equals(fits[2].estimates)
+    assert found.estimates.index.equals(AREAS.index) and found.draws(3).columns.equals(AREAS.index)
+
+
+def test_benchmark_starts_from_the_plain_fit_and_leaves_it_alone(fits):
+    once = fhsc.benchmark(fits[2], 3.0, weights="households")
+    again = fhsc.benchmark(fhsc.benchmark(fits[2], 5.0, weights="households"), 3.0, weights="households")
+    matrix = pd.DataFrame(mean_rows(AREAS), columns=AREAS.index).iloc[:, ::-1]
+    assert once.benchmarked and not fits[2].benchmarked and once.estimates.equals(again.estimates)
+    assert_allclose(fhsc.benchmark(fits[2], [3.0], matrix=matrix).estimates, once.estimates)
+
+
+def test_compare_lists_each_fit(fits):
+    given = [*fits, fhsc.benchmark(fits[0], 9.0, weights="households")]
+    table = fhsc.compare(given)
+    assert table.model.tolist() == ["fh", "fh-c2", "fh-sc2", "fh"]
+    assert table.benchmarked.tolist() == [False, False, False, True]
+    assert (table.iloc[3, 2:] > table.iloc[0, 2:]).all()  # a wild target is worse by every criterion
+
+
+def test_stack_is_the_mixture(fits):
+    mixture = fhsc.stack(fits)
+    weights, table = np.array([mixture.weights[f.model] for f in fits]), mixture.estimates
+    means, variances = (np.array([f.estimates[name] for f in fits]) for name in ("estimate", "mse"))
+    assert weights.sum() == pytest.approx(1)
+    assert_allclose(table.estimate, weights @ means)
+    assert_allclose(table.mse, weights @ (variances + means**2) - (weights @ means) ** 2)
+    assert_allclose(mixture.exceedance(3.0), weights @ [f.exceedance(3.0) for f in fits])
+    draws = mixture.draws(20000)
+    assert_allclose((draws < table.upper).mean(), 0.975, atol=0.005)
+
+    row = mean_rows(AREAS)[0]
+    target = row @ table.estimate + 0.2
+    parts = [fhsc.benchmark(f, target, weights="households").estimates.estimate for f in fits]
+    assert_allclose(fhsc.benchmark(mixture, target, weights="households").estimates.estimate, weights @ parts)
+    pull = draws.cov().to_numpy() @ row
+    shift = fhsc.benchmark(mixture, target, weights="households", method="variance").estimates.estimate - table.estimate
+    assert_allclose(shift, 0.2 * pull / (row @ pull), atol=0.04)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"areas": None},
+        {"areas": AREAS.iloc[:0]},
+        {"areas": AREAS.iloc[:2]},
+        {"areas": AREAS.assign(direct=np.nan)},
+        {"areas": AREAS.assign(direct=1.0)},
+        {"areas": AREAS.assign(variance=0.0)},
+        {"areas": AREAS.assign(variance=-1.0)},
+        {"formula": "absent"},
+        pytest.param({"formula": None}, marks=UNCHECKED),
+        {"direct": [1.0, 2.0]},
+        {"direct": None},
+        {"variance": AREAS.variance.reset_index(drop=True)},
+        {"model": "fh-sc9"},
+        pytest.param({"model": ["fh"]}, marks=UNCHECKED),
+        {"model": "fh-sc1"},
+        {"model": "fh-sc1", "clusters": [1] * 32},
+        {"model": "fh-sc1", "clusters": [None] + [1, 2] * 15 + [1]},
+        {"region": "cluster"},
+        {"priors": "flat"},
+        {"indicator": "proportion"},
+        {"indicator": "count"},
+        {"transform": "logit"},
+        {"effective_size": np.zeros(32)},
+        {"draws": 10},
+        {"draws": 1000.5},
+        {"seed": -1},
+        {"seed": None},
+    ],
+    ids=lambda options: "-".join(options),
+)
+def test_bad_arguments_to_fit(options):
+    with pytest.raises(fhsc.InputError):
+        fhsc.fit(**{"areas": AREAS, "formula": "x0"} | options)
+
+
+BAD_CALLS = {
+    "no weights": lambda f: fhsc.benchmark(f, 3.0),
+    "weights and matrix": lambda f: fhsc.benchmark(f, 3.0, weights="households", matrix=np.ones(32)),
+    "not a fit": lambda f: fhsc.benchmark(f.estimates, 3.0, weights="households"),
+    "negative weights": lambda f: fhsc.benchmark(f, 3.0, weights="x0"),
+    "zero weights": lambda f: fhsc.benchmark(f, 3.0, weights=np.zeros(32)),
+    "missing weights": lambda f: fhsc.benchmark(f, 3.0, weights="variance"),
+    "missing target": lambda f: fhsc.benchmark(f, np.nan, weights="households"),
+    "no targets": lambda f: fhsc.benchmark(f, [], weights="households"),
+    "unknown key": lambda f: fhsc.benchmark(f, [{"valeu": 3}], weights="households"),
+    "method": lambda f: fhsc.benchmark(f, 3.0, weights="households", method="raking"),
+    "matrix shape": lambda f: fhsc.benchmark(f, [3.0], matrix=np.ones((1, 5))),
+    "matrix of text": lambda f: fhsc.benchmark(f, [3.0], matrix="households"),
+    "matrix of NaN": lambda f: fhsc.benchmark(f, [3.0], matrix=np.full(32, np.nan)),
+    "matrix of other areas": lambda f: fhsc.benchmark(f, [3.0], matrix=pd.DataFrame(np.ones((1, 32))).add_prefix("z")),
+    "compare nothing": lambda f: fhsc.compare([]),
+    "compare a bare fit": fhsc.compare,
+    "compare other data": lambda f: fhsc.compare([f, fit(AREAS.iloc[::-1])]),
+    "stack twice": lambda f: fhsc.stack([f, f]),
+    "stack benchmarked": lambda f: fhsc.stack([fhsc.benchmark(f, 3.0, weights="households")]),
+    "stack formulas": lambda f: fhsc.stack([f, fit(AREAS.drop(columns="x0"), "fh-c1")]),
+    "no draws": lambda f: f.draws(0),
+    "draws seed": lambda f: f.draws(5, seed=-1),
+    "threshold of text": lambda f: f.exceedance("high"),
+    "threshold of NaN": lambda f: f.exceedance(np.nan),
+    "aggregate by nothing": lambda f: f.aggregate(weights="households", by="absent"),
+}
+
+
+NOT_REFUSED = {"matrix of other areas", "compare a bare fit", "draws seed", "threshold of text", "threshold of NaN"}
+
+
+@pytest.mark.parametrize("name", [pytest.param(n, marks=UNCHECKED) if n in NOT_REFUSED else n for n in BAD_CALLS])
+def test_bad_arguments_to_later_steps(fits, name):
+    with pytest.raises(fhsc.InputError):
+        BAD_CALLS[name](fits[0])
