@@ -20,7 +20,7 @@ fits$sae <- function(areas, formula) {
 }
 
 fits$emdi <- function(areas, formula) {
-  unit <- 100 / sqrt(median(areas$variance)) # its search has an absolute tolerance
+  unit <- 100 / sqrt(median(areas$variance)) # its tolerance is absolute: this costs steps, but makes it agree
   areas$direct <- areas$direct * unit
   areas$variance <- areas$variance * unit^2
   fit <- emdi::fh(formula, vardir = "variance", combined_data = areas, method = "reml", MSE = TRUE, B = c(0, 0))

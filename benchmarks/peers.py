@@ -1,6 +1,6 @@
 """Time fhsc beside its peers on the same synthetic areas, and check that the answers agree.
 
-    python benchmarks/peers.py                               # a few minutes
+    python benchmarks/peers.py                               # about five minutes, most for emdi and compilation
     python benchmarks/peers.py eblup --peers sae samplics    # one part, and some of its peers
 
 The peers are PyMC with nutpie and samplics in Python, and hbsae, sae, emdi and metafor in R. One that is absent is
@@ -85,11 +85,11 @@ def by_fhsc(work, budget):
     return Answer(f"fhsc {fhsc.__version__}", estimates["estimate"].to_numpy(), estimates["mse"].to_numpy(), seconds)
 
 
-def by_fhsc_sampler(areas, seeds):
+def by_fhsc_sampler(areas, draws, seeds):
     """The effective draws are the least of what fhsc reports and what the spread across seeds shows."""
 
     def work(seed):
-        fit = fhsc.fit(areas, "deprivation", model="fh-sc2", clusters="cluster", priors="paper", seed=seed)
+        fit = fhsc.fit(areas, "deprivation", model="fh-sc2", clusters="cluster", priors="paper", draws=draws, seed=seed)
         return fit, fit.estimates
 
     work(0)
@@ -140,8 +140,9 @@ def by_samplics(areas, options):
         model.predict(X=design, area=codes)
         return model
 
-    work(areas.head(100))
-    model, seconds = repeated(lambda: work(areas), options.budget)
+    with np.errstate(divide="ignore"):  # its determinant underflows, which leaves the estimates alone
+        work(areas.head(100))
+        model, seconds = repeated(lambda: work(areas), options.budget)
     estimate, mse = (areas["code"].map(values).to_numpy() for values in (model.area_est, model.area_mse))
     return Answer(f"samplics {metadata.version('samplics')}", estimate, mse, seconds)
 
@@ -187,7 +188,7 @@ def by_grid(areas):
 def smoothed_contest(options):
     areas = sampled_areas(294)
     areas["cluster"] = fhsc.cluster(areas, ["deprivation", "schooling"], count=3).labels
-    ours = by_fhsc_sampler(areas, options.seeds)
+    ours = by_fhsc_sampler(areas, options.draws, options.seeds)
     peers = {f"PyMC, {out} integrated out": by_pymc(areas, out, options) for out in ("η", "η and δ")}
     return Contest("`fh-sc2`, 294 areas", ours, peers, tolerance=0.02, must=15, aim=100)
 
@@ -245,6 +246,7 @@ def main():
     parser = command_line(__doc__, PARTS)
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=PEERS, help="run only these")
     parser.add_argument("--budget", type=float, default=3.0, help="seconds for which each tool repeats its fit")
+    parser.add_argument("--draws", type=int, default=4000, help="fhsc's draws for fh-sc2; PyMC takes 20,000")
     parser.add_argument("--seeds", type=int, default=200, help="fits that measure the effective draws of fh-sc2")
     options = parser.parse_args()
     if options.seeds < 10:
