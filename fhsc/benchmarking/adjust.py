@@ -15,7 +15,7 @@ from fhsc.models.posterior import Posterior
 
 METHODS = ("projection", "difference", "ratio", "variance")
 _RHO_LEVELS = (np.arange(24) + 0.5) / 24
-_LEAST_SHARE = 1e-6  # of the mean estimate
+_LEAST_SHARE = 1e-3  # of an area's estimate
 _UNBOUNDED = (-np.inf, np.inf)
 
 
@@ -59,8 +59,8 @@ class Adjusted:
             return self._solver.move(moved, scale=self.fitted.mse[:, None])
         if self.method == "ratio":
             # No factor lifts a draw that is 0 throughout a group, so 0 counts as just above it.
-            least = _LEAST_SHARE * np.abs(self.fitted.estimate).mean()
-            return self._solver.move(values, scale=np.where(values == 0, least, values))
+            least = _LEAST_SHARE * np.abs(self.fitted.estimate)[:, None]
+            return self._solver.move(values, scale=np.where(np.abs(values) < least, least, values))
         return self._solver.move(values)
 
     def plug_in(self, estimate: Floats) -> Floats:

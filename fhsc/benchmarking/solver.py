@@ -19,7 +19,8 @@ from fhsc.errors import InputError
 _TOLERANCE = 1e-13  # of a constraint, relative to the size of its terms
 _LEAST_GAMMA = 1e-7  # the projection has a limit as γ → 0, and is this close to it here
 _OPTIMAL = 1e-8  # how near an interior point must come to the solution, relative to the size of the values
-_NEWTON_STEPS, _INTERIOR_STEPS = 15, 150
+_RUNAWAY = 1e20  # times the size of the values: only targets that can't be met push this far
+_NEWTON_STEPS, _INTERIOR_STEPS = 15, 400
 
 
 class Solver:
@@ -88,6 +89,8 @@ class Solver:
                 break
             share = inside.advance(offset + slope * change, open_.astype(np.float64))
             unclipped, levels = unclipped + share * change, levels + share * rise
+            if not np.abs(unclipped).max() < _RUNAWAY * size:
+                break
         raise InputError(
             "The benchmark's targets can't all be met with every estimate in the indicator's range "
             f"[{self._bounds[0]:g}, {self._bounds[1]:g}]. Check the targets and the weights, or try another method."
