@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 import fhsc
+from fhsc.errors import collect
 from fhsc.fictavia.files import write_example
 from fhsc.results.model import Results
 
@@ -29,9 +30,7 @@ def repeated(results: Results, copies: int) -> Results:
 
     estimates = tiled(results.estimates)
     estimates.loc[len(results.estimates) :, "capital"] = False
-    details = {
-        key: tiled(t) if key in ("clustering", "residuals") else t for key, t in results.details.items()
-    }
+    details = {key: tiled(t) if key in ("clustering", "residuals") else t for key, t in results.details.items()}
     boundaries = results.boundaries
     if boundaries is not None:
         size = np.ptp(np.concatenate([shape[0][0] for shape in boundaries.shapes.values()]), axis=0)
@@ -63,7 +62,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         study = arguments.study or write_example(folder)
-        with timed("fit", seconds):
+        with timed("fit", seconds), collect():
             fhsc.run(study, out=folder / "out", report=False)
         results = repeated(fhsc.load(folder / "out"), arguments.copies)
         with timed("report", seconds):

@@ -1,6 +1,7 @@
 """What a report is made of. A plain string among the blocks is a paragraph."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -77,13 +78,12 @@ class Section:
 
 
 def gather(view: View, parts: Iterable[Part]) -> list[Block]:
-    """The blocks of those parts for which the results hold something."""
+    """The blocks of each part, up to the first for which the results hold nothing."""
     blocks: list[Block] = []
     for part in parts:
-        try:
-            blocks += [block for block in part(view) if block]
-        except NothingToShow:
-            continue
+        with suppress(NothingToShow):
+            for block in filter(None, part(view)):
+                blocks.append(block)
     return blocks
 
 

@@ -28,9 +28,12 @@ def capitals(view: View) -> Iterator[Block]:
 
 def area_maps(view: View) -> Iterator[Block]:
     draw = partial(maps.area_map, view)
-    paired = float(np.clip(3.3 * maps.proportions(view) + 0.3, 1.6, 3.45))
+    paired = float(
+        np.clip(3.3 * maps.proportions(view) + 0.3, 1.6, 3.0 if view.study.report.paper == "letter" else 3.4)
+    )
+    final = figure(view, "maps.final", [partial(draw, titled=False)], height=_alone(view), legend_columns=1)
     yield view.words("maps.text")
-    yield figure(view, "maps.final", [partial(draw, titled=False)], height=_alone(view), legend_columns=1)
+    yield final
     for key, values in (("estimates", ("direct", "estimate")), ("cvs", ("direct_cv", "cv"))):
         drawings = [partial(draw, value=value) for value in values]
         yield figure(view, f"maps.{key}", drawings, height=paired, legend_columns=5)

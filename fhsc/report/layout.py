@@ -46,9 +46,7 @@ class Grid:
     scale: float
 
 
-def cells(column: Column, words: Words) -> list[Cell]:
-    """The text, mark and classes of each cell of a column."""
-    css = _css(column)
+def _cells(column: Column, css: str, words: Words) -> list[Cell]:
     if column.style is None:
         return [("" if pd.isna(value) else str(value), "", css) for value in column.values]
     texts = [MISSING if pd.isna(value) else words.number(value, column.style) for value in column.values]
@@ -64,7 +62,8 @@ def cells(column: Column, words: Words) -> list[Cell]:
 def grids(table: Table, words: Words, *, split: bool = True) -> list[Grid]:
     """The table in as many parts as the width of the page demands. A group of columns stays together."""
     columns = table.columns
-    body = [cells(column, words) for column in columns]
+    classes = [_classes(columns, place) for place in range(len(columns))]
+    body = [_cells(column, css, words) for column, css in zip(columns, classes, strict=True)]
     least, wanted = _measure_all(columns, body)
     stub, widest = list(range(table.stub)), PAGE / SMALLEST if split else math.inf
     runs = [list(run) for _, run in groupby(range(table.stub, len(columns)), lambda i: columns[i].group or i)]
@@ -79,14 +78,18 @@ def grids(table: Table, words: Words, *, split: bool = True) -> list[Grid]:
         room = max(PAGE, sum(least[i] for i in part))
         widths = _share([least[i] for i in part], [wanted[i] for i in part], room)
         groups = [(name, len(list(run))) for name, run in groupby(columns[i].group for i in part)]
-        heads = [Head(columns[i].head, _css(columns[i]), w) for i, w in zip(part, widths, strict=True)]
+        heads = [Head(columns[i].head, classes[i], w) for i, w in zip(part, widths, strict=True)]
         rows = list(zip(*(body[i] for i in part), strict=True))
         result.append(Grid(groups if any(name for name, _ in groups) else [], heads, rows, PAGE / room))
     return result
 
 
-def _css(column: Column) -> str:
-    return ("t" if column.style is None else "n") + " f" * (column.flags is not None) + " s" * column.strong
+def _classes(columns: Sequence[Column], place: int) -> str:
+    """Text or number; with room for marks; strong; at the start of a group."""
+    column = columns[place]
+    marked = column.flags is not None and any(str(flag) in MARKS for flag in column.flags)
+    opens = bool(column.group) and column.group != columns[place - 1].group
+    return ("t" if column.style is None else "n") + " f" * marked + " s" * column.strong + " g" * opens
 
 
 @cache

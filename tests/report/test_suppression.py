@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from fhsc import plots
 from fhsc.errors import InputError
-from fhsc.report import chapters
+from fhsc.report import chapters, findings
 from fhsc.report.blocks import Table, gather
 from fhsc.report.figures.maps import WITHHELD
 from fhsc.report.publish import write_report
 from fhsc.report.view import View
-from tests.report.helpers import numbers_after, only, pdf_text, sheet_rows, with_estimates, with_settings
+from tests.report.helpers import numbers_after, only, pdf_text, prose, sheet_rows, with_estimates, with_settings
 
 SECRET = 0.987654  # shown to four decimals, it is no other number in the report
 
@@ -64,3 +64,11 @@ def test_a_benchmark_does_not_give_away_a_suppressed_region(results):
     )
     table = next(block for block in gather(View.of(hidden), [chapters.benchmark]) if isinstance(block, Table))
     assert all(column.withheld.all() for column in table.columns[2:])
+
+
+def test_the_findings_stand_when_every_estimate_is_suppressed(results):
+    hidden = with_settings(with_estimates(results, flag="unreliable"), quality={"suppress": True})
+    text = prose(hidden, findings.findings, chapters.area_maps)
+    assert "suppressed as unreliable in 1,100 areas" in text
+    assert "run from" not in text
+    assert "shades" not in text

@@ -21,7 +21,7 @@ from fhsc.report.figures.style import SIZE, letter
 from fhsc.report.view import NothingToShow, View
 
 WIDTH = 6.85  # inches between the margins of an A4 page
-DPI = 250
+DPI = 220
 
 Drawing = Callable[[Axes], object]
 
@@ -79,9 +79,9 @@ def _share_legend(canvas: Canvas, columns: int) -> None:
     handles = [handle for handle in entries.values() if handle is not None]
     beside = columns == 1
     options: dict[str, Any] = {"frameon": False, "fontsize": SIZE, "handlelength": 1.4, "columnspacing": 1.4}
+    options["loc"] = "outside right center" if beside else "outside lower center"
     for tried in range(columns, 0, -1):
-        place = "outside right center" if beside else "outside lower center"
-        shared = canvas.legend(handles, [""] * len(handles), loc=place, ncols=tried, **options)
+        shared = canvas.legend(handles, [""] * len(handles), ncols=tried, **options)
         for text, label in zip(shared.get_texts(), entries, strict=True):
             text.set_text(label)
             letter(text)
