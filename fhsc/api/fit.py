@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from fhsc.evaluation import diagnostics
 from fhsc.evaluation.comparison import criteria
 from fhsc.evaluation.joint import aggregate_columns, summarise_draws
 from fhsc.inputs.groups import group_codes
+from fhsc.inputs.options import check_count
 from fhsc.inputs.table import Table
 from fhsc.models.data import Column, column
 from fhsc.models.fitted import Fitted
@@ -84,11 +86,9 @@ class Fit:
 
     def draws(self, count: int | None = None, *, seed: int | None = None) -> pd.DataFrame:
         """Independent joint draws (rows) of every area (columns), each benchmarked if the fit is."""
-        count = self._draws if count is None else count
         index = self._plain.data.index
-        if not isinstance(count, int | np.integer) or not 0 < count * len(index) <= _MOST_CELLS:
-            raise InputError(f"count is {count!r}. Ask for 1 to {_MOST_CELLS // len(index):,} draws at a time.")
-        rng = np.random.default_rng(self._seed if seed is None else seed)
+        count = check_count("count", self._draws if count is None else count, 1, _MOST_CELLS // len(index))
+        rng = np.random.default_rng(self._seed if seed is None else check_count("seed", seed, 0))
         batches = [
             batch.values if self._adjusted is None else self._adjusted.move(batch.values, batch.gamma)
             for batch in self._plain.draws(count, rng)
@@ -103,6 +103,8 @@ class Fit:
 
     def exceedance(self, threshold: float) -> "pd.Series[float]":
         """The posterior probability that each area exceeds the threshold."""
+        if not isinstance(threshold, Real) or not np.isfinite(threshold):
+            raise InputError(f"threshold is {threshold!r}. Give a number on the indicator's scale.")
         thresholds = threshold - (self._final.estimate - self._plain.estimate)
         chances = self._plain.marginals.above(thresholds, self._plain.data.transform)
         return pd.Series(chances, index=self._plain.data.index, name="exceedance")

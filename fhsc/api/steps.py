@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from fhsc.errors import InputError
 from fhsc.evaluation.cautions import warn_of_far_moves, warn_of_range
 from fhsc.evaluation.comparison import model_weights
 from fhsc.evaluation.criteria import loo_log_densities
+from fhsc.inputs.options import check_count
 from fhsc.inputs.settings import MAX_DRAWS, MIN_DRAWS
 from fhsc.inputs.study import parse_targets
 from fhsc.inputs.table import Table
@@ -60,9 +61,8 @@ def fit(
         draws: Of the hyperparameters.
         seed: Of every random step.
     """
-    for name, value, least, most in (("draws", draws, MIN_DRAWS, MAX_DRAWS), ("seed", seed, 0, 2**32 - 1)):
-        if not isinstance(value, Integral) or not least <= value <= most:
-            raise InputError(f"{name} is {value!r}. Give a whole number from {least:,} to {most:,}.")
+    check_count("draws", draws, MIN_DRAWS, MAX_DRAWS)
+    check_count("seed", seed, 0)
     chosen, table = find_model(model), Table.of(areas)
     if chosen.clustered and clusters is None:
         raise InputError(f"{model} needs clusters. Give `clusters` a column's name, or a label for each area.")
@@ -140,9 +140,9 @@ def stack(fits: Iterable[Fit]) -> Fit:
 
 
 def _checked(fits: Iterable[Fit]) -> list[Fit]:
-    given = list(fits.values() if isinstance(fits, Mapping) else fits)
+    given = list(fits.values() if isinstance(fits, Mapping) else fits) if isinstance(fits, Iterable) else []
     if not given or not all(isinstance(item, Fit) for item in given):
-        raise InputError("Expected results of fhsc.fit.")
+        raise InputError("Expected what fhsc.fit returns: one for benchmark, and a list of them for compare or stack.")
     first = given[0]._plain.data
     for data in (item._plain.data for item in given[1:]):
         if not (np.array_equal(data.y, first.y, equal_nan=True) and np.array_equal(data.variance, first.variance)):
@@ -154,9 +154,16 @@ def _checked(fits: Iterable[Fit]) -> list[Fit]:
 
 
 def _any_constraints(matrix: Any, targets: Any, index: "pd.Index[Any]") -> Constraints:
+    if isinstance(matrix, pd.DataFrame | pd.Series):
+        matrix = matrix.to_frame().T if isinstance(matrix, pd.Series) else matrix
+        if not matrix.columns.equals(index):
+            if index.has_duplicates or not matrix.columns.symmetric_difference(index).empty:
+                raise InputError(
+                    "The columns of `matrix` are not the table's index. Label them alike, or pass an array whose "
+                    "columns are in the table's row order."
+                )
+            matrix = matrix[index]
     try:
-        if isinstance(matrix, pd.DataFrame) and matrix.columns.symmetric_difference(index).empty:
-            matrix = matrix if matrix.columns.equals(index) else matrix[index]
         cells: Any = matrix if sparse.issparse(matrix) else np.atleast_2d(np.asarray(matrix, dtype=float))
         rows = sparse.csr_array(cells)
         figures = np.atleast_1d(np.asarray(targets, dtype=float))

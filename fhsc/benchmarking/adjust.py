@@ -10,6 +10,7 @@ from fhsc.arrays import Floats
 from fhsc.benchmarking.constraints import Constraints, describe
 from fhsc.benchmarking.solver import Solver
 from fhsc.errors import InputError, some
+from fhsc.inputs.options import check_choice
 from fhsc.models.fitted import Fitted
 from fhsc.models.posterior import Posterior
 
@@ -94,8 +95,7 @@ class Adjusted:
 
 def adjust(fitted: Fitted, constraints: Constraints, method: str) -> Adjusted:
     """Benchmark a posterior."""
-    if method not in METHODS:
-        raise InputError(f"The benchmark's method is {method!r}. Use one of: {', '.join(METHODS)}.")
+    check_choice("method", method, METHODS)
     return Adjusted(fitted, constraints, method)
 
 

@@ -16,6 +16,7 @@ from fhsc.clustering.spectral import embed
 from fhsc.clustering.variables import Variables, read_variables
 from fhsc.clustering.ward import ward_partitions
 from fhsc.errors import InputError, some, warn
+from fhsc.inputs.options import check_choice, check_count
 from fhsc.inputs.table import Table
 
 DEFAULT_LAPLACIAN: Final = "normalised"  # less prone to tiny clusters: see benchmarks/laplacians.py
@@ -95,17 +96,17 @@ def cluster(
         seed: Seeds k-means, and the sample that stands for a table of over 6,000 distinct areas.
     """
     laplacian = DEFAULT_LAPLACIAN if laplacian is None else laplacian
-    _check_word("method", method, ("spectral", "ward"))
-    _check_word("laplacian", laplacian, ("normalised", "unnormalised"))
-    asked = None if count == "auto" else _whole_number('count, unless "auto",', count, 1)
-    largest = max(_whole_number("max_count", max_count, 2), asked or 1)
+    check_choice("method", method, ("spectral", "ward"))
+    check_choice("laplacian", laplacian, ("normalised", "unnormalised"))
+    asked = None if count == "auto" else check_count('count, unless "auto",', count, 1)
+    largest = max(check_count("max_count", max_count, 2), asked or 1)
     options = _Options(
         counts=range(1, largest + 1) if explore or asked is None else [asked],
         eigenvectors=largest,
         ward=method == "ward",
         normalised=laplacian == "normalised",
-        neighbours=None if neighbours is None else _whole_number("neighbours", neighbours, 1),
-        seed=_whole_number("seed", seed, 0),
+        neighbours=None if neighbours is None else check_count("neighbours", neighbours, 1),
+        seed=check_count("seed", seed, 0),
     )
     table = Table.of(areas)
     names = [covariates] if isinstance(covariates, str) else covariates
@@ -210,14 +211,3 @@ def _elbow_table(
             "chosen": [key == chosen for key in scores],
         }
     )
-
-
-def _check_word(option: str, value: str, known: Sequence[str]) -> None:
-    if value not in known:
-        raise InputError(f"The clustering {option} {value!r} is not known. Use one of {some(known)}.")
-
-
-def _whole_number(option: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"The clustering {option} must be a whole number from {least} up, not {value!r}.")
-    return int(value)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fhsc.errors import InputError
+from fhsc.inputs.options import check_choice
 from fhsc.inputs.ranges import RANGES
 
 
@@ -65,8 +66,7 @@ def quality_rule(
     `caution` and `unreliable` replace its limits, and it is then named "custom". Limits given with no
     rule are limits on the plain CV, whatever the indicator.
     """
-    if indicator not in RANGES:
-        raise InputError(f"The indicator is {indicator!r}. Use one of: {', '.join(RANGES)}.")
+    check_choice("indicator", indicator, RANGES)
     if rule is None:
         own_limits = caution is not None or unreliable is not None
         rule = "eclac-proportions" if indicator == "proportion" and not own_limits else "eclac"

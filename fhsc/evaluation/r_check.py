@@ -21,6 +21,7 @@ from fhsc.evaluation.r_differences import (
     fit_in_r,
     relative_difference,
 )
+from fhsc.inputs.options import check_choice
 from fhsc.models.catalogue import MODELS, find_model, obstacle
 from fhsc.models.data import ModelData
 from fhsc.models.eblup.fit import fit_eblup
@@ -86,8 +87,7 @@ def compare_with_r(
         bayes: Posterior means on the model's scale, by model, to set beside R's EBLUPs as information.
         backend: `"auto"`, `"rpy2"` or `"rscript"`.
     """
-    if backend not in BACKENDS:
-        raise InputError(f"backend is {backend!r}. Use one of: {', '.join(BACKENDS)}.")
+    check_choice("backend", backend, BACKENDS)
     with ExitStack() as stack:
         try:
             session = stack.enter_context(open_r(backend))

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fhsc.arrays import Floats
-from fhsc.errors import InputError, Notice, notice, some
+from fhsc.errors import Notice, notice, some
+from fhsc.inputs.options import check_choice
 from fhsc.models.data import ModelData
 
 LEAST_AREAS = 5  # sampled areas that a cluster needs for its own variance, beyond its own coefficients
@@ -44,8 +45,7 @@ MODELS: dict[str, Model] = {
 
 def find_model(name: str) -> Model:
     """The model of that name."""
-    if name not in MODELS:
-        raise InputError(f"model is {name!r}. Use one of: {', '.join(MODELS)}.")
+    check_choice("model", name, MODELS)
     return MODELS[name]
 
 

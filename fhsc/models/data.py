@@ -70,6 +70,8 @@ def prepare(
     effective_size: "Column | None" = None,
 ) -> ModelData:
     """Check a table of areas and put it on the model's scale."""
+    if not isinstance(formula, str):
+        raise InputError(f'formula is {formula!r}. Write it as text, such as "poverty + log(households)".')
     table = Table.of(areas)
     estimates, direct_name = column(table, direct, "direct")
     variances, variance_name = column(table, variance, "variance")

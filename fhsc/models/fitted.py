@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from fhsc.arrays import Floats
-from fhsc.errors import InputError, warn
+from fhsc.errors import warn
+from fhsc.inputs.options import check_choice
 from fhsc.models.catalogue import MODELS, Model
 from fhsc.models.data import ModelData
 from fhsc.models.engine.layout import Layout, lay_out
@@ -17,6 +18,7 @@ from fhsc.models.posterior import Posterior, find_posterior
 from fhsc.models.priors import PRIORS, Target
 
 STACK = "stack"
+_PAPER_UNITS = (1e-4, 100.0)  # of s: beyond them, the prior makes far-off modes that the sampler can miss
 _PAIRS = 250  # of balanced draws, where the support has fewer points
 
 
@@ -133,8 +135,15 @@ def fit_models(
     seed: int = 1,
 ) -> dict[str, Fitted]:
     """Fit models that the data support. Each has its own random stream, so the others don't change it."""
-    if priors not in PRIORS:
-        raise InputError(f"priors is {priors!r}. Use 'default' or 'paper'.")
+    check_choice("priors", priors, PRIORS)
+    spread = float(data.y[data.sampled].std(ddof=1))
+    if priors == "paper" and not _PAPER_UNITS[0] < spread < _PAPER_UNITS[1]:
+        warn(
+            "paper_priors_unit",
+            "The paper's priors assume values of about 1, and the direct estimates have a standard deviation of "
+            "{spread:.3g}. The results may be wrong. Rescale the indicator, or use the default priors.",
+            spread=spread,
+        )
     layouts: dict[bool, Layout] = {}
     fits = {}
     for model in models:

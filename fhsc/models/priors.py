@@ -160,7 +160,7 @@ class Target:
         bounds = np.full(self.variances, _LOG_SCALE_BOUND if self.log_scale else _REGION_BOUND)
         own_spread = self._pooled(self.layout.y**2) - self._pooled(self.layout.y) ** 2
         bounds[: self.area_variances] *= np.maximum(own_spread, 1.0) if self.log_scale else np.inf
-        return np.log(bounds)
+        return np.asarray(np.log(bounds))
 
     @cached_property
     def _rough_variances(self) -> Floats:

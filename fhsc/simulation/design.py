@@ -14,6 +14,7 @@ from fhsc.benchmarking.targets import read_weights
 from fhsc.clustering.partition import Clustering
 from fhsc.errors import InputError, collect
 from fhsc.inputs.areas import Areas
+from fhsc.inputs.options import check_count
 from fhsc.inputs.ranges import RANGES
 from fhsc.inputs.settings import TableSettings
 from fhsc.inputs.study import Study
@@ -23,7 +24,7 @@ from fhsc.pipeline.inputs import prepare_areas
 from fhsc.simulation.census import census_study, read_census, with_true_targets
 from fhsc.simulation.checkpoints import digest
 from fhsc.simulation.estimators import YARDSTICK, criterion_estimators, fitted_estimators, yardstick
-from fhsc.simulation.runner import Experiment, check_count, fitting_seed, replicate_generator
+from fhsc.simulation.runner import Experiment, fitting_seed, replicate_generator
 from fhsc.simulation.scores import Row, area_groups, direct_estimator, score
 from fhsc.simulation.surveys import SurveyDesign, draw_survey, effective_sizes, inclusion_chances
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.errors import InputError, Notice, collect, emit
+from fhsc.inputs.options import check_count
 from fhsc.results.csv_files import write_csv
 from fhsc.results.staging import staged
 from fhsc.simulation import checkpoints
@@ -62,11 +62,6 @@ class Execution:
         check_count("replicates", self.replicates, 2)
         check_count("seed", self.seed, 0)
         check_workers(self.workers, self.dask)
-
-
-def check_count(name: str, value: object, least: int) -> None:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} is {value!r}. Use a whole number, {least} or more.")
 
 
 def replicate_generator(seed: int, number: int) -> np.random.Generator:

@@ -9,6 +9,7 @@ import pandas as pd
 from fhsc.arrays import Floats, Ints
 from fhsc.errors import InputError, some, warn
 from fhsc.inputs.codes import match_codes
+from fhsc.inputs.options import check_choice
 from fhsc.inputs.table import Table
 from fhsc.survey.linearisation import (
     Design,
@@ -119,9 +120,8 @@ def _estimate(
     variance: str,
     single_psu: str,
 ) -> tuple[pd.DataFrame, dict[str, int]]:
-    for key, given, choices in (("variance", variance, _VARIANCES), ("single_psu", single_psu, _SINGLE_PSU)):
-        if given not in choices:
-            raise InputError(f"{key} is {given!r}. Use one of: {', '.join(choices)}.")
+    check_choice("variance", variance, _VARIANCES)
+    check_choice("single_psu", single_psu, _SINGLE_PSU)
     weights = _weights(table, weight, expansion=variance == "paper")
     kept = (area >= 0) & ~np.isnan(values) & ~np.isnan(weights)
     if not (weights[kept] > 0).any():

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from fhsc.arrays import Bools, Floats
 from fhsc.errors import InputError, some, warn
+from fhsc.inputs.options import check_choice
+from fhsc.inputs.ranges import RANGES
 from fhsc.inputs.table import Table
 from fhsc.survey.gvf import FEWEST_AREAS, VarianceFit, binomial_variance, blend, paper_gvf
 from fhsc.survey.screening import Sample, credible_effective_size, screen
 
 _METHODS = ("auto", "none", "gvf1", "gvf2", "blend")
-_INDICATORS = ("real", "positive", "proportion")
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,8 @@ def smooth_variances(
     Under every method, a missing or degenerate variance is modelled if the area's sample size is known
     (or a proportion's effective size); otherwise the area is treated as unsampled.
     """
-    for key, given, choices in (
-        ("smoothing method", method, _METHODS),
-        ("indicator", indicator, _INDICATORS),
-    ):
-        if given not in choices:
-            raise InputError(f"The {key} is {given!r}. Use one of: {', '.join(choices)}.")
+    check_choice("The smoothing method", method, _METHODS)
+    check_choice("indicator", indicator, RANGES)
     table = Table.of(areas)
     sample = _read(table, direct, variance, sample_size, effective_size, psu_count, degrees_of_freedom, indicator)
     reason = screen(sample)

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.special import expit, log_ndtr, logit, ndtr
 
 from fhsc.arrays import Bools, Floats
-from fhsc.errors import InputError, warn
+from fhsc.errors import warn
+from fhsc.inputs.options import check_choice
+from fhsc.inputs.ranges import RANGES
 
 _REACH = 6.0  # standard deviations beyond which a normal has no mass worth counting
 _NEGLIGIBLE = 1e-4  # an estimate this many standard errors from a bound is on it
@@ -130,12 +132,10 @@ TRANSFORMS: dict[str, Transform] = {t.name: t for t in (Transform(), Arcsine(), 
 
 def choose_transform(name: str, indicator: str, *, sizes_known: bool) -> Transform:
     """The transform of that name; `auto` is the arcsine for a proportion whose sample sizes are known."""
-    if indicator not in ("proportion", "positive", "real"):
-        raise InputError(f"indicator is {indicator!r}. Use 'proportion', 'positive' or 'real'.")
+    check_choice("indicator", indicator, RANGES)
+    check_choice("transform", name, ("auto", *TRANSFORMS))
     if name == "auto":
         name = "arcsine" if indicator == "proportion" and sizes_known else "none"
-    if name not in TRANSFORMS:
-        raise InputError(f"transform is {name!r}. Use 'auto' or one of: {', '.join(TRANSFORMS)}.")
     return Log(bounds=(0.0, 1.0)) if (name, indicator) == ("log", "proportion") else TRANSFORMS[name]
 
 

@@ -10,7 +10,6 @@ from tests.models.dense import fit, mean_rows, synthetic_areas
 
 pytestmark = pytest.mark.filterwarnings("ignore::fhsc.errors.FhscWarning")
 
-UNCHECKED = pytest.mark.xfail(strict=True, reason="this argument is not checked yet")
 AREAS = synthetic_areas().rename(index=lambda row: f"area {row}")
 
 
@@ -80,12 +79,12 @@ def test_stack_is_the_mixture(fits):
         {"areas": AREAS.assign(variance=0.0)},
         {"areas": AREAS.assign(variance=-1.0)},
         {"formula": "absent"},
-        pytest.param({"formula": None}, marks=UNCHECKED),
+        {"formula": None},
         {"direct": [1.0, 2.0]},
         {"direct": None},
         {"variance": AREAS.variance.reset_index(drop=True)},
         {"model": "fh-sc9"},
-        pytest.param({"model": ["fh"]}, marks=UNCHECKED),
+        {"model": ["fh"]},
         {"model": "fh-sc1"},
         {"model": "fh-sc1", "clusters": [1] * 32},
         {"model": "fh-sc1", "clusters": [None] + [1, 2] * 15 + [1]},
@@ -136,10 +135,14 @@ BAD_CALLS = {
 }
 
 
-NOT_REFUSED = {"matrix of other areas", "compare a bare fit", "draws seed", "threshold of text", "threshold of NaN"}
-
-
-@pytest.mark.parametrize("name", [pytest.param(n, marks=UNCHECKED) if n in NOT_REFUSED else n for n in BAD_CALLS])
+@pytest.mark.parametrize("name", BAD_CALLS)
 def test_bad_arguments_to_later_steps(fits, name):
     with pytest.raises(fhsc.InputError):
         BAD_CALLS[name](fits[0])
+
+
+@pytest.mark.parametrize("unit", [1e-7, 1e5])
+def test_the_papers_priors_warn_of_units_far_from_one(unit):
+    areas = AREAS.assign(direct=AREAS.direct * unit, variance=AREAS.variance * unit**2)
+    with pytest.warns(fhsc.FhscWarning, match="Rescale the indicator"):
+        fhsc.fit(areas, "1", priors="paper")

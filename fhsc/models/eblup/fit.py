@@ -1,12 +1,11 @@
 """The empirical best linear unbiased predictor under `fh`, `fh-c1` and `fh-c2`."""
 
-from numbers import Integral
-
 import numpy as np
 import pandas as pd
 
 from fhsc.arrays import Floats
 from fhsc.errors import InputError, some, warn
+from fhsc.inputs.options import check_choice, check_count
 from fhsc.models.data import Column, ModelData, prepare
 from fhsc.models.eblup.bootstrap import bootstrap_mse
 from fhsc.models.eblup.components import METHODS, estimate_components, variance_and_bias
@@ -24,7 +23,8 @@ def eblup(
     model: str = "fh",
     clusters: "Column | None" = None,
     method: str = "reml",
-    transform: str = "none",
+    indicator: str = "real",
+    transform: str = "auto",
     effective_size: "Column | None" = None,
     mse: str = "analytic",
     replicates: int = 200,
@@ -40,7 +40,9 @@ def eblup(
         model: `"fh"`; `"fh-c1"`, with a variance for each cluster; or `"fh-c2"`, with coefficients too.
         clusters: Each area's cluster, which `"fh-c1"` and `"fh-c2"` need.
         method: `"reml"`, `"ml"`, `"fh"` (moments), or `"adjusted"` (REML that never gives a zero variance).
-        transform: The model's scale: `"none"`, `"arcsine"`, `"logit"` or `"log"`.
+        indicator: `"real"`, `"positive"` or `"proportion"`.
+        transform: The model's scale: `"none"`, `"arcsine"`, `"logit"` or `"log"`. `"auto"` is the arcsine for a
+            proportion with effective sizes.
         effective_size: Effective sample sizes, which give the arcsine its variances.
         mse: `"analytic"` (second order) or `"bootstrap"` (parametric).
         replicates: How many the bootstrap draws.
@@ -54,6 +56,7 @@ def eblup(
         direct=direct,
         variance=variance,
         clusters=clusters,
+        indicator=indicator,
         transform=transform,
         effective_size=effective_size,
     )
@@ -70,7 +73,10 @@ def fit_eblup(
     seed: int = 1,
 ) -> Eblup:
     """`eblup` on data that are already checked."""
-    _check_options(method, mse, replicates, seed)
+    check_choice("method", method, METHODS)
+    check_choice("mse", mse, ("analytic", "bootstrap"))
+    check_count("replicates", replicates, 1)
+    check_count("seed", seed, 0)
     parts = [
         (areas, problem, estimate_components(problem, method)) for areas, problem in regressions(data, model, method)
     ]
@@ -113,16 +119,6 @@ def fit_eblup(
         boundary=boundary,
         _uncertainty=uncertainty,
     )
-
-
-def _check_options(method: str, mse: str, replicates: object, seed: object) -> None:
-    if method not in METHODS:
-        raise InputError(f"method is {method!r}. Use one of: {', '.join(METHODS)}.")
-    if mse not in ("analytic", "bootstrap"):
-        raise InputError(f"mse is {mse!r}. Use 'analytic' or 'bootstrap'.")
-    for name, value, least in (("replicates", replicates, 1), ("seed", seed, 0)):
-        if not isinstance(value, Integral) or int(value) < least:
-            raise InputError(f"{name} is {value!r}. Use a whole number, {least} or more.")
 
 
 def _report_boundary(model: str, sigma2: Floats, labels: tuple[str, ...]) -> None:

@@ -182,7 +182,7 @@ def _factorise(precision: Floats) -> tuple[Floats, Floats]:
     except np.linalg.LinAlgError:  # rounding, at a draw far out in a tail
         lower = np.linalg.cholesky(precision * (1 + 1e-8 * np.eye(precision.shape[-1])))
     pivots = np.diagonal(lower, axis1=-2, axis2=-1)
-    return lower, 2 * np.log(pivots[..., :-1]).sum(axis=-1) + pivots[..., -1] ** 2
+    return lower.astype(np.float64, copy=False), 2 * np.log(pivots[..., :-1]).sum(axis=-1) + pivots[..., -1] ** 2
 
 
 def _root_and_mean(lower: Floats) -> tuple[Floats, Floats]:

@@ -175,7 +175,7 @@ def test_mspe_stays_positive_where_the_plain_formula_would_not():
         ({"model": "fh-c1"}, "needs clusters"),
         ({"model": "fh-c1", "clusters": np.arange(60) < 8}, "at least 5 sampled areas"),
         ({"method": "REML"}, "reml, ml, fh, adjusted"),
-        ({"mse": "jackknife"}, "'analytic' or 'bootstrap'"),
+        ({"mse": "jackknife"}, "Use one of: analytic, bootstrap"),
         ({"mse": "bootstrap", "replicates": 0}, "replicates is 0"),
         ({"mse": "bootstrap", "seed": 1.5}, "seed is 1.5"),
     ],
