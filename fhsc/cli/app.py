@@ -1,5 +1,7 @@
 """The `fhsc` command and its list of subcommands."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -44,4 +46,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a name that the console can't show must not stop a run
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    gc.set_threshold(100_000)  # importing the libraries makes many objects and little garbage
+    atexit.register(gc.freeze)  # and none of them needs collecting on the way out
     app(prog_name="fhsc")

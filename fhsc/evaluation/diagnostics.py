@@ -7,13 +7,13 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr
 
 from fhsc.arrays import Floats
+from fhsc.evaluation.normality import FEWEST, normality
 from fhsc.models.fitted import Fitted
 from fhsc.models.parameters import hyperparameter_draws
 from fhsc.models.posterior import Posterior
 
 OUTLYING = 3.0  # leave-one-out residual
 _TRACE_POINTS = 400
-_SHAPIRO_UP_TO = 5000  # areas; its p-value is not accurate beyond
 
 
 def residuals(fitted: Fitted) -> dict[str, Floats]:
@@ -47,8 +47,8 @@ def model_tests(fitted: Fitted) -> pd.DataFrame:
     rows = [("brown", brown, float(sampled.sum()), float(chdtrc(sampled.sum(), brown)))]
     precise = data.variance <= np.median(data.variance[sampled])
     for name, areas in (("normal_residuals", sampled), ("normal_effects", precise)):
-        if areas.sum() >= 3:
-            statistic, p_value = _normality(fitted.loo_residual[areas])
+        if areas.sum() >= FEWEST:
+            statistic, p_value = normality(fitted.loo_residual[areas])
             rows.append((name, statistic, np.nan, p_value))
     table = pd.DataFrame(rows, columns=["test", "statistic", "df", "p_value"])
     table.insert(1, "model", fitted.name)
@@ -92,10 +92,3 @@ def trace(fitted: Fitted) -> pd.DataFrame:
         }
         frames.append(pd.DataFrame({"model": fitted.name, "parameter": name} | columns))
     return pd.concat(frames, ignore_index=True)
-
-
-def _normality(values: Floats) -> tuple[float, float]:
-    from scipy.stats import normaltest, shapiro
-
-    result = shapiro(values) if len(values) <= _SHAPIRO_UP_TO else normaltest(values)
-    return float(result.statistic), float(result.pvalue)

@@ -19,7 +19,7 @@ from fhsc.models.priors import PRIORS, Target
 
 STACK = "stack"
 _PAPER_UNITS = (1e-4, 100.0)  # of s: beyond them, the prior makes far-off modes that the sampler can miss
-_PAIRS = 250  # of balanced draws, where the support has fewer points
+_PAIRS, _LEAST_PAIRS = 250, 10  # of balanced draws: for a whole posterior, and for a part of a stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +110,14 @@ class Fitted:
         """Weighted pairs, mirrored about each conditional mean: few draws, for precise averages."""
         for weight, part in self.parts:
             chances = part.sample.support.weights
-            repeats = np.maximum(np.round(_PAIRS * weight * chances), 1).astype(np.intp)
-            points = np.repeat(np.arange(len(chances)), repeats)
-            weights = weight * (chances / repeats)[points] / 2
+            if weight < 1:  # a part of a stack gets its share of the pairs, at equal steps through its points
+                count = max(round(_PAIRS * weight), _LEAST_PAIRS)
+                points = np.searchsorted(np.cumsum(chances)[:-1], (np.arange(count) + 0.5) / count)
+                weights = np.full(count, weight / count / 2)
+            else:
+                repeats = np.maximum(np.round(_PAIRS * chances), 1).astype(np.intp)
+                points = np.repeat(np.arange(len(chances)), repeats)
+                weights = (chances / repeats)[points] / 2
             for place, mean, gap in part.draws(points, rng):
                 gamma = part.areas.hyper.gamma[points[place]] if part.target.model.smoothed else None
                 yield self._batch(weights[place], mean + gap, gamma)

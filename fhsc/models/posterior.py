@@ -15,7 +15,7 @@ from fhsc.models.sampling.sample import Sample, sample_hyperparameters
 from fhsc.survey.transforms import Transform
 
 _BLOCK = 60_000  # areas × points in one step of the moments, so that it stays in the cache
-_DRAW_BLOCK = 600_000  # areas × draws in one batch, so that memory does not grow with the draws
+_DRAW_BLOCK = 100_000  # areas × draws in one batch, so that memory does not grow with the draws
 
 # An area's posterior departs from a normal through its cluster's variance. Points are merged into one normal
 # within these quantiles of that variance, which keeps the mean and the variance exact, and the tails.
@@ -45,7 +45,7 @@ class Posterior:
         """Batches of draws at these points of the support: their place, conditional means and gaps from those."""
         layout = self.target.layout
         size = max(len(layout.y), self.areas.effects.shared[0].size)
-        step = max(_DRAW_BLOCK // size, 4)
+        step = max(_DRAW_BLOCK // size, 16)
         for start in range(0, len(points), step):
             place = slice(start, start + step)
             mean, gap = self.areas.means(points[place]), self.areas.noise(points[place], rng)

@@ -102,11 +102,13 @@ class Target:
         if not self.model.smoothed:
             return log_units
         sizes = self.layout.sizes if self.model.own_variance else self.layout.sizes.mean()
-        return np.asarray(log_units - 2 * log_expit(points[:, -1:] - np.log(sizes)))
+        return np.asarray(log_units + 2 * np.log1p(sizes * np.exp(-points[:, -1:])))  # 1 / γ = 1 + n e^(−logit ρ)
 
     def _log_headroom(self, points: Floats) -> Floats:
         """log(1 − variance / bound), which is also the log Jacobian of the coordinate."""
-        return np.asarray(log_expit(self._log_bounds - points[:, : self.variances]))
+        headroom, bounded = np.zeros((len(points), self.variances)), np.flatnonzero(np.isfinite(self._log_bounds))
+        headroom[:, bounded] = log_expit(self._log_bounds[bounded] - points[:, bounded])
+        return headroom
 
     def _log_prior(self, points: Floats) -> Floats:
         density = self._log_headroom(points).sum(axis=1)

@@ -18,6 +18,7 @@ import numpy as np
 from fhsc.arrays import Floats
 from fhsc.models.catalogue import Model
 from fhsc.models.engine.layout import Layout
+from fhsc.models.engine.systems import System, common_system, own_system, smoothed_system
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Effects:
 def integrate(model: Model, layout: Layout, hyper: Hyperparameters) -> tuple[Floats, Callable[[], Effects]]:
     """log p(y | hyperparameters) under a flat δ, up to a constant, and a way to get the effects."""
     gram, cross, deviance = layout.statistics.at(hyper.variance)
-    draws, clusters, columns, regions = cross.shape
+    _, clusters, columns, regions = cross.shape
     diagonal = cross[:, :, 0, :].sum(axis=1)
     if hyper.region_variance is not None:
         diagonal += 1 / hyper.region_variance[:, None]
@@ -57,77 +58,31 @@ def integrate(model: Model, layout: Layout, hyper: Hyperparameters) -> tuple[Flo
     separate = model.own_coefficients or clusters == 1
     if separate and clusters * (columns - 1) > regions:
         rest, effects = _clusters_first(gram, cross, diagonal)
-    elif separate:
-        rest, effects = _regions_first(gram, cross, diagonal, _own_loadings(clusters, columns), None)
-    elif model.smoothed:
-        # b_c, the variance of the cluster's level about x̄_cᵀδ
-        between = hyper.variance * hyper.smoothing * (1 + hyper.gamma) / (hyper.gamma**2 * layout.sizes)
-        deviance += np.log(between).sum(axis=1)
-        loadings, prior = _smoothed_loadings(layout.cluster_means, hyper.gamma, between, gram[:, :, 0, 0])
-        rest, effects = _regions_first(gram, cross, diagonal, loadings, prior)
     else:
-        rest, effects = _regions_first(gram, cross, diagonal, _common_loadings(layout.cluster_means), None)
-    return -(deviance + rest).reshape(draws) / 2, effects
+        if separate:
+            system = own_system(gram, cross)
+        elif model.smoothed:
+            # b_c, the variance of the cluster's level about x̄_cᵀδ
+            between = hyper.variance * hyper.smoothing * (1 + hyper.gamma) / (hyper.gamma**2 * layout.sizes)
+            deviance += np.log(between).sum(axis=1)
+            system = smoothed_system(gram, cross, layout.cluster_means, hyper.gamma, between)
+        else:
+            system = common_system(gram, cross, layout.cluster_means)
+        rest, effects = _regions_first(system, diagonal)
+    return -(deviance + rest) / 2, effects
 
 
-def _own_loadings(clusters: int, columns: int) -> Floats:
-    """Loadings take the unknowns, with y last, to each cluster's ζ_c, with y last."""
-    terms = columns - 1
-    loadings = np.zeros((1, clusters, columns, clusters * terms + 1))
-    loadings[0, :, :-1, :-1] = np.eye(clusters * terms).reshape(clusters, terms, -1)
-    loadings[..., -1, -1] = 1.0
-    return loadings
-
-
-def _common_loadings(means: Floats) -> Floats:
-    loadings = np.tile(np.eye(means.shape[1] + 2), (1, len(means), 1, 1))
-    loadings[0, :, 0, 1:-1] = means
-    return loadings
-
-
-def _smoothed_loadings(means: Floats, gamma: Floats, between: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    """Slopes γ_c δ, and a level λ_c x̄_cᵀδ + ξ_c with ξ_c ~ N((1 − λ_c) x̄_cᵀδ, b_c), for any λ_c.
-
-    λ = 1 is ill-conditioned as b explodes, and λ = 0 as it vanishes. λ = 1 / (1 + b × the cluster's weight)
-    is well-conditioned at both ends. Also returns the rows whose cross-product is the prior precision.
-    """
-    (draws, clusters), terms = gamma.shape, means.shape[1] + 1
-    level = np.column_stack([np.ones(clusters), means])
-    share = 1 / (1 + between * weight)
-    slopes, each = np.arange(1, terms), np.arange(clusters)
-    loadings = np.zeros((draws, clusters, terms + 1, terms + clusters + 1))
-    loadings[:, :, 0, :terms] = share[:, :, None] * level
-    loadings[:, each, 0, terms + each] = 1.0
-    loadings[:, :, slopes, slopes] = gamma[:, :, None]
-    loadings[..., -1, -1] = 1.0
-    sd = np.sqrt(between)
-    prior = np.zeros((draws, clusters, terms + clusters + 1))
-    prior[:, :, :terms] = -(share * weight * sd)[:, :, None] * level
-    prior[:, each, terms + each] = 1 / sd
-    return loadings, prior
-
-
-def _regions_first(
-    gram: Floats, cross: Floats, diagonal: Floats, loadings: Floats, prior: Floats | None
-) -> tuple[Floats, Callable[[], Effects]]:
-    draws, clusters, columns, regions = cross.shape
-    stacked = loadings.reshape(len(loadings), clusters * columns, -1).mT
-    precision = stacked @ (gram @ loadings).reshape(draws, clusters * columns, -1)
-    if prior is not None:
-        precision += prior.mT @ prior
-    border = stacked @ cross.reshape(draws, clusters * columns, regions)
-    pull = border / diagonal[:, None, :]
-    if regions:
-        precision -= pull @ border.mT
-    lower, deviance = _factorise(precision)
+def _regions_first(system: System, diagonal: Floats) -> tuple[Floats, Callable[[], Effects]]:
+    pull = system.border / diagonal[:, None, :]
+    lower, deviance = _factorise(system.precision - pull @ system.border.mT if diagonal.size else system.precision)
 
     def effects() -> Effects:
         root, mean = _root_and_mean(lower)
-        to_clusters, to_regions = loadings[:, :, :-1, :-1], -pull[:, :-1].mT
+        shared, to_regions = system.to_clusters(root), -pull[:, :-1].mT
         return Effects(
-            coefficients=(to_clusters @ mean[:, None])[..., 0],
-            shared=to_clusters @ root[:, None],
-            own=np.empty((draws, clusters, columns - 1, 0)),
+            coefficients=system.to_clusters(mean)[..., 0],
+            shared=shared,
+            own=shared[..., :0],
             regions=pull[:, -1] + (to_regions @ mean)[..., 0],
             regions_shared=to_regions @ root,
             regions_own=diagonal**-0.5,
