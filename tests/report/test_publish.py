@@ -25,7 +25,8 @@ HALF_A_DIGIT = 0.05 + 1e-9
 
 @pytest.fixture(scope="module")
 def table(saved):
-    return pd.read_csv(saved / "estimates.csv", dtype={"area": str})
+    exactly = dict.fromkeys(SHOWN, lambda cell: float(cell or "nan"))  # pandas 2 drops the last digits
+    return pd.read_csv(saved / "estimates.csv", dtype={"area": str}, converters=exactly)
 
 
 @pytest.fixture(scope="module")
