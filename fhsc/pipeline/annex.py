@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.arrays import Ints
-from fhsc.errors import InputError, collect, some, warn
+from fhsc.errors import InputError, some, warn
 from fhsc.evaluation import diagnostics
 from fhsc.evaluation.comparison import criteria
 from fhsc.inputs.codes import match_codes
@@ -14,12 +14,12 @@ from fhsc.models.catalogue import MODELS
 from fhsc.models.eblup.fit import fit_eblup
 from fhsc.models.eblup.homogeneity import equal_variance_test
 from fhsc.models.eblup.result import Eblup
-from fhsc.models.fitted import STACK, Fitted, mix
-from fhsc.models.frames import coefficient_of_variation, estimate_columns
+from fhsc.models.fitted import STACK, Fitted
+from fhsc.models.frames import estimate_columns
 from fhsc.models.parameters import parameter_table
-from fhsc.pipeline.estimation import Estimation, benchmark_all
-from fhsc.pipeline.fitting import refit
-from fhsc.pipeline.inputs import Prepared, model_data
+from fhsc.pipeline.estimation import Estimation
+from fhsc.pipeline.inputs import Prepared
+from fhsc.pipeline.sensitivity import sensitivity_table
 
 _DENSITY_AREAS, _DENSITY_POINTS = 6, 160
 
@@ -111,7 +111,7 @@ def detail_tables(
     fields = ("model", "method", "log_likelihood", "aic", "bic", "boundary")
     tables: dict[str, pd.DataFrame | None] = {
         "gvf": prepared.smoothing.fits,
-        "sensitivity": _sensitivity(estimation),
+        "sensitivity": sensitivity_table(estimation),
         "covariates": prepared.covariate_steps,
         "residuals": pd.concat(
             pd.DataFrame({"model": name, "area": areas["area"], **diagnostics.residuals(fit)})[fit.data.sampled]
@@ -172,28 +172,3 @@ def _densities(estimation: Estimation) -> pd.DataFrame:
             }
             frames.append(pd.DataFrame(labels | {"value": moved[within], "density": density[within]}))
     return pd.concat(frames)
-
-
-def _sensitivity(estimation: Estimation) -> pd.DataFrame | None:
-    """How the published estimates change under each other way to smooth the variances."""
-    prepared = estimation.prepared
-    study, used = prepared.study, prepared.smoothing.method
-    if not study.variance.sensitivity or prepared.smoothing.fits.empty:
-        return None
-    rows = []
-    for method in ("none", *prepared.smoothing.fits["model"]):
-        fit = estimation.final
-        if method != used:
-            with collect():
-                try:
-                    _, data = model_data(study, prepared.areas, prepared.formula, method)
-                except InputError:  # too few variances are left without smoothing
-                    continue
-                if prepared.clustering is not None:
-                    data = data.with_clusters(prepared.clustering.labels)
-                fitted = mix(refit(study, data, estimation.weights, estimation.region_effect), estimation.weights)
-                fit = benchmark_all(prepared, {STACK: fitted}).get(STACK, fitted)
-        change = np.abs(fit.estimate - estimation.final.estimate)
-        cv = coefficient_of_variation(fit.estimate, fit.mse)
-        rows.append((method, change.mean(), change.max(), np.nanmean(cv)))
-    return pd.DataFrame(rows, columns=["smoothing", "mean_absolute_change", "max_absolute_change", "mean_cv"])

@@ -1,0 +1,40 @@
+"""How the published estimates change under each other way to smooth the variances."""
+
+import numpy as np
+import pandas as pd
+
+from fhsc.arrays import Floats
+from fhsc.errors import InputError, collect
+from fhsc.models.fitted import STACK, mix
+from fhsc.models.frames import coefficient_of_variation
+from fhsc.pipeline.estimation import Estimation, benchmark_all
+from fhsc.pipeline.fitting import refit
+from fhsc.pipeline.inputs import model_data
+
+
+def sensitivity_table(estimation: Estimation) -> pd.DataFrame | None:
+    """The clusters and the models' weights stay as they are."""
+    prepared, final = estimation.prepared, estimation.final
+    if not prepared.study.variance.sensitivity or prepared.smoothing.fits.empty:
+        return None
+    rows = []
+    for method in ("none", *prepared.smoothing.fits["model"]):
+        try:
+            used = method == prepared.smoothing.method
+            estimate, mse = (final.estimate, final.mse) if used else _refitted(estimation, method)
+        except InputError:  # too few variances are left without smoothing
+            continue
+        change = np.abs(estimate - final.estimate)
+        rows.append((method, change.mean(), change.max(), np.nanmean(coefficient_of_variation(estimate, mse))))
+    return pd.DataFrame(rows, columns=["smoothing", "mean_absolute_change", "max_absolute_change", "mean_cv"])
+
+
+def _refitted(estimation: Estimation, method: str) -> tuple[Floats, Floats]:
+    prepared, weights = estimation.prepared, estimation.weights
+    with collect():
+        _, data = model_data(prepared.study, prepared.areas, prepared.formula, method)
+        if prepared.clustering is not None:
+            data = data.with_clusters(prepared.clustering.labels)
+        fitted = mix(refit(prepared.study, data, weights, estimation.region_effect), weights)
+    fit = benchmark_all(prepared, {STACK: fitted}).get(STACK, fitted)
+    return fit.estimate, fit.mse
