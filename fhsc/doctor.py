@@ -18,7 +18,7 @@ _R_PACKAGES = {
     "reticulate": "calling fhsc from R",
 }
 _EXTRAS = (("maps", "pyogrio", "shapefiles and GeoPackages"), ("dask", "distributed", "simulations on Dask"))
-_PANGO = {
+PANGO_LINES = {
     "debian": "sudo apt-get install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0",
     "fedora": "sudo dnf install pango",
     "arch": "sudo pacman -S pango",
@@ -58,7 +58,7 @@ def diagnose() -> list[Finding]:
         versions, r_problem = {}, str(error)
     pango, pango_problem = probe(_PANGO_PROBE)
     findings = [
-        _finding("Pango", "the PDF report", pango, _PANGO[family], pango_problem),
+        _finding("Pango", "the PDF report", pango, PANGO_LINES[family], pango_problem),
         _finding("R", "fhsc check-r", versions.get("R"), install_r(family), r_problem),
         _rpy2(versions.get("R"), family),
     ]

@@ -28,10 +28,8 @@ def warn_of_range(indicator: str, estimate: Floats, interval: tuple[Floats, Floa
     if intervals := int(((interval[0] < low) | (interval[1] > high)).sum()):
         warn(
             "outside_range",
-            "{estimates} estimates and {intervals} intervals leave the indicator's range, [{low:g}, {high:g}]. "
-            "A transform would keep them within it.",
+            "Some figures leave the indicator's range: {estimates} of the estimates and {intervals} of the "
+            "intervals. A transform would keep them within it.",
             estimates=int(((estimate < low) | (estimate > high)).sum()),
             intervals=intervals,
-            low=low,
-            high=high,
         )

@@ -54,6 +54,8 @@ RULES = {
         Rule("ine-chile", 0.15, 0.30, "cv"),
         Rule("eclac", 0.20, 0.30, "cv"),
         Rule("eclac-proportions", 0.175, None, "log_cv"),
+        # The project's own: ECLAC's measure has no second limit, so by it nothing would ever be withheld.
+        Rule("proportions", 0.175, 0.35, "log_cv"),
     )
 }
 
@@ -61,7 +63,7 @@ RULES = {
 def quality_rule(
     indicator: str, *, rule: str | None = None, caution: float | None = None, unreliable: float | None = None
 ) -> Rule:
-    """A named rule: by default `eclac-proportions` for a proportion and `eclac` for anything else.
+    """A named rule: by default `proportions` for a proportion and `eclac` for anything else.
 
     `caution` and `unreliable` replace its limits, and it is then named "custom". Limits given with no
     rule are limits on the plain CV, whatever the indicator.
@@ -69,7 +71,7 @@ def quality_rule(
     check_choice("indicator", indicator, RANGES)
     if rule is None:
         own_limits = caution is not None or unreliable is not None
-        rule = "eclac-proportions" if indicator == "proportion" and not own_limits else "eclac"
+        rule = "proportions" if indicator == "proportion" and not own_limits else "eclac"
     if rule not in RULES:
         raise InputError(f"There is no quality rule named {rule!r}. Use one of: {', '.join(RULES)}.")
     named = RULES[rule]

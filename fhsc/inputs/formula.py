@@ -100,9 +100,7 @@ def _absorb_intercept(design: Design, formula: str) -> Design:
             dropped = redundant[-1] + 1
             terms = design.terms[:dropped] + design.terms[dropped + 1 :]
             return Design(np.delete(design.matrix, dropped, axis=1), terms)
-    raise InputError(
-        f"The formula {formula!r} removes the intercept, which every model needs. Drop its '- 1' or '0'."
-    )
+    raise InputError(f"The formula {formula!r} removes the intercept, which every model needs. Drop its '- 1' or '0'.")
 
 
 def _require_areas(table: Table, sampled: Bools, width: int) -> None:

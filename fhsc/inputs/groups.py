@@ -27,8 +27,7 @@ def group_codes(table: Table, column: str) -> tuple[Ints, list[str]]:
         kept[members] = members[counts[members].argmax()]
     warn(
         "labels_merged",
-        "In column '{column}', labels that differ only in case, spaces or leading zeros are taken as one: "
-        "{labels}.",
+        "In column '{column}', labels that differ only in case, spaces or leading zeros are taken as one: {labels}.",
         column=table.find(column),
         labels=some(f"'{labels[old]}' = '{labels[new]}'" for old, new in enumerate(kept) if old != new),
     )

@@ -49,9 +49,7 @@ _NO_COVARIATE = (
     "|target|benchmark|meta|weight|peso|unnamed|index)*"
 )
 _FILLERS = frozenset({"de", "del", "la", "el", "the"})
-_GENERAL = frozenset(
-    {"rate", "share", "mean", "tasa", "media", "promedio", "porcentaje", "proporcion", "pct"}
-)
+_GENERAL = frozenset({"rate", "share", "mean", "tasa", "media", "promedio", "porcentaje", "proporcion", "pct"})
 
 
 def _words(header: str) -> list[str]:

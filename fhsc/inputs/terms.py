@@ -85,9 +85,7 @@ class _Parser:
 
     def unexpected(self) -> InputError:
         if self.position == len(self.tokens):
-            return self.fault(
-                'ends too soon. Complete the last term and close its brackets, or write "1" for none'
-            )
+            return self.fault('ends too soon. Complete the last term and close its brackets, or write "1" for none')
         found = self.tokens[self.position][1]
         if found in ("^", "**", "/"):
             return self.fault(f"has {found!r} between terms. Put arithmetic in I(), as in I(x^2) or I(a / b)")
@@ -154,9 +152,7 @@ class _Parser:
                 removed = {frozenset(term) for term in operand}
                 remaining = [term for term in terms if frozenset(term) not in removed]
                 if len(remaining) == len(terms):
-                    raise self.fault(
-                        f"removes a term that it does not have. A difference is I(a - b). {_BACKTICKS}"
-                    )
+                    raise self.fault(f"removes a term that it does not have. A difference is I(a - b). {_BACKTICKS}")
                 terms = remaining
             sign = self.take("+", "-") or ""
         return terms

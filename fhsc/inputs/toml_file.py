@@ -55,9 +55,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise _syntax_error(str(error), text, path.name) from None
     except (RecursionError, ValueError):
-        raise InputError(
-            f"{path.name} holds a value that is too long or too deeply nested to read."
-        ) from None
+        raise InputError(f"{path.name} holds a value that is too long or too deeply nested to read.") from None
 
 
 def _read(path: Path) -> bytes:

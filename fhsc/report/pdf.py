@@ -5,7 +5,7 @@ import io
 from pathlib import Path
 from typing import Any
 
-from fhsc.doctor import _PANGO
+from fhsc.doctor import PANGO_LINES
 from fhsc.errors import some, warn
 from r_bridge.install import system_family
 
@@ -19,7 +19,7 @@ def write_pdf(page: str, path: Path, *, archival: bool) -> bool:
         warn(
             "pango_missing",
             "report.pdf was not written, because the Pango library is missing. Install it with: {line}",
-            line=_PANGO[system_family()],
+            line=PANGO_LINES[system_family()],
         )
         return False
     from weasyprint.text.fonts import FontConfiguration
