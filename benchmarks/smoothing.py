@@ -88,9 +88,7 @@ def replicate(census, scenario, rng):
     design = np.column_stack([np.ones(AREAS), chosen[COVARIATES], np.log(chosen["households"])])
     table, true_variance, true_size = draw_sample(chosen, scenario, rng)
     largest = np.argsort(-table["sample_size"].to_numpy())[:10]
-    known = (
-        {"psu_count": "psu_count", "degrees_of_freedom": "degrees_of_freedom"} if scenario.psus_known else {}
-    )
+    known = {"psu_count": "psu_count", "degrees_of_freedom": "degrees_of_freedom"} if scenario.psus_known else {}
     for method in ("none", "gvf1", "gvf2", "auto", "true variances"):
         variance, size, start = true_variance, true_size, time.perf_counter()
         if method != "true variances":

@@ -64,9 +64,7 @@ def test_separate_groups_are_joined_by_their_closest_points_alone():
 
 
 @pytest.mark.parametrize("normalised", [True, False])
-@pytest.mark.parametrize(
-    ("size", "widest"), [(40, 300), (200, 300), (200, 0)], ids=["dense", "band", "plain"]
-)
+@pytest.mark.parametrize(("size", "widest"), [(40, 300), (200, 300), (200, 0)], ids=["dense", "band", "plain"])
 def test_eigenvectors_are_those_of_the_dense_laplacian_of_all_areas(size, widest, normalised, monkeypatch):
     monkeypatch.setattr(spectral, "WIDEST_BAND", widest)
     points = points_of(with_ties(size, 2))
@@ -114,9 +112,7 @@ def test_weighted_kmeans_is_as_tight_as_scikit_learn_on_the_repeated_points(coun
     values = with_ties(400, 2)
     points = points_of(values)
     labels = kmeans(points.values, points.mass, count, np.random.default_rng(1))[points.of_area]
-    assert (
-        within_squares(values, labels) < 1.03 * KMeans(count, n_init=10, random_state=1).fit(values).inertia_
-    )
+    assert within_squares(values, labels) < 1.03 * KMeans(count, n_init=10, random_state=1).fit(values).inertia_
 
 
 def test_kmeans_refills_an_empty_cluster():

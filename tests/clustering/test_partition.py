@@ -25,9 +25,7 @@ def groups(sizes, spread=0.08):
     group = np.repeat(np.arange(len(sizes)), sizes) + 1
     a, b, y = generator.normal(0, spread, (3, len(group))) + group
     direct = np.where(generator.random(len(group)) < 0.4, y, np.nan)
-    return pd.DataFrame(
-        {"group": group, "a": a, "b": -b, "noise": generator.normal(size=len(a)), "y": direct}
-    )
+    return pd.DataFrame({"group": group, "a": a, "b": -b, "noise": generator.normal(size=len(a)), "y": direct})
 
 
 def cloud(seed, size=120, decimals=8):
@@ -73,9 +71,7 @@ def test_row_order_and_units_change_nothing(seed, decimals, unit, use_direct, me
     second = cluster(changed.sample(frac=1, random_state=seed), ["a", "b"], **options)
     pd.testing.assert_series_equal(first.labels, second.labels.sort_index(), check_index_type=False)
     pd.testing.assert_frame_equal(first.adjacency, second.adjacency, check_exact=True)
-    pd.testing.assert_frame_equal(
-        first.elbow, second.elbow.assign(wss_direct=lambda e: e["wss_direct"] / 1e4)
-    )
+    pd.testing.assert_frame_equal(first.elbow, second.elbow.assign(wss_direct=lambda e: e["wss_direct"] / 1e4))
 
 
 @each_method
@@ -122,9 +118,7 @@ def test_unsampled_areas_join_their_nearest_sampled_neighbours():
 
 
 def test_identical_sampled_areas_all_vote():
-    direct = np.concatenate(
-        [np.linspace(0, 0.1, 8), np.linspace(5, 5.1, 30), np.linspace(0, 0.1, 20), [np.nan]]
-    )
+    direct = np.concatenate([np.linspace(0, 0.1, 8), np.linspace(5, 5.1, 30), np.linspace(0, 0.1, 20), [np.nan]])
     areas = pd.DataFrame({"a": [0] * 38 + [1] * 20 + [0], "y": direct})
     labels = cluster(areas, ["a"], direct="y", use_direct=True, count=3).labels
     assert labels[58] == labels[20] != labels[0]

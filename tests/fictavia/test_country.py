@@ -26,9 +26,7 @@ def rings_of(country):
 
 def neighbours_of(country):
     """Pairs of areas that draw the same segment in opposite directions."""
-    owner = {
-        (*start, *end): area for area, ring in enumerate(rings_of(country)) for start, end in pairwise(ring)
-    }
+    owner = {(*start, *end): area for area, ring in enumerate(rings_of(country)) for start, end in pairwise(ring)}
     return np.array([(area, owner[k[2:] + k[:2]]) for k, area in owner.items() if k[2:] + k[:2] in owner]).T
 
 

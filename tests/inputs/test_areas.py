@@ -157,9 +157,7 @@ def test_survey_records_are_read_with_their_options(tmp_path):
     settings = study(tmp_path, areas={"id": "code"}, survey=survey | {"thousands": ".", "missing": [-9]})
     records = read_survey(settings)
     assert records.labels("mun").tolist() == ["05001", "05002"]
-    np.testing.assert_array_equal(
-        [records.numbers("poor"), records.numbers("w")], [[1, np.nan], [1200, 2400]]
-    )
+    np.testing.assert_array_equal([records.numbers("poor"), records.numbers("w")], [[1, np.nan], [1200, 2400]])
     with pytest.raises(InputError, match="the survey records has no column 'poor'"):
         read_survey(settings, pd.DataFrame({"mun": [1], "w": [1]}))
 

@@ -161,9 +161,7 @@ def test_a_large_offset_is_not_collinearity():
     assert len(design("year + I(year^2) + x", year=2000 + 20 * A, x=1e9 + B).terms) == 4
 
 
-@pytest.mark.parametrize(
-    "code", ["open('{}', 'w')", "I(a.to_csv('{}'))", "{{a.to_csv('{}')}}", "`open('{}','w')`"]
-)
+@pytest.mark.parametrize("code", ["open('{}', 'w')", "I(a.to_csv('{}'))", "{{a.to_csv('{}')}}", "`open('{}','w')`"])
 def test_a_formula_runs_no_code(code, tmp_path):
     with pytest.raises(InputError):
         design(code.format((tmp_path / "written").as_posix()))

@@ -58,9 +58,7 @@ def test_real_studies_parse_and_find_their_files(shared, name):
 @pytest.mark.parametrize("clusters", [{"column": "c"}, {"covariates": ["a", "b"], "weights": [1, 2]}])
 def test_saved_settings_load_again_without_their_files(clusters, tmp_path):
     targets = benchmark({"value": 0}, {"by": "r", "values": {"N": 1}}, {"by": "r", "internal": True})
-    study = parse_study(
-        settings(areas={"file": "a.csv"}, clusters=clusters, benchmark=targets), folder=tmp_path
-    )
+    study = parse_study(settings(areas={"file": "a.csv"}, clusters=clusters, benchmark=targets), folder=tmp_path)
     assert study.areas.file == tmp_path / "a.csv"
     assert Study.model_validate(study.model_dump(mode="json")) == study
 
@@ -152,10 +150,7 @@ def test_a_misspelt_required_key_is_reported_once_and_other_faults_beside_it():
 @pytest.mark.parametrize(
     "saved",
     [
-        *(
-            TEXT.encode(name)
-            for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-        ),
+        *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
         TEXT.replace("\n", "\r\n"),
         TEXT.replace("\n", "\r"),
         TEXT.replace('"y"', "“y”").replace('"v"', "‘v’"),

@@ -71,9 +71,7 @@ def test_the_commented_settings_are_real_ones(spanish, tmp_path):
 
 
 def test_household_records_go_under_survey(tmp_path):
-    records = pd.DataFrame(
-        {"municipio": [1, 1, 2, 2], "upm": [1, 2, 3, 4], "factor de expansión": 7.5, "v": 1}
-    )
+    records = pd.DataFrame({"municipio": [1, 1, 2, 2], "upm": [1, 2, 3, 4], "factor de expansión": 7.5, "v": 1})
     study = guess(records, tmp_path)
     survey = study.survey
     assert (study.indicator, survey.value) == ("proportion", "v")

@@ -64,13 +64,9 @@ def test_smoothing_is_unit_free(method, indicator, unit):
     areas.loc[:2, "variance"] = [0, 1e-37, 1e-12]
     options = {"sample_size": "n", "method": method, "indicator": indicator}
     plain = smooth(areas, **options).table
-    scaled = smooth(
-        areas.assign(direct=areas["direct"] * unit, variance=areas["variance"] * unit**2), **options
-    )
+    scaled = smooth(areas.assign(direct=areas["direct"] * unit, variance=areas["variance"] * unit**2), **options)
     assert plain["reason"].tolist() == scaled.table["reason"].tolist() == ["zero_variance"] * 3 + [""] * 57
-    np.testing.assert_allclose(
-        scaled.table["smoothed_variance"] / unit**2, plain["smoothed_variance"], rtol=1e-6
-    )
+    np.testing.assert_allclose(scaled.table["smoothed_variance"] / unit**2, plain["smoothed_variance"], rtol=1e-6)
 
 
 DEGENERATE = [
@@ -156,9 +152,7 @@ def test_effective_sizes_alone_serve_a_proportion():
     table = smooth(areas, effective_size="n_eff", indicator="proportion").table
     assert table["treatment"].tolist() == ["raw", "raw", "modelled", "excluded", "modelled", "raw"]
     np.testing.assert_allclose(table["effective_size"], [38, 25, 19, np.nan, 24, 10])
-    np.testing.assert_allclose(
-        table["smoothed_variance"], [0.004, 0.01, 0.025 * 0.975 / 19, np.nan, 0.01, 0.005]
-    )
+    np.testing.assert_allclose(table["smoothed_variance"], [0.004, 0.01, 0.025 * 0.975 / 19, np.nan, 0.01, 0.005])
 
 
 def test_areas_without_a_sample_size_stay_raw_and_the_index_is_kept():

@@ -1,0 +1,26 @@
+import ast
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+LAYERS = [
+    *("r_bridge", "_version", "arrays", "errors", "inputs", "doctor", "workers", "fictavia", "survey", "clustering"),
+    *("models", "benchmarking", "evaluation", "results", "pipeline", "report", "plots", "simulation", "api"),
+    *("__init__", "cli", "__main__"),
+]
+
+
+def layer(parts):
+    return parts[0] if parts[0] == "r_bridge" else (*parts, "__init__")[1].removesuffix(".py")
+
+
+def test_a_layer_imports_only_from_those_before_it():
+    faults = []
+    for path in [*ROOT.glob("fhsc/**/*.py"), *ROOT.glob("r_bridge/**/*.py")]:
+        own = layer(path.relative_to(ROOT).parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            for name in [node.module] if isinstance(node, ast.ImportFrom) else names:
+                parts = name.split(".")
+                if parts[0] in ("fhsc", "r_bridge") and LAYERS.index(layer(parts)) > LAYERS.index(own):
+                    faults.append(f"{path.relative_to(ROOT)} imports {name}")
+    assert faults == []
