@@ -87,9 +87,11 @@ def fit_eblup(
     estimate, error = data.transform.moments(model_estimate, model_mse)
     if mse == "bootstrap":
         generator = np.random.default_rng(seed)
-        model_mse, error = np.empty((2, len(data.y)))
+        model_mse = np.empty(len(data.y))
         for areas, problem, fit in parts:
-            model_mse[areas], error[areas] = bootstrap_mse(problem, fit, method, data.transform, replicates, generator)
+            model_mse[areas] = bootstrap_mse(problem, fit, method, replicates, generator)
+        # Carried back at the area's own level. The replicates lie about the regression, which may be far from it.
+        error = data.transform.moments(model_estimate, model_mse)[1]
 
     sigma2 = np.concatenate([fit.sigma2 for _, _, fit in parts])
     coefficients = np.array([p.to_coefficients @ (p.first_fit + fit.coefficients) for _, p, fit in parts])

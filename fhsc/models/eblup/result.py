@@ -1,6 +1,6 @@
 """A fitted EBLUP, and its tables."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +25,7 @@ class Uncertainty:
     coefficient_sd: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Eblup:
     """A Fay-Herriot model fitted by likelihood or by moments.
 
@@ -38,16 +38,16 @@ class Eblup:
 
     model: str
     method: str
-    estimates: pd.DataFrame = field(repr=False)
+    estimates: pd.DataFrame
     sigma2: Floats
     coefficients: Floats
-    model_estimate: Floats = field(repr=False)
-    model_mse: Floats = field(repr=False)
+    model_estimate: Floats
+    model_mse: Floats
     log_likelihood: float
     aic: float
     bic: float
     boundary: bool
-    _uncertainty: Uncertainty = field(repr=False)
+    _uncertainty: Uncertainty
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
@@ -68,6 +68,19 @@ class Eblup:
                 "p_value": np.append(np.full(len(relative), np.nan), 2 * ndtr(-np.abs(coefficients / sd))),
             }
         )
+
+    def __repr__(self) -> str:
+        return f"{self._heading}\n{self.parameters.to_string(index=False)}\n\n{self.estimates.to_string(max_rows=10)}"
+
+    def _repr_html_(self) -> str:
+        tables = self.parameters.to_html(index=False) + self.estimates.to_html(max_rows=10)
+        return f"<p><strong>{self._heading}</strong></p>{tables}"
+
+    @property
+    def _heading(self) -> str:
+        counts = f"{len(self.estimates):,} areas, {self._uncertainty.sizes.sum():,} sampled"
+        boundary = " A variance is estimated as zero." if self.boundary else ""
+        return f"EBLUP of {self.model}, {self.method}: {counts}. AIC {self.aic:.1f}, BIC {self.bic:.1f}.{boundary}"
 
     def _names(self, names: tuple[str, ...], sets: int) -> list[str]:
         if sets == 1:
