@@ -81,7 +81,7 @@ def fit(
         raise InputError(reason.message)
     fitted = fit_models(data, [chosen], priors=priors, region_effect=region is not None, draws=draws, seed=seed)[model]
     warn_of_range(indicator, fitted.estimate, fitted.interval)
-    return Fit(replace(table, frame=table.frame.copy(deep=False)), indicator, draws, seed, fitted)
+    return Fit(replace(table, frame=table.frame.copy()), indicator, draws, seed, fitted)
 
 
 def benchmark(
@@ -99,7 +99,8 @@ def benchmark(
         targets: With `weights`, a national figure, or a list of targets as in a study file, such as
             `[{"value": 0.4}, {"by": "region", "column": "region_share"}]`. With `matrix`, one figure for each row.
         weights: Each area's weight in a mean: a column's name, or the values.
-        matrix: Any constraints instead, as rows with a column for each area in the table's order.
+        matrix: Any constraints instead, as rows with a column for each area. A DataFrame or a Series is aligned
+            on its labels, and anything else is in the table's order.
         method: "projection", "difference", "ratio" or "variance".
     """
     if (weights is None) == (matrix is None):
@@ -108,7 +109,7 @@ def benchmark(
     if weights is None:
         constraints = _any_constraints(matrix, targets, plain.data.index)
     else:
-        entries = parse_targets([{"value": targets}] if isinstance(targets, Real) else targets)
+        entries = parse_targets(_as_entries(targets))
         sizes = read_weights(*column(fit._table, weights, "weights"))
         constraints = target_constraints(fit._table, sizes, entries, plain.data.usable_direct, fit._indicator)
     adjusted = adjust(plain, constraints, method)
@@ -117,9 +118,13 @@ def benchmark(
     return replace(fit, _adjusted=adjusted)
 
 
-def compare(fits: Iterable[Fit]) -> pd.DataFrame:
-    """The criteria of fits to the same direct estimates, a row for each. Lower is better."""
-    return pd.DataFrame([{"model": f.model, "benchmarked": f.benchmarked} | f.criteria for f in _checked(fits)])
+def compare(fits: Iterable[Fit] | Mapping[Any, Fit]) -> pd.DataFrame:
+    """The criteria of fits to the same direct estimates, a row for each. Lower is better.
+
+    The keys of a dictionary of fits label the rows, which tells apart two formulas under one model.
+    """
+    rows = [{"model": f.model, "benchmarked": f.benchmarked} | f.criteria for f in _checked(fits)]
+    return pd.DataFrame(rows, index=list(fits) if isinstance(fits, Mapping) else None)
 
 
 def stack(fits: Iterable[Fit]) -> Fit:
@@ -139,7 +144,7 @@ def stack(fits: Iterable[Fit]) -> Fit:
     return replace(given[0], _plain=replace(mixture, data=clustered[0] if clustered else data))
 
 
-def _checked(fits: Iterable[Fit]) -> list[Fit]:
+def _checked(fits: Iterable[Fit] | Mapping[Any, Fit]) -> list[Fit]:
     given = list(fits.values() if isinstance(fits, Mapping) else fits) if isinstance(fits, Iterable) else []
     if not given or not all(isinstance(item, Fit) for item in given):
         raise InputError("Expected what fhsc.fit returns: one for benchmark, and a list of them for compare or stack.")
@@ -153,16 +158,42 @@ def _checked(fits: Iterable[Fit]) -> list[Fit]:
     return given
 
 
+def _as_entries(targets: Any) -> Any:
+    """Targets as a study file holds them: in a list, with each group's figure in a dictionary."""
+    if isinstance(targets, Real):
+        return [{"value": targets}]
+    if not isinstance(targets, list | tuple):
+        return [_as_entry(targets)] if isinstance(targets, Mapping) else targets
+    return [_as_entry(entry) for entry in targets]
+
+
+def _as_entry(entry: Any) -> Any:
+    if not isinstance(entry, Mapping) or not isinstance(values := entry.get("values"), pd.Series):
+        return entry
+    if values.index.has_duplicates:
+        raise InputError("The `values` of a target name a group twice. Give one figure for each group.")
+    return {**entry, "values": {str(group): figure for group, figure in values.items()}}
+
+
+def _aligned(values: Any, labels: "pd.Index[Any]", fault: str) -> Any:
+    """A Series, or the rows of a DataFrame, in the order of these labels."""
+    if values.index.equals(labels):
+        return values
+    if labels.has_duplicates or values.index.has_duplicates or set(values.index) != set(labels):
+        raise InputError(f"{fault} Label them alike, or pass arrays that are in the same order.")
+    return values.reindex(labels)
+
+
 def _any_constraints(matrix: Any, targets: Any, index: "pd.Index[Any]") -> Constraints:
-    if isinstance(matrix, pd.DataFrame | pd.Series):
-        matrix = matrix.to_frame().T if isinstance(matrix, pd.Series) else matrix
-        if not matrix.columns.equals(index):
-            if index.has_duplicates or not matrix.columns.symmetric_difference(index).empty:
-                raise InputError(
-                    "The columns of `matrix` are not the table's index. Label them alike, or pass an array whose "
-                    "columns are in the table's row order."
-                )
-            matrix = matrix[index]
+    fault = "The columns of `matrix` are not the table's index."
+    if isinstance(matrix, pd.DataFrame):
+        if isinstance(targets, pd.Series):
+            targets = _aligned(targets, matrix.index, "The rows of `matrix` are not the index of `targets`.")
+        matrix = _aligned(matrix.T, index, fault).T
+    elif isinstance(matrix, pd.Series):
+        matrix = _aligned(matrix, index, fault)
+    elif isinstance(matrix, list | tuple):
+        matrix = [_aligned(row, index, fault) if isinstance(row, pd.Series) else row for row in matrix]
     try:
         cells: Any = matrix if sparse.issparse(matrix) else np.atleast_2d(np.asarray(matrix, dtype=float))
         rows = sparse.csr_array(cells)

@@ -40,6 +40,39 @@ def test_benchmark_starts_from_the_plain_fit_and_leaves_it_alone(fits):
     assert_allclose(fhsc.benchmark(fits[2], [3.0], matrix=matrix).estimates, once.estimates)
 
 
+def test_labelled_constraints_and_targets_are_aligned_on_their_labels(fits):
+    sizes = pd.get_dummies(AREAS.cluster).mul(AREAS.households, axis=0)
+    matrix = (sizes / sizes.sum()).T
+    targets = pd.Series(3.0 + np.arange(len(matrix)), index=matrix.index)
+    backwards = [row[::-1] for _, row in matrix.iterrows()]
+    for found in (
+        fhsc.benchmark(fits[0], targets.tolist(), matrix=backwards),
+        fhsc.benchmark(fits[0], targets[::-1], matrix=matrix),
+        fhsc.benchmark(fits[0], {"by": "cluster", "values": targets[::-1]}, weights="households"),
+    ):
+        assert_allclose(matrix @ found.estimates.estimate, targets)
+
+
+def test_a_fit_keeps_its_own_copy_of_the_table():
+    sizes = AREAS.households.to_numpy(dtype=float, copy=True)
+    columns = {name: AREAS[name].to_numpy() for name in ("direct", "variance", "x0")}
+    found = fhsc.fit(pd.DataFrame(columns | {"size": sizes}, copy=False), "x0")
+    before = found.aggregate(weights="size")
+    sizes[:5] = 0
+    assert found.aggregate(weights="size").equals(before)
+
+
+def test_compare_labels_its_rows_with_the_keys_of_a_dictionary(fits):
+    table = fhsc.compare({"x0": fits[0], "none": fhsc.fit(AREAS, "1")})
+    assert table.index.tolist() == ["x0", "none"] and table.loc["x0", "loo"] == fits[0].criteria["loo"]
+
+
+def test_an_eblup_shows_its_coefficients_by_name():
+    found = fhsc.eblup(AREAS, "x0")
+    for shown in (repr(found), found._repr_html_()):
+        assert all(text in shown for text in ("32 areas", "Intercept", "x0", "area 31"))
+
+
 def test_compare_lists_each_fit(fits):
     given = [*fits, fhsc.benchmark(fits[0], 9.0, weights="households")]
     table = fhsc.compare(given)
@@ -121,6 +154,11 @@ BAD_CALLS = {
     "matrix of text": lambda f: fhsc.benchmark(f, [3.0], matrix="households"),
     "matrix of NaN": lambda f: fhsc.benchmark(f, [3.0], matrix=np.full(32, np.nan)),
     "matrix of other areas": lambda f: fhsc.benchmark(f, [3.0], matrix=pd.DataFrame(np.ones((1, 32))).add_prefix("z")),
+    "row of other areas": lambda f: fhsc.benchmark(f, [3.0], matrix=[pd.Series(np.ones(32))]),
+    "targets of other rows": lambda f: fhsc.benchmark(f, pd.Series({"north": 3.0}), matrix=AREAS[["households"]].T),
+    "a group twice": lambda f: fhsc.benchmark(
+        f, {"by": "cluster", "values": pd.Series(3.0, index=[AREAS.cluster.iloc[0]] * 2)}, weights="households"
+    ),
     "compare nothing": lambda f: fhsc.compare([]),
     "compare a bare fit": fhsc.compare,
     "compare other data": lambda f: fhsc.compare([f, fit(AREAS.iloc[::-1])]),
