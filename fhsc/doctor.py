@@ -88,9 +88,11 @@ def _finding(name: str, purpose: str, version: str | None, remedy: str, problem:
 
 def _rpy2(r_version: str | None, family: str) -> Finding:
     version = _installed("rpy2")
+    purpose = "running R in this process (Rscript serves otherwise)"
+    if version and r_version is None:  # reinstalling would remove it, and then fail to build
+        return _finding("rpy2", purpose, version, install_r(family), "It cannot start until R is installed.")
     problem = rpy2_problem() if version else None
     remedy = install_rpy2(r_version, family, replace=version is not None)
-    purpose = "running R in this process (Rscript serves otherwise)"
     return _finding("rpy2", purpose, version, remedy, problem)
 
 

@@ -41,3 +41,4 @@ def test_a_machine_with_no_r_no_pango_and_a_broken_extra(monkeypatch, tmp_path):
     assert "dask broken 1.0 for simulations on Dask" in lines
     assert "R missing for fhsc check-r" in lines
     assert found["R"].remedy in lines and found["sae"].remedy in lines
+    assert "uninstall" not in found["rpy2"].remedy
