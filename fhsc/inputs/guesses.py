@@ -98,7 +98,28 @@ def guess_roles(table: Table) -> dict[str, str]:
     def is_region(column: str) -> bool:
         return is_code(column) and 1 < len(levels(column)) <= rows / 2
 
-    assign("id", lambda column: is_code(column) and len(levels(column)) == rows)
+    def is_unique(column: str) -> bool:
+        return is_code(column) and len(levels(column)) == rows
+
+    def is_id(column: str) -> bool:
+        """Distinct whole numbers may be amounts, such as land area. Codes are ordered, dense, or of a length."""
+        if not is_unique(column) or not table.is_numeric(column):
+            return is_unique(column)
+        values, lengths = table.numbers(column), [len(level) for level in levels(column)]
+        return bool(max(lengths) - min(lengths) <= 1 or values.max() <= 10 * rows or (np.diff(values) > 0).all())
+
+    def assign_any_id() -> None:
+        assign("id", lambda column: is_id(column) and (is_text(column) or not _matches(column, "unnamed*")), [".+"])
+        assign("id", is_id, [".+"])  # R's row numbers
+
+    def is_estimate(column: str, error: str) -> bool:
+        values = table.numbers(column)
+        absent = np.isnan(values)
+        same_gaps = absent.any() and (absent == np.isnan(table.numbers(error))).all()
+        return bool(same_gaps or (values[~absent] % 1).any())
+
+    assign("id", is_unique, _HEADERS["id"][:-1])
+    assign("id", is_id)
     assign("region", lambda column: is_text(column) and is_region(column))
     assign("region", is_region)
     assign("capital", lambda column: table.flags(column).any())
@@ -107,15 +128,16 @@ def guess_roles(table: Table) -> dict[str, str]:
     assign("standard_error", is_amount)
     assign("direct", lambda column: not np.isnan(table.numbers(column)).all())
     if error := roles.get("variance") or roles.get("standard_error"):
-        # "poverty" goes with "poverty_se"; failing that, an estimate stands just before its error.
+        # "poverty" goes with "poverty_se"; failing that, an estimate stands beside its error.
         stem = re.sub(f"(^|_)({_VARIANCE}|{_ERROR})(_|$)", "_", "_".join(_words(error))).strip("_")
         if stem:
             assign("direct", lambda column: table.numbers(column).size, [stem])
         columns = list(table.frame.columns)
         before = [column for column in columns[: columns.index(error)] if column not in roles.values()][-1:]
-        assign("direct", lambda column: column in before and not is_code(column), [".+"])
+        beside = [*before, *columns[columns.index(error) + 1 :][:1]]
+        assign("direct", lambda column: column in beside and is_estimate(column, error), [".+"])
     if "direct" in roles:
-        assign("id", lambda column: is_code(column) and len(levels(column)) == rows, [".*"])
+        assign_any_id()
     assign("name", lambda column: is_text(column) and 2 * len(table.codes(column)[1]) > rows)
     assign("population", lambda column: (table.numbers(column, complete=True) > 0).all())
     if "id" not in roles:
@@ -125,9 +147,9 @@ def guess_roles(table: Table) -> dict[str, str]:
         assign("stratum", levels)
         assign("psu", levels)
         if len(table.frame.columns) == len(roles) + 1:
-            assign("value", table.is_numeric, [".*"])
+            assign("value", table.is_numeric, [".+"])
     else:
-        assign("id", lambda column: is_code(column) and len(levels(column)) == rows, [".*"])
+        assign_any_id()
     return roles
 
 

@@ -91,3 +91,24 @@ def test_real_tables_get_a_study_that_can_be_fitted(shared, name, tmp_path):
     assert (study.areas.id, study.areas.direct, study.areas.sample_size) == ("area", "direct", "n")
     assert len(design(study).terms) > 2
     assert not {"se", "n_poor", "deff", "var_gvf", "n_eff_gvf"} & set(formula_columns(study.model.formula))
+
+
+def test_a_table_from_r_with_row_numbers_unsampled_areas_and_unknown_headers(tmp_path):
+    score = np.array([695.2, np.nan, 743.0, 610.5, np.nan, 580.1])
+    table = pd.DataFrame({"cnum": [1, 2, 3, 5, 8, 13], "meals": [9, 9, 4, 7, 1, 3], "api": score, "se": score / 20})
+    table.to_csv(tmp_path / "api.csv")
+    areas = guess(tmp_path / "api.csv", tmp_path).areas
+    assert (areas.id, areas.direct, areas.standard_error) == ("cnum", "api", "se")
+
+
+def test_land_area_is_no_code_and_an_estimate_may_follow_its_error(tmp_path):
+    table = pd.DataFrame(
+        {"Land": ["Uno", "Dos", "Tres"], "Area": [50708, 566432, 4862], "se": 0.2, "Mean income": [3.6, 6.2, 4.5]}
+    )
+    areas = guess(table, tmp_path).areas
+    assert (areas.id, areas.direct) == ("Land", "Mean income")
+
+
+def test_the_only_column_left_in_records_is_the_value_whatever_its_name(tmp_path):
+    records = pd.DataFrame({"municipio": [1, 1, 2, 2], "peso": 7.5, "internet": [0, 1, 1, 1]})
+    assert guess(records, tmp_path).survey.value == "internet"
