@@ -40,6 +40,7 @@ def match_codes(codes: Sequence[str], known: Sequence[str], *, source: str) -> I
 
     An exact match wins. Failing that, leading zeros, a final `.0`, case and accents are ignored,
     provided that this leaves one candidate and doesn't merge two codes of `source` into one area.
+    Where the table's codes are all digits of one length, a shorter one has only lost its zeros, and merges.
     """
     exact = {code: position for position, code in enumerate(known)}
     found = {code: exact.get(code, -1) for code in codes}
@@ -47,6 +48,7 @@ def match_codes(codes: Sequence[str], known: Sequence[str], *, source: str) -> I
         candidates = defaultdict(list)
         for code in exact:
             candidates[loose_key(code)].append(code)
+        padded = len({len(code) for code in exact}) == 1 and all(code.isdigit() for code in exact)
         taken = {position: code for code, position in found.items()}
         for code in loose:
             options = candidates.get(loose_key(code), [])
@@ -58,7 +60,8 @@ def match_codes(codes: Sequence[str], known: Sequence[str], *, source: str) -> I
             if options:
                 found[code] = exact[options[0]]
                 other = taken.setdefault(found[code], code)
-                if code_text(other) != code_text(code):
+                shortened = padded and max(len(code_text(other)), len(code_text(code))) <= len(options[0])
+                if code_text(other) != code_text(code) and not shortened:
                     raise InputError(
                         f"{source}: the codes '{other}' and '{code}' both match '{options[0]}' in the area "
                         "table. Write them the same way if they are one area, or list both in the area table."

@@ -146,9 +146,17 @@ def test_codes_join_across_spellings():
     assert match_codes(["1.10", "5.000"], ["1.1", "5"], source="s").tolist() == [-1, -1]
 
 
+def test_codes_that_lost_their_zeros_in_some_rows_join_a_table_of_fixed_length_codes():
+    assert match_codes(["05001", "5001", "5001.0", "11001"], ["11001", "05001"], source="s").tolist() == [1, 1, 1, 0]
+
+
 @pytest.mark.parametrize(
     ("codes", "known", "message"),
-    [(["1"], ["01", "001"], "could be any of '01', '001'"), (["5", "005"], ["005"], "both match '005'")],
+    [
+        (["1"], ["01", "001"], "could be any of '01', '001'"),
+        (["5", "005"], ["005", "12"], "both match '005'"),
+        (["05", "005"], ["05", "12"], "both match '05'"),
+    ],
 )
 def test_an_ambiguous_join_is_refused(codes, known, message):
     with pytest.raises(InputError, match=f"map.geojson: .*{message}"):
