@@ -15,6 +15,7 @@ from fhsc.inputs.areas import Areas, read_areas, read_survey
 from fhsc.inputs.study import Study
 from fhsc.inputs.table import Table
 from fhsc.models.data import ModelData, prepare
+from fhsc.pipeline.checks import check_covariates, check_direct, check_survey_estimates
 from fhsc.survey.direct import attach_survey
 from fhsc.survey.smoothing import Smoothing, smooth_variances
 
@@ -44,8 +45,12 @@ class Prepared:
 def prepare_study(study: Study, *, areas: pd.DataFrame | None = None, survey: pd.DataFrame | None = None) -> Prepared:
     """Read the study's tables, or take these frames in their place."""
     table, counts = read_areas(study, areas), None
+    check_covariates(study, table.table)
     if study.survey is not None:
-        table, counts = attach_survey(table, read_survey(study, survey), study.survey, indicator=study.indicator)
+        records = read_survey(study, survey)
+        table, counts = attach_survey(table, records, study.survey, indicator=study.indicator)
+        check_survey_estimates(study, table, records)
+        del records  # they can take gigabytes
     return replace(prepare_areas(study, table), survey_counts=counts)
 
 
@@ -82,10 +87,12 @@ def model_data(study: Study, areas: Areas, formula: str, method: str) -> tuple[S
         indicator=study.indicator,
     )
     variance = smoothing.table["smoothed_variance"].to_numpy()
+    direct = np.where(np.isnan(variance), np.nan, smoothing.table["direct"])
+    check_direct(study, areas.table, direct)
     data = prepare(
         areas.table,
         formula,
-        direct=np.where(np.isnan(variance), np.nan, smoothing.table["direct"]),
+        direct=direct,
         variance=variance,
         clusters=study.clusters.column if study.clusters else None,
         region=study.areas.region,

@@ -1,5 +1,6 @@
 """A study, from its inputs to its results."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -69,7 +70,11 @@ def run_study(
     direct = pd.concat([estimates[["area"]], prepared.smoothing.table], axis="columns")
     tables = dict(zip(MAIN_TABLES, (estimates, models, direct, parameters, criteria), strict=True))
     tables |= {name: table for name, table in details.items() if table is not None and len(table)}
-    return noting(assemble(tables, record, boundaries, assets), notices, step.seconds)
+    results = noting(assemble(tables, record, boundaries, assets), notices, step.seconds)
+    if areas is None:
+        return results
+    # pandas aligns on the index, so under any other these would land on the wrong rows of the caller's frame.
+    return replace(results, **{name: getattr(results, name).set_axis(areas.index) for name in ("estimates", "direct")})
 
 
 def _boundaries(prepared: Prepared) -> Boundaries | None:

@@ -10,6 +10,7 @@ from fhsc.arrays import Floats, Ints
 from fhsc.errors import InputError, some, warn
 from fhsc.inputs.codes import match_codes
 from fhsc.inputs.options import check_choice
+from fhsc.inputs.placeholders import warn_of_placeholders
 from fhsc.inputs.table import Table
 from fhsc.survey.linearisation import (
     Design,
@@ -129,6 +130,7 @@ def _estimate(
             f"{table.source}: no record has an area, a value in {value!r} and a positive weight in "
             f"{weight!r}. Check the names of these columns."
         )
+    warn_of_placeholders(table, value, values)
     counts = _count_records(area, values, weights)
     design = _design(table, stratum, psu, single_psu if variance == "linearised" else None)
     counts |= {

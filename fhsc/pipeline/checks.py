@@ -1,0 +1,70 @@
+"""Checks of a study's inputs that need the whole study to make sense of."""
+
+import numpy as np
+
+from fhsc.arrays import Floats
+from fhsc.errors import InputError, some
+from fhsc.inputs.areas import Areas
+from fhsc.inputs.formula import formula_columns
+from fhsc.inputs.placeholders import warn_of_placeholders
+from fhsc.inputs.study import Study
+from fhsc.inputs.table import Table
+from fhsc.inputs.terms import parse_formula
+
+
+def check_covariates(study: Study, table: Table) -> None:
+    """Refuse the direct estimate as a covariate, and warn of codes for no value among the amounts."""
+    formulas = (study.model.formula, *study.model.candidates)
+    in_model = {table.find(name) for formula in formulas for name in formula_columns(formula)}
+    in_clusters = {table.find(name) for name in (study.clusters.covariates if study.clusters else ())}
+    direct = table.find(study.areas.direct) if study.areas.direct else None
+    if direct in in_model | in_clusters:
+        remedy = (
+            "Remove it from formula and candidates in [model]."
+            if direct in in_model
+            else "Remove it from covariates in [clusters]; use_direct = true clusters on it and corrects the MSE."
+        )
+        raise InputError(
+            f"{table.source}, column '{direct}': the direct estimate is also a covariate, so the model would "
+            f"take its sampling errors for facts. {remedy}"
+        )
+    covariates = [covariate for formula in formulas for term in parse_formula(formula).terms for covariate in term]
+    factors = {table.find(covariate.label) for covariate in covariates if covariate.factor}
+    for column in sorted((in_model - factors) | in_clusters | ({direct} if direct else set())):
+        if table.is_numeric(column):
+            warn_of_placeholders(table, column, table.numbers(column))
+
+
+def check_survey_estimates(study: Study, areas: Areas, records: Table) -> None:
+    """Refuse estimates that no model can take, in terms of the records that they came from."""
+    assert study.survey is not None
+    where = f"{records.source}, column '{records.find(study.survey.value)}'"
+    negative = (areas.frame["direct"] < 0).to_numpy()
+    if negative.any() and (study.indicator == "positive" or study.model.transform == "log"):
+        raise InputError(
+            f"{where}: the mean is negative in these areas: {some(areas.frame['area'][negative])}. List the codes "
+            'for no answer under survey.missing, or set indicator = "real" and transform = "none".'
+        )
+    if (areas.frame["variance"] > 0).any():
+        return
+    if (areas.frame["psu_count"] > 1).any():
+        remedy = (
+            "Check that the values vary within areas (an empty cell is no answer, and not 0), and that "
+            "survey.stratum does not give each PSU a stratum of its own."
+        )
+    else:
+        remedy = "Each has one PSU or one record: check survey.area and survey.psu."
+    raise InputError(f"{where}: no area has a sampling variance. {remedy}")
+
+
+def check_direct(study: Study, table: Table, direct: Floats) -> None:
+    """Refuse usable direct estimates that cannot be modelled, under the name of the user's own column."""
+    if study.areas.direct is None:
+        return
+    if study.model.transform == "log" and (direct < 0).any():
+        remedy = 'Correct them, or set transform = "none".'
+        raise table.fault(study.areas.direct, direct < 0, "negative estimates, which have no logarithm", remedy)
+    known = ~np.isnan(direct)
+    if known.sum() > 1 and not np.ptp(direct[known]):
+        remedy = "Check that this is the right column."
+        raise table.fault(study.areas.direct, known, "every direct estimate is the same", remedy)
