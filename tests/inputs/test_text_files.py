@@ -178,6 +178,7 @@ def test_commas_between_cells_imply_a_decimal_point(save):
         (b"id,v\na,1\0\n", {}, "row 2 holds a zero byte"),
         (CLEAN.encode("cp850"), {}, "row 2: '05001,Medell¡n"),
         (CLEAN.encode() + "9,Nariño,1,1\n".encode("cp1252"), {}, "mixes encodings"),
+        ("id,v\nMuñoz".encode() + b"\xf1,1\n", {}, "is only partly UTF-8"),
         (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "is not valid utf-8"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "old .xls workbook"),
         (CLEAN, {"encoding": "ansi-ish"}, "is unknown"),

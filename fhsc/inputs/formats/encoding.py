@@ -47,10 +47,9 @@ def inspect_text(path: Path, declared: str | None = None) -> tuple[str, int, boo
             raise InputError(f"{path.name} is not valid {encoding} text. {_REMEDY}") from None
     lines, stray = _count_lines(path, "latin-1")
     if found := _search(path, "utf-8", re.compile("[\xa0-\u017f]")):
-        raise InputError(
-            f"{path.name} mixes encodings: row {found[0]} ('{found[1]}') is UTF-8, and row "
-            f"{(_search(path, 'utf-8', re.compile(chr(0xFFFD))) or found)[0]} is not. {_REMEDY}"
-        )
+        other = (_search(path, "utf-8", re.compile(chr(0xFFFD))) or found)[0]
+        fault = "only partly UTF-8" if other == found[0] else f"UTF-8, and row {other} is not"
+        raise InputError(f"{path.name} mixes encodings: row {found[0]} ('{found[1]}') is {fault}. {_REMEDY}")
     if found := _search(path, "cp1252", _GARBLED):
         raise InputError(f"{path.name}, row {found[0]}: '{found[1]}' is neither UTF-8 nor Windows-1252 text. {_REMEDY}")
     return "cp1252", lines, stray
