@@ -16,7 +16,7 @@ from fhsc.benchmarking.constraints import Constraints
 from fhsc.errors import collect
 from fhsc.models.catalogue import MODELS
 from fhsc.models.data import ModelData
-from fhsc.models.fitted import fit_models, mix
+from fhsc.models.fitted import Fitted, fit_models, mix
 from fhsc.models.marginals import INTERVAL, Marginals
 from fhsc.models.parameters import parameter_table
 from fhsc.pipeline.fitting import refit
@@ -60,7 +60,11 @@ def held_out_densities(prepared: Prepared, names: Sequence[str], region_effect: 
 def bootstrap(
     prepared: Prepared, weights: Mapping[str, float], region_effect: bool, aggregates: sparse.csr_array
 ) -> Bootstrap:
-    """Repeat clustering, fit and benchmark on surveys drawn from a model without clusters."""
+    """Repeat clustering, fit and benchmark on surveys drawn from a model without clusters.
+
+    Each replicate draws new area and region effects, so under a transform its areas lie at other levels than the
+    real ones. Errors are therefore measured on the model's scale, and carried back at each area's own level.
+    """
     study, data = prepared.study, prepared.data
     replicates = study.model.replicates
     plain, moved, model_scale = np.zeros((3, len(data.y)))
@@ -68,13 +72,16 @@ def bootstrap(
     probed = np.lexsort((*data.design.T, data.variance))[:: max(len(data.y) // 2000, 1)]
     probes = np.empty((replicates, len(probed)))
     with collect():
-        for number, (eta, replicate) in enumerate(_surveys(prepared, region_effect, replicates)):
+        # The priors are the default ones, since the paper's would inflate the variance of a proportion.
+        wider = _with_clustering_covariates(prepared)
+        source = fit_models(wider, [MODELS["fh"]], region_effect=region_effect, seed=study.seed)["fh"]
+        for number, (eta, replicate) in enumerate(_surveys(prepared, source, region_effect, replicates)):
             truth = data.transform.inverse(eta)
             fitted = mix(refit(study, _reclustered(prepared, replicate), weights, region_effect, draws=_DRAWS), weights)
             estimate = fitted.estimate
             plain += (estimate - truth) ** 2
-            totals += (aggregates @ (estimate - truth)) ** 2
             gap = fitted.model_moments[0] - eta
+            totals += (aggregates @ (source.slope * gap)) ** 2
             model_scale += gap**2
             probes[number] = gap[probed]
             if study.benchmark is not None and prepared.constraints is not None:
@@ -88,16 +95,14 @@ def bootstrap(
         if (alike := data.sampled[probed] == kind).any():
             reach = np.quantile(standardised[:, alike], INTERVAL[1] - INTERVAL[0])
             spread[data.sampled == kind] *= max(reach / ndtri(INTERVAL[1]), 1.0)
-    return Bootstrap(plain / replicates, moved / replicates, spread, totals / replicates)
+    mse = source.slope**2 * model_scale / replicates
+    gain = np.divide(moved, plain, out=np.ones(len(mse)), where=plain > 0)
+    return Bootstrap(mse, mse * gain, spread, totals / replicates)
 
 
-def _surveys(prepared: Prepared, region_effect: bool, count: int) -> Iterator[tuple[Floats, ModelData]]:
-    """True values and their survey under `fh`, fitted on the regression and the clustering covariates.
-
-    The priors are the default ones, since the paper's would inflate the variance of a proportion.
-    """
-    data, seed = _with_clustering_covariates(prepared), prepared.study.seed
-    fitted = fit_models(data, [MODELS["fh"]], region_effect=region_effect, seed=seed)["fh"]
+def _surveys(prepared: Prepared, fitted: Fitted, region_effect: bool, count: int) -> Iterator[tuple[Floats, ModelData]]:
+    """True values and their survey under this fit of `fh`, on the regression and the clustering covariates."""
+    data, seed = fitted.data, prepared.study.seed
     means = parameter_table(fitted.parts[0][1], data)["mean"].to_numpy()
     variances, regression = means[: -len(data.terms)], data.design @ means[-len(data.terms) :]
     place = np.argsort(np.lexsort((*data.design.T, np.nan_to_num(data.y), data.variance)))  # whatever the row order

@@ -49,3 +49,20 @@ def test_a_far_target_still_adds_to_the_error_and_row_order_changes_nothing():
     assert (estimates["mse"] > (estimates["estimate"] - estimates["unbenchmarked"]) ** 2).all()
     reversed_ = run(areas[::-1], benchmark, replicates=10).estimates[::-1].reset_index(drop=True)
     pd.testing.assert_frame_equal(reversed_, estimates, rtol=1e-6)
+
+
+def test_under_a_transform_each_region_gets_the_error_of_its_own_level():
+    rng = np.random.default_rng(1)
+    x, region = rng.normal(size=120), np.arange(120) % 8
+    direct = np.exp(5 + 0.2 * x + np.linspace(-1, 1, 8)[region] + rng.normal(0, 0.1, (2, 120)).sum(axis=0))
+    areas = pd.DataFrame({"id": range(120), "x": x, "region": region, "y": direct, "v": (0.1 * direct) ** 2, "w": 1})
+    study = {
+        "indicator": "positive",
+        "areas": {"id": "id", "direct": "y", "variance": "v", "region": "region", "weights": "w"},
+        "clusters": {"covariates": ["x"], "count": 2, "use_direct": True},
+        "model": {"formula": "x", "transform": "log", "models": ["fh"], "replicates": 40},
+    }
+    results = fhsc.run(study, areas=areas)
+    # Area effects and sampling errors both have a sd of 0.1 in logs, which leaves each area a CV of 0.1 / √2.
+    assert results.estimates.groupby("region")["cv"].mean().between(0.06, 0.085).all()
+    assert results.details["regions"]["cv"][1:].between(0.015, 0.04).all()  # about 0.1 / √15
