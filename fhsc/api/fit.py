@@ -46,7 +46,7 @@ class Fit:
         return self._adjusted is not None
 
     @property
-    def weights(self) -> dict[str, float]:
+    def model_weights(self) -> dict[str, float]:
         """Each model's weight: 1 for a single model."""
         return {part.target.model.name: weight for weight, part in self._plain.parts}
 

@@ -15,7 +15,7 @@ from fhsc.benchmarking.adjust import adjust
 from fhsc.benchmarking.constraints import Constraints, matrix_constraints
 from fhsc.benchmarking.targets import read_weights, target_constraints
 from fhsc.errors import InputError
-from fhsc.evaluation.cautions import warn_of_far_moves, warn_of_range
+from fhsc.evaluation.cautions import warn_of_far_moves
 from fhsc.evaluation.comparison import model_weights
 from fhsc.evaluation.criteria import loo_log_densities
 from fhsc.inputs.options import check_count
@@ -25,6 +25,7 @@ from fhsc.inputs.table import Table
 from fhsc.models.catalogue import find_model, obstacle, region_obstacle
 from fhsc.models.data import Column, column, prepare
 from fhsc.models.fitted import STACK, fit_models, mix
+from fhsc.models.frames import warn_of_range
 
 
 def fit(

@@ -22,7 +22,7 @@ from fhsc.inputs.table import Table
 DEFAULT_LAPLACIAN: Final = "normalised"  # less prone to tiny clusters: see benchmarks/laplacians.py
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Clustering:
     """A partition of the areas, and the evidence for it.
 

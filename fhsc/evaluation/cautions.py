@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from fhsc.arrays import Floats
 from fhsc.errors import some, warn
-from fhsc.inputs.ranges import RANGES
 
 _FAR = 2.0  # posterior standard deviations
 
@@ -20,16 +19,4 @@ def warn_of_far_moves(adjustment: Floats, mse: Floats, names: NDArray[np.object_
             count=count,
             most=float(moves.max()),
             areas=some(names[np.argsort(-moves)[:count]], 5),
-        )
-
-
-def warn_of_range(indicator: str, estimate: Floats, interval: tuple[Floats, Floats]) -> None:
-    low, high = RANGES[indicator]
-    if intervals := int(((interval[0] < low) | (interval[1] > high)).sum()):
-        warn(
-            "outside_range",
-            "Some figures leave the indicator's range: {estimates} of the estimates and {intervals} of the "
-            "intervals. A transform would keep them within it.",
-            estimates=int(((estimate < low) | (estimate > high)).sum()),
-            intervals=intervals,
         )

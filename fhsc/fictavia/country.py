@@ -1,7 +1,7 @@
 """The built-in example: Fictavia, a country that does not exist."""
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,7 @@ synthetic = true                # says so in the report
 """
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Example:
     """A synthetic country, ready to estimate.
 
@@ -63,7 +63,7 @@ class Example:
     """
 
     areas: pd.DataFrame
-    boundaries: dict[str, Any]
+    boundaries: dict[str, Any] = field(repr=False)
     study: dict[str, Any]
 
 

@@ -11,7 +11,7 @@ from fhsc.arrays import Bools, Floats
 from fhsc.errors import InputError, some
 from fhsc.inputs.covariates import Block, covariate_block
 from fhsc.inputs.table import Table
-from fhsc.inputs.terms import MAX_COEFFICIENTS, Covariate, Formula, parse_formula
+from fhsc.inputs.terms import MAX_COEFFICIENTS, Covariate, Formula, formula_response, parse_formula
 
 SPARE_AREAS = 3  # sampled areas needed beyond the number of coefficients
 _CONSTANT = 1e-12  # range over size
@@ -30,6 +30,16 @@ def formula_columns(formula: str) -> list[str]:
     """The columns that a formula reads, as it spells them."""
     steps = (step for term in parse_formula(formula).terms for covariate in term for step in covariate.steps)
     return list(dict.fromkeys(step.text for step in steps if step.kind == "column"))
+
+
+def check_response(table: Table, formula: str, direct: str) -> None:
+    """In R the name before the ~ is what is modelled, so it must not be another column than the direct estimates."""
+    response = formula_response(formula)
+    if response and table.has(response) and table.find(response) != table.find(direct):
+        raise InputError(
+            f"The formula has '{response}' before the ~, but the direct estimates are in column '{direct}'. "
+            f"Set direct to '{response}', with its variances, or give only the covariates."
+        )
 
 
 def design_matrix(table: Table, formula: str, *, sampled: Bools) -> Design:

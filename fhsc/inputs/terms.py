@@ -64,6 +64,12 @@ def parse_formula(text: str) -> Formula:
     return _Parser(text).formula()
 
 
+def formula_response(text: str) -> str | None:
+    """The name before the ~, if there is one."""
+    tokens = _Parser(text).tokens
+    return tokens[0][1] if tokens[1:2] == [("symbol", "~")] else None
+
+
 def quote_column(name: str) -> str:
     """A column's name as a formula must write it."""
     return name if re.fullmatch(r"[^\W\d]\w*", name) else f"`{name}`"

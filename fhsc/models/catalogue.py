@@ -62,12 +62,11 @@ def obstacle(model: Model, data: ModelData, priors: str = "default") -> Notice |
     if (small := counts < needed).any():
         return notice(
             "cluster_too_small",
-            "{model} is left out: each cluster needs at least {needed} sampled areas, and cluster {clusters} "
-            "has {counts}. Fewer clusters would bring it back.",
+            "{model} is left out: each cluster needs at least {needed} sampled areas, and these have fewer: "
+            "{clusters}. Fewer clusters would bring it back.",
             model=model.name,
             needed=needed,
-            clusters=some(labels[small]),
-            counts=some(counts[small]),
+            clusters=some(f"{label} ({count})" for label, count in zip(labels[small], counts[small], strict=True)),
         )
     if model.own_coefficients:
         covariates = _standardised(data)

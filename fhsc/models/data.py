@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from fhsc.arrays import Bools, Floats, Ints
 from fhsc.errors import InputError, some, warn
-from fhsc.inputs.formula import design_matrix
+from fhsc.inputs.formula import check_response, design_matrix
 from fhsc.inputs.table import Table
+from fhsc.survey.gvf import binomial_variance
 from fhsc.survey.transforms import Transform, choose_transform
 
 # A column's name, or the values themselves: a Series is aligned on the index, the others by position.
@@ -73,13 +74,15 @@ def prepare(
     if not isinstance(formula, str):
         raise InputError(f'formula is {formula!r}. Write it as text, such as "poverty + log(households)".')
     table = Table.of(areas)
+    if isinstance(direct, str):
+        check_response(table, formula, direct)
     estimates, direct_name = column(table, direct, "direct")
     variances, variance_name = column(table, variance, "variance")
     values, spread = estimates.numbers(direct_name), variances.numbers(variance_name)
     if (spread < 0).any():
         remedy = "Correct it, or leave it empty to treat the area as unsampled."
         raise variances.fault(variance_name, spread < 0, "the variance is negative", remedy)
-    sampled = _usable(values, spread)
+    sampled = _believable(values, spread)
     sizes = np.full(len(values), np.nan)
     if effective_size is not None:
         holder, name = column(table, effective_size, "effective_size")
@@ -87,6 +90,18 @@ def prepare(
         if (impossible := sampled & (sizes <= 0)).any():
             raise holder.fault(name, impossible, "the effective size is not positive", "Correct it.")
     scale = choose_transform(transform, indicator, sizes_known=bool(np.isfinite(sizes[sampled]).all()))
+    if scale.name == "arcsine" and np.isfinite(sizes[sampled]).any():
+        # The arcsine needs only the size. Dropping the shares of 0, whose variance is 0, would bias the rest.
+        sized = ~sampled & ~np.isnan(values) & (sizes > 0) & (sizes <= np.nanmax(sizes[sampled]))
+        spread[sized] = binomial_variance(values[sized], sizes[sized])
+        sampled |= sized
+    if count := int((~np.isnan(values) & ~sampled).sum()):
+        warn(
+            "no_usable_variance",
+            "{count} areas have an estimate, but a variance that is missing or all but zero. "
+            "They are treated as unsampled.",
+            count=count,
+        )
     low, high = (0.0, 1.0) if indicator == "proportion" else scale.bounds
     if (outside := sampled & ((values < low) | (values > high))).any():
         remedy = "Divide percentages by 100, and their variances by 10,000, or choose another transform."
@@ -143,18 +158,10 @@ def _groups(table: Table, given: "Column | None", role: str) -> tuple[Ints, tupl
     return codes, tuple(labels)
 
 
-def _usable(direct: Floats, variance: Floats) -> Bools:
+def _believable(direct: Floats, variance: Floats) -> Bools:
     """The areas with an estimate and a variance that can be believed."""
-    estimated = ~np.isnan(direct)
-    positive = estimated & (variance > 0)
+    positive = ~np.isnan(direct) & (variance > 0)
     if positive.any():
         known = np.sort(variance[positive])
         positive &= variance > _DEGENERATE * known[3 * len(known) // 4]
-    if count := int((estimated & ~positive).sum()):
-        warn(
-            "no_usable_variance",
-            "{count} areas have an estimate, but a variance that is missing or all but zero. "
-            "They are treated as unsampled.",
-            count=count,
-        )
     return positive

@@ -12,6 +12,7 @@ from fhsc.benchmarking.targets import read_weights, target_constraints
 from fhsc.clustering.partition import Clustering, cluster
 from fhsc.evaluation.covariates import select_covariates
 from fhsc.inputs.areas import Areas, read_areas, read_survey
+from fhsc.inputs.formula import check_response
 from fhsc.inputs.study import Study
 from fhsc.inputs.table import Table
 from fhsc.models.data import ModelData, prepare
@@ -46,6 +47,8 @@ def prepare_study(study: Study, *, areas: pd.DataFrame | None = None, survey: pd
     """Read the study's tables, or take these frames in their place."""
     table, counts = read_areas(study, areas), None
     check_covariates(study, table.table)
+    if study.areas.direct is not None:
+        check_response(table.table, study.model.formula, study.areas.direct)
     if study.survey is not None:
         records = read_survey(study, survey)
         table, counts = attach_survey(table, records, study.survey, indicator=study.indicator)

@@ -6,10 +6,10 @@ from scipy.special import ndtri
 
 from fhsc.arrays import Floats
 from fhsc.errors import warn
-from fhsc.evaluation.cautions import warn_of_far_moves, warn_of_range
+from fhsc.evaluation.cautions import warn_of_far_moves
 from fhsc.evaluation.joint import JointSummary, aggregate_columns
 from fhsc.evaluation.quality import Rule
-from fhsc.models.frames import coefficient_of_variation, estimate_columns
+from fhsc.models.frames import coefficient_of_variation, estimate_columns, warn_of_range
 from fhsc.pipeline.estimation import Estimation, aggregates
 
 _BEYOND_CHANCE = 2.5  # standard errors of the direct estimates' mean, which overstate those of the gap

@@ -17,7 +17,7 @@ from fhsc.survey.screening import Sample, credible_effective_size, screen
 _METHODS = ("auto", "none", "gvf1", "gvf2", "blend")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Smoothing:
     """The variances to model with, and how each was reached.
 

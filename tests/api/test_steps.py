@@ -83,7 +83,7 @@ def test_compare_lists_each_fit(fits):
 
 def test_stack_is_the_mixture(fits):
     mixture = fhsc.stack(fits)
-    weights, table = np.array([mixture.weights[f.model] for f in fits]), mixture.estimates
+    weights, table = np.array([mixture.model_weights[f.model] for f in fits]), mixture.estimates
     means, variances = (np.array([f.estimates[name] for f in fits]) for name in ("estimate", "mse"))
     assert weights.sum() == pytest.approx(1)
     assert_allclose(table.estimate, weights @ means)
@@ -184,3 +184,25 @@ def test_the_papers_priors_warn_of_units_far_from_one(unit):
     areas = AREAS.assign(direct=AREAS.direct * unit, variance=AREAS.variance * unit**2)
     with pytest.warns(fhsc.FhscWarning, match="Rescale the indicator"):
         fhsc.fit(areas, "1", priors="paper")
+
+
+def test_a_response_that_is_not_the_direct_estimates_is_refused():
+    study = {"areas": {"id": "id", "direct": "direct", "variance": "variance"}, "model": {"formula": "households ~ x0"}}
+    for step in (fhsc.fit, fhsc.eblup, lambda areas, _: fhsc.run(study, areas=areas.reset_index(names="id"))):
+        with pytest.raises(fhsc.InputError, match="before the ~"):
+            step(AREAS, "households ~ x0")
+    assert fhsc.eblup(AREAS, "direct ~ x0").estimates.equals(fhsc.eblup(AREAS, "x0").estimates)
+
+
+def test_an_eblup_warns_of_figures_outside_the_range():
+    with pytest.warns(fhsc.FhscWarning, match="leave the indicator's range"):
+        fhsc.eblup(AREAS.assign(direct=AREAS.direct - AREAS.direct.min()), "x0", indicator="positive")
+
+
+def test_under_the_arcsine_a_share_of_zero_counts_through_its_effective_size():
+    size = np.array([40.0] * 29 + [1e30])
+    direct = np.random.default_rng(0).binomial(40, 0.03, 30) / 40 * (size < 100)
+    areas = pd.DataFrame({"direct": direct, "variance": direct * (1 - direct) / size, "n": size})
+    with pytest.warns(fhsc.FhscWarning, match="^1 areas have an estimate"):  # no area is that precise
+        fit = fhsc.fit(areas, "1", indicator="proportion", effective_size="n")
+    assert (direct[:29] == 0).any() and fit.residuals["residual"].notna().tolist() == [True] * 29 + [False]

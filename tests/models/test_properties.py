@@ -63,7 +63,7 @@ def test_improper_posterior_is_refused(model):
 @pytest.mark.parametrize(("model", "needed"), [("fh-c1", 5), ("fh-sc2", 5), ("fh-c2", 7), ("fh-sc3", 7), ("fh-sc1", 1)])
 def test_least_size_of_a_cluster(model, needed):
     assert np.isfinite(fit(synthetic_areas((needed + 2, 20)), model).estimates.mse).all()
-    with pytest.raises(InputError, match=f"at least {needed} sampled areas, and cluster 0 has {needed - 1}"):
+    with pytest.raises(InputError, match=rf"at least {needed} sampled areas, and these have fewer: 0 \({needed - 1}\)"):
         fit(synthetic_areas((needed + 1, 20)), model)
 
 

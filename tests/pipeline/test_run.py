@@ -124,7 +124,7 @@ def test_a_model_that_a_small_cluster_cannot_support_is_left_out_and_the_others_
     given = {"column": "group", "covariates": None, "count": None}
     found = run(areas, clusters=given)
     assert found.run["resolved"]["models"] == ["fh", "fh-c1", "fh-sc1", "fh-sc2"]
-    assert any("fh-c2 is left out" in text and "small has 6" in text for text in found.warnings)
+    assert any("fh-c2 is left out" in text and "small (6)" in text for text in found.warnings)
     with pytest.raises(fhsc.InputError, match="at least 7 sampled areas"):
         run(areas, clusters=given, model={"select": "fh-sc3"})
 

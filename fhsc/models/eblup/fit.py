@@ -12,6 +12,7 @@ from fhsc.models.eblup.components import METHODS, estimate_components, variance_
 from fhsc.models.eblup.prediction import predict
 from fhsc.models.eblup.result import Eblup, Uncertainty, estimates_frame
 from fhsc.models.eblup.support import regressions
+from fhsc.models.frames import warn_of_range
 
 
 def eblup(
@@ -60,7 +61,10 @@ def eblup(
         transform=transform,
         effective_size=effective_size,
     )
-    return fit_eblup(data, model=model, method=method, mse=mse, replicates=replicates, seed=seed)
+    fitted = fit_eblup(data, model=model, method=method, mse=mse, replicates=replicates, seed=seed)
+    estimate, _, _, lower, upper = fitted.estimates.to_numpy().T
+    warn_of_range(indicator, estimate, (lower, upper))
+    return fitted
 
 
 def fit_eblup(
