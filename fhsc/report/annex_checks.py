@@ -26,7 +26,7 @@ def residuals(view: View) -> Iterator[Block]:
         for model in frame["model"].unique()
         for kind in ("residual", "random_effect")
     ]
-    drawn = figure(view, "fit.residuals", drawings, height=1.45, share="x")
+    drawn = figure(view, "fit.residuals", drawings, height=1.25, share="x")
     yield view.words("fit.text")
     yield drawn
 
@@ -83,7 +83,7 @@ def measures(view: View) -> Iterator[Block]:
     )
     keys = ["mse"] * bootstrap + ["cpmse"] + ["pmse"] * bool(resolved["benchmarked"])
     if len(keys) > 1:
-        style = Style(view.style.decimals + 1, view.style.percent)
+        style = view.finer_style
         columns = [Column(words("heads.measure"), [words(f"errors.measures.{key}") for key in keys])]
         for name, rows in (("sampled", areas[areas["sampled"]]), ("unsampled", areas[~areas["sampled"]])):
             roots = [(rows[key].dropna() ** 0.5).median() for key in keys]
@@ -103,7 +103,7 @@ def eblups(view: View) -> Iterator[Block]:
         words(f"errors.mspe_{settings.eblup_mse}"),
         words("errors.no_region_effect") * bool(view.resolved["region_effect"]),
     )
-    style, root = Style(view.style.decimals + 1, view.style.percent), head(view, "median_rmse", points=True)
+    style, root = view.finer_style, head(view, "median_rmse", points=True)
     columns = [
         Column(words("heads.model"), [view.model_name(model) for model in models]),
         Column(words("heads.mspe"), [np.sqrt(pair["mspe"]).median() for pair in pairs], style, root),

@@ -11,7 +11,7 @@ from fhsc.report.figures.panels import figure
 from fhsc.report.figures.style import cluster_colours
 from fhsc.report.tables import fitting, head
 from fhsc.report.view import View
-from fhsc.report.words import COUNT, CV, ONE_DECIMAL, THREE_DECIMALS, Style
+from fhsc.report.words import COUNT, CV, ONE_DECIMAL, THREE_DECIMALS
 
 TREATMENTS = ("raw", "smoothed", "modelled", "excluded", "unsampled")
 ALWAYS_COUNTED = ("records", "used", "strata", "psus")
@@ -82,7 +82,7 @@ def variance_fits(view: View) -> Iterator[Block]:
 
 def sensitivity(view: View) -> Iterator[Block]:
     words, rows = view.words, view.detail("sensitivity")
-    style = Style(view.style.decimals + 1, view.style.percent)
+    style = view.finer_style
     group = head(view, "change", points=True)
     columns = [
         Column(words("heads.smoothing"), [words.term("smoothings", name) for name in rows["smoothing"]]),

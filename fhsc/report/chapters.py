@@ -1,6 +1,7 @@
 """The parts of the report that are for the reader."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -72,14 +73,15 @@ def regions(view: View) -> Iterator[Block]:
 
 def quality(view: View) -> Iterator[Block]:
     words, counts = view.words, quality_counts(view)
-    yield sentences(rule_text(view), *findings.publishable(view))
+    yield rule_text(view)
+    yield from findings.publishable(view)
     columns = [Column(words("heads.estimates"), [words(f"quality.rows.{row}") for row in counts.index])]
     columns += [Column(words(f"flags.{flag}"), counts[flag], COUNT) for flag in FLAGS]
     if counts["none"].any():
         columns.append(Column(words("flags.none"), counts["none"], COUNT))
     columns.append(Column(words("heads.total"), counts.sum(axis=1), COUNT))
-    yield Table(words("quality.table"), columns, strong_rows=[1])
-    yield figure(view, "quality.figure", [partial(precision.quality, view)], height=1.25)
+    yield Table(words("quality.table"), columns, measure_text(view), strong_rows=[1])
+    yield figure(view, "quality.figure", [partial(precision.quality, view)], height=1.1)
 
 
 def rule_text(view: View) -> str:
@@ -92,6 +94,11 @@ def rule_text(view: View) -> str:
     ]
     name = words.term("rules", rule.name)
     return sentences(words(f"quality.by_{rule.measure}", rule=name), *limits, words("quality.impossible"))
+
+
+def measure_text(view: View) -> str:
+    """The formula of the rule's measure, where that is not the CV."""
+    return view.words("quality.log_cv") * (view.rule.measure == "log_cv")
 
 
 def ratios(view: View) -> Iterator[Block]:
@@ -116,12 +123,13 @@ def ratios(view: View) -> Iterator[Block]:
             words("notes.bootstrap_cv") if view.resolved["mse"] == "bootstrap" else "",
         )
     drawings = [partial(precision.cv_ratios, view, against=against) for against in ("direct", "fh")]
-    yield figure(view, "precision.ratios", drawings, height=2.6)
+    drawn = figure(view, "precision.ratios", drawings, height=2.15)
+    yield replace(drawn, note=sentences(drawn.note, words("precision.far") * precision.any_far(view)))
 
 
 def errors(view: View) -> Iterator[Block]:
     drawings = [partial(precision.model_errors, view, measure=measure) for measure in ("rmse", "cv")]
-    height = 0.6 + 0.165 * len(errors_by_estimator(view))
+    height = 0.55 + 0.135 * len(errors_by_estimator(view))
     yield figure(view, "precision.errors", drawings, height=height, share="y")
 
 
@@ -137,7 +145,8 @@ def benchmark(view: View) -> Iterator[Block]:
         words("benchmark.met", count=len(rows)) if gap < 1e-8 else words("benchmark.missed", gap=words.quantity(gap)),
     )
     national = (rows["by"].fillna("") == "").to_numpy()
-    names = np.where(national, words("heads.nation"), rows["group"].astype(object))
+    whole = np.where(rows["areas"] < len(view.areas), words("heads.sampled_areas"), words("heads.nation"))
+    names = np.where(national, whole, rows["group"].astype(object))
     # A met target gives away the estimate of its group.
     hidden = np.zeros(len(rows), dtype=bool)
     for table in (view.results.estimates, view.results.details.get("regions")):
@@ -146,14 +155,14 @@ def benchmark(view: View) -> Iterator[Block]:
             for row, (after, areas) in enumerate(zip(rows["after"], rows["areas"], strict=True)):
                 same = np.isclose(unfit["estimate"], after, rtol=1e-9, atol=0) & (unfit.get("areas", 1) == areas)
                 hidden[row] |= bool(np.any(same))
-    style = Style(view.style.decimals + 1, view.style.percent)
+    style = view.finer_style
     columns = [Column(words("heads.group"), names), Column(words("heads.areas"), rows["areas"], COUNT)]
     columns += [Column(tables.head(view, k), rows[k], style, withheld=hidden) for k in ("target", "before", "after")]
     yield Table(words("benchmark.table"), columns, words("notes.withheld", mark="x") * bool(hidden.any()))
 
 
 def movers(view: View) -> Iterator[Block]:
-    drawn = figure(view, "benchmark.figure", [partial(estimates.benchmark_shifts, view)], height=2.1)
+    drawn = figure(view, "benchmark.figure", [partial(estimates.benchmark_shifts, view)], height=1.9)
     words, areas = view.words, view.areas.dropna(subset="estimate")
     shift = areas["estimate"] - areas["unbenchmarked"]
     rows = areas.loc[shift.abs().sort_values(ascending=False, kind="stable").index[:MOST_MOVERS]]
@@ -162,7 +171,8 @@ def movers(view: View) -> Iterator[Block]:
     if largest == median:
         yield words("benchmark.even", median=median)
     else:
-        yield words("benchmark.moved", median=median, largest=largest, area=view.mention(rows.iloc[0]))
+        key = "benchmark.moved_shown" if len(areas) < len(view.areas) else "benchmark.moved"
+        yield words(key, median=median, largest=largest, area=view.mention(rows.iloc[0]))
     if np.allclose(shift, shift.iloc[0], rtol=1e-6, atol=0):
         return  # no area moved most
     error = np.sqrt(view.raw_fit(view.resolved["selected"])["mse"][rows.index])

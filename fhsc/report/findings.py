@@ -47,8 +47,7 @@ def findings(view: View) -> Iterator[Block]:
 def national(view: View) -> Iterator[str]:
     for _, row in _nation(view).iterrows():
         values = {key: view.value(row[key]) for key in ("estimate", "lower", "upper")}
-        fixed = view.has("benchmark") and (view.detail("benchmark")["by"].fillna("") == "").any()
-        yield view.words("findings.nation_fixed" if fixed else "findings.nation", **values)
+        yield view.words("findings.nation_fixed" if _is_target(view, row) else "findings.nation", **values)
 
 
 def coverage(view: View) -> Iterator[str]:
@@ -106,6 +105,15 @@ def _nation(view: View) -> pd.DataFrame:
     return view.regions[view.regions["level"] == "nation"].dropna(subset="estimate")
 
 
+def _is_target(view: View, nation: "pd.Series[Any]") -> bool:
+    """Not where the target binds only the sampled areas, or the nation is averaged with other weights."""
+    if not view.has("benchmark"):
+        return False
+    rows = view.detail("benchmark")
+    same = np.isclose(rows["after"], nation["estimate"], rtol=1e-8, atol=0)
+    return bool((same & (rows["areas"] == nation["areas"])).any())
+
+
 def _extremes(view: View, key: str, rows: pd.DataFrame, name: "Callable[[pd.Series[Any]], str]") -> Iterator[str]:
     """The lowest and the highest, of the estimates that may be released."""
     fit = rows[rows["flag"] != "unreliable"]
@@ -135,11 +143,17 @@ def _threshold(view: View) -> Iterator[str]:
     areas, threshold = view.results.estimates, view.study.model.threshold
     if threshold is not None and "exceedance" in areas:
         count = int((areas["exceedance"] >= 0.95).sum())
-        yield view.words("findings.threshold", count=count, threshold=view.value(threshold))
+        key = "findings.threshold" if count else "findings.threshold_none"
+        yield view.words(key, count=count, threshold=view.value(threshold))
 
 
 def _method(view: View) -> Iterator[str]:
-    yield sentences(published_model(view), view.words("findings.benchmarked") * bool(view.resolved["benchmarked"]))
+    """In plain words: the models' names are for the annex."""
+    words, resolved = view.words, view.resolved
+    yield sentences(
+        words("findings.several_models" if resolved["selected"] == "stack" else "findings.one_model"),
+        words("findings.benchmarked") * bool(resolved["benchmarked"]),
+    )
 
 
 def _unconverged_weight(view: View) -> float:

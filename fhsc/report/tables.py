@@ -80,13 +80,23 @@ def comparison_table(view: View) -> Table:
         ]
     note = sentences(
         words("notes.comparison_percent" if view.style.percent else "notes.comparison"),
-        words("notes.sc") * (resolved["best_sc"] is not None),
-        words("notes.benchmarked") * bool(resolved["benchmarked"]),
-        words("notes.bootstrap_cv") if resolved["mse"] == "bootstrap" else "",
+        comparison_key(view),
         key_to_marks(view),
         "" if rows["sampled"].all() else words("notes.unsampled"),
     )
     return Table(words(f"capitals.comparison.{chosen_kind(view)}"), columns, note)
+
+
+def comparison_key(view: View) -> str:
+    """What the estimators of that table are."""
+    words, resolved = view.words, view.resolved
+    return sentences(
+        words("notes.fh"),
+        words("notes.sc") * (resolved["best_sc"] is not None),
+        words("notes.benchmarked") * bool(resolved["benchmarked"]),
+        words("notes.stack") * (resolved["selected"] == "stack"),
+        words("notes.bootstrap_cv") * (resolved["mse"] == "bootstrap"),
+    )
 
 
 def region_table(view: View) -> Table:
@@ -125,7 +135,7 @@ def fitting(values: "pd.Series[float]", digits: int = 3, *, least: int = 0) -> S
     if pd.isna(typical):
         return ONE_DECIMAL
     decimals = digits - 1 - int(np.floor(np.log10(typical)))
-    return Style(significant=digits) if decimals > 7 else Style(max(least, decimals))
+    return Style(significant=digits) if decimals > 7 or typical >= 1e10 else Style(max(least, decimals))
 
 
 def _direct(view: View, rows: pd.DataFrame, *, brief: bool = False) -> list[Column]:

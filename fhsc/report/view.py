@@ -151,6 +151,12 @@ class View:
         place = math.floor(math.log10(error)) if 0 < error < math.inf else 0
         return Style(min(10, max(1, -place) if percent else max(0, 1 - place)), percent)
 
+    @cached_property
+    def finer_style(self) -> Style:
+        """For errors and small differences: one more decimal, unless whole numbers are precise enough."""
+        large = not self.style.percent and self.results.estimates["mse"].median() >= 100**2
+        return Style(self.style.decimals + (not large), self.style.percent)
+
     def value(self, value: float) -> str:
         """An estimate, for a sentence."""
         return self.words.quantity(value, self.style)

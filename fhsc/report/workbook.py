@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
@@ -18,6 +19,7 @@ from fhsc.report.view import NothingToShow, View
 from fhsc.report.words import Style
 
 HEAD_ROW = 4  # from 0, under the title, the caption, a blank row and the heads of column groups
+NARROWEST, WIDEST = 14, 100  # columns, in characters
 FLAG_FILLS = {"caution": "#fff3cd", "unreliable": "#f8d7da"}
 
 
@@ -84,6 +86,7 @@ def _number_format(style: Style) -> str:
 
 def _write_table(view: View, sheet: Any, look: Any, table: Table) -> None:
     primary, columns = view.study.report.colours.primary, table.columns
+    sheet.set_row(0, 24)
     sheet.write_string(0, 0, view.title, look(bold=True, font_size=14, font_color=primary))
     sheet.write_string(1, 0, f"{table.caption}. {view.source}", look(font_color="#52606d"))
     banner = {
@@ -104,13 +107,15 @@ def _write_table(view: View, sheet: Any, look: Any, table: Table) -> None:
             sheet.merge_range(HEAD_ROW - 1, start, HEAD_ROW - 1, start + span - 1, "", centred)
         sheet.write_string(HEAD_ROW - 1, start, group, centred)
         start += span
-    sheet.set_row(HEAD_ROW, 46)
+    widths = [_width(view, column) for column in columns]
+    lines = max(len(textwrap.wrap(column.head, width - 3)) for column, width in zip(columns, widths, strict=True))
+    sheet.set_row(HEAD_ROW, 15 * lines + 16)  # with room for the filter's button
+    indents = [int(c.style is None and i > 0 and columns[i - 1].style is not None) for i, c in enumerate(columns)]
     for place, column in enumerate(columns):
-        text = column.style is None
-        sheet.write_string(HEAD_ROW, place, column.head, look(align="left" if text else "right", **banner))
-        longest = max((len(str(value)) for value in column.values), default=0) if text else 0
-        sheet.set_column(place, place, min(45, max(14, longest + 2)))
-    rows = list(zip(*(_cells(column, look) for column in columns), strict=True))
+        align = "left" if column.style is None else "right"
+        sheet.write_string(HEAD_ROW, place, column.head, look(align=align, indent=indents[place], **banner))
+        sheet.set_column(place, place, widths[place])
+    rows = list(zip(*(_cells(column, look, indents[place]) for place, column in enumerate(columns)), strict=True))
     for row, cells in enumerate(rows, HEAD_ROW + 1):
         for place, (value, style) in enumerate(cells):
             if isinstance(value, str):
@@ -122,9 +127,21 @@ def _write_table(view: View, sheet: Any, look: Any, table: Table) -> None:
     sheet.repeat_rows(HEAD_ROW - 1, HEAD_ROW)
 
 
-def _cells(column: Column, look: Any) -> Iterator[tuple[str | float | None, Any]]:
+def _width(view: View, column: Column) -> int:
+    """Room for the longest cell, which as a number would otherwise show as ####, and each word of the head."""
+    values = pd.Series(column.values).dropna()
     if column.style is None:
-        yield from ((None if pd.isna(value) else str(value), look(num_format="@")) for value in column.values)
+        texts = [str(value) for value in values.unique()]
+    else:
+        texts = [view.words.number(value, column.style) for value in (values.min(), values.max())]
+    longest = max(map(len, texts + column.head.split()), default=0)
+    return min(WIDEST, max(NARROWEST, longest + 3))
+
+
+def _cells(column: Column, look: Any, indent: int) -> Iterator[tuple[str | float | None, Any]]:
+    if column.style is None:
+        text = look(num_format="@", align="left", indent=indent)
+        yield from ((None if pd.isna(value) else str(value), text) for value in column.values)
         return
     options = {"num_format": _number_format(column.style), "bold": column.strong, "align": "right"}
     plain, fills = (
@@ -148,9 +165,10 @@ def _write_notes(view: View, sheet: Any, look: Any) -> None:
     reading = [words("notes.cv"), words("workbook.precision"), words("workbook.shading")]
     rows = [
         (words("workbook.date"), view.date),
-        (words("workbook.source"), view.source),
+        (words("workbook.source"), view.source.removeprefix(f"{words('workbook.source')}: ")),
         (words("heads.model"), sentences(findings.published_model(view), *findings.coverage(view))),
-        (words("heads.flag"), chapters.rule_text(view)),
+        (words("workbook.estimators"), tables.comparison_key(view)),
+        (words("heads.flag"), sentences(chapters.rule_text(view), chapters.measure_text(view))),
         (
             words("workbook.reading"),
             sentences(*reading, words("notes.withheld", mark=WITHHELD) * view.suppress),
@@ -168,6 +186,7 @@ def _write_notes(view: View, sheet: Any, look: Any) -> None:
                 rows += block.items
     sheet.set_column(0, 0, 26)
     sheet.set_column(1, 1, 120)
+    sheet.set_row(0, 24)
     sheet.write_string(0, 0, view.title, look(bold=True, font_size=14, font_color=primary))
     for row, (term, text) in enumerate(rows, 2):
         sheet.set_row(row, 15 * sum(len(line) // 120 + 1 for line in text.split("\n")) + 4)

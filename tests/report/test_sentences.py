@@ -63,6 +63,30 @@ def test_a_missed_benchmark_is_not_called_met(results):
     assert "the largest gap is 2.0%" in prose(missed, chapters.benchmark)
 
 
+def test_a_target_for_the_sampled_areas_is_not_called_the_national_figure(results):
+    assert "It is the benchmark" in prose(results, findings.national)
+    internal = with_details(results, benchmark=results.details["benchmark"].assign(areas=294, target=0.6, after=0.6))
+    assert prose(internal, findings.national).startswith("The national estimate is 52.7%, with a 95% interval")
+    reweighted = with_details(results, regions=results.details["regions"].assign(estimate=0.4))
+    assert "benchmark" not in prose(reweighted, findings.national)
+    for changed, name in ((results, "National total"), (internal, "Sampled areas")):
+        assert list(gather(View.of(changed), [chapters.benchmark])[1].columns[0].values) == [name]
+
+
+def test_the_key_findings_name_no_model_and_count_no_zero_areas(results):
+    changed = with_settings(with_estimates(results, exceedance=0.5), model={"threshold": 0.9})
+    text = prose(changed, findings.findings)
+    assert "In no area does the probability of a value above 90.0% reach 95%." in text
+    assert "FH" not in text
+
+
+def test_triangles_are_explained_only_where_they_are_drawn(results):
+    cv = results.estimates["cv"]
+    for factor, drawn in ((1, False), (6, True)):
+        note = gather(View.of(with_estimates(results, cv=cv * factor)), [chapters.ratios])[-1].note
+        assert ("Triangles" in note) is drawn
+
+
 def test_a_fit_that_did_not_converge_is_named(results):
     table = results.details["convergence"]
     poor = with_details(results, convergence=table.assign(converged=table["model"] != "fh-sc3"))

@@ -1,5 +1,6 @@
 """Figures of how precise the estimates are."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,21 @@ from fhsc.errors import InputError
 from fhsc.report.figures.style import BLANK, CATEGORIES, GREY, INK, colours, dots, finish, legend, numbers
 from fhsc.report.summaries import compare, errors_by_estimator, paired_errors, quality_counts
 from fhsc.report.tables import head
-from fhsc.report.view import View
+from fhsc.report.view import NothingToShow, View
 
 FAR = 5  # a ratio of CVs beyond this, either way, is drawn at the edge
+# Not the house colours, which could paint the reliable areas red and the unreliable ones green.
+QUALITY_FILLS = {"ok": "#14406b", "caution": "#9fb3c8", "unreliable": "#c8571b", "none": BLANK}
+
+
+def any_far(view: View) -> bool:
+    """Whether some ratio of CVs is drawn at the edge."""
+    for against in ("direct", "fh"):
+        with suppress(NothingToShow):
+            ratios = compare(view, against).ratios
+            if ratios.min() < 1 / FAR or ratios.max() > FAR:
+                return True
+    return False
 
 
 def cv_ratios(view: View, ax: Axes, against: str = "direct") -> Axes:
@@ -31,7 +44,7 @@ def cv_ratios(view: View, ax: Axes, against: str = "direct") -> Axes:
     if shown[-1] / shown[0] > 8:
         ax.set_yscale("log")
     low, high = ax.get_ylim()  # with room above for the legend
-    ax.set_ylim(low, high * (high / low) ** 0.33 if ax.get_yscale() == "log" else high + 0.33 * (high - low))
+    ax.set_ylim(low, high * (high / low) ** 0.4 if ax.get_yscale() == "log" else high + 0.4 * (high - low))
     numbers(view, ax.xaxis, percent=True)
     numbers(view, ax.yaxis)
     legend(ax, loc="upper left", markerscale=1.6, handletextpad=0.2, borderaxespad=0, labelspacing=0.1)
@@ -61,10 +74,8 @@ def model_errors(view: View, ax: Axes, measure: str = "rmse") -> Axes:
 def quality(view: View, ax: Axes) -> Axes:
     words = view.words
     counts = quality_counts(view).loc[["direct", "published"]]
-    primary, accent = colours(view)
-    fills = {"ok": primary, "caution": "#9fb3c8", "unreliable": accent, "none": BLANK}
     start, total, labels = np.zeros(2), len(view.areas), []
-    for flag, fill in fills.items():
+    for flag, fill in QUALITY_FILLS.items():
         widths = counts[flag].to_numpy()
         if widths.any():
             ax.barh([0, 1], widths, left=start, height=0.68, color=fill, label=words(f"flags.{flag}"))
