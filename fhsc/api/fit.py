@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.arrays import Floats
-from fhsc.benchmarking.adjust import Adjusted
+from fhsc.benchmarking.adjust import Adjusted, plain_threshold
 from fhsc.benchmarking.targets import mean_matrix, read_weights
 from fhsc.errors import InputError
 from fhsc.evaluation import diagnostics
@@ -105,7 +105,8 @@ class Fit:
         """The posterior probability that each area exceeds the threshold."""
         if not isinstance(threshold, Real) or not np.isfinite(threshold):
             raise InputError(f"threshold is {threshold!r}. Give a number on the indicator's scale.")
-        thresholds = threshold - (self._final.estimate - self._plain.estimate)
+        plain, final = self._plain, self._final
+        thresholds = plain_threshold(threshold, plain.estimate, final.estimate, plain.mse, final.mse)
         chances = self._plain.marginals.above(thresholds, self._plain.data.transform)
         return pd.Series(chances, index=self._plain.data.index, name="exceedance")
 

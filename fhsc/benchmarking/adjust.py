@@ -117,6 +117,11 @@ def span(interval: tuple[Floats, Floats], adjustment: Floats, bounds: tuple[floa
     return np.clip(lower, *bounds), np.clip(upper, *bounds)
 
 
+def plain_threshold(threshold: float, before: Floats, after: Floats, mse_before: Floats, mse_after: Floats) -> Floats:
+    """Where a threshold falls in the plain posterior, once that is moved and stretched to the benchmarked MSE."""
+    return before + (threshold - after) * np.sqrt(mse_before / mse_after)
+
+
 def _directions(method: str, constraints: Constraints) -> sparse.csr_array:
     rows = constraints.members if method in ("difference", "ratio") else constraints.matrix
     return rows[constraints.kept]

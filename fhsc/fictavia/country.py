@@ -49,6 +49,12 @@ id = "code"                     # the feature property that holds the area's cod
 office = "Imaginary Statistical Office of Fictavia"
 source = "Simulated household survey and census"
 synthetic = true                # says so in the report
+
+[report.labels]                 # what the report calls the columns
+deprivation = "Deprivation"
+schooling = "Schooling"
+rural_share = "Rural share"
+households = "Households"
 """
 
 

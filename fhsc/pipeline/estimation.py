@@ -54,11 +54,15 @@ class Estimation:
         return self.final.estimate - self.plain.estimate
 
     @property
+    def plain_mse(self) -> Floats:
+        return self.plain.mse if self.bootstrap is None else self.bootstrap.mse
+
+    @property
     def mse(self) -> Floats:
         """The published MSE. The bootstrap takes the targets as true, so the actual move is a floor under it."""
         if self.bootstrap is None:
             return self.final.mse
-        return np.maximum(self.bootstrap.benchmarked_mse, self.bootstrap.mse + self.adjustment**2)
+        return np.maximum(self.bootstrap.benchmarked_mse, self.plain_mse + self.adjustment**2)
 
     @cached_property
     def marginals(self) -> Marginals:

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fhsc.arrays import Floats
+from fhsc.benchmarking.adjust import plain_threshold
 from fhsc.errors import warn
 from fhsc.evaluation.cautions import warn_of_far_moves
 from fhsc.evaluation.joint import JointSummary, aggregate_columns
@@ -41,7 +42,9 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
         "treatment": prepared.smoothing.table["treatment"].to_numpy(),
     }
     if threshold is not None:
-        columns["exceedance"] = estimation.marginals.above(threshold - estimation.adjustment, data.transform)
+        before = estimation.plain.estimate
+        thresholds = plain_threshold(threshold, before, final.estimate, estimation.plain_mse, estimation.mse)
+        columns["exceedance"] = estimation.marginals.above(thresholds, data.transform)
     return pd.DataFrame(columns)
 
 
@@ -74,7 +77,10 @@ def region_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.
         }
     )
     if threshold is not None:
-        table["exceedance"] = (estimate[:, None] + gaps > threshold).mean(axis=1)
+        needed = (threshold - estimate) * np.sqrt(
+            (gaps**2).mean(axis=1) / np.where(table["weight"] > 0, columns["mse"], 1)
+        )
+        table["exceedance"] = (gaps > needed[:, None]).mean(axis=1)
     return table[table["weight"] > 0].reset_index(drop=True)
 
 
@@ -96,8 +102,7 @@ def warn_about(estimation: Estimation) -> None:
     """Say where the benchmark moved an area far, where figures left their range, and if their level is off."""
     prepared = estimation.prepared
     names = prepared.areas.frame["name"].to_numpy()
-    plain_mse = estimation.plain.mse if estimation.bootstrap is None else estimation.bootstrap.mse
-    warn_of_far_moves(estimation.adjustment, plain_mse, names)
+    warn_of_far_moves(estimation.adjustment, estimation.plain_mse, names)
     warn_of_range(prepared.study.indicator, estimation.final.estimate, estimation.interval)
     if prepared.constraints is None:
         _warn_of_level(estimation)

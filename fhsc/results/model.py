@@ -82,16 +82,16 @@ def noting(results: Results, notices: Iterable[Notice], seconds: Mapping[str, fl
 def summary(results: Results) -> list[str]:
     """A few lines that say what was estimated, and how well."""
     areas, resolved = results.estimates, results.run["resolved"]
-    sampled = areas[areas["sampled"]]
+    compared = areas[["cv", "direct_cv"]].dropna().median()
     model = resolved["selected"]
     if len(resolved["weights"]) > 1:
         model += " of " + ", ".join(f"{name} {weight:.0%}" for name, weight in resolved["weights"].items())
     flags = areas["flag"].value_counts()
     return [
         results.run["settings"]["title"] or "Small area estimates",
-        f"{len(areas):,} areas, {len(sampled):,} sampled. "
+        f"{len(areas):,} areas, {areas['sampled'].sum():,} sampled. "
         f"Published: {model}{'; benchmarked' if resolved['benchmarked'] else ''}.",
-        f"Median CV where sampled: {sampled['cv'].median():.1%}, against {sampled['direct_cv'].median():.1%} direct.",
+        f"Median CV where sampled: {compared['cv']:.1%}, against {compared['direct_cv']:.1%} direct.",
         "Quality: " + ", ".join(f"{flags.get(flag, 0):,} {flag}" for flag in ("ok", "caution", "unreliable")) + ".",
         f"Warnings: {len(results.warnings)}.",
     ]

@@ -91,13 +91,21 @@ def test_regions_are_weighted_means_with_the_errors_of_the_joint_draws():
     found = run(areas, benchmark=None, clusters=None, model={"region_effect": True, "draws": 4000})
     assert "regions" not in found.details  # no weights, so no mean that could be trusted
     study = small_study(benchmark=None, clusters=None, areas={"weights": "households"})
-    study["model"] |= {"region_effect": True, "draws": 4000}
+    study["model"] |= {"region_effect": True, "draws": 4000, "threshold": 0.42}
     regions = fhsc.run(study, areas=areas).details["regions"].query("level == 'region'").set_index("region")
     shares = pd.get_dummies(areas["region"]).mul(areas["households"], axis=0)
     draws = fhsc.fit(areas, "x", region="region").draws(20_000, seed=5) @ (shares / shares.sum())
     np.testing.assert_allclose(regions["estimate"], found.estimates["estimate"] @ (shares / shares.sum()))
     np.testing.assert_allclose(regions["mse"], draws.var(), rtol=0.1)
     np.testing.assert_allclose(regions["upper"], draws.quantile(0.975), atol=0.15 * draws.std().max())
+    np.testing.assert_allclose(regions["exceedance"], (draws > 0.42).mean(), atol=0.03)
+
+
+def test_a_region_moved_far_is_not_certain_to_be_on_one_side_of_a_threshold_within_its_interval():
+    targets = [{"by": "region", "values": {"R0": 0.2}}]
+    found = run(clusters=None, model={"threshold": 0.28}, benchmark={"targets": targets})
+    region = found.details["regions"].set_index("region").loc["R0"]
+    assert region["lower"] < 0.28 < region["upper"] and 0.1 < region["exceedance"] < 0.5
 
 
 def test_exceedance_agrees_with_the_interval(results):

@@ -135,3 +135,13 @@ def test_what_is_not_a_whole_folder_of_results_gets_a_message(tmp_path):
     (tmp_path / "models.csv").write_text("model;method\n")
     with pytest.raises(fhsc.InputError, match="damaged"):
         fhsc.load(tmp_path)
+
+
+def test_a_folder_of_format_1_opens_whole_and_renders(tmp_path):
+    folder = Path(__file__).with_name("format-1")
+    results = fhsc.load(folder)
+    assert set(all_tables(results)) == {path.stem for path in folder.rglob("*.csv")}
+    stored = pd.read_csv(folder / "estimates.csv", dtype={"area": str}, float_precision="round_trip")
+    assert results.estimates[["area", "estimate", "mse"]].to_dict() == stored[["area", "estimate", "mse"]].to_dict()
+    assert len(results.boundaries.shapes) == 30 and "templates/custom.css" in results.assets
+    assert all(path.stat().st_size for path in fhsc.render(results, tmp_path))
