@@ -1,14 +1,14 @@
 """The public face of a Bayesian fit."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from fhsc.arrays import Floats
-from fhsc.benchmarking.adjust import Adjusted, plain_threshold
+from fhsc.benchmarking.adjust import Adjusted, exceedance
 from fhsc.benchmarking.targets import mean_matrix, read_weights
 from fhsc.errors import InputError
 from fhsc.evaluation import diagnostics
@@ -105,9 +105,9 @@ class Fit:
         """The posterior probability that each area exceeds the threshold."""
         if not isinstance(threshold, Real) or not np.isfinite(threshold):
             raise InputError(f"threshold is {threshold!r}. Give a number on the indicator's scale.")
-        plain, final = self._plain, self._final
-        thresholds = plain_threshold(threshold, plain.estimate, final.estimate, plain.mse, final.mse)
-        chances = self._plain.marginals.above(thresholds, self._plain.data.transform)
+        plain = self._plain
+        above = partial(plain.marginals.above, transform=plain.data.transform)
+        chances = exceedance(above, threshold, self._final.estimate - plain.estimate)
         return pd.Series(chances, index=self._plain.data.index, name="exceedance")
 
     def aggregate(self, *, weights: Column, by: "Column | None" = None) -> pd.DataFrame:

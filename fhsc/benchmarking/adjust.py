@@ -1,5 +1,6 @@
 """The four ways to benchmark, for estimates and for draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -117,9 +118,9 @@ def span(interval: tuple[Floats, Floats], adjustment: Floats, bounds: tuple[floa
     return np.clip(lower, *bounds), np.clip(upper, *bounds)
 
 
-def plain_threshold(threshold: float, before: Floats, after: Floats, mse_before: Floats, mse_after: Floats) -> Floats:
-    """Where a threshold falls in the plain posterior, once that is moved and stretched to the benchmarked MSE."""
-    return before + (threshold - after) * np.sqrt(mse_before / mse_after)
+def exceedance(above: Callable[[Floats], Floats], threshold: float, adjustment: Floats) -> Floats:
+    """The mean of the plain and the moved posterior's chances, which agrees with the interval that spans both."""
+    return (above(np.full(len(adjustment), threshold)) + above(threshold - adjustment)) / 2
 
 
 def _directions(method: str, constraints: Constraints) -> sparse.csr_array:

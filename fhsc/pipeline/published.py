@@ -1,11 +1,13 @@
 """The published estimates of areas and regions, and the warnings that they call for."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from fhsc.arrays import Floats
-from fhsc.benchmarking.adjust import plain_threshold
+from fhsc.benchmarking.adjust import exceedance
 from fhsc.errors import warn
 from fhsc.evaluation.cautions import warn_of_far_moves
 from fhsc.evaluation.joint import JointSummary, aggregate_columns
@@ -42,9 +44,8 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
         "treatment": prepared.smoothing.table["treatment"].to_numpy(),
     }
     if threshold is not None:
-        before = estimation.plain.estimate
-        thresholds = plain_threshold(threshold, before, final.estimate, estimation.plain_mse, estimation.mse)
-        columns["exceedance"] = estimation.marginals.above(thresholds, data.transform)
+        above = partial(estimation.marginals.above, transform=data.transform)
+        columns["exceedance"] = exceedance(above, threshold, estimation.adjustment)
     return pd.DataFrame(columns)
 
 
@@ -77,10 +78,10 @@ def region_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.
         }
     )
     if threshold is not None:
-        needed = (threshold - estimate) * np.sqrt(
-            (gaps**2).mean(axis=1) / np.where(table["weight"] > 0, columns["mse"], 1)
+        before = aggregates(prepared) @ estimation.plain.estimate
+        table["exceedance"] = exceedance(
+            lambda limits: (gaps > (limits - before)[:, None]).mean(axis=1), threshold, estimate - before
         )
-        table["exceedance"] = (gaps > needed[:, None]).mean(axis=1)
     return table[table["weight"] > 0].reset_index(drop=True)
 
 

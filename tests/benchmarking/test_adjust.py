@@ -54,8 +54,8 @@ def test_dense_formulas(model, method, layout):
     assert_allclose(after.mse, before.mse + shift**2)
     assert_allclose(after.lower, np.minimum(before.lower, before.lower + shift))
     assert_allclose(after.upper, np.maximum(before.upper, before.upper + shift))
-    stretch = np.sqrt(1 + (shift / brute.sd) ** 2)
-    assert_allclose(moved.exceedance(3.0), 1 - brute.below(start + (3.0 - after.estimate) / stretch), atol=0.01)
+    both = brute.below(3.0) + brute.below(3.0 - shift)
+    assert_allclose(moved.exceedance(3.0), 1 - both / 2, atol=0.01)
 
 
 def test_each_draw_is_projected_with_its_own_rho():

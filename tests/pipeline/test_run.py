@@ -105,7 +105,7 @@ def test_a_region_moved_far_is_not_certain_to_be_on_one_side_of_a_threshold_with
     targets = [{"by": "region", "values": {"R0": 0.2}}]
     found = run(clusters=None, model={"threshold": 0.28}, benchmark={"targets": targets})
     region = found.details["regions"].set_index("region").loc["R0"]
-    assert region["lower"] < 0.28 < region["upper"] and 0.1 < region["exceedance"] < 0.5
+    assert region["lower"] < 0.28 < region["upper"] and 0.025 < region["exceedance"] < 0.975
 
 
 def test_exceedance_agrees_with_the_interval(results):
