@@ -13,6 +13,7 @@ from fhsc.benchmarking.targets import mean_matrix
 from fhsc.errors import warn
 from fhsc.evaluation.comparison import model_weights
 from fhsc.evaluation.criteria import loo_log_densities
+from fhsc.inputs.study import Study
 from fhsc.models.catalogue import MODELS
 from fhsc.models.fitted import STACK, Fitted, fit_models, mix
 from fhsc.models.marginals import Marginals
@@ -93,24 +94,47 @@ def estimate(prepared: Prepared) -> Estimation:
         seed=study.seed,
     )
     adjusted = benchmark_all(prepared, fits)
-    candidates = _candidates(prepared, adjusted or fits)
+    finals, named = adjusted or fits, study.model.select
+    candidates = {named: finals[named]} if named in MODELS else eligible(study, finals)
     criterion = _criterion(prepared)
     held_out = held_out_densities(prepared, list(fits), region_effect) if prepared.clusters_use_direct else None
     predictive = held_out or {name: loo_log_densities(fit) for name, fit in candidates.items()}
     weights = model_weights(candidates, predictive, criterion, study.seed)
-    selected = next(iter(weights)) if len(weights) == 1 else STACK
-    if selected == STACK:
-        fits[STACK] = mix(fits, weights)
-        adjusted |= benchmark_all(prepared, {STACK: fits[STACK]})
-    replicated = None
-    if prepared.clusters_use_direct:
-        replicated = bootstrap(prepared, weights, region_effect, aggregates(prepared))
+    estimation = settle(prepared, fits, adjusted, region_effect, criterion, weights, held_out)
+    if estimation.bootstrap is not None:
         warn(
             "bootstrap_mse",
             "The clusters use the direct estimates, which makes CPMSE, DIC and EPD too small. The published MSE "
             "and intervals come from {replicates} bootstrap replicates that repeat the clustering.",
             replicates=study.model.replicates,
         )
+    return estimation
+
+
+def eligible(study: Study, fits: Mapping[str, Fitted | Adjusted]) -> dict[str, Fitted | Adjusted]:
+    """The fits that a criterion chooses among: those asked for, and that converged, as far as there are any."""
+    asked = {name: fit for name, fit in fits.items() if name in (study.model.models or MODELS)} or dict(fits)
+    sound = {name: fit for name, fit in asked.items() if (fit if isinstance(fit, Fitted) else fit.fitted).converged}
+    return sound or asked
+
+
+def settle(
+    prepared: Prepared,
+    fits: Mapping[str, Fitted],
+    adjusted: Mapping[str, Adjusted],
+    region_effect: bool,
+    criterion: str,
+    weights: Mapping[str, float],
+    held_out: Mapping[str, Floats] | None,
+) -> Estimation:
+    """Publish the models under these weights, with the stack and the bootstrap that they call for."""
+    selected = next(iter(weights)) if len(weights) == 1 else STACK
+    if selected == STACK:
+        stack = {STACK: mix(fits, weights)}
+        fits, adjusted = {**fits, **stack}, {**adjusted, **benchmark_all(prepared, stack)}
+    replicated = None
+    if prepared.clusters_use_direct:
+        replicated = bootstrap(prepared, weights, region_effect, aggregates(prepared))
     return Estimation(prepared, fits, adjusted, region_effect, criterion, weights, selected, held_out, replicated)
 
 
@@ -131,16 +155,6 @@ def aggregates(prepared: Prepared) -> sparse.csr_array:
     if data.region is not None:
         rows.append(mean_matrix(data.region, weights, len(data.region_labels)))
     return sparse.csr_array(sparse.vstack(rows))
-
-
-def _candidates(prepared: Prepared, fits: Mapping[str, Fitted | Adjusted]) -> dict[str, Fitted | Adjusted]:
-    """The fits that may be published: those asked for, and that converged, as far as there are any."""
-    settings = prepared.study.model
-    if settings.select in MODELS:
-        return {settings.select: fits[settings.select]}
-    asked = {name: fit for name, fit in fits.items() if name in (settings.models or MODELS)} or dict(fits)
-    sound = {name: fit for name, fit in asked.items() if (fit if isinstance(fit, Fitted) else fit.fitted).converged}
-    return sound or asked
 
 
 def _criterion(prepared: Prepared) -> str:

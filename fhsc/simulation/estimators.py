@@ -13,9 +13,8 @@ from fhsc.evaluation.criteria import loo_log_densities
 from fhsc.models.catalogue import LEAST_AREAS, MODELS
 from fhsc.models.data import ModelData
 from fhsc.models.eblup.fit import fit_eblup
-from fhsc.models.fitted import STACK, mix
-from fhsc.pipeline.estimation import Estimation, aggregates, benchmark_all
-from fhsc.pipeline.reclustering import bootstrap
+from fhsc.models.fitted import STACK
+from fhsc.pipeline.estimation import Estimation, eligible, settle
 from fhsc.simulation.scores import Estimator
 from fhsc.survey.transforms import TRANSFORMS
 
@@ -41,14 +40,15 @@ def criterion_estimators(estimation: Estimation) -> list[Estimator]:
     """What each `select` would have published. Clusters that use the direct estimates leave it two choices."""
     prepared = estimation.prepared
     study = prepared.study
-    asked = [name for name in estimation.fits if name in (study.model.models or MODELS)] or ["fh"]
-    names = [name for name in asked if estimation.fits[name].converged] or asked
-    candidates = {name: (estimation.adjusted or estimation.fits)[name] for name in names}
-    predictive = estimation.held_out or {name: loo_log_densities(fit) for name, fit in candidates.items()}
+    fits, adjusted, held_out = estimation.fits, estimation.adjusted, estimation.held_out
+    candidates = eligible(study, adjusted or fits)
+    predictive = held_out or {name: loo_log_densities(fit) for name, fit in candidates.items()}
     estimators = []
     for criterion in _HELD_OUT if prepared.clusters_use_direct else _HELD_OUT + _IN_SAMPLE:
         weights = model_weights(candidates, predictive, criterion, study.seed)
-        chosen = estimation if weights == estimation.weights else _reweighted(estimation, weights)
+        chosen = estimation
+        if weights != estimation.weights:
+            chosen = settle(prepared, fits, adjusted, estimation.region_effect, criterion, weights, held_out)
         estimators.append(_published(f"select_{criterion}", chosen))
     return estimators
 
@@ -76,16 +76,6 @@ def yardstick(data: ModelData, survey: pd.DataFrame) -> Estimator:
 
 def _published(name: str, estimation: Estimation) -> Estimator:
     return Estimator(name, bool(estimation.adjusted), estimation.final.estimate, estimation.mse, estimation.interval)
-
-
-def _reweighted(estimation: Estimation, weights: dict[str, float]) -> Estimation:
-    prepared, fits, adjusted = estimation.prepared, dict(estimation.fits), dict(estimation.adjusted)
-    selected = next(iter(weights)) if len(weights) == 1 else STACK
-    if selected == STACK:
-        fits[STACK] = mix(fits, weights)
-        adjusted |= benchmark_all(prepared, {STACK: fits[STACK]})
-    replicated = estimation.bootstrap and bootstrap(prepared, weights, estimation.region_effect, aggregates(prepared))
-    return replace(estimation, fits=fits, adjusted=adjusted, weights=weights, selected=selected, bootstrap=replicated)
 
 
 def _region_dummies(data: ModelData) -> Floats:
