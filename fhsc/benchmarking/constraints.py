@@ -1,7 +1,7 @@
 """Linear constraints Wη = p, checked for redundancy and consistency."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,10 @@ class Constraints:
     @cached_property
     def independent(self) -> tuple[sparse.csr_array, Floats]:
         return self.matrix[self.kept], self.targets[self.kept]
+
+    def for_survey(self, direct: Floats, outside: Floats) -> "Constraints":
+        """The same rows, with internal targets from these direct estimates and the others from `outside`."""
+        return replace(self, targets=np.where(self.internal, self.matrix @ np.nan_to_num(direct), outside))
 
 
 def constrain(

@@ -69,6 +69,16 @@ def design_matrix(table: Table, formula: str, *, sampled: Bools) -> Design:
     return design
 
 
+def has_full_rank(design: Floats) -> bool:
+    """Whether these rows of a design can estimate its coefficients, with areas to spare."""
+    gaps = design[:, 1:] - design[:, 1:].mean(axis=0)
+    lengths = np.linalg.norm(gaps, axis=0)
+    constant = lengths <= _CONSTANT * np.linalg.norm(design[:, 1:], axis=0)
+    if len(design) < design.shape[1] + SPARE_AREAS or constant.any():
+        return False
+    return bool((np.linalg.svd(gaps / lengths, compute_uv=False) > _COLLINEAR).all())
+
+
 def _products(formula: Formula, block_of: Callable[[Covariate], Block]) -> Iterator[list[Block]]:
     """The blocks to multiply for each group of columns.
 

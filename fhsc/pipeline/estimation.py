@@ -17,9 +17,10 @@ from fhsc.inputs.study import Study
 from fhsc.models.catalogue import MODELS
 from fhsc.models.fitted import STACK, Fitted, fit_models, mix
 from fhsc.models.marginals import Marginals
+from fhsc.pipeline.bootstrap import Bootstrap, bootstrap
+from fhsc.pipeline.cross_validation import held_out_densities
 from fhsc.pipeline.fitting import supported_models, wants_region_effect
 from fhsc.pipeline.inputs import Prepared
-from fhsc.pipeline.reclustering import Bootstrap, bootstrap, held_out_densities
 
 AUTO = STACK  # what `select = "auto"` does: it had the lowest true error against a census (docs/accuracy.md)
 

@@ -113,3 +113,8 @@ def cluster_areas(study: Study, table: Table, direct: Floats, *, explore: bool =
     columns = [table.find(name) for name in study.clusters.covariates]
     with_direct = replace(table, frame=table.frame[columns].assign(**{_DIRECT: direct}))
     return cluster(with_direct, direct=_DIRECT, explore=explore, seed=study.seed, **options)
+
+
+def reclustered(prepared: Prepared, data: ModelData) -> ModelData:
+    """These data, in the clusters that their own direct estimates give."""
+    return data.with_clusters(cluster_areas(prepared.study, prepared.areas.table, data.usable_direct).labels)

@@ -87,9 +87,9 @@ class SmoothingStudy:
         yield direct_estimator(data.direct, data.direct_variance)
         yield from (Estimator.of(name, fit) for name, fit in fits.items())
         if given is not None and self.study.benchmark is not None:
-            targets = np.where(given.internal, given.matrix @ np.nan_to_num(data.direct), given.targets)
+            constraints = given.for_survey(data.direct, given.targets)
             for name, fit in fits.items():
-                yield Estimator.of(name, adjust(fit, replace(given, targets=targets), self.study.benchmark.method))
+                yield Estimator.of(name, adjust(fit, constraints, self.study.benchmark.method))
 
 
 def smooth(theta: Floats, cluster: Ints, rho: float) -> Floats:

@@ -1,28 +1,27 @@
-"""Honest criteria and errors where the clusters use the direct estimates, by repeating the clustering.
+"""The MSE where the clusters use the direct estimates, by a bootstrap that repeats the clustering.
 
-Such clusters fit the sampling errors too. Taken as given, they flatter every criterion and shrink the CPMSE.
+Such clusters fit the sampling errors too. Taken as given, they shrink the CPMSE.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.special import logsumexp, ndtri
+from scipy.special import ndtri
 
-from fhsc.arrays import Bools, Floats, Ints
+from fhsc.arrays import Floats
 from fhsc.benchmarking.adjust import adjust
-from fhsc.benchmarking.constraints import Constraints
 from fhsc.errors import collect
+from fhsc.inputs.formula import has_full_rank
 from fhsc.models.catalogue import MODELS
 from fhsc.models.data import ModelData
 from fhsc.models.fitted import Fitted, fit_models, mix
-from fhsc.models.marginals import INTERVAL, Marginals
+from fhsc.models.marginals import INTERVAL
 from fhsc.models.parameters import parameter_table
 from fhsc.pipeline.fitting import refit
-from fhsc.pipeline.inputs import Prepared, cluster_areas
+from fhsc.pipeline.inputs import Prepared, reclustered
 
-_FOLDS = 10
 _DRAWS = 200
 
 
@@ -37,24 +36,6 @@ class Bootstrap:
     benchmarked_mse: Floats
     spread: Floats
     aggregate_mse: Floats
-
-
-def held_out_densities(prepared: Prepared, names: Sequence[str], region_effect: bool) -> dict[str, Floats]:
-    """log p(y_i | the other folds) for each model, where y_i has no say in the clustering either."""
-    data = prepared.data
-    rng = np.random.default_rng(prepared.study.seed)
-    order = _sampled_by_value(data)
-    fold = np.full(len(data.y), -1)
-    fold[order] = rng.permutation(len(order)) % _FOLDS
-    densities = {name: np.full(len(data.y), np.nan) for name in names}
-    with collect():
-        for held in (fold == number for number in range(min(_FOLDS, len(order)))):
-            held &= ~_indispensable(data, held)
-            for name, fit in refit(
-                prepared.study, _reclustered(prepared, data.without(held)), names, region_effect
-            ).items():
-                densities[name][held] = _log_density(fit.marginals.rows(held), data.y[held], data.variance[held])
-    return {name: np.nan_to_num(values[data.sampled]) for name, values in densities.items()}
 
 
 def bootstrap(
@@ -77,7 +58,7 @@ def bootstrap(
         source = fit_models(wider, [MODELS["fh"]], region_effect=region_effect, seed=study.seed)["fh"]
         for number, (eta, replicate) in enumerate(_surveys(prepared, source, region_effect, replicates)):
             truth = data.transform.inverse(eta)
-            fitted = mix(refit(study, _reclustered(prepared, replicate), weights, region_effect, draws=_DRAWS), weights)
+            fitted = mix(refit(study, reclustered(prepared, replicate), weights, region_effect, draws=_DRAWS), weights)
             estimate = fitted.estimate
             plain += (estimate - truth) ** 2
             gap = fitted.model_moments[0] - eta
@@ -85,7 +66,8 @@ def bootstrap(
             model_scale += gap**2
             probes[number] = gap[probed]
             if study.benchmark is not None and prepared.constraints is not None:
-                constraints = _retargeted(prepared.constraints, truth, replicate)
+                true_means = prepared.constraints.matrix @ truth
+                constraints = prepared.constraints.for_survey(replicate.usable_direct, true_means)
                 estimate = adjust(fitted, constraints, study.benchmark.method).estimate
             moved += (estimate - truth) ** 2
     spread = np.sqrt(model_scale / replicates)
@@ -121,46 +103,6 @@ def _with_clustering_covariates(prepared: Prepared) -> ModelData:
     data = prepared.data
     for name in prepared.study.clusters.covariates:
         design = np.column_stack([data.design, prepared.areas.table.numbers(name)])
-        if _has_full_rank(design[data.sampled]):
+        if has_full_rank(design[data.sampled]):
             data = replace(data, design=design, terms=(*data.terms, name))
     return data
-
-
-def _has_full_rank(design: Floats) -> bool:
-    gaps = design[:, 1:] - design[:, 1:].mean(axis=0)
-    lengths = np.linalg.norm(gaps, axis=0)
-    if len(design) < design.shape[1] + 3 or (lengths <= 1e-12 * np.linalg.norm(design[:, 1:], axis=0)).any():
-        return False
-    return bool((np.linalg.svd(gaps / lengths, compute_uv=False) > 1e-6).all())
-
-
-def _indispensable(data: ModelData, held: Bools) -> Bools:
-    """Those of a fold that must stay in for the coefficients to be estimable. They are not scored."""
-    kept = np.zeros_like(held)
-    if not _has_full_rank(data.design[data.sampled & ~held]):
-        for row in np.flatnonzero(held):
-            trial = held & ~kept & (np.arange(len(held)) <= row)
-            kept[row] = not _has_full_rank(data.design[data.sampled & ~trial])
-    return kept
-
-
-def _sampled_by_value(data: ModelData) -> Ints:
-    rows = np.flatnonzero(data.sampled)
-    return rows[np.lexsort((*data.design[rows].T, data.y[rows], data.variance[rows]))]
-
-
-def _reclustered(prepared: Prepared, data: ModelData) -> ModelData:
-    clustering = cluster_areas(prepared.study, prepared.areas.table, data.usable_direct)
-    return data.with_clusters(clustering.labels)
-
-
-def _retargeted(constraints: Constraints, truth: Floats, replicate: ModelData) -> Constraints:
-    """An outside target is true of the replicate; an internal one comes from its survey."""
-    internal = constraints.matrix @ np.nan_to_num(replicate.usable_direct)
-    return replace(constraints, targets=np.where(constraints.internal, internal, constraints.matrix @ truth))
-
-
-def _log_density(marginals: Marginals, y: Floats, sampling: Floats) -> Floats:
-    variance = marginals.variances + sampling[:, None]
-    parts = -((y[:, None] - marginals.means) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
-    return np.asarray(logsumexp(parts, b=marginals.weights, axis=1))
