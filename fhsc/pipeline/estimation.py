@@ -44,6 +44,11 @@ class Estimation:
     bootstrap: Bootstrap | None
 
     @property
+    def models(self) -> dict[str, Fitted]:
+        """The fits without the stack."""
+        return {name: fit for name, fit in self.fits.items() if name != STACK}
+
+    @property
     def plain(self) -> Fitted:
         return self.fits[self.selected]
 

@@ -1,12 +1,14 @@
-"""Which models a study fits, and with or without a region effect."""
+"""Which models a study fits, with or without a region effect, and its fits beside the main ones."""
 
 from collections.abc import Iterable
 
-from fhsc.errors import InputError, collect, emit
+from fhsc.errors import InputError, collect, emit, warn
 from fhsc.evaluation.criteria import loo_log_densities
 from fhsc.inputs.study import Study
 from fhsc.models.catalogue import MODELS, Model, obstacle, region_obstacle
 from fhsc.models.data import ModelData
+from fhsc.models.eblup.fit import fit_eblup
+from fhsc.models.eblup.result import Eblup
 from fhsc.models.fitted import Fitted, fit_models
 
 REFIT_DRAWS = 500  # enough where a fit is one of many, and only its estimates count
@@ -52,3 +54,26 @@ def refit(
     models = [MODELS[name] for name in dict.fromkeys(stand_ins.values())]
     fits = fit_models(data, models, priors=priors, region_effect=region_effect, draws=draws, seed=study.seed)
     return {name: fits[stand_in] for name, stand_in in stand_ins.items()}
+
+
+def fit_eblups(study: Study, data: ModelData, names: Iterable[str]) -> dict[str, Eblup]:
+    """The frequentist fit of each model that has one. They are for comparison, so a failure stops nothing."""
+    options, eblups = study.model, {}
+    for name in (name for name in names if not MODELS[name].smoothed):
+        try:
+            eblups[name] = fit_eblup(
+                data,
+                model=name,
+                method=options.eblup,
+                mse=options.eblup_mse,
+                replicates=options.replicates,
+                seed=study.seed,
+            )
+        except InputError:
+            warn(
+                "eblup_failed",
+                'The EBLUP of {model} is left out: the estimator "{method}" has no solution on these data.',
+                model=name,
+                method=options.eblup,
+            )
+    return eblups

@@ -12,14 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from fhsc._version import __version__
-from fhsc.errors import InputError
 from fhsc.evaluation.quality import Rule
-from fhsc.inputs.study import Study
 from fhsc.pipeline.estimation import Estimation
 from fhsc.results.model import FORMAT_VERSION
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "matplotlib", "weasyprint")
-_MOST_ASSET_BYTES, _MOST_ASSETS = 50_000_000, 500
 
 
 class Steps:
@@ -55,7 +52,7 @@ def run_record(estimation: Estimation, rule: Rule, best: str | None, files: dict
             "criterion": estimation.criterion,
             "weights": dict(estimation.weights),
             "best_sc": best,
-            "models": [name for name in estimation.fits if name.startswith("fh")],
+            "models": list(estimation.models),
             "formula": prepared.formula,
             "transform": prepared.data.transform.name,
             "region_effect": estimation.region_effect,
@@ -71,29 +68,6 @@ def run_record(estimation: Estimation, rule: Rule, best: str | None, files: dict
         "inputs": [{"role": role, "file": path.name, "sha256": _hash(path)} for role, path in files.items() if path],
         "versions": versions,
     }
-
-
-def read_assets(study: Study) -> dict[str, bytes]:
-    """The user's logo and template folder, which the results keep so that the report can be made again."""
-    logo, folder = study.report.logo, study.report.templates
-    if logo is not None and not logo.is_file():
-        raise InputError(f"[report] logo: there is no file {logo}. Paths are relative to the study file.")
-    if folder is not None and not folder.is_dir():
-        raise InputError(f"[report] templates: there is no folder {folder}. Paths are relative to the study file.")
-    files = {} if logo is None else {f"logo{logo.suffix.lower()}": logo}
-    for path in folder.rglob("*") if folder else ():
-        name = path.relative_to(folder or "").as_posix()
-        hidden = any(part.startswith(".") for part in name.split("/"))
-        if path.is_file() and not hidden and folder and path.resolve().is_relative_to(folder.resolve()):
-            files[f"templates/{name}"] = path
-        if len(files) > _MOST_ASSETS:
-            break
-    if len(files) > _MOST_ASSETS or sum(path.stat().st_size for path in files.values()) > _MOST_ASSET_BYTES:
-        raise InputError(
-            f"[report] logo and templates hold more than {_MOST_ASSETS} files or {_MOST_ASSET_BYTES // 10**6} MB. "
-            "Keep the templates in a folder of their own."
-        )
-    return {name: path.read_bytes() for name, path in sorted(files.items())}
 
 
 def _hash(path: Path) -> str:

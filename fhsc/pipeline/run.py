@@ -11,11 +11,13 @@ from fhsc.evaluation.joint import summarise_draws
 from fhsc.evaluation.quality import quality_rule
 from fhsc.inputs.boundaries import Boundaries, read_boundaries
 from fhsc.inputs.study import Study
-from fhsc.models.catalogue import MODELS
-from fhsc.pipeline import annex, published
+from fhsc.pipeline import fit_tables, published
+from fhsc.pipeline.assets import read_assets
+from fhsc.pipeline.details import chosen_rows, detail_tables
 from fhsc.pipeline.estimation import Estimation, aggregates, estimate
+from fhsc.pipeline.fitting import fit_eblups
 from fhsc.pipeline.inputs import Prepared, prepare_study
-from fhsc.pipeline.record import Steps, read_assets, run_record
+from fhsc.pipeline.record import Steps, run_record
 from fhsc.results.model import MAIN_TABLES, Results, assemble, noting
 
 
@@ -37,25 +39,25 @@ def run_study(
             prepared = prepare_study(study, areas=areas, survey=survey)
             boundaries = _boundaries(prepared)
             for key in ("areas", "posterior_areas"):
-                annex.chosen_rows(prepared, key)
+                chosen_rows(prepared, key)
         with step("fit"):
             estimation = estimate(prepared)
-            eblups = annex.fit_eblups(estimation)
+            eblups = fit_eblups(study, prepared.data, estimation.models)
         with step("summarise"):
             rng = np.random.default_rng(study.seed)
             joint = summarise_draws(estimation.plain, study.model.draws, rng, aggregates(prepared))
             estimates = published.area_table(estimation, joint, rule)
-            models = annex.model_table(estimation, eblups)
-            parameters = annex.parameters_table(estimation, eblups)
+            models = fit_tables.model_table(estimation, eblups)
+            parameters = fit_tables.parameters_table(estimation, eblups)
             details = {
                 "regions": published.region_table(estimation, joint, rule),
                 "benchmark": published.benchmark_table(estimation),
             }
             published.warn_about(estimation)
         with step("evaluate"):
-            criteria = annex.criteria_table(estimation)
-            best = annex.best_smoothed(criteria, estimation.criterion)
-            details |= annex.detail_tables(estimation, eblups, best)
+            criteria = fit_tables.criteria_table(estimation)
+            best = fit_tables.best_smoothed(criteria, estimation.criterion)
+            details |= detail_tables(estimation, eblups, best)
         files = {
             "study": study_file,
             "areas": study.areas.file if areas is None else None,
@@ -96,7 +98,7 @@ def _against_r(estimation: Estimation) -> tuple[pd.DataFrame, dict[str, object]]
             method=prepared.study.model.eblup,
             weights=prepared.weights,
             target=next((target.value for target in targets if target.value is not None), None),
-            bayes={name: fit.model_moments[0] for name, fit in estimation.fits.items() if name in MODELS},
+            bayes={name: fit.model_moments[0] for name, fit in estimation.models.items()},
         )
     return check.table, {
         "r_versions": dict(check.versions),

@@ -1,4 +1,4 @@
-"""The tables behind the published estimates: every fit, its criteria and its diagnostics."""
+"""The diagnostic tables, which an output folder keeps under details/."""
 
 from collections.abc import Mapping
 
@@ -6,17 +6,11 @@ import numpy as np
 import pandas as pd
 
 from fhsc.arrays import Ints
-from fhsc.errors import InputError, some, warn
+from fhsc.errors import InputError, some
 from fhsc.evaluation import diagnostics
-from fhsc.evaluation.comparison import criteria
 from fhsc.inputs.codes import match_codes
-from fhsc.models.catalogue import MODELS
-from fhsc.models.eblup.fit import fit_eblup
 from fhsc.models.eblup.homogeneity import equal_variance_test
 from fhsc.models.eblup.result import Eblup
-from fhsc.models.fitted import STACK, Fitted
-from fhsc.models.frames import estimate_columns
-from fhsc.models.parameters import parameter_table
 from fhsc.pipeline.estimation import Estimation
 from fhsc.pipeline.inputs import Prepared
 from fhsc.pipeline.sensitivity import sensitivity_table
@@ -24,82 +18,11 @@ from fhsc.pipeline.sensitivity import sensitivity_table
 _DENSITY_AREAS, _DENSITY_POINTS = 6, 160
 
 
-def fit_eblups(estimation: Estimation) -> dict[str, Eblup]:
-    """The frequentist fit of each model that has one. They are for comparison, so a failure stops nothing."""
-    study, data = estimation.prepared.study, estimation.prepared.data
-    options, eblups = study.model, {}
-    for name in (name for name in _models(estimation) if not MODELS[name].smoothed):
-        try:
-            eblups[name] = fit_eblup(
-                data,
-                model=name,
-                method=options.eblup,
-                mse=options.eblup_mse,
-                replicates=options.replicates,
-                seed=study.seed,
-            )
-        except InputError:
-            warn(
-                "eblup_failed",
-                'The EBLUP of {model} is left out: the estimator "{method}" has no solution on these data.',
-                model=name,
-                method=options.eblup,
-            )
-    return eblups
-
-
-def model_table(estimation: Estimation, eblups: Mapping[str, Eblup]) -> pd.DataFrame:
-    """models.csv"""
-    areas = estimation.prepared.areas.frame["area"].to_numpy()
-    keys, blocks = [], []
-    for benchmarked, fits in ((False, estimation.fits), (True, estimation.adjusted)):
-        for name, fit in fits.items():
-            keys.append((name, "bayes", benchmarked))
-            blocks.append(pd.DataFrame(estimate_columns(fit.estimate, fit.mse, fit.interval)))
-    for name, eblup in eblups.items():
-        keys.append((name, "eblup", False))
-        blocks.append(eblup.estimates)
-    labels = pd.DataFrame(keys, columns=["model", "method", "benchmarked"])
-    labels = labels.iloc[np.repeat(np.arange(len(keys)), len(areas))].reset_index(drop=True)
-    return labels.assign(area=np.tile(areas, len(keys))).join(pd.concat(blocks, ignore_index=True))
-
-
-def parameters_table(estimation: Estimation, eblups: Mapping[str, Eblup]) -> pd.DataFrame:
-    """parameters.csv"""
-    tables = {(name, "bayes"): parameter_table(fit.parts[0][1], fit.data) for name, fit in _models(estimation).items()}
-    tables |= {(name, "eblup"): eblup.parameters for name, eblup in eblups.items()}
-    return pd.concat(tables, names=["model", "method"]).reset_index(level=[0, 1]).reset_index(drop=True)
-
-
-def criteria_table(estimation: Estimation) -> pd.DataFrame:
-    """criteria.csv"""
-    held_out = dict(estimation.held_out or {})
-    if held_out and estimation.selected == STACK:
-        held_out[STACK] = np.logaddexp.reduce([np.log(w) + held_out[name] for name, w in estimation.weights.items()])
-    rows = []
-    for benchmarked, fits in ((False, estimation.fits), (True, estimation.adjusted)):
-        published = benchmarked == bool(estimation.adjusted)
-        for name, fit in fits.items():
-            found = criteria(fit, estimation.prepared.study.seed, held_out.get(name))
-            weight = np.nan if name == STACK else estimation.weights.get(name, 0.0) * published
-            selected = published and name == estimation.selected
-            rows.append({"model": name, "benchmarked": benchmarked, **found, "selected": selected, "weight": weight})
-    order = ["model", "benchmarked", "dic", "epd_absolute", "epd_squared", "selected", "loo", "weight"]
-    return pd.DataFrame(rows)[order]
-
-
-def best_smoothed(table: pd.DataFrame, criterion: str) -> str | None:
-    """The FH-SC model that the criteria favour: the published one, or else the best by the criterion in use."""
-    rows = table[table["model"].str.startswith("fh-sc") & (table["benchmarked"] == table["benchmarked"].any())]
-    ranked = rows.sort_values(["selected", criterion if criterion in rows else "loo"], ascending=[False, True])
-    return None if ranked.empty else str(ranked["model"].iloc[0])
-
-
 def detail_tables(
     estimation: Estimation, eblups: Mapping[str, Eblup], best: str | None
 ) -> dict[str, pd.DataFrame | None]:
     """The diagnostics, with None for those that don't apply."""
-    prepared, models = estimation.prepared, _models(estimation)
+    prepared, models = estimation.prepared, estimation.models
     areas, clustering = prepared.areas.frame, prepared.clustering
     shown = {name: estimation.fits[name] for name in ("fh", best, estimation.selected) if name}
     outliers = diagnostics.outliers(estimation.plain)
@@ -141,10 +64,6 @@ def chosen_rows(prepared: Prepared, key: str) -> Ints:
             f"hold. Use the codes of its column '{prepared.study.areas.id}'."
         )
     return rows
-
-
-def _models(estimation: Estimation) -> dict[str, Fitted]:
-    return {name: fit for name, fit in estimation.fits.items() if name != STACK}
 
 
 def _densities(estimation: Estimation) -> pd.DataFrame:

@@ -1,0 +1,60 @@
+"""The tables that set every fit side by side: estimates, parameters and criteria."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from fhsc.evaluation.comparison import criteria
+from fhsc.models.eblup.result import Eblup
+from fhsc.models.fitted import STACK
+from fhsc.models.frames import estimate_columns
+from fhsc.models.parameters import parameter_table
+from fhsc.pipeline.estimation import Estimation
+
+
+def model_table(estimation: Estimation, eblups: Mapping[str, Eblup]) -> pd.DataFrame:
+    """models.csv"""
+    areas = estimation.prepared.areas.frame["area"].to_numpy()
+    keys, blocks = [], []
+    for benchmarked, fits in ((False, estimation.fits), (True, estimation.adjusted)):
+        for name, fit in fits.items():
+            keys.append((name, "bayes", benchmarked))
+            blocks.append(pd.DataFrame(estimate_columns(fit.estimate, fit.mse, fit.interval)))
+    for name, eblup in eblups.items():
+        keys.append((name, "eblup", False))
+        blocks.append(eblup.estimates)
+    labels = pd.DataFrame(keys, columns=["model", "method", "benchmarked"])
+    labels = labels.iloc[np.repeat(np.arange(len(keys)), len(areas))].reset_index(drop=True)
+    return labels.assign(area=np.tile(areas, len(keys))).join(pd.concat(blocks, ignore_index=True))
+
+
+def parameters_table(estimation: Estimation, eblups: Mapping[str, Eblup]) -> pd.DataFrame:
+    """parameters.csv"""
+    tables = {(name, "bayes"): parameter_table(fit.parts[0][1], fit.data) for name, fit in estimation.models.items()}
+    tables |= {(name, "eblup"): eblup.parameters for name, eblup in eblups.items()}
+    return pd.concat(tables, names=["model", "method"]).reset_index(level=[0, 1]).reset_index(drop=True)
+
+
+def criteria_table(estimation: Estimation) -> pd.DataFrame:
+    """criteria.csv"""
+    held_out = dict(estimation.held_out or {})
+    if held_out and estimation.selected == STACK:
+        held_out[STACK] = np.logaddexp.reduce([np.log(w) + held_out[name] for name, w in estimation.weights.items()])
+    rows = []
+    for benchmarked, fits in ((False, estimation.fits), (True, estimation.adjusted)):
+        published = benchmarked == bool(estimation.adjusted)
+        for name, fit in fits.items():
+            found = criteria(fit, estimation.prepared.study.seed, held_out.get(name))
+            weight = np.nan if name == STACK else estimation.weights.get(name, 0.0) * published
+            selected = published and name == estimation.selected
+            rows.append({"model": name, "benchmarked": benchmarked, **found, "selected": selected, "weight": weight})
+    order = ["model", "benchmarked", "dic", "epd_absolute", "epd_squared", "selected", "loo", "weight"]
+    return pd.DataFrame(rows)[order]
+
+
+def best_smoothed(table: pd.DataFrame, criterion: str) -> str | None:
+    """The FH-SC model that the criteria favour: the published one, or else the best by the criterion in use."""
+    rows = table[table["model"].str.startswith("fh-sc") & (table["benchmarked"] == table["benchmarked"].any())]
+    ranked = rows.sort_values(["selected", criterion if criterion in rows else "loo"], ascending=[False, True])
+    return None if ranked.empty else str(ranked["model"].iloc[0])
