@@ -6,7 +6,6 @@ The study needs regions, and a sampled area in each of them. DIR gets what `fhsc
 """
 
 import argparse
-import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -18,14 +17,16 @@ import fhsc
 from fhsc.inputs.formula import design_matrix
 from fhsc.simulation.design import DesignStudy, design_study
 from fhsc.simulation.runner import replicate_generator
+from fhsc.simulation.summary import ratio_of_sums
 from fhsc.simulation.surveys import draw_survey
+from r_bridge.locate import find_rscript
 
 SEED = 1
 
 
 def emdi_estimates(study: DesignStudy, surveys: list[pd.DataFrame]) -> tuple[np.ndarray, str] | None:
     """A row for each survey, and emdi's version; None where emdi is not installed."""
-    if shutil.which("Rscript") is None:
+    if (rscript := find_rscript()) is None:
         return None
     formula = f"{study.study.model.formula} + C(`{study.study.areas.region}`)"
     design = design_matrix(study.areas.table, formula, sampled=np.ones(len(study.size), dtype=bool)).matrix
@@ -33,7 +34,7 @@ def emdi_estimates(study: DesignStudy, surveys: list[pd.DataFrame]) -> tuple[np.
         files = [Path(name) / file for file in ("areas.csv", "surveys.csv", "estimates.csv")]
         pd.DataFrame(design[:, 1:]).add_prefix("x").to_csv(files[0], index=False)
         pd.concat(surveys, keys=range(len(surveys)), names=["replicate", "row"]).to_csv(files[1])
-        done = subprocess.run(["Rscript", Path(__file__).with_suffix(".R"), *files], stdout=subprocess.PIPE, text=True)
+        done = subprocess.run([rscript, Path(__file__).with_suffix(".R"), *files], stdout=subprocess.PIPE, text=True)
         if done.returncode == 3:
             return None
         done.check_returncode()
@@ -42,8 +43,7 @@ def emdi_estimates(study: DesignStudy, surveys: list[pd.DataFrame]) -> tuple[np.
 
 def ratio(above: np.ndarray, below: np.ndarray) -> str:
     """A ratio of means over paired replicates, with its Monte Carlo error by the delta method."""
-    value = above.mean() / below.mean()
-    error = (above - value * below).std(ddof=1) / below.mean() / np.sqrt(len(below))
+    value, error = ratio_of_sums(above, below)
     return f"{value:.3f} ({error:.3f})"
 
 

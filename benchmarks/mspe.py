@@ -21,6 +21,7 @@ from fhsc.models.data import ModelData, prepare
 from fhsc.models.eblup.components import METHODS
 from fhsc.models.eblup.fit import fit_eblup
 from fhsc.models.eblup.homogeneity import equal_variance_test
+from fhsc.simulation.summary import ratio_of_sums
 
 CLUSTERS, UNSAMPLED = 3, 5
 LIMIT = 0.05
@@ -72,8 +73,8 @@ def relative_bias(setting: Setting, model: str, replicates: int, /, **options: A
     result = {}
     for name, areas in sets.items():
         top, bottom = (np.array(values)[:, areas].mean(axis=1) for values in (claimed, actual))
-        ratio = top.mean() / bottom.mean()
-        result[name] = ratio - 1, (top - ratio * bottom).std(ddof=1) / bottom.mean() / np.sqrt(replicates)
+        ratio, error = ratio_of_sums(top, bottom)
+        result[name] = ratio - 1, error
     return result
 
 

@@ -9,6 +9,7 @@ from fhsc.arrays import Bools, Floats, Ints
 from fhsc.survey.transforms import Transform
 
 INTERVAL = (0.025, 0.975)
+NORMAL_REACH = float(ndtri(INTERVAL[1]))  # of a normal's interval, in standard deviations
 
 
 @dataclass(frozen=True, eq=False)

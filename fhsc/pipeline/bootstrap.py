@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtri
 
 from fhsc.arrays import Floats
 from fhsc.benchmarking.adjust import adjust
@@ -17,7 +16,7 @@ from fhsc.inputs.formula import has_full_rank
 from fhsc.models.catalogue import MODELS
 from fhsc.models.data import ModelData
 from fhsc.models.fitted import Fitted, fit_models, mix
-from fhsc.models.marginals import INTERVAL
+from fhsc.models.marginals import INTERVAL, NORMAL_REACH
 from fhsc.models.parameters import parameter_table
 from fhsc.pipeline.fitting import refit
 from fhsc.pipeline.inputs import Prepared, reclustered
@@ -76,7 +75,7 @@ def bootstrap(
     for kind in (True, False):
         if (alike := data.sampled[probed] == kind).any():
             reach = np.quantile(standardised[:, alike], INTERVAL[1] - INTERVAL[0])
-            spread[data.sampled == kind] *= max(reach / ndtri(INTERVAL[1]), 1.0)
+            spread[data.sampled == kind] *= max(reach / NORMAL_REACH, 1.0)
     mse = source.slope**2 * model_scale / replicates
     gain = np.divide(moved, plain, out=np.ones(len(mse)), where=plain > 0)
     return Bootstrap(mse, mse * gain, spread, totals / replicates)

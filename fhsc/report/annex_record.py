@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from fhsc.inputs.ranges import RANGES
 from fhsc.report.blocks import Block, Bullets, Facts
 from fhsc.report.summaries import out_of_range
 from fhsc.report.view import View
@@ -14,8 +15,8 @@ def warnings(view: View) -> Iterator[Block]:
 
 def limits(view: View) -> Iterator[Block]:
     areas, resolved, study = view.results.estimates, view.resolved, view.study
-    bounded = study.indicator != "real"
-    beyond = (areas["lower"] < 0) | ((areas["upper"] > 1) & (study.indicator == "proportion"))
+    low, high = RANGES[study.indicator]
+    beyond = (areas["lower"] < low) | (areas["upper"] > high)
     applies = {
         "synthetic": study.report.synthetic,
         "model": True,
@@ -25,7 +26,7 @@ def limits(view: View) -> Iterator[Block]:
         "selection": len(resolved["models"]) > 1 or view.has("covariates"),
         "benchmark": resolved["benchmarked"],
         "reuse": study.clusters is not None and study.clusters.use_direct,
-        "range": bounded and resolved["transform"] == "none" and (out_of_range(view) or beyond.any()),
+        "range": resolved["transform"] == "none" and (out_of_range(view) or beyond.any()),
         "suppression": view.suppress,
     }
     yield Bullets([view.words(f"limits.{key}") for key, holds in applies.items() if holds])

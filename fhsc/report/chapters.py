@@ -8,7 +8,7 @@ import numpy as np
 
 from fhsc.errors import some
 from fhsc.report import findings, tables
-from fhsc.report.blocks import Block, Column, Table, filled, sentences
+from fhsc.report.blocks import WITHHELD, Block, Column, Table, filled, sentences
 from fhsc.report.figures import estimates, maps, precision
 from fhsc.report.figures.panels import figure
 from fhsc.report.summaries import compare, errors_by_estimator, quality_counts
@@ -158,7 +158,7 @@ def benchmark(view: View) -> Iterator[Block]:
     style = view.finer_style
     columns = [Column(words("heads.group"), names), Column(words("heads.areas"), rows["areas"], COUNT)]
     columns += [Column(tables.head(view, k), rows[k], style, withheld=hidden) for k in ("target", "before", "after")]
-    yield Table(words("benchmark.table"), columns, words("notes.withheld", mark="x") * bool(hidden.any()))
+    yield Table(words("benchmark.table"), columns, words("notes.withheld", mark=WITHHELD) * bool(hidden.any()))
 
 
 def movers(view: View) -> Iterator[Block]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fhsc.arrays import Floats
 from fhsc.errors import InputError
+from fhsc.inputs.ranges import RANGES
 from fhsc.report.view import FLAGS, NothingToShow, View
 
 
@@ -86,5 +87,5 @@ def quality_counts(view: View) -> pd.DataFrame:
 
 def out_of_range(view: View) -> int:
     """How many estimates the indicator cannot take, as a model on the plain scale may give."""
-    estimates, indicator = view.results.estimates["estimate"], view.study.indicator
-    return int((((estimates < 0) & (indicator != "real")) | ((estimates > 1) & (indicator == "proportion"))).sum())
+    estimates, (low, high) = view.results.estimates["estimate"], RANGES[view.study.indicator]
+    return int(((estimates < low) | (estimates > high)).sum())

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import ndtri
 
 from fhsc.arrays import Bools, Floats
 from fhsc.benchmarking.adjust import Adjusted
 from fhsc.models.fitted import Fitted
-from fhsc.models.marginals import INTERVAL
+from fhsc.models.marginals import NORMAL_REACH
 
 Row: TypeAlias = dict[str, str | bool | int | float]
 Groups: TypeAlias = Mapping[tuple[str, str], Bools]  # by kind of area and size class
@@ -37,7 +36,7 @@ class Estimator:
 
 def direct_estimator(direct: Floats, variance: Floats) -> Estimator:
     """The survey alone, with the normal interval."""
-    reach = ndtri(INTERVAL[1]) * np.sqrt(variance)
+    reach = NORMAL_REACH * np.sqrt(variance)
     return Estimator(DIRECT, False, direct, variance, (direct - reach, direct + reach))
 
 

@@ -9,8 +9,9 @@ from scipy.special import ndtr
 
 from fhsc.arrays import Floats, Ints
 from fhsc.models.data import ModelData
+from fhsc.models.frames import coefficient_of_variation
+from fhsc.models.marginals import NORMAL_REACH
 
-_Z = 1.959963984540054  # the normal quantile of a 95% interval
 _COLUMNS = pd.Index(["estimate", "mse", "cv", "lower", "upper"])
 
 
@@ -56,15 +57,15 @@ class Eblup:
         coefficients, sd = self.coefficients.ravel(), known.coefficient_sd.ravel()
         # σ̂² is skewed, so its interval is symmetric in log(σ² + D̄), where sd = (σ² + D̄) √(2 / n).
         relative = np.sqrt(2 / known.sizes)
-        below, above = (known.sigma2_sd / relative * np.expm1(z * relative) for z in (-_Z, _Z))
+        below, above = (known.sigma2_sd / relative * np.expm1(z * relative) for z in (-NORMAL_REACH, NORMAL_REACH))
         return pd.DataFrame(
             {
                 "parameter": self._names(("sigma2",), len(self.sigma2))
                 + self._names(known.terms, len(self.coefficients)),
                 "mean": np.append(self.sigma2, coefficients),
                 "sd": np.append(known.sigma2_sd, sd),
-                "lower": np.append(np.maximum(self.sigma2 + below, 0.0), coefficients - _Z * sd),
-                "upper": np.append(self.sigma2 + above, coefficients + _Z * sd),
+                "lower": np.append(np.maximum(self.sigma2 + below, 0.0), coefficients - NORMAL_REACH * sd),
+                "upper": np.append(self.sigma2 + above, coefficients + NORMAL_REACH * sd),
                 "p_value": np.append(np.full(len(relative), np.nan), 2 * ndtr(-np.abs(coefficients / sd))),
             }
         )
@@ -92,8 +93,8 @@ def estimates_frame(
     data: ModelData, estimate: Floats, mse: Floats, model_estimate: Floats, model_mse: Floats
 ) -> pd.DataFrame:
     """The areas' table. Its intervals are the model scale's, carried back end by end."""
-    reach = _Z * np.sqrt(model_mse)
-    cv = np.divide(np.sqrt(mse), np.abs(estimate), out=np.full(len(mse), np.nan), where=estimate != 0)
+    reach = NORMAL_REACH * np.sqrt(model_mse)
+    cv = coefficient_of_variation(estimate, mse)
     ends = (data.transform.inverse(model_estimate - reach), data.transform.inverse(model_estimate + reach))
     values = np.array([estimate, mse, cv, *ends])
     return pd.DataFrame(values.T, index=data.index.view(), columns=_COLUMNS.view(), copy=False)
