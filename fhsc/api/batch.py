@@ -14,7 +14,7 @@ import pandas as pd
 from fhsc.api.studies import execute
 from fhsc.errors import InputError, collect
 from fhsc.results.csv_files import write_csv
-from fhsc.results.staging import staged
+from fhsc.results.staging import check_folder, staged
 from fhsc.workers import Failure, check_workers, progress_meter, run_tasks
 
 _SUMMARY = "batch.csv"
@@ -58,8 +58,7 @@ def run_batch(
     """
     check_workers(workers, dask)
     files, folder = _study_files(studies), Path(out).absolute()
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{out} is a file. Name a folder for the results.")
+    check_folder(Path(out))
     names = folder_names(files)
     jobs = [(file.absolute(), folder / name) for file, name in zip(files, names, strict=True)]
     rows: list[dict[str, Any]] = [

@@ -120,9 +120,7 @@ def simulate_smoothing(
             raise InputError("A table was given, but no study to name its columns. Give one.")
         country = example()  # with one covariate, as in the paper, so that either prior set is proper
         study, areas = country.study | {"model": {"formula": "deprivation"}}, country.areas
-    settings, _ = as_study(study)
-    if survey is not None and settings.survey is None:
-        raise InputError("Survey records were given, but the study has no [survey] table to name their columns.")
+    settings, _ = as_study(study, survey)
     with threadpool_limits(1):
         experiment = smoothing_experiment(settings, areas, survey, priors, effect_variance)
     return simulate(experiment, execution)

@@ -74,13 +74,14 @@ def render(results: Results | str | Path, out: str | Path | None = None, *, lang
     return [Path(out) / path.name for path in written]
 
 
-def as_study(study: StudyLike) -> tuple[Study, Path | None]:
-    """The checked settings, and their file if they have one."""
-    if isinstance(study, Mapping):
-        return parse_study(study), None
-    if not isinstance(study, str | Path):
+def as_study(study: StudyLike, survey: pd.DataFrame | None) -> tuple[Study, Path | None]:
+    """The checked settings, and their file if they have one. They must name the columns of any survey records."""
+    if not isinstance(study, str | Path | Mapping):
         raise InputError(f"The study must be a file's path or a dictionary, and is a {type(study).__name__}.")
-    return read_study(study), Path(study)
+    settings, file = (parse_study(study), None) if isinstance(study, Mapping) else (read_study(study), Path(study))
+    if survey is not None and settings.survey is None:
+        raise InputError("Survey records were given, but the study has no [survey] table to name their columns.")
+    return settings, file
 
 
 def execute(
@@ -95,9 +96,7 @@ def execute(
 ) -> Results:
     """Run a study and write it out. The folder changes only once everything is ready."""
     step = steps or Steps()
-    settings, file = as_study(study)
-    if survey is not None and settings.survey is None:
-        raise InputError("Survey records were given, but the study has no [survey] table to name their columns.")
+    settings, file = as_study(study, survey)
     check_language(settings.language, settings.report)
     sections = (settings.areas, settings.survey, settings.map)
     inputs = [file, settings.report.logo, settings.report.templates, *(s.file for s in sections if s)]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.arrays import Floats
-from fhsc.errors import InputError
+from fhsc.inputs.options import check_choice
 from fhsc.inputs.ranges import RANGES
 from fhsc.report.view import FLAGS, NothingToShow, View
 
@@ -27,11 +27,12 @@ class Comparison:
 
 def compare(view: View, against: str) -> Comparison:
     """The published estimates against the direct ones or FH. Where FH is published, the best FH-SC against it."""
+    check_choice("against", against, ("direct", "fh"))
     areas, resolved, words = view.results.estimates, view.resolved, view.words
     ours, cv = words("figures.published"), areas["cv"]
     if against == "direct":
         theirs, other = words("figures.direct"), areas["direct_cv"].where(areas["sampled"])
-    elif against == "fh":
+    else:
         moved = bool(resolved["benchmarked"])
         theirs, other = view.model_name("fh", benchmarked=moved), view.raw_fit("fh", benchmarked=moved)["cv"]
         if resolved["selected"] == "fh":
@@ -39,8 +40,6 @@ def compare(view: View, against: str) -> Comparison:
                 raise NothingToShow("The results have no model to set against FH. Add [clusters] to the study.")
             ours = view.model_name(resolved["best_sc"])
             cv = view.raw_fit(resolved["best_sc"], benchmarked=moved)["cv"]
-    else:
-        raise InputError(f"against is {against!r}. Use 'direct' or 'fh'.")
     first, second = cv.to_numpy(float), other.to_numpy(float)
     both = np.isfinite(first) & np.isfinite(second) & (second > 0)
     if not both.any():

@@ -10,7 +10,7 @@ from fhsc.inputs.boundaries import Boundaries
 from fhsc.results.csv_files import read_csv, write_csv
 from fhsc.results.model import FORMAT_VERSION, MAIN_TABLES, Results, all_tables, assemble
 from fhsc.results.rds import write_rds
-from fhsc.results.staging import recover
+from fhsc.results.staging import check_folder, recover
 
 _RECORD, _DETAILS = "run.json", "details"
 _TOP_TABLES = (*MAIN_TABLES, "regions", "benchmark", "r_check")
@@ -66,8 +66,7 @@ def load(folder: str | Path) -> Results:
 
 def replaceable(folder: Path, inputs: Iterable[Path | None]) -> tuple[str, ...]:
     """What an earlier run left in the folder. It is an error if a new run would overwrite anything else."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder for the results.")
+    check_folder(folder)
     for path in inputs:
         if path and any(path.resolve().is_relative_to((folder / name).resolve()) for name in _OWN):
             raise InputError(f"The results would overwrite the input {path}. Name another folder for them.")

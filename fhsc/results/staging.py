@@ -43,6 +43,12 @@ def staged(folder: Path, *, obsolete: Iterable[str] = ()) -> Iterator[Path]:
             shutil.rmtree(staging, ignore_errors=True)
 
 
+def check_folder(folder: Path) -> None:
+    """Refuse a file as the place for results, before any work is done."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder for the results.")
+
+
 def recover(folder: Path) -> None:
     """Undo a swap that was cut short, as by a power cut. Doing so twice does no harm."""
     previous = folder / _PREVIOUS

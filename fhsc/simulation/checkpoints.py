@@ -13,6 +13,7 @@ import pandas as pd
 
 from fhsc._version import __version__
 from fhsc.errors import InputError, some
+from fhsc.results.staging import check_folder
 from fhsc.simulation.scores import Row
 
 FORMAT_VERSION = 1
@@ -42,8 +43,7 @@ def claim(folder: Path, settings: Mapping[str, Any]) -> None:
 
 def check(folder: Path, settings: Mapping[str, Any]) -> None:
     """Make sure that the folder holds this very study, or none."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder for the results.")
+    check_folder(folder)
     if not (folder / _RECORD).exists():
         if taken := [name for name in (*OUTPUTS, _FOLDER) if (folder / name).exists()]:
             raise InputError(f"The results would overwrite {some(taken)} in {folder}. Name another folder.")

@@ -12,6 +12,7 @@ from fhsc.arrays import Floats, Ints
 from fhsc.benchmarking.adjust import adjust
 from fhsc.benchmarking.constraints import Constraints, group_constraint
 from fhsc.errors import InputError
+from fhsc.inputs.options import check_choice
 from fhsc.inputs.study import Study
 from fhsc.models.catalogue import MODELS, obstacle
 from fhsc.models.data import ModelData, prepare
@@ -30,7 +31,7 @@ _INTERCEPT, _EFFECT_VARIANCE, _SAMPLING_VARIANCES = 1.0, 0.25, (0.1, 1.0)
 
 def model_experiment(priors: str, seed: int) -> Experiment:
     """`fh` under its own model. The covariate of each number of areas is drawn once."""
-    _check_priors(priors)
+    check_choice("priors", priors, PRIORS)
     rng = replicate_generator(seed, 0)
     replicate = partial(_model_replicate, [rng.random(count) for count in AREA_COUNTS], priors)
     title = f"Synthetic data from the Fay-Herriot model, {priors} priors"
@@ -112,7 +113,7 @@ def smoothing_experiment(
     if effect_variance is not None and not (isinstance(effect_variance, Real) and 0 < effect_variance < np.inf):
         raise InputError(f"effect_variance is {effect_variance!r}. Give a positive number, or leave it out.")
     priors = study.model.priors if priors is None else priors
-    _check_priors(priors)
+    check_choice("priors", priors, PRIORS)
     study = study.model_copy(update={"model": study.model.model_copy(update={"priors": priors, "transform": "none"})})
     prepared = prepare_study(study, areas=areas, survey=survey)
     data = prepared.data
@@ -129,8 +130,3 @@ def smoothing_experiment(
     }
     title = f"Synthetic data from fh-sc1 with σ² = {variance:.3g}, {priors} priors"
     return Experiment(title, settings, plan.replicate, "fh")
-
-
-def _check_priors(priors: str) -> None:
-    if priors not in PRIORS:
-        raise InputError(f"priors is {priors!r}. Use 'default' or 'paper'.")

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Rectangle
 
-from fhsc.errors import InputError
+from fhsc.inputs.options import check_choice
 from fhsc.report.figures.style import (
     CATEGORIES,
     GREY,
@@ -29,8 +29,7 @@ MOST_SUBSETS = 4  # of covariates, with their own colour in the elbow plot
 
 
 def elbow(view: View, ax: Axes, on: str = "covariates") -> Axes:
-    if on not in ("covariates", "direct"):
-        raise InputError(f"on is {on!r}. Use 'covariates' or 'direct'.")
+    check_choice("on", on, ("covariates", "direct"))
     words, column = view.words, f"wss_{on}"
     frame = view.detail("elbow").dropna(subset=column)
     if frame["count"].nunique() < 2:

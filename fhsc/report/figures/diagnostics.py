@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from fhsc.errors import InputError, some
+from fhsc.inputs.options import check_choice
 from fhsc.report.figures.style import GREY, INK, cluster_colours, colours, dots, finish, fold, legend, numbers
 from fhsc.report.view import NothingToShow, View
 
@@ -76,8 +77,7 @@ def running_mean(view: View, ax: Axes, model: str | None = None, parameter: str 
 
 
 def residuals(view: View, ax: Axes, model: str | None = None, kind: str = "residual") -> Axes:
-    if kind not in RESIDUALS:
-        raise InputError(f"kind is {kind!r}. Use one of: {', '.join(RESIDUALS)}.")
+    check_choice("kind", kind, RESIDUALS)
     words, frame = view.words, view.detail("residuals")
     saved = list(frame["model"].unique())
     model = model or (view.resolved["selected"] if view.resolved["selected"] in saved else saved[0])

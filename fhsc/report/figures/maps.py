@@ -16,7 +16,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from fhsc.arrays import Bools, Floats
-from fhsc.errors import InputError
+from fhsc.inputs.options import check_choice
 from fhsc.report.figures.style import BLANK, INK, cluster_colours, finish, fold, legend
 from fhsc.report.view import NothingToShow, View
 
@@ -28,8 +28,7 @@ CV_BREAKS = np.array([0.05, 0.1, 0.15, 0.2, 0.3, 0.5])
 
 
 def area_map(view: View, ax: Axes, value: str = "estimate", *, titled: bool = True) -> Axes:
-    if value not in VALUES:
-        raise InputError(f"value is {value!r}. Use one of: {', '.join(VALUES)}.")
+    check_choice("value", value, VALUES)
     words, shapes = view.words, _shapes(view)
     areas = view.areas[view.areas["area"].isin(list(shapes))]
     paths, corners, aspect = _outlines([shapes[area] for area in areas["area"]])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fhsc.errors import InputError
+from fhsc.inputs.options import check_choice
 from fhsc.report.figures.style import BLANK, CATEGORIES, GREY, INK, colours, dots, finish, legend, numbers
 from fhsc.report.summaries import compare, errors_by_estimator, paired_errors, quality_counts
 from fhsc.report.tables import head
@@ -53,8 +53,7 @@ def cv_ratios(view: View, ax: Axes, against: str = "direct") -> Axes:
 
 
 def model_errors(view: View, ax: Axes, measure: str = "rmse") -> Axes:
-    if measure not in ("rmse", "cv"):
-        raise InputError(f"measure is {measure!r}. Use 'rmse' or 'cv'.")
+    check_choice("measure", measure, ("rmse", "cv"))
     primary, accent = colours(view)
     fills = {"direct": GREY, "eblup": "#9fb3c8", "bayes": primary, "published": accent}
     estimators = errors_by_estimator(view)
