@@ -1,6 +1,6 @@
 """The public face of a Bayesian fit."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, partial
 from numbers import Real
 
@@ -34,7 +34,7 @@ class Fit:
     _draws: int
     _seed: int
     _plain: Fitted
-    _adjusted: Adjusted | None = field(default=None)
+    _adjusted: Adjusted | None = None
 
     @property
     def model(self) -> str:

@@ -7,9 +7,9 @@ from fhsc.errors import InputError
 from fhsc.fictavia.country import example, study_text
 
 
-def write_example(folder: str | Path, *, seed: int = 1) -> Path:
+def write_example(folder: str | Path) -> Path:
     """Write areas.csv, areas.geojson and study.toml into `folder`, and return the path of the last."""
-    country = example(seed=seed)
+    country = example()
     counted = country.areas.astype({"sample_size": "Int64", "psu_count": "Int64"})
     texts = {
         "areas.csv": counted.to_csv(index=False, lineterminator="\n"),

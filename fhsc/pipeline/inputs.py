@@ -1,7 +1,7 @@
 """From a study's files to what its models are fitted to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,7 @@ class Prepared:
     covariate_steps: pd.DataFrame | None
     weights: Floats | None
     constraints: Constraints | None
-    survey_counts: Mapping[str, int] | None = field(default=None)
+    survey_counts: Mapping[str, int] | None = None
 
     @property
     def clusters_use_direct(self) -> bool:

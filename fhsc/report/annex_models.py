@@ -18,7 +18,7 @@ MOST_TRACED = 6
 
 def specification(view: View) -> Iterator[Block]:
     words, resolved, settings = view.words, view.resolved, view.study.model
-    models = [name for name in resolved["models"] if name != "stack"]
+    models = resolved["models"]
     yield sentences(words("models.text"), words("models.sc_text") * any("-sc" in name for name in models))
     yield Facts(
         [

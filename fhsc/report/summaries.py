@@ -63,13 +63,9 @@ def errors_by_estimator(view: View) -> list[tuple[str, str, pd.DataFrame]]:
 
 
 def paired_errors(view: View, model: str) -> pd.DataFrame:
-    """A model's EBLUP and Bayesian estimates and errors, area by area, before benchmarking."""
+    """A model's EBLUP and Bayesian errors, area by area, before benchmarking."""
     eblup, bayes = view.raw_fit(model, method="eblup"), view.raw_fit(model)
-    columns = {
-        "mspe": eblup["mse"],
-        "cpmse": bayes["mse"],
-        "gap": (eblup["estimate"] - bayes["estimate"]).abs(),
-    }
+    columns = {"mspe": eblup["mse"], "cpmse": bayes["mse"]}
     return pd.DataFrame(columns).assign(sampled=view.areas["sampled"]).dropna()
 
 
