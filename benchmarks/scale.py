@@ -55,6 +55,7 @@ def write_study(case, folder):
     import numpy as np
 
     from fhsc.fictavia.country import study_settings
+    from fhsc.fictavia.files import toml_text
     from fhsc.fictavia.population import large_table
 
     extra = case.covariates - OWN_COVARIATES
@@ -71,17 +72,7 @@ def write_study(case, folder):
         areas["district_share"] = (totals / np.bincount(district, areas["households"]))[district]
         study["benchmark"]["targets"] = [{"by": "district", "column": "district_share"}]
     areas.to_csv(folder / "areas.csv", index=False)
-    (folder / "study.toml").write_text("\n".join(_toml_pairs(study)), encoding="utf-8")
-
-
-def _toml_pairs(table):
-    return [f"{key} = {_toml(value)}" for key, value in table.items()]
-
-
-def _toml(value):
-    if isinstance(value, dict):
-        return f"{{{', '.join(_toml_pairs(value))}}}"
-    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
+    (folder / "study.toml").write_text(toml_text(study), encoding="utf-8")
 
 
 def launch(*arguments):

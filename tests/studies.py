@@ -1,9 +1,9 @@
 """A small synthetic table and study, with a known truth, for tests of whole runs."""
 
-import json
-
 import numpy as np
 import pandas as pd
+
+from fhsc.fictavia.files import toml_text
 
 
 def small_areas(count=120, sampled=90, seed=0):
@@ -53,12 +53,5 @@ def write_study(folder, areas=None, **changes):
     (small_areas() if areas is None else areas).to_csv(folder / "areas.csv", index=False)
     study = small_study(**changes)
     study["areas"]["file"] = "areas.csv"
-    text = "\n".join(f"{key} = {_toml(value)}" for key, value in study.items())
-    (folder / "study.toml").write_text(text, encoding="utf-8")
+    (folder / "study.toml").write_text(toml_text(study), encoding="utf-8")
     return folder / "study.toml"
-
-
-def _toml(value):
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
-    return "[" + ", ".join(map(_toml, value)) + "]" if isinstance(value, list) else json.dumps(value)

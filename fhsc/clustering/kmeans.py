@@ -15,9 +15,9 @@ def kmeans(points: Floats, mass: Floats, count: int, generator: np.random.Genera
     There must be at least `count` distinct points.
     """
     centred = points - mass @ points / mass.sum()
-    trials = [_lloyd(centred, mass, start, TRIAL_STEPS) for start in _starts(centred, mass, count, generator)]
+    trials = [lloyd(centred, mass, start, TRIAL_STEPS) for start in _starts(centred, mass, count, generator)]
     centres = min(trials, key=lambda trial: trial[0])[1]
-    return _lloyd(centred, mass, centres, MOST_STEPS)[2]
+    return lloyd(centred, mass, centres, MOST_STEPS)[2]
 
 
 def _starts(points: Floats, mass: Floats, count: int, generator: np.random.Generator) -> Floats:
@@ -34,7 +34,7 @@ def _starts(points: Floats, mass: Floats, count: int, generator: np.random.Gener
     return centres
 
 
-def _lloyd(points: Floats, mass: Floats, centres: Floats, steps: int) -> tuple[float, Floats, Ints]:
+def lloyd(points: Floats, mass: Floats, centres: Floats, steps: int) -> tuple[float, Floats, Ints]:
     """The within-cluster sum of squares less a constant, the centres and the labels."""
     from scipy.cluster.vq import vq
 

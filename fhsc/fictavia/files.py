@@ -1,7 +1,9 @@
 """The built-in example as the files that a user would bring."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from fhsc.errors import InputError
 from fhsc.fictavia.country import example, study_text
@@ -24,3 +26,18 @@ def write_example(folder: str | Path) -> Path:
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8", newline="\n")
     return folder / "study.toml"
+
+
+def toml_text(study: Mapping[str, Any]) -> str:
+    """A study of plain values as TOML, for the variants that tests and benchmarks write."""
+    return "\n".join(_pairs(study))
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [f"{key} = {_value(value)}" for key, value in table.items()]
+
+
+def _value(value: object) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pairs(value))} }}"
+    return f"[{', '.join(map(_value, value))}]" if isinstance(value, list) else json.dumps(value)

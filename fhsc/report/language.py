@@ -38,10 +38,10 @@ def load_language(code: str, overrides: Overrides) -> Language:
             f"language is {code!r}, and the report has words for: {', '.join(sorted({*ours, *theirs}))}. "
             f"Use one of those, or add {name} to the folder that [report] templates names."
         )
-    english = _parse("en.toml", ours["en"].read_bytes())
-    phrases = english | (_parse(name, ours[code].read_bytes()) if code in ours else {"locale": code})
+    english = parse_phrases("en.toml", ours["en"].read_bytes())
+    phrases = english | (parse_phrases(name, ours[code].read_bytes()) if code in ours else {"locale": code})
     if name in overrides:
-        given = _parse(name, overrides[name])
+        given = parse_phrases(name, overrides[name])
         _check_phrases(name, given, english)
         reworded = {_stem(key) for key in given}
         phrases = {key: text for key, text in phrases.items() if _stem(key) not in reworded} | given
@@ -54,7 +54,7 @@ def fields(template: str) -> set[str]:
     return {name for _, name, _, _ in Formatter().parse(template) if name is not None}
 
 
-def _parse(name: str, data: bytes) -> dict[str, str]:
+def parse_phrases(name: str, data: bytes) -> dict[str, str]:
     try:
         return dict(_flatten(name, tomllib.loads(decode(name, data))))
     except tomllib.TOMLDecodeError as error:

@@ -12,7 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 from fhsc.clustering import spectral
 from fhsc.clustering.elbow import subsets, within_squares
 from fhsc.clustering.graph import binned_adjacency, similarity_graph
-from fhsc.clustering.kmeans import _lloyd, kmeans
+from fhsc.clustering.kmeans import kmeans, lloyd
 from fhsc.clustering.points import make_points
 from fhsc.clustering.ward import ward_partitions
 
@@ -117,7 +117,7 @@ def test_weighted_kmeans_is_as_tight_as_scikit_learn_on_the_repeated_points(coun
 
 def test_kmeans_refills_an_empty_cluster():
     points, centres = np.array([[0.0], [1.0], [10.0]]), np.array([[0.0], [100.0]])
-    assert _lloyd(points, np.ones(3), centres, 10)[2].tolist() == [0, 0, 1]
+    assert lloyd(points, np.ones(3), centres, 10)[2].tolist() == [0, 0, 1]
 
 
 @pytest.mark.parametrize(("size", "width"), [(60, 1), (200, 3)])

@@ -1,6 +1,4 @@
 import gzip
-import shutil
-import subprocess
 import zipfile
 from datetime import date
 
@@ -15,6 +13,7 @@ from numpy.testing import assert_array_equal
 from fhsc.errors import InputError, collect
 from fhsc.inputs import limits
 from fhsc.inputs.reading import open_table, read_table
+from tests.r_bridge.support import need, run_r
 
 NAN = np.nan
 FRAME = pd.DataFrame(
@@ -191,10 +190,9 @@ saveRDS(1:3, "vector.rds")
 
 
 def test_files_written_by_r(tmp_path):
-    if not shutil.which("Rscript"):
-        pytest.skip("R is not installed")
+    need()
     (tmp_path / "write.R").write_text(R_SCRIPT, encoding="ascii")
-    subprocess.run(["Rscript", "write.R"], cwd=tmp_path, check=True)
+    run_r(tmp_path, "write.R")
     for name in ("plain.rds", "tibble.rds", "one.RData"):
         assert_same(read_table(tmp_path / name))
     table = open_table(tmp_path / "two.RData", sheet="other")

@@ -1,6 +1,8 @@
 """What the tests that need R share."""
 
 import json
+import os
+import subprocess
 from functools import cache
 from pathlib import Path
 
@@ -31,7 +33,7 @@ def model_data(areas=None, *, unit=1.0, formula="x", **options):
 @cache
 def installed():
     with open_r("rscript") as session:
-        return session.versions(["sae", "emdi", "metafor", "reticulate"])
+        return session.versions(["sae", "emdi", "metafor", "reticulate", "survey"])
 
 
 def need(*packages, backend="rscript"):
@@ -43,6 +45,16 @@ def need(*packages, backend="rscript"):
     for package in packages:
         if package not in installed():
             pytest.skip(f"the R package {package} is not installed; `fhsc doctor` gives the line")
+
+
+def run_r(folder, script, *arguments, **environment):
+    """Run a script of this folder there, require it to succeed, and return what it prints."""
+    command = [find_rscript(), script, *arguments]
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | environment, capture_output=True, encoding="utf-8", errors="replace"
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 def hide_r(monkeypatch, folder):

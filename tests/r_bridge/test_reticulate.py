@@ -1,16 +1,13 @@
 """The R example of the manual, run as it stands."""
 
-import os
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
 import fhsc
-from r_bridge.locate import find_rscript
-from tests.r_bridge.support import need, synthetic_areas
+from tests.r_bridge.support import need, run_r, synthetic_areas
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "docs" / "run_study.R"
 STUDY = """
@@ -58,14 +55,6 @@ def test_the_example_gets_the_same_data_frames_as_the_rds_holds(tmp_path):
     fhsc.run(folder / "study.toml", out=tmp_path / "out", report=False)
     before = set(folder.iterdir())
 
-    done = subprocess.run(
-        [find_rscript(), "checks.R", "study.toml"],
-        cwd=folder,
-        env=os.environ | {"RETICULATE_PYTHON": sys.executable},
-        capture_output=True,
-        encoding="utf-8",
-        errors="replace",
-    )
-    assert done.returncode == 0, done.stderr
-    assert "fh-c1" in done.stdout and "eblup" in done.stdout
+    printed = run_r(folder, "checks.R", "study.toml", RETICULATE_PYTHON=sys.executable)
+    assert "fh-c1" in printed and "eblup" in printed
     assert set(folder.iterdir()) == before

@@ -10,14 +10,14 @@ import fhsc
 from fhsc.errors import InputError
 from fhsc.inputs.report_settings import ReportSettings
 from fhsc.report.files import TEMPLATES
-from fhsc.report.language import _parse, check_language, fields, load_language
+from fhsc.report.language import check_language, fields, load_language, parse_phrases
 from fhsc.report.words import CV, PERCENT, SIGNIFICANT, Style, Words
 
 TRANSLATIONS = sorted({path.stem for path in (TEMPLATES / "languages").glob("*.toml")} - {"en"})
 
 
 def own_phrases(code):
-    return _parse(code, (TEMPLATES / "languages" / f"{code}.toml").read_bytes())
+    return parse_phrases(code, (TEMPLATES / "languages" / f"{code}.toml").read_bytes())
 
 
 def words(code, text=None):

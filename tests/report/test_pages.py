@@ -16,7 +16,7 @@ from pypdf import PdfReader
 
 from fhsc.errors import InputError, collect
 from fhsc.report.publish import write_report
-from tests.report.helpers import (
+from tests.report.support import (
     only,
     pdf_text,
     sheet_rows,

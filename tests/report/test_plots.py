@@ -16,7 +16,7 @@ from fhsc.report.figures import estimates, maps, panels
 from fhsc.report.layout import grids
 from fhsc.report.view import View
 from fhsc.report.words import Style
-from tests.report.helpers import with_estimates, with_settings
+from tests.report.support import with_estimates, with_settings
 
 
 def axes():

@@ -9,7 +9,7 @@ from pypdf import PdfReader
 
 from fhsc.errors import InputError, collect
 from fhsc.report.publish import write_report
-from tests.report.helpers import (
+from tests.report.support import (
     numbers_after,
     only,
     pdf_text,

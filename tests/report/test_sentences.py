@@ -9,7 +9,7 @@ import pytest
 from fhsc.report import annex_checks, annex_models, annex_record, chapters, findings
 from fhsc.report.blocks import Table, gather
 from fhsc.report.view import View
-from tests.report.helpers import prose, with_estimates, with_resolved, with_settings
+from tests.report.support import prose, with_estimates, with_resolved, with_settings
 
 
 def with_details(results, **tables):

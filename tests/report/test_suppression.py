@@ -13,7 +13,7 @@ from fhsc.report.blocks import Table, gather
 from fhsc.report.figures.maps import WITHHELD
 from fhsc.report.publish import write_report
 from fhsc.report.view import View
-from tests.report.helpers import numbers_after, only, pdf_text, prose, sheet_rows, with_estimates, with_settings
+from tests.report.support import numbers_after, only, pdf_text, prose, sheet_rows, with_estimates, with_settings
 
 SECRET = 0.987654  # shown to four decimals, it is no other number in the report
 

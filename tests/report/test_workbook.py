@@ -2,7 +2,7 @@ import openpyxl
 
 from fhsc.report.view import View
 from fhsc.report.workbook import write_workbook
-from tests.report.helpers import with_estimates
+from tests.report.support import with_estimates
 
 
 def test_long_names_and_large_numbers_fit_their_columns(bare, tmp_path):

@@ -1,12 +1,9 @@
-import subprocess
-
 import numpy as np
 import pandas as pd
 import rdata
 
 from fhsc.results.rds import write_rds
-from r_bridge.locate import find_rscript
-from tests.r_bridge.support import need
+from tests.r_bridge.support import need, run_r
 
 AREAS = pd.DataFrame(
     {
@@ -49,9 +46,7 @@ def test_r_reads_back_exactly_what_was_written(tmp_path):
     need()
     write_rds({"areas": AREAS, "empty": AREAS[["estimate"]].iloc[:0]}, tmp_path / "results.rds")
     (tmp_path / "read.R").write_text(EXPECTED, encoding="utf-8")
-    command = [find_rscript(), "read.R", "results.rds"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8", errors="replace")
-    assert done.returncode == 0, done.stdout + done.stderr
+    run_r(tmp_path, "read.R", "results.rds")
 
 
 def test_equal_tables_give_equal_files_that_read_without_r(tmp_path):

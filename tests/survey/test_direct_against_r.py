@@ -1,14 +1,12 @@
 """Direct estimates against a live run of R's survey::svyby."""
 
-import shutil
-import subprocess
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from fhsc.errors import collect
 from fhsc.survey.direct import direct_estimates
+from tests.r_bridge.support import need, run_r
 from tests.survey.records import make_records
 
 DESIGNS = [(None, None), ("stratum", None), (None, "psu"), ("stratum", "psu")]
@@ -19,7 +17,6 @@ CASES = [(data, *design, "fail") for data in ("plain", "gaps") for design in DES
     for option in ("adjust", "average", "remove", "certainty")
 ]
 SCRIPT = """
-if (!requireNamespace("survey", quietly = TRUE)) quit(status = 77)
 suppressMessages(library(survey))
 compare <- function(number, data, strata, ids, option) {
   options(survey.lonely.psu = option)
@@ -41,8 +38,7 @@ def records_named(data):
 
 @pytest.fixture(scope="module")
 def r_folder(tmp_path_factory):
-    if (rscript := shutil.which("Rscript")) is None:
-        pytest.skip("R is not installed")
+    need("survey")
     folder = tmp_path_factory.mktemp("svyby")
     for data in {case[0] for case in CASES}:
         records_named(data).to_csv(folder / f"{data}.csv", index=False, encoding="utf-8")
@@ -51,10 +47,7 @@ def r_folder(tmp_path_factory):
         for number, (data, stratum, psu, option) in enumerate(CASES)
     ]
     (folder / "svyby.R").write_text(SCRIPT + "".join(calls), encoding="utf-8")
-    run = subprocess.run([rscript, "svyby.R"], cwd=folder, capture_output=True, check=False)
-    if run.returncode == 77:
-        pytest.skip("R's survey package is not installed")
-    assert run.returncode == 0, run.stderr
+    run_r(folder, "svyby.R")
     return folder
 
 
