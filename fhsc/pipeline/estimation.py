@@ -100,7 +100,7 @@ def estimate(prepared: Prepared) -> Estimation:
         seed=study.seed,
     )
     adjusted = benchmark_all(prepared, fits)
-    finals, named = adjusted or fits, study.model.select
+    finals, named = adjusted or fits, str(study.model.select)
     candidates = {named: finals[named]} if named in MODELS else eligible(study, finals)
     criterion = _criterion(prepared)
     held_out = held_out_densities(prepared, list(fits), region_effect) if prepared.clusters_use_direct else None
