@@ -16,10 +16,10 @@ _R = {
     "other": "conda install -c conda-forge r-base",
 }
 _IN_DEBIAN = frozenset({"metafor", "survey", "reticulate"})
-# Rscript neither asks for a mirror nor makes the personal library, so the line does both.
+# Rscript neither asks for a mirror nor makes the personal library, so the line does both. R's first mirror is global.
 _FROM_CRAN = (
     "lib <- Sys.getenv('R_LIBS_USER'); dir.create(lib, FALSE, TRUE); "
-    "install.packages(c({names}), lib, repos = 'https://cloud.r-project.org')"
+    "chooseCRANmirror(ind = 1, local.only = TRUE); install.packages(c({names}), lib)"
 )
 
 
