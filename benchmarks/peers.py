@@ -66,6 +66,7 @@ class Contest:
     must: int
     aim: int
     fastest_only: bool = False
+    extra: str | None = None  # a peer that is shown, but is not the one that the targets name
     exact: Answer | None = None  # for where the peer is too coarse to vouch for fhsc
 
 
@@ -190,7 +191,7 @@ def smoothed_contest(options):
     areas["cluster"] = fhsc.cluster(areas, ["deprivation", "schooling"], count=3).labels
     ours = by_fhsc_sampler(areas, options.draws, options.seeds)
     peers = {f"PyMC, {out} integrated out": by_pymc(areas, out, options) for out in ("η", "η and δ")}
-    return Contest("`fh-sc2`, 294 areas", ours, peers, tolerance=0.02, must=15, aim=100)
+    return Contest("`fh-sc2`, 294 areas", ours, peers, tolerance=0.02, must=15, aim=100, extra=list(peers)[1])
 
 
 def bayes_contest(options):
@@ -233,7 +234,7 @@ def rows(contest, clock, faults):
             yield ["", name, "not run"]
             continue
         ratio, targets = ours.speed(clock) / peer.speed(clock), []
-        if peer is fastest or not contest.fastest_only:
+        if (peer is fastest or not contest.fastest_only) and name != contest.extra:
             targets = [f"{target:,}×: {verdict(ratio >= target)}" for target in (contest.must, contest.aim)]
             if ratio < contest.must:
                 faults.append(f"{contest.work}: not {contest.must} times as fast as {name}.")

@@ -14,7 +14,7 @@ from fhsc.models.priors import Target
 from fhsc.models.sampling.sample import Sample, sample_hyperparameters
 from fhsc.survey.transforms import Transform
 
-_BLOCK = 60_000  # areas × points in one step of the moments, so that it stays in the cache
+_BLOCK = 15_000  # areas × points in one step of the moments, so that it stays in the cache
 _DRAW_BLOCK = 100_000  # areas × draws in one batch, so that memory does not grow with the draws
 
 # An area's posterior departs from a normal through its cluster's variance. Points are merged into one normal

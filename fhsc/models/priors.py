@@ -58,9 +58,10 @@ class Target:
         sizes = self.layout.sizes
         variance = np.exp(log_variances[:, : self.area_variances])
         if self.model.smoothed:
-            # γ_c = ρ / ((1 − ρ) n_c + ρ) = expit(logit ρ − log n_c)
-            shifted = points[:, -1:] - np.log(sizes)
-            gamma, smoothing = expit(shifted), expit(-shifted)
+            # γ_c = ρ / ((1 − ρ) n_c + ρ) = 1 / (1 + n_c e^(−logit ρ))
+            odds = np.multiply.outer(sizes, np.exp(-points[:, -1])).T
+            gamma = 1 / (1 + odds)
+            smoothing = odds * gamma
             if not self.model.own_variance:
                 variance = variance * (gamma / self.mean_gamma(points)) ** 2
         else:
@@ -71,8 +72,7 @@ class Target:
 
     def log_variances(self, points: Floats) -> Floats:
         """A coordinate t stands for the variance e^t / (1 + e^t / bound), which is e^t where there is no bound."""
-        coordinates = points[:, : self.variances]
-        return np.asarray(coordinates + self._log_headroom(points))
+        return points[:, : self.variances] + self._log_headroom(points)
 
     def log_sigma2(self, points: Floats) -> Floats:
         """log σ² before smoothing, in the data's own units."""
@@ -98,16 +98,17 @@ class Target:
 
     def _log_unsmoothing(self, points: Floats) -> Floats:
         """What takes a log variance to log σ² in the data's own units."""
-        log_units = np.full((len(points), self.area_variances), 2 * np.log(self.layout.scale))
+        log_units = np.full((self.area_variances, len(points)), 2 * np.log(self.layout.scale)).T
         if not self.model.smoothed:
             return log_units
         sizes = self.layout.sizes if self.model.own_variance else self.layout.sizes.mean()
-        return np.asarray(log_units + 2 * np.log1p(sizes * np.exp(-points[:, -1:])))  # 1 / γ = 1 + n e^(−logit ρ)
+        return np.asarray(log_units + 2 * np.log1p(np.multiply.outer(np.atleast_1d(sizes), np.exp(-points[:, -1])).T))
 
     def _log_headroom(self, points: Floats) -> Floats:
         """log(1 − variance / bound), which is also the log Jacobian of the coordinate."""
-        headroom, bounded = np.zeros((len(points), self.variances)), np.flatnonzero(np.isfinite(self._log_bounds))
-        headroom[:, bounded] = log_expit(self._log_bounds[bounded] - points[:, bounded])
+        headroom = np.zeros((self.variances, len(points))).T
+        for axis in np.flatnonzero(np.isfinite(self._log_bounds)):
+            headroom[:, axis] = log_expit(self._log_bounds[axis] - points[:, axis])
         return headroom
 
     def _log_prior(self, points: Floats) -> Floats:
@@ -177,7 +178,8 @@ class Target:
     def _batches(self, points: Floats) -> list[Floats]:
         clusters, nodes, products = self.layout.statistics.products.shape
         step = max(_BATCH // (clusters * max(nodes, products)), 16)
-        return [points[start : start + step] for start in range(0, len(points), step)]
+        # With the draws contiguous, NumPy loops over them and not over the few coordinates.
+        return [np.asfortranarray(points[start : start + step]) for start in range(0, len(points), step)]
 
 
 def _logistic(value: Floats) -> Floats:

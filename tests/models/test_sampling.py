@@ -33,9 +33,9 @@ def test_poor_sample_is_extended(monkeypatch):
     good = fit(areas, "fh-c1")
     placement = proposals.AlongRidge._placement
 
-    def misplaced(self, axis, points):
-        mode, scale = placement(self, axis, points)
-        return mode + 2 * scale, scale
+    def misplaced(self, points):
+        mode, scale = placement(self, points)
+        return mode[: len(scale)] + 2 * scale, scale
 
     monkeypatch.setattr(proposals.AlongRidge, "_placement", misplaced)
     poor = fit(areas, "fh-c1")

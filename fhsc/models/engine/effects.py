@@ -20,6 +20,8 @@ from fhsc.models.catalogue import Model
 from fhsc.models.engine.layout import Layout
 from fhsc.models.engine.systems import System, common_system, own_system, smoothed_system
 
+_SMALL, _MANY = 12, 200
+
 
 @dataclass(frozen=True, eq=False)
 class Hyperparameters:
@@ -133,11 +135,26 @@ def _factorise(precision: Floats) -> tuple[Floats, Floats]:
     """The Cholesky factor of [[P, b], [bᵀ, yᵀWy + 1]], and log det P + yᵀWy − bᵀP⁻¹b + 1."""
     precision[..., -1, -1] += 1.0  # keeps a perfect fit positive definite, and only shifts the constant
     try:
-        lower = np.linalg.cholesky(precision)
+        lower = _cholesky(precision)
     except np.linalg.LinAlgError:  # rounding, at a draw far out in a tail
-        lower = np.linalg.cholesky(precision * (1 + 1e-8 * np.eye(precision.shape[-1])))
+        lower = np.linalg.cholesky(precision * (1 + 1e-8 * np.eye(precision.shape[-1]))).astype(np.float64)
     pivots = np.diagonal(lower, axis1=-2, axis2=-1)
-    return lower.astype(np.float64, copy=False), 2 * np.log(pivots[..., :-1]).sum(axis=-1) + pivots[..., -1] ** 2
+    return lower, 2 * np.log(pivots[..., :-1]).sum(axis=-1) + pivots[..., -1] ** 2
+
+
+def _cholesky(matrices: Floats) -> Floats:
+    """LAPACK takes the matrices one by one. Many small ones are quicker side by side, a column at a time."""
+    size = matrices.shape[-1]
+    if size > _SMALL or matrices.size < _MANY * size**2:
+        return np.linalg.cholesky(matrices).astype(np.float64, copy=False)
+    given = np.moveaxis(matrices, (-2, -1), (0, 1))
+    lower = np.zeros(given.shape)
+    for column in range(size):
+        rest = given[column:, column] - np.einsum("ik...,k...->i...", lower[column:, :column], lower[column, :column])
+        if not rest[0].min() > 0:
+            raise np.linalg.LinAlgError
+        np.divide(rest, np.sqrt(rest[0]), out=lower[column:, column])
+    return np.moveaxis(lower, (0, 1), (-2, -1))
 
 
 def _root_and_mean(lower: Floats) -> tuple[Floats, Floats]:

@@ -72,27 +72,28 @@ class AlongRidge:
         dimension = self._ridge.modes.shape[1]
         strata = rng.permuted(np.tile(np.arange(count), (dimension, 1)), axis=1)  # a Latin hypercube
         levels = (strata + rng.random(strata.shape)) / count
-        points = np.empty((count, dimension))
+        points = np.empty((dimension, count)).T
         if self._rho is not None:
             points[:, -1] = self._rho.quantile(levels[-1])
-        for axis, shape in enumerate(self._shapes):
-            mode, scale = self._placement(axis, points)
+        for axis, (shape, mode, scale) in enumerate(zip(self._shapes, *self._placement(points), strict=False)):
             points[:, axis] = mode + scale * shape.quantile(levels[axis])
         return points
 
     def log_density(self, points: Floats) -> Floats:
         density = np.zeros(len(points)) if self._rho is None else self._rho.log_density(points[:, -1])
-        for axis, shape in enumerate(self._shapes):
-            mode, scale = self._placement(axis, points)
+        for axis, (shape, mode, scale) in enumerate(zip(self._shapes, *self._placement(points), strict=False)):
             density += shape.log_density((points[:, axis] - mode) / scale) - np.log(scale)
         return density
 
-    def _placement(self, axis: int, points: Floats) -> tuple[Floats, Floats]:
-        modes, scales = self._ridge.modes, self._ridge.scales
+    def _placement(self, points: Floats) -> tuple[Floats, Floats]:
+        """Each variance's (rows) mode and scale at the points' ρ."""
+        modes, scales = self._ridge.modes.T, self._ridge.scales.T
         if self._rho is None:
-            return modes[:, axis], scales[:, axis]
-        at, knots = points[:, -1], modes[:, -1]
-        return np.interp(at, knots, modes[:, axis]), np.interp(at, knots, scales[:, axis])
+            return modes, scales
+        place = np.interp(points[:, -1], modes[-1], np.arange(modes.shape[1]))
+        left = np.minimum(place.astype(np.intp), modes.shape[1] - 2)
+        modes, scales = (t.take(left, axis=1) + np.diff(t).take(left, axis=1) * (place - left) for t in (modes, scales))
+        return modes, scales
 
 
 @dataclass(frozen=True, eq=False)

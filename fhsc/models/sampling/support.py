@@ -39,7 +39,7 @@ class Support:
 
 def summaries(target: Target, points: Floats, weights: Floats) -> Floats:
     """Functions of the hyperparameters in which an area's conditional mean and variance are nearly linear."""
-    variances = np.exp(target.log_variances(points))
+    variances = np.exp(target.log_variances(np.asfortranarray(points)))
     variances /= weights @ variances
     bounded, extra = variances / (1 + variances), [variances]
     if target.model.smoothed:
