@@ -5,8 +5,8 @@ import subprocess
 import tempfile
 import threading
 from collections import deque
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -23,6 +23,19 @@ _SOURCES = (_FOLDER / "tasks.R", _FOLDER / "fay_herriot.R")
 _ANSWERED = "r_bridge: answered"
 
 
+@contextmanager
+def _library_path_kept() -> Iterator[None]:
+    """Starting R adds the system's libraries to this path, where a later child Python finds the wrong libpython."""
+    name = "LD_LIBRARY_PATH"
+    before = os.environ.get(name)
+    try:
+        yield
+    finally:
+        os.environ[name] = before or ""  # R sets it behind Python's back too, so set it even to remove it
+        if before is None:
+            del os.environ[name]
+
+
 class Rpy2:
     """R inside this process."""
 
@@ -30,7 +43,8 @@ class Rpy2:
 
     def __init__(self) -> None:
         with self._lock:
-            from rpy2 import robjects
+            with _library_path_kept():
+                from rpy2 import robjects
 
             self._robjects = robjects
             with robjects.default_converter.context():

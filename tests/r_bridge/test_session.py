@@ -92,3 +92,14 @@ def test_no_r(monkeypatch, tmp_path):
 def test_the_bridge_loads_neither_fhsc_nor_rpy2():
     code = "import sys, r_bridge.fay_herriot, r_bridge.install; print({'fhsc', 'rpy2'} & set(sys.modules))"
     assert python(code) == "set()"
+
+
+def test_starting_r_leaves_the_library_path_of_child_processes_alone():
+    need(backend="rpy2")
+    show = "import os; print(os.environ.get('LD_LIBRARY_PATH'))"
+    code = (
+        "import subprocess, sys; from r_bridge.session import open_r\n"
+        "with open_r('rpy2') as session: session.versions(['stats'])\n"
+        f"subprocess.run([sys.executable, '-c', {show!r}], check=True)"
+    )
+    assert python(code) == python(show)
