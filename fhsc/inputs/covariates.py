@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fhsc.arrays import Bools, Floats
-from fhsc.errors import InputError, some
+from fhsc.errors import InputError, collect, some
 from fhsc.inputs.groups import group_codes
 from fhsc.inputs.table import Table
 from fhsc.inputs.terms import MAX_COEFFICIENTS, Covariate
@@ -62,7 +62,8 @@ def _holds_groups(table: Table, column: str) -> bool:
     """Whether a column is text or codes such as 05, rather than numbers, with or without stray words."""
     if table.is_numeric(column):
         return False
-    levels = table.codes(column)[1]
+    with collect():  # respelt labels are reported once they are known to be groups
+        levels = table.codes(column)[1]
     if table.frame[column].dtype.name == "category" or all(level.isdecimal() for level in levels):
         return True
     return 2 * sum(bool(_NUMBER.fullmatch(level)) for level in levels) <= len(levels)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fhsc.arrays import Ints
-from fhsc.errors import some, warn
+from fhsc.errors import collect, some, warn
 from fhsc.inputs.table import Table
 
 
@@ -15,10 +15,12 @@ def spelling_key(label: str) -> str:
 
 def group_codes(table: Table, column: str) -> tuple[Ints, list[str]]:
     """Each row's group and the groups' labels. Spellings of one label join under the commonest."""
-    codes, labels = table.codes(column, complete=True)
+    with collect():  # it would call different the labels that are about to be joined
+        codes, labels = table.codes(column, complete=True)
     spellings: dict[str, list[int]] = {}
     for code, label in enumerate(labels):
         spellings.setdefault(spelling_key(label), []).append(code)
+    table.warn_of_respellings(table.find(column), [labels[members[0]] for members in spellings.values()])
     if len(spellings) == len(labels):
         return codes, labels
     counts = np.bincount(codes, minlength=len(labels))

@@ -82,7 +82,7 @@ class Table:
         if complete:
             self._require(name, codes < 0)
         if len(labels) <= min(len(codes) / 2, 20_000):  # a column of groups, and not of names
-            self._warn_of_respellings(name, labels)
+            self.warn_of_respellings(name, labels)
         return codes, labels
 
     def labels(self, name: str, *, complete: bool = False) -> NDArray[np.object_]:
@@ -124,7 +124,7 @@ class Table:
         if absent.any():
             raise self.fault(name, absent, "the value is missing", "Fill it in, or remove the row.")
 
-    def _warn_of_respellings(self, name: str, labels: list[str]) -> None:
+    def warn_of_respellings(self, name: str, labels: list[str]) -> None:
         first: dict[str, str] = {}
         pairs = [(first.setdefault(loose_key(label), label), label) for label in labels]
         if twins := [f"'{one}' / '{other}'" for one, other in pairs if one != other]:

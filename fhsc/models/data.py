@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from fhsc.arrays import Bools, Floats, Ints
 from fhsc.errors import InputError, some, warn
 from fhsc.inputs.formula import check_response, design_matrix
+from fhsc.inputs.groups import group_codes
 from fhsc.inputs.table import Table
 from fhsc.survey.gvf import binomial_variance
 from fhsc.survey.transforms import Transform, choose_transform
@@ -154,7 +155,7 @@ def _groups(table: Table, given: "Column | None", role: str) -> tuple[Ints, tupl
     if given is None:
         return np.zeros(len(table.frame), dtype=np.intp), ()
     holder, name = column(table, given, role)
-    codes, labels = holder.codes(name, complete=True)
+    codes, labels = group_codes(holder, name)
     return codes, tuple(labels)
 
 

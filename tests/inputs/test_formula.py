@@ -86,8 +86,9 @@ def test_padded_codes_and_categories_are_factors_and_numbers_in_text_are_numbers
 
 
 def test_spellings_of_one_level_join():
-    with pytest.warns(FhscWarning, match="'NORTH' = 'north'"):
+    with pytest.warns(FhscWarning, match="'NORTH' = 'north'") as caught:
         result = design("zone", zone=["NORTH", *FRAME.zone[1:]])
+    assert not [item for item in caught if "different groups" in str(item.message)]
     np.testing.assert_array_equal(result.matrix, design("zone").matrix)
 
 
