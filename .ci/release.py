@@ -39,6 +39,8 @@ def try_out(kind: str, built: Path) -> None:
         subprocess.run([scripts / "fhsc", "demo", "--out", "año 1"], check=True, cwd=folder)
         if absent := [output for output in OUTPUTS if not (folder / "año 1" / output).is_file()]:
             sys.exit(f"{kind}: the example did not write {', '.join(absent)}")
+        if (folder / "año 1" / "report.pdf").read_bytes().count(b"/Subtype /Image") < 10:
+            sys.exit(f"{kind}: the report has lost its figures")
     print(f"{kind}: installed, and the example ran")
 
 

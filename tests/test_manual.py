@@ -24,7 +24,7 @@ def test_the_tutorial_runs_from_records_to_a_pdf(tmp_path, monkeypatch):
             Path("study.toml").write_text(code, encoding="utf-8")
         else:
             exec(code, session)
-    assert "internet access" in PdfReader("out/report.pdf").pages[0].extract_text()
+    assert "internet access" in " ".join(PdfReader("out/report.pdf").pages[0].extract_text().split())
     assert session["true_mse"]["estimate"] < 0.7 * session["true_mse"]["direct"]
     whole = session["results"].models.query("model == 'fh-sc2' and benchmarked")["estimate"]
     np.testing.assert_allclose(session["final"].estimates["estimate"], whole, atol=0.005)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fhsc
-from tests.r_bridge.support import need, run_r, synthetic_areas
+from tests.r_bridge.support import installed, need, run_r, synthetic_areas
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "docs" / "run_study.R"
 STUDY = """
@@ -44,6 +44,8 @@ stopifnot(
 @pytest.mark.filterwarnings("ignore::fhsc.errors.FhscWarning")
 def test_the_example_gets_the_same_data_frames_as_the_rds_holds(tmp_path):
     need("reticulate")
+    if sys.version_info >= (3, 12) and tuple(map(int, installed()["reticulate"].split(".")[:2])) <= (1, 28):
+        pytest.skip("this reticulate imports `imp`, which Python 3.12 removed")
     folder = tmp_path / "study"
     folder.mkdir()
     numbers = range(1, 61)
