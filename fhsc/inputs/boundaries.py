@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ class Boundaries:
     without_shape: tuple[str, ...] = ()  # in the table, and not on the map
     without_area: tuple[str, ...] = ()  # on the map, and not in the table
 
-    @property
+    @cached_property
     def projected(self) -> bool:
         """Whether the coordinates run beyond any longitude and latitude, and so are planar already."""
         outlines = (polygon[0] for shape in self.shapes.values() for polygon in shape)

@@ -1,6 +1,6 @@
 """Maps in classes, on scales that the direct and the published values share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -16,6 +16,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from fhsc.arrays import Bools, Floats
+from fhsc.inputs.boundaries import Boundaries
 from fhsc.inputs.options import check_choice
 from fhsc.report.figures.style import BLANK, INK, cluster_colours, finish, fold, legend
 from fhsc.report.view import NothingToShow, View
@@ -29,9 +30,9 @@ CV_BREAKS = np.array([0.05, 0.1, 0.15, 0.2, 0.3, 0.5])
 
 def area_map(view: View, ax: Axes, value: str = "estimate", *, titled: bool = True) -> Axes:
     check_choice("value", value, VALUES)
-    words, shapes = view.words, _shapes(view)
-    areas = view.areas[view.areas["area"].isin(list(shapes))]
-    paths, corners, aspect = _outlines([shapes[area] for area in areas["area"]])
+    words, boundaries = view.words, _boundaries(view)
+    areas = view.areas[view.areas["area"].isin(list(boundaries.shapes))]
+    paths, corners, aspect = _outlines(boundaries, areas["area"])
     unsampled = ~areas["sampled"].to_numpy(bool)
     if value == "cluster":
         palette = cluster_colours(view)
@@ -64,16 +65,17 @@ def area_map(view: View, ax: Axes, value: str = "estimate", *, titled: bool = Tr
 
 def proportions(view: View) -> float:
     """The map's height over its width."""
-    _, corners, aspect = _outlines(list(_shapes(view).values()))
+    boundaries = _boundaries(view)
+    _, corners, aspect = _outlines(boundaries, boundaries.shapes)
     width, height = corners[1] - corners[0]
     return float(aspect * height / width)
 
 
-def _shapes(view: View) -> Mapping[str, list[list[Floats]]]:
+def _boundaries(view: View) -> Boundaries:
     boundaries = view.results.boundaries
     if boundaries is None or not boundaries.shapes:
         raise NothingToShow("The results have no boundaries. Add a [map] table to the study.")
-    return boundaries.shapes
+    return boundaries
 
 
 def _inside(path: Path) -> tuple[float, float, float]:
@@ -132,11 +134,11 @@ def _breaks(view: View) -> Floats:
     return breaks
 
 
-def _outlines(shapes: Sequence[list[list[Floats]]]) -> tuple[list[Path], Floats, float]:
+def _outlines(boundaries: Boundaries, areas: Iterable[str]) -> tuple[list[Path], Floats, float]:
     """A path for each area, the corners of them all, and the aspect that keeps their shape."""
-    rings = [[ring for polygon in shape for ring in polygon] for shape in shapes]
+    rings = [[ring for polygon in boundaries.shapes[area] for ring in polygon] for area in areas]
     points = np.concatenate([ring for area in rings for ring in area])
-    degrees = bool(np.abs(points[:, 0]).max() <= 360 and np.abs(points[:, 1]).max() <= 90)
+    degrees = not boundaries.projected
     if degrees and np.ptp(points[:, 0]) > 180 > np.ptp(points[:, 0] % 360):  # across the date line
         points[:, 0] %= 360
     sizes = np.array([len(ring) for area in rings for ring in area])
