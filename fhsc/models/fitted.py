@@ -102,8 +102,7 @@ class Fitted:
         for number, (_, part) in zip(counts, self.parts, strict=True):
             chances = part.sample.support.weights
             points = rng.choice(len(chances), size=number, p=chances)
-            for place, mean, gap in part.draws(points, rng):
-                gamma = part.areas.hyper.gamma[points[place]] if part.target.model.smoothed else None
+            for _, mean, gap, gamma in part.draws(points, rng):
                 yield self._batch(np.full(gap.shape[1], 1 / count), mean + gap, gamma)
 
     def balanced_draws(self, rng: np.random.Generator) -> Iterator[Draws]:
@@ -118,8 +117,7 @@ class Fitted:
                 repeats = np.maximum(np.round(_PAIRS * chances), 1).astype(np.intp)
                 points = np.repeat(np.arange(len(chances)), repeats)
                 weights = (chances / repeats)[points] / 2
-            for place, mean, gap in part.draws(points, rng):
-                gamma = part.areas.hyper.gamma[points[place]] if part.target.model.smoothed else None
+            for place, mean, gap, gamma in part.draws(points, rng):
                 yield self._batch(weights[place], mean + gap, gamma)
                 yield self._batch(weights[place], mean - gap, gamma)
 

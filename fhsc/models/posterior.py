@@ -41,8 +41,8 @@ class Posterior:
     loo_residual: Floats
     loo_sd: Floats
 
-    def draws(self, points: Ints, rng: np.random.Generator) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Batches of draws at these points of the support: their place, conditional means and gaps from those."""
+    def draws(self, points: Ints, rng: np.random.Generator) -> Iterator[tuple[slice, Floats, Floats, Floats | None]]:
+        """Batches of draws at these points of the support: their place, conditional means, gaps from those, and γ_c."""
         layout = self.target.layout
         size = max(len(layout.y), self.areas.effects.shared[0].size)
         step = max(_DRAW_BLOCK // size, 16)
@@ -53,6 +53,7 @@ class Posterior:
                 place,
                 layout.restore(layout.location + layout.scale * mean),
                 layout.restore(layout.scale * gap),
+                self.areas.hyper.gamma[points[place]] if self.target.model.smoothed else None,
             )
 
     def conditional_means(self) -> Floats:

@@ -35,11 +35,12 @@ def wants_region_effect(study: Study, data: ModelData) -> bool:
     setting = study.model.region_effect
     if setting is False or data.region is None or (setting == "auto" and study.model.priors == "paper"):
         return False
-    reason = region_obstacle(data)
-    if reason is not None and setting is True:
-        emit(reason)
-    if reason is not None or setting is True:
-        return reason is None
+    if reason := region_obstacle(data):
+        if setting is True:
+            emit(reason)
+        return False
+    if setting is True:
+        return True
     with collect():
         without, with_effect = (refit(study, data, ["fh"], effect)["fh"] for effect in (False, True))
     return bool(loo_log_densities(with_effect).sum() > loo_log_densities(without).sum())

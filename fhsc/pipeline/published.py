@@ -55,11 +55,11 @@ def region_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.
     data, weights, threshold = prepared.data, prepared.weights, prepared.study.model.threshold
     if weights is None:
         return None
-    gaps = joint.gaps
+    matrix, gaps = aggregates(prepared), joint.gaps
     if estimation.bootstrap is not None:
         levels = (np.arange(gaps.shape[1]) + 0.5) / gaps.shape[1]
         gaps = np.sqrt(estimation.bootstrap.aggregate_mse)[:, None] * ndtri(levels)
-    columns = aggregate_columns(aggregates(prepared), estimation.plain, estimation.final.estimate, gaps)
+    columns = aggregate_columns(matrix, estimation.plain, estimation.final.estimate, gaps)
     estimate = columns["estimate"]
 
     def totals(values: Floats) -> Floats:
@@ -78,7 +78,7 @@ def region_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.
         }
     )
     if threshold is not None:
-        before = aggregates(prepared) @ estimation.plain.estimate
+        before = matrix @ estimation.plain.estimate
         table["exceedance"] = exceedance(
             lambda limits: (gaps > (limits - before)[:, None]).mean(axis=1), threshold, estimate - before
         )
