@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from fhsc.api.studies import SharedRecords, as_study, execute
-from fhsc.errors import InputError, Notice, collect, emit
+from fhsc.errors import InputError, Notice, collect, emit, quietly
 from fhsc.results.csv_files import write_csv
 from fhsc.results.destination import Destination, FileInUse, input_paths
 from fhsc.results.indicator_folders import SUMMARY
@@ -192,7 +192,7 @@ def _inputs_within(folder: Path, files: Sequence[Path]) -> list[Path]:
 
 def _run_one(job: Job, *, report: bool, spared: Sequence[Path]) -> dict[str, Any]:
     start = time.perf_counter()
-    with collect():  # the warnings are in the study's own run.json and report
+    with quietly():  # the warnings are in the study's own run.json and report
         try:
             settings = job.settings or as_study(job.file or job.label, None)[0]
             results = execute(

@@ -18,7 +18,7 @@ NoReport = Annotated[bool, typer.Option("--no-report", help="Write the tables on
 def messages() -> Iterator[None]:
     """Show warnings as they come, and bad input as a message with exit status 2."""
     try:
-        with collect(echo=lambda notice: say(f"Warning: {notice.message}")):
+        with collect(echo=lambda notice: say(f"Warning: {notice}")):
             yield
     except (InputError, OSError) as error:
         say(f"Error: {error}")

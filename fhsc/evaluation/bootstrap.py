@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from fhsc.errors import collect
+from fhsc.errors import quietly
 from fhsc.models.catalogue import YARDSTICK, fit_models
 from fhsc.models.data import ModelData
 from fhsc.models.fitted import Fitted
@@ -54,7 +54,7 @@ def bootstrap(
     totals = np.zeros(aggregates.shape[0])
     probed = np.lexsort((*data.design.T, data.variance))[:: max(len(data.y) // _PROBED_AREAS, 1)]
     probes = np.empty((replicates, len(probed)))
-    with collect():
+    with quietly():
         # The priors are the default ones, since the paper's would inflate the variance of a proportion.
         source_options = replace(options, priors="default", draws=FitOptions.draws)
         source = fit_models(source_data, [YARDSTICK], source_options)[YARDSTICK]

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, quietly
 from fhsc.files.table import Table
 from fhsc.models.data import ModelData
 from fhsc.models.eblup.fit import fit_eblup
@@ -34,7 +34,7 @@ def select_covariates(
 
     @cache
     def bic(chosen: frozenset[str]) -> float:
-        with collect():
+        with quietly():
             try:
                 return fit_eblup(with_terms(chosen), method="ml").bic
             except InputError:  # collinear with the terms already in, or one too many for the sampled areas

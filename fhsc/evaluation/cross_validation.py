@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from scipy.special import logsumexp
 
-from fhsc.errors import collect
+from fhsc.errors import quietly
 from fhsc.models.data import ModelData
 from fhsc.models.fitted import Fitted
 from fhsc.models.marginals import Marginals
@@ -26,7 +26,7 @@ def held_out_densities(
     fold = np.full(len(data.y), -1)
     fold[order] = rng.permutation(len(order)) % _FOLDS
     densities: dict[str, Floats] = defaultdict(lambda: np.full(len(data.y), np.nan))
-    with collect():
+    with quietly():
         for held in (fold == number for number in range(min(_FOLDS, len(order)))):
             held &= ~_indispensable(data, held)
             for name, fit in refit(data.without(held)).items():

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from fhsc.errors import collect, first_few, warn
+from fhsc.errors import first_few, quietly, warn
 from fhsc.files.codes import AliasedCodes
 from fhsc.files.table import Table
 from fhsc.files.value_labels import codes_in_labels
@@ -34,7 +34,7 @@ def group_codes(table: Table, column: str) -> tuple[Ints, list[str]]:
 
 def stored_groups(table: Table, column: str) -> tuple[Ints, list[str]]:
     """Like `group_codes`, but with the stored codes for labels."""
-    with collect():  # it would call different the labels that are about to be joined
+    with quietly():  # it would call different the labels that are about to be joined
         codes, labels = table.stored_codes(column, complete=True)
     words = table.words(column)
     shown = [words.get(label, label) for label in labels]

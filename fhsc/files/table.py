@@ -19,9 +19,9 @@ from fhsc.values import Bools, Floats, Ints
 
 
 class CellError(InputError):
-    """A fault in some cells of a column, which `rows` marks."""
+    """A fault in some cells of a column, which `marked` picks out of the table."""
 
-    rows: Bools
+    marked: Bools
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,17 +176,18 @@ class Table:
             column = column.convert_dtypes()
         return self.with_column(name, column.mask(rows).array)
 
-    def fault(self, name: str, rows: Bools, problem: str, remedy: str) -> InputError:
+    def row_labels(self, rows: Bools) -> NDArray[Any]:
+        """What the user calls these rows: their numbers in the file, or their labels in a frame's index."""
+        return np.asarray(self.frame.index[rows] if self.rows is None else self.rows[rows])
+
+    def fault(self, name: str, rows: Bools, problem: str, remedy: str, code: str = "bad_value") -> InputError:
         """The error to raise for these rows of a column."""
-        positions = np.flatnonzero(rows)
-        shown = positions[:8]
-        listed = first_few(self.frame.index[shown] if self.rows is None else self.rows[shown])
-        if len(positions) > len(shown):
-            listed += f", … (+{len(positions) - len(shown)})"
-        where = f", {'row' if len(positions) == 1 else 'rows'} {listed}" if len(positions) else ""
+        labels = self.row_labels(np.asarray(rows))
+        where = f", {'row' if len(labels) == 1 else 'rows'} {first_few(labels)}" if len(labels) else ""
         header = next(iter(spellings(str(name), self.frame.columns.tolist())), name)
-        error = CellError(f"{self.source}, column '{header}'{where}: {problem.rstrip('.')}. {remedy}")
-        error.rows = rows
+        message = f"{self.source}, column '{header}'{where}: {problem.rstrip('.')}."
+        error = CellError(message, code=code, file=self.source, column=header, rows=labels, remedy=remedy)
+        error.marked = rows
         return error
 
     def _require(self, name: str, absent: Bools) -> None:

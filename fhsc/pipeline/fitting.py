@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from fhsc.errors import InputError, collect, emit, warn
+from fhsc.errors import InputError, emit, quietly, warn
 from fhsc.evaluation.criteria import loo_log_densities
 from fhsc.models.catalogue import MODELS, YARDSTICK, fit_models
 from fhsc.models.data import ModelData
@@ -82,7 +82,7 @@ def _wants_region_effect(study: Study, data: ModelData, options: FitOptions) -> 
         return False
     if setting is True or data.timeline is not None:
         return True
-    with collect():
+    with quietly():
         without, with_effect = (
             fit_models(data, [YARDSTICK], replace(options, region_effect=effect, draws=REFIT_DRAWS))[YARDSTICK]
             for effect in (False, True)

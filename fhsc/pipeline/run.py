@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import collect, current_listener
+from fhsc.errors import collect, current_listener, quietly, screening
 from fhsc.evaluation.joint import summarise_draws
 from fhsc.evaluation.quality import Rule, quality_rule
 from fhsc.models.catalogue import MODELS
@@ -37,10 +37,12 @@ def run_study(
     """Run a study in memory. Every input is read and checked before any model is fitted."""
     step = steps or Steps()
     with collect(echo=current_listener()) as notices:
-        with step("prepare"):
+        with step("prepare"), screening(study.accept):
             assets = read_assets(study)
             prepared = prepare_study(study, areas=areas, survey=survey)
-            rule = quality_rule(prepared.study.indicator, **study.quality.model_dump(exclude={"suppress"}))
+            rule = quality_rule(
+                prepared.study.indicator, **study.quality.model_dump(include={"rule", "caution", "unreliable"})
+            )
             period = reported_period(prepared)
             alone, rows = (
                 (prepared, None) if period is None or not prepared.data.timeline else in_period(prepared, period)
@@ -102,7 +104,7 @@ def _against_r(estimation: Estimation) -> tuple[pd.DataFrame, dict[str, object]]
     prepared = estimation.prepared
     targets = prepared.study.benchmark.targets if prepared.study.benchmark else ()
     same_scale = prepared.data.link == prepared.data.as_normal().link
-    with collect():  # the EBLUPs were fitted once already, with their warnings
+    with quietly():  # the EBLUPs were fitted once already, with their warnings
         check = compare_with_r(
             prepared.data.as_normal(),
             method=prepared.study.model.eblup,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.benchmarking.adjust import Final
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, quietly
 from fhsc.models.catalogue import MODELS, refit_models
 from fhsc.models.fitted import STACK, Fitted, mix
 from fhsc.models.marginals import coefficient_of_variation
@@ -55,7 +55,7 @@ def _final(prepared: Prepared, fitted: Fitted) -> Final:
 
 def _refitted(estimation: Estimation, weights: Mapping[str, float], method: str) -> Fitted:
     prepared = estimation.prepared
-    with collect():
+    with quietly():
         _, data = model_data(prepared.study, prepared.areas, prepared.formula, method)
         data = replace(data, **{name: getattr(prepared.data, name) for name in _UNCHANGED})
         return mix(refit_models(data, weights, replace(estimation.options, draws=REFIT_DRAWS)), weights)

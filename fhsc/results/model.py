@@ -153,7 +153,7 @@ def assemble(
 def with_notices(results: Results, notices: Iterable[Notice], seconds: Mapping[str, float]) -> Results:
     """The same results, with these further warnings and times on record."""
     known = list(results.run.get("notices", []))
-    known += [item for item in map(asdict, notices) if item not in known]
+    known += [item for item in (asdict(new) | {"rows": list(new.rows)} for new in notices) if item not in known]
     seconds = {**results.run.get("seconds", {}), **seconds}
     additions = {"warnings": [item["message"] for item in known], "notices": known, "seconds": seconds}
     return replace(results, run={**results.run, **additions})

@@ -11,7 +11,7 @@ import pandas as pd
 
 from fhsc.benchmarking.targets import read_weights
 from fhsc.clustering.partition import Clustering
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, quietly
 from fhsc.files.boundaries import Boundaries
 from fhsc.files.table import Table
 from fhsc.models.timeline import Timeline
@@ -140,7 +140,7 @@ def design_study(
     else:
         known = _variances(table, truth, values * denominator, variance, cv) / denominator**2
         design = SurveyDesign(values, chance, variance=known, bounds=RANGES[study.indicator], rotation=rotation)
-    with collect():  # surveying every area shows the study's own errors, and none due to an unlucky sample
+    with quietly():  # surveying every area shows the study's own errors, and none due to an unlucky sample
         complete = draw_survey(replace(design, chance=np.ones(len(chance))), replicate_generator(study.seed, 0))
         prepared = prepare_areas(study, surveyed(areas, complete), boundaries=boundaries, explore=False)
     options = {

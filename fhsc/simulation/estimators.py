@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import qr
 
-from fhsc.errors import collect
+from fhsc.errors import quietly
 from fhsc.evaluation.comparison import model_weights
 from fhsc.evaluation.criteria import loo_log_densities
 from fhsc.models.catalogue import MODELS
@@ -65,7 +65,7 @@ def yardstick(data: ModelData, survey: pd.DataFrame) -> Estimator:
         arcsine = LINKS["arcsine"]
         variance = np.where(np.isnan(size), np.inf, 1 / (4 * size))
         data = replace(data, y=arcsine.forward(direct), variance=variance, link=arcsine)
-    with collect():  # its warnings are not the study's
+    with quietly():  # its warnings are not the study's
         table = fit_eblup(data).estimates
         if data.region is not None and (dummies := _region_dummies(data)).size:
             terms = (*data.terms, *(f"region {number}" for number in range(dummies.shape[1])))

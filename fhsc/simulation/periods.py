@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import collect
+from fhsc.errors import quietly
 from fhsc.evaluation.joint import summarise_draws
 from fhsc.models.marginals import NORMAL_REACH
 from fhsc.pipeline.aggregates import aggregates
@@ -48,7 +48,7 @@ def period_scores(
 def _fitted_alone(prepared: Prepared, period: int) -> tuple[Estimator, Ints]:
     """What the study's models would publish from one period's rows, under its targets; and those rows."""
     alone, rows = in_period(prepared, period)
-    with collect():  # its warnings are not the study's
+    with quietly():  # its warnings are not the study's
         return published_estimator(ALONE, estimate(alone)), rows
 
 

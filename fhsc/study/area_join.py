@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError, collect, first_few, warn
+from fhsc.errors import InputError, first_few, quietly, warn
 from fhsc.files.codes import loose_key
 from fhsc.files.table import Table
 from fhsc.files.words import spellings
@@ -201,7 +201,7 @@ def _settle_clash(tables: list[JoinedTable], column: str, *, first_wins: bool) -
 
 def _comparable(table: Table, column: str) -> "pd.Series[str]":
     """A column in a form that is the same however a file writes it."""
-    with collect():  # the copy that is kept is read again, with its warnings
+    with quietly():  # the copy that is kept is read again, with its warnings
         if table.is_numeric(column):
             return pd.Series(table.numbers(column)).map(lambda value: loose_key(f"{value:.12g}"), na_action="ignore")
         return pd.Series(table.names(column), dtype=object).map(loose_key, na_action="ignore")

@@ -27,13 +27,13 @@ def question_rows(study: Study, table: Table, areas: pd.DataFrame) -> None:
 
 def refuse_totals(study: Study, table: Table, areas: pd.DataFrame, error: CellError) -> None:
     """If the rows at fault all seem to be totals, say so: a national row has no region, and needs none."""
-    if len(error.rows) != len(areas) or not error.rows.any():
+    if len(error.marked) != len(areas) or not error.marked.any():
         return
-    if areas["area"][error.rows].isin(areas["area"][_totals(study, table, areas)]).all():  # in whichever period
+    if areas["area"][error.marked].isin(areas["area"][_totals(study, table, areas)]).all():  # in whichever period
         code = _code_column(study, table)
         raise InputError(
             f"{as_in_file(table, code).source}: by their names, codes or sums, these rows are national or regional "
-            f"totals, and not areas: {_listed(table, code, areas, error.rows)}. Remove them; a total's figure can be "
+            f"totals, and not areas: {_listed(table, code, areas, error.marked)}. Remove them; a total's figure can be "
             f"a target in [benchmark]. If they are areas after all: {error}"
         ) from None
 

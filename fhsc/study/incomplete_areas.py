@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import collect, first_few, warn
+from fhsc.errors import first_few, quietly, warn
 from fhsc.files.table import Table
 from fhsc.study.formula.covariates import missing_cells
 from fhsc.study.schema import Study
@@ -72,7 +72,7 @@ def _targets_affected(study: Study, table: Table, out: Bools, weights: Floats) -
         if target.value is not None:
             found.append(f"value = {target.value:.10g}")
         elif target.by and not target.internal:
-            with collect():  # the groups that remain are read again, with their warnings
+            with quietly():  # the groups that remain are read again, with their warnings
                 groups = table.names(target.by)[out & (weights != 0)]
             found += [f"{table.find(target.by)} = {group}" for group in groups if group is not None]
     return list(dict.fromkeys(found))

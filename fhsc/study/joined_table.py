@@ -62,7 +62,7 @@ class JoinedTable(Table):
         in_file = np.zeros(len(origin.table.frame), dtype=bool)
         in_file[origin.positions[rows]] = not len(absent)
         error = CellError(str(origin.table.fault(origin.header, in_file, problem, remedy)))
-        error.rows = rows
+        error.marked = rows
         return error
 
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fhsc.errors import collect, first_few
+from fhsc.errors import first_few, quietly
 from fhsc.files.table import Table
 from fhsc.study.period_words import FIRST_YEAR, LAST_YEAR, PLAIN, Span, label_words, months_span, readings
 from fhsc.values import Ints
@@ -59,7 +59,7 @@ class _UnreadableError(Exception):
 
 def read_periods(table: Table, column: str, *, complete: bool = True) -> tuple[Ints, Periods]:
     """Each row's position among the column's periods, and the periods. Unless `complete`, an empty cell is -1."""
-    with collect():  # it would call different the spellings that are about to be joined
+    with quietly():  # it would call different the spellings that are about to be joined
         codes, stored = table.stored_codes(column, complete=complete)
     words = table.words(column)
     shown = [words.get(code, code) for code in stored]

@@ -15,7 +15,7 @@ from fhsc.study.settings.benchmark import BenchmarkSettings, Target
 from fhsc.study.settings.files import MapSettings
 from fhsc.study.settings.model import ClusterSettings, ModelSettings
 from fhsc.study.settings.report import QualitySettings, ReportSettings
-from fhsc.study.settings.section import Name, Numeric, SettingsTable
+from fhsc.study.settings.section import Listed, Name, Numeric, SettingsTable
 from fhsc.study.settings.survey import SurveySettings, VarianceSettings
 
 Indicator = Literal["real", "positive", "proportion", "count"]
@@ -52,6 +52,7 @@ class Study(SettingsTable):
     language: Annotated[str, AfterValidator(_language_code)] = "en"
     seed: Annotated[int, Field(ge=0, le=2**32 - 1), Numeric] = 1
     indicator: Indicator = "real"
+    accept: Annotated[tuple[Name, ...], Listed] = ()
     areas: AreaSettings
     survey: SurveySettings | None = None
     variance: VarianceSettings = Field(default_factory=VarianceSettings)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from fhsc.errors import InputError, collect, first_few, warn
+from fhsc.errors import InputError, first_few, quietly, warn
 from fhsc.files.table import Table
 from fhsc.study.areas import Areas
 from fhsc.study.complaints import explain
@@ -171,7 +171,7 @@ def settle_indicator(study: Study, records: Table) -> Study:
     settings = study.survey
     if settings is None or settings.statistic != "ratio" or "indicator" in study.model_fields_set:
         return study
-    with collect():  # the estimation gives the same warnings
+    with quietly():  # the estimation gives the same warnings
         try:
             responses = read_responses(records, np.zeros(len(records.frame), dtype=np.intp), 1, settings)
         except InputError:  # and the same error, unless the record at fault is in no area of the study

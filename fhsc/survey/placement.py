@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from fhsc.errors import InputError, collect, first_few, warn
+from fhsc.errors import InputError, first_few, quietly, warn
 from fhsc.files.table import Table
 from fhsc.study.areas import Areas, repeat_for_periods
 from fhsc.study.joining import join_records
@@ -100,7 +100,7 @@ def _question_stray_periods(records: Table, column: str, period: Ints, periods: 
 
 
 def _read_periods(records: Table, column: str, settings: SurveySettings) -> tuple[Ints, Periods]:
-    with collect():  # spellings that differ are about to be joined
+    with quietly():  # spellings that differ are about to be joined
         labels = read_area(records, column, settings, Table.stored_codes)[1]
     if not labels:
         raise InputError(f"{records.source}, column '{records.find(column)}': no record has a period. Check period.")

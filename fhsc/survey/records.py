@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from fhsc.errors import InputError, collect, warn
+from fhsc.errors import InputError, quietly, warn
 from fhsc.files.table import CellError, Table
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.survey.subpopulation import in_subpopulation
@@ -38,7 +38,7 @@ def read_area(table: Table, column: str, settings: SurveySettings, read: Callabl
     try:
         return read(table, column)
     except InputError:
-        with collect():
+        with quietly():
             answered = read_responses(table, np.zeros(len(table.frame), dtype=np.intp), 1, settings).used
         if answered.all() or not answered.any():
             raise
@@ -149,7 +149,7 @@ def _sound_cells(table: Table, column: str, read: Callable[[Table, str], Read]) 
         try:
             return read(table, column), faulty
         except CellError as error:
-            if not (error.rows & ~faulty).any() or not table.has(column):
+            if not (error.marked & ~faulty).any() or not table.has(column):
                 raise
-            faulty = faulty | error.rows
-            table = table.blanked(column, error.rows)
+            faulty = faulty | error.marked
+            table = table.blanked(column, error.marked)

@@ -26,9 +26,10 @@ def notices_in_source():
     found = {}
     for path in Path(fhsc.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            called = isinstance(node, ast.Call) and getattr(node.func, "id", None) in ("warn", "notice")
+            called = isinstance(node, ast.Call) and getattr(node.func, "id", None) in ("warn", "doubt", "notice")
             if called and path.name != "errors.py":
                 code, template = (ast.literal_eval(argument) for argument in node.args)
+                template += "".join(f" {ast.literal_eval(k.value)}" for k in node.keywords if k.arg == "remedy")
                 assert found.setdefault(code, template) == template, f"{code} has two wordings"
     return found
 

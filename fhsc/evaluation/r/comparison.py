@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.benchmarking.constraints import Constraints
-from fhsc.errors import collect
+from fhsc.errors import quietly
 from fhsc.evaluation.r import steps as r_steps
 from fhsc.evaluation.r.differences import Reference, differences, estimate_difference, fit_in_r
 from fhsc.evaluation.r.rows import SMALL_AREA_PACKAGES, CheckRow, RGrader, verdict
@@ -158,7 +158,7 @@ class _EblupChecks:
 
     def eblup(self, name: str, method: str) -> Eblup:
         if (name, method) not in self.ours:
-            with collect():  # the run has already given this fit's warnings
+            with quietly():  # the run has already given this fit's warnings
                 self.ours[name, method] = fit_eblup(self.data, model=name, method=method)
         return self.ours[name, method]
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fhsc.benchmarking.adjust import adjust, adjust_estimates
 from fhsc.benchmarking.constraints import Constraints, group_constraint
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, quietly
 from fhsc.evaluation.r.differences import relative_difference
 from fhsc.evaluation.r.rows import BASE_R, CheckRow, RGrader
 from fhsc.models.data import ModelData
@@ -128,7 +128,7 @@ def check_benchmark(
         return rows(note="The estimates' mean is all but 0, so a ratio to it would only magnify rounding.")
     value, note = _target(mean, target)
     try:
-        with collect():
+        with quietly():
             ours = adjust_estimates(estimate, group_constraint(weights, value), method=adjustment)
     except InputError as refusal:
         return rows(note=str(refusal))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fhsc.errors import InputError, collect, first_few
+from fhsc.errors import InputError, first_few, quietly
 from fhsc.files.groups import group_codes
 from fhsc.files.table import Table
 from fhsc.study.formula.parser import MAX_COEFFICIENTS, Covariate
@@ -61,7 +61,7 @@ def covariate_block(table: Table, covariate: Covariate, sampled: Bools) -> TermC
 
 def missing_cells(table: Table, column: str) -> Bools:
     """The rows in which a column has no value, whether it holds amounts or groups."""
-    with collect():  # the column is read again for the design, with its warnings
+    with quietly():  # the column is read again for the design, with its warnings
         if _holds_groups(table, table.find(column)):
             return table.stored_codes(column)[0] < 0
         return np.isnan(table.numbers(column))
@@ -71,7 +71,7 @@ def _holds_groups(table: Table, column: str) -> bool:
     """Whether a column is text or codes such as 05, rather than numbers, with or without stray words."""
     if table.is_numeric(column):
         return False
-    with collect():  # respelt labels are reported once they are known to be groups
+    with quietly():  # respelt labels are reported once they are known to be groups
         levels = table.codes(column)[1]
     if table.frame[column].dtype.name == "category" or all(level.isdecimal() for level in levels):
         return True

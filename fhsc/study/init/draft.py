@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fhsc.errors import InputError, collect, first_few
+from fhsc.errors import InputError, first_few, quietly
 from fhsc.files.table import Table
 from fhsc.study.init import headers
 from fhsc.study.init.area_columns import ERROR_ROLES, guess_area_roles
@@ -24,7 +24,7 @@ from fhsc.values import Floats
 
 def draft_study(paths: Iterable[Path], *, value: str | None = None) -> Draft:
     """Guess a study from these files. `value` is the column of the survey records to estimate, if it is known."""
-    with collect():  # a run warns about the columns that it uses
+    with quietly():  # a run warns about the columns that it uses
         sources = open_sources(paths, value)
         files = arrange(sources)
         if value is not None and files.records is None:

@@ -79,6 +79,7 @@ class QualitySettings(SettingsTable):
     caution: Annotated[float, Field(gt=0), Numeric] | None = None
     unreliable: Annotated[float, Field(gt=0), Numeric] | None = None
     suppress: bool = False
+    least_records: Annotated[int, Field(ge=1), Numeric] = 5
 
     @model_validator(mode="after")
     def _ordered_fractions(self) -> Self:
