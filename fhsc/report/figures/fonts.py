@@ -77,9 +77,9 @@ def warn_of_missing_fonts(view: View) -> None:
     warn(
         "fonts_missing",
         "No font on this system has some letters of these scripts, so they print as boxes: {scripts}. Install Noto "
-        "fonts for them, and write the report again: {remedy}",
+        "fonts for them, and write the report again: {install}",
         scripts=first_few(script if script == "CJK" else script.title() for script in scripts),
-        remedy=" ".join([command, *needed]) if command else f"{', '.join(needed)} (https://fonts.google.com/noto)",
+        install=" ".join([command, *needed]) if command else f"{', '.join(needed)} (https://fonts.google.com/noto)",
     )
 
 
