@@ -28,3 +28,14 @@ def check_count(name: str, value: object, least: int, most: int | None = None) -
         return whole
     span = f"{least:,} or more" if most is None else f"from {least:,} to {most:,}"
     raise InputError(f"{name} is {value!r}. Use a whole number, {span}.")
+
+
+def infer_indicator(values: Floats, *, may_be_share: bool = True) -> str:
+    """The kind of an indicator that is not named: the narrowest whose range holds these direct estimates.
+
+    Where there are records, they say whether it `may_be_share`: children per adult can be under 1 in every area.
+    """
+    known = values[~np.isnan(values)]
+    if (known < 0).any():
+        return "real"
+    return "proportion" if may_be_share and (known <= 1).all() else "positive"
