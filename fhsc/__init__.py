@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fhsc.api.fit import Fit
     from fhsc.api.indicators import run_indicators
     from fhsc.api.simulations import simulate_design, simulate_gradient, simulate_model, simulate_smoothing
+    from fhsc.api.smoothing import smooth_variances
     from fhsc.api.steps import benchmark, compare, fit, stack
     from fhsc.api.studies import check_r, render, run
     from fhsc.clustering.partition import Clustering, cluster
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from fhsc.results.model import Results
     from fhsc.simulation.runner import Simulation
     from fhsc.survey.direct import direct_estimates
-    from fhsc.survey.smoothing import Smoothing, smooth_variances
+    from fhsc.survey.smoothing import Smoothing
 
 _HOMES = {
     "Clustering": "clustering.partition",
@@ -55,7 +56,7 @@ _HOMES = {
     "simulate_gradient": "api.simulations",
     "simulate_model": "api.simulations",
     "simulate_smoothing": "api.simulations",
-    "smooth_variances": "survey.smoothing",
+    "smooth_variances": "api.smoothing",
     "stack": "api.steps",
 }
 

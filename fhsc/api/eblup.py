@@ -1,13 +1,19 @@
 """The frequentist fit on a DataFrame."""
 
+from collections.abc import Collection
+
 import pandas as pd
 
-from fhsc.errors import InputError
-from fhsc.evaluation.cautions import warn_of_extrapolation, warn_of_range
+from fhsc.api.samples import step_data, with_own_columns
+from fhsc.errors import InputError, screening
+from fhsc.evaluation.cautions import question_level, warn_of_extrapolation
+from fhsc.evaluation.cluster_check import question_clusters
 from fhsc.evaluation.extrapolation import extrapolated
-from fhsc.models.data import Column, prepare
+from fhsc.files.table import Table
+from fhsc.models.data import Column
 from fhsc.models.eblup.fit import fit_eblup
 from fhsc.models.eblup.result import Eblup
+from fhsc.pipeline.likelihood import SamplingChoices
 
 
 def eblup(
@@ -18,18 +24,27 @@ def eblup(
     variance: Column = "variance",
     model: str = "fh",
     clusters: "Column | None" = None,
-    method: str = "reml",
-    indicator: str = "real",
+    method: str = "auto",
+    indicator: str | None = None,
     transform: str = "auto",
     effective_size: "Column | None" = None,
     mse: str = "analytic",
     replicates: int = 200,
     seed: int = 1,
+    likelihood: str = "auto",
+    sample_size: "Column | None" = None,
+    psu_count: "Column | None" = None,
+    degrees_of_freedom: "Column | None" = None,
+    smoothing: str = "auto",
+    accept: Collection[str] = (),
 ) -> Eblup:
     """Fit a Fay-Herriot model, and give each area's empirical best linear unbiased predictor (EBLUP).
 
     The model is y = xᵀβ + u + e for each area's direct estimate y, where the area effect u has an unknown variance
     σ² and the sampling error e a known one. Each EBLUP comes with its mean squared prediction error (MSPE).
+
+    The data are prepared as in a study, so a share or an amount is fitted on the scale of its likelihood's link. For
+    the textbook model on the variances as they are, which R's `sae` fits, give `transform="none", smoothing="none"`.
 
     Parameters
     ----------
@@ -40,19 +55,18 @@ def eblup(
     direct : str or array-like, default "direct"
         The direct estimates, as a column's name or as values.
     variance : str or array-like, default "variance"
-        The sampling variances of the direct estimates, which are taken as known.
+        The sampling variances of the direct estimates.
     model : {"fh", "fh-c1", "fh-c2"}, default "fh"
         "fh" has one σ² and one β, "fh-c1" a σ² for each cluster, and "fh-c2" a σ² and a β for each cluster.
     clusters : str or array-like, optional
         Each area's cluster, which "fh-c1" and "fh-c2" need.
-    method : {"reml", "ml", "fh", "adjusted"}, default "reml"
+    method : {"auto", "reml", "ml", "fh", "adjusted"}, default "auto"
         The estimator of σ²: restricted maximum likelihood (REML), maximum likelihood, Fay and Herriot's method of
-        moments, or adjusted REML, which is never zero.
-    indicator : {"real", "positive", "proportion"}, default "real"
-        The range of the quantity that is estimated.
+        moments, or adjusted REML, which is never zero. "auto" is REML under the normal likelihood, and else the last.
+    indicator : {"real", "positive", "proportion"}, optional
+        The range of the quantity that is estimated. By default it is the narrowest that holds the direct estimates.
     transform : {"auto", "none", "arcsine", "logit", "log"}, default "auto"
-        The scale on which the model is fitted. "auto" is the arcsine for a proportion with effective sizes, and
-        otherwise none.
+        The scale of the normal model. "auto" is the arcsine for a proportion with effective sizes, and otherwise none.
     effective_size : str or array-like, optional
         The effective sample sizes n. Under the arcsine, the sampling variance is 1 / (4n).
     mse : {"analytic", "bootstrap"}, default "analytic"
@@ -61,6 +75,17 @@ def eblup(
         The number of bootstrap samples.
     seed : int, default 1
         The seed of the bootstrap's random numbers.
+    likelihood : {"auto", "normal", "binomial", "gamma", "tweedie"}, default "auto"
+        How a direct estimate varies about the truth. As in a study, "auto" is binomial for a proportion, and gamma for
+        a positive indicator, or Tweedie if it has zeros. It is normal under a named transform.
+    sample_size, psu_count, degrees_of_freedom : str or array-like, optional
+        What is known of each area's sample, for the smoothing. Beside the column `variance`, the table's columns of
+        these names are the default, so the result of `direct_estimates` needs none of them. An area that its column
+        `enumerated` marks keeps its direct estimate.
+    smoothing : {"auto", "none", "gvf1", "gvf2"}, default "auto"
+        How the variances are smoothed, as in a study. "none" takes those that are usable as they are.
+    accept : list of str, optional
+        The codes of doubts that you have looked into. Any other stops the fit.
 
     Returns
     -------
@@ -85,7 +110,7 @@ def eblup(
     ...     "variance": [1.0, 2.0, 1.5, 0.5, 3.0, 1.0, 2.0, None],
     ...     "schooling": [5, 6, 7, 8, 9, 10, 11, 12],
     ... })
-    >>> fit = fhsc.eblup(areas, "schooling")
+    >>> fit = fhsc.eblup(areas, "schooling", transform="none")
     >>> fit.estimates[["estimate", "mse"]].round(2).tail(3)
        estimate   mse
     5     15.99  1.00
@@ -94,18 +119,15 @@ def eblup(
     """
     if clusters is None and model in ("fh-c1", "fh-c2"):
         raise InputError(f"{model} needs clusters. Give `clusters` a column's name, or a label for each area.")
-    data = prepare(
-        areas,
-        formula,
-        direct=direct,
-        variance=variance,
-        clusters=clusters,
-        indicator=indicator,
-        transform=transform,
-        effective_size=effective_size,
-    )
-    fitted = fit_eblup(data, model=model, method=method, mse=mse, replicates=replicates, seed=seed)
-    estimate, _, _, lower, upper = fitted.estimates.to_numpy().T
+    table = Table.of(areas)
+    sizes = {"sample_size": sample_size, "psu_count": psu_count, "degrees_of_freedom": degrees_of_freedom}
+    columns = with_own_columns(table, direct=direct, variance=variance, effective_size=effective_size, **sizes)
+    choices = SamplingChoices(likelihood, transform, smoothing=smoothing)
+    with screening(accept):
+        sample, data = step_data(table, formula, columns, indicator, choices, clusters=clusters)
+        if model != "fh":
+            question_clusters(data)
+        fitted = fit_eblup(data, model=model, method=method, mse=mse, replicates=replicates, seed=seed)
+        question_level(data, fitted.estimates["estimate"].to_numpy(), sample.indicator)
     warn_of_extrapolation(extrapolated(data.design, data.y, data.variance), data.index.to_numpy(dtype=object))
-    warn_of_range(indicator, estimate, (lower, upper))
     return fitted

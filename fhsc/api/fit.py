@@ -134,9 +134,7 @@ class Fit:
         count = check_count("count", self._draws if count is None else count, 1, _MOST_CELLS // len(index))
         rng = np.random.default_rng(self._seed if seed is None else check_count("seed", seed, 0))
         batches = [
-            self._plain.data.link.inverse(batch.values)
-            if self._adjusted is None
-            else self._adjusted.move_draws(batch, rng)
+            self._plain.values(batch) if self._adjusted is None else self._adjusted.move_draws(batch, rng)
             for batch in self._plain.draws(count, rng)
         ]
         return pd.DataFrame(rng.permutation(np.hstack(batches).T), columns=index)

@@ -1,6 +1,6 @@
 """The Bayesian steps one at a time, on DataFrames: fit, benchmark, compare and stack."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -12,25 +12,34 @@ from scipy import sparse
 
 from fhsc.api.fit import Fit
 from fhsc.api.panels import read_panel, timeline_of
+from fhsc.api.samples import step_data, with_own_columns
 from fhsc.api.targets import any_constraints, as_entries
 from fhsc.benchmarking.adjust import adjust
 from fhsc.benchmarking.targets import read_weights, target_constraints
-from fhsc.errors import InputError
-from fhsc.evaluation.cautions import question_targets, warn_of_extrapolation, warn_of_far_moves, warn_of_range
+from fhsc.errors import InputError, screening
+from fhsc.evaluation.cautions import (
+    question_fit,
+    question_targets,
+    warn_of_extrapolation,
+    warn_of_far_moves,
+)
+from fhsc.evaluation.cluster_check import question_clusters
 from fhsc.evaluation.comparison import model_weights
 from fhsc.evaluation.criteria import loo_log_densities
 from fhsc.evaluation.extrapolation import extrapolated
 from fhsc.files.table import Table
-from fhsc.models.catalogue import MODELS, find_model, fit_models
-from fhsc.models.choice import choose_likelihood
-from fhsc.models.data import Column, column, prepare
+from fhsc.models.catalogue import MODELS, YARDSTICK, find_model, fit_models
+from fhsc.models.data import Column, column
 from fhsc.models.fitted import STACK, mix
 from fhsc.models.options import FitOptions, Switch
 from fhsc.models.places import on_sphere
 from fhsc.models.regions import region_obstacle
+from fhsc.pipeline.likelihood import SamplingChoices
 from fhsc.study.schema import parse_targets
 from fhsc.study.settings.model import MAX_DRAWS, MIN_DRAWS
 from fhsc.values import Floats, check_count
+
+_STACKED_ON = ("terms", "design", "variance")
 
 
 def fit(
@@ -43,12 +52,12 @@ def fit(
     clusters: "Column | None" = None,
     region: "Column | None" = None,
     priors: str = "default",
-    indicator: str = "real",
+    indicator: str | None = None,
     transform: str = "auto",
     effective_size: "Column | None" = None,
     draws: int = 4000,
     seed: int = 1,
-    likelihood: str = "normal",
+    likelihood: str = "auto",
     longitude: "Column | None" = None,
     latitude: "Column | None" = None,
     population: "Column | None" = None,
@@ -57,6 +66,11 @@ def fit(
     area: "Column | None" = None,
     period: "Column | None" = None,
     correlation: float | None = None,
+    sample_size: "Column | None" = None,
+    psu_count: "Column | None" = None,
+    degrees_of_freedom: "Column | None" = None,
+    smoothing: str = "auto",
+    accept: Collection[str] = (),
 ) -> Fit:
     """Fit one Bayesian model, and estimate every area.
 
@@ -69,19 +83,19 @@ def fit(
     formula : str
         The covariates, such as `"poverty + log(households) + C(zone)"`.
     direct, variance : str or array-like
-        The direct estimates and their sampling variances, which are taken as known.
+        The direct estimates and their sampling variances.
     model : {"fh", "fh-c1", "fh-c2", "fh-sc1", "fh-sc2", "fh-sc3", "fh-gp"}, default "fh"
         Fay-Herriot; with a variance, or coefficients too, for each cluster; the same three, smoothed within clusters;
         or with a spatial effect and curves.
     clusters : str or array-like, optional
-        Each area's cluster, which all but "fh" and "fh-gp" need. They are taken as given, so the MSE is too small if
-        they were built from the direct estimates; `run` corrects for that.
+        Each area's cluster, which all but "fh" and "fh-gp" need. They must not rest on the direct estimates, for
+        the MSE would then be too small: only `run` can count that.
     region : str or array-like, optional
         Each area's region, to give the model a random intercept for each.
     priors : {"default", "paper"}, default "default"
         Priors that suit any unit of measurement, or those of the paper.
-    indicator : {"real", "positive", "proportion"}, default "real"
-        The range of the quantity that is estimated.
+    indicator : {"real", "positive", "proportion"}, optional
+        The range of the quantity that is estimated. By default it is the narrowest that holds the direct estimates.
     transform : {"auto", "none", "arcsine", "logit", "log"}, default "auto"
         The scale of the normal model. "auto" is the arcsine for a proportion with effective sizes, and otherwise none.
     effective_size : str or array-like, optional
@@ -91,9 +105,9 @@ def fit(
         The number of posterior draws, of the variances and of the areas.
     seed : int, default 1
         The seed of every random step.
-    likelihood : {"normal", "binomial", "gamma", "auto"}, default "normal"
-        How a direct estimate varies about the truth. "auto" is binomial for a proportion and gamma for a positive
-        indicator, as in a study. For the gamma, smooth the variances first with `smooth_variances`.
+    likelihood : {"auto", "normal", "binomial", "gamma", "tweedie"}, default "auto"
+        How a direct estimate varies about the truth. As in a study, "auto" is binomial for a proportion, and gamma for
+        a positive indicator, or Tweedie if it has zeros. It is normal under a named transform or the paper's priors.
     longitude, latitude : str or array-like, optional
         Where each area lies, in degrees, for the spatial effect of "fh-gp".
     population : str or array-like, optional
@@ -103,7 +117,15 @@ def fit(
     area, period : str or array-like, optional
         For "fh-gp" over several periods, the area's code and the period of each row.
     correlation : float, optional
-        That of an area's sampling errors in the nearest periods. Left out, it is 0, with a warning.
+        That of an area's sampling errors in the nearest periods. It is 0 for independent samples.
+    sample_size, psu_count, degrees_of_freedom : str or array-like, optional
+        What is known of each area's sample, for the smoothing. Beside the column `variance`, the table's columns of
+        these names are the default, so the result of `direct_estimates` needs none of them. An area that its column
+        `enumerated` marks keeps its direct estimate.
+    smoothing : {"auto", "none", "gvf1", "gvf2"}, default "auto"
+        How the variances are smoothed, as in a study. "none" takes those that are usable as they are.
+    accept : list of str, optional
+        The codes of doubts that you have looked into. Any other stops the fit.
 
     Returns
     -------
@@ -131,33 +153,26 @@ def fit(
     chosen, table = find_model(model), Table.of(areas)
     if chosen.needs_clusters and clusters is None:
         raise InputError(f"{model} needs clusters. Give `clusters` a column's name, or a label for each area.")
-    estimates, name = column(table, direct, "direct")
-    family = choose_likelihood(
-        likelihood, indicator=indicator, transform=transform, priors=priors, direct=estimates.numbers(name)
-    )
-    data = prepare(
-        table,
-        formula,
-        direct=direct,
-        variance=variance,
-        clusters=clusters,
-        region=region,
-        indicator=indicator,
-        transform=transform,
-        effective_size=effective_size,
-        likelihood=family,
-    )
-    size = None if population is None else read_weights(*column(table, population, "population"))
-    data = replace(data, size=size, location=_location(table, longitude, latitude, required=spatial is True))
-    panel = read_panel(table, chosen, area, period, data)
-    if panel is not None and len(panel.periods) > 1:
-        data = replace(data, area=panel.area, period=panel.period, timeline=timeline_of(panel, correlation))
-    if reason := chosen.obstacle(data, priors) or (region_obstacle(data) if region is not None else None):
-        raise InputError(reason.message)
-    fitted = fit_models(data, [model], FitOptions(priors, region is not None, draws, seed, spatial, nonlinear))[model]
+    sizes = {"sample_size": sample_size, "psu_count": psu_count, "degrees_of_freedom": degrees_of_freedom}
+    columns = with_own_columns(table, direct=direct, variance=variance, effective_size=effective_size, **sizes)
+    choices = SamplingChoices(likelihood, transform, priors, smoothing)
+    with screening(accept):
+        sample, data = step_data(table, formula, columns, indicator, choices, clusters=clusters, region=region)
+        size = None if population is None else read_weights(*column(table, population, "population"))
+        data = replace(data, size=size, location=_location(table, longitude, latitude, required=spatial is True))
+        panel = read_panel(table, chosen, area, period, data)
+        if panel is not None and len(panel.periods) > 1:
+            data = replace(data, area=panel.area, period=panel.period, timeline=timeline_of(panel, correlation))
+        if reason := chosen.obstacle(data, priors) or (region_obstacle(data) if region is not None else None):
+            raise InputError(reason.message, code=reason.code)
+        if model != YARDSTICK:
+            question_clusters(data)
+    with screening(accept):
+        options = FitOptions(priors, region is not None, draws, seed, spatial, nonlinear)
+        fitted = fit_models(data, [model], options)[model]
+        question_fit(fitted, sample.indicator)
     warn_of_extrapolation(extrapolated(data.design, data.y, data.variance), data.index.to_numpy(dtype=object))
-    warn_of_range(indicator, fitted.estimate, fitted.interval)
-    return Fit(replace(table, frame=table.frame.copy()), indicator, draws, seed, fitted, _panel=panel)
+    return Fit(replace(table, frame=table.frame.copy()), sample.indicator, draws, seed, fitted, _panel=panel)
 
 
 def benchmark(
@@ -166,8 +181,9 @@ def benchmark(
     *,
     weights: "Column | None" = None,
     matrix: "ArrayLike | sparse.sparray | None" = None,
-    method: str = "projection",
+    method: str = "auto",
     standard_error: "ArrayLike | None" = None,
+    accept: Collection[str] = (),
 ) -> Fit:
     """Adjust a fit to published figures. A fit that was benchmarked before starts again from the plain one.
 
@@ -184,12 +200,14 @@ def benchmark(
     matrix : array-like or sparse array, optional
         Any linear constraints instead, as rows with a column for each area. A DataFrame or a Series is aligned on its
         labels, and anything else is in the table's order.
-    method : {"projection", "difference", "ratio", "variance", "auto"}, default "projection"
-        How areas move: by the paper's projection, by one amount, by one factor, or by their posterior covariance
-        with the target. "auto" is the last, as in a study.
+    method : {"auto", "variance", "projection", "difference", "ratio"}, default "auto"
+        How areas move: by their posterior covariance with the target, which spares the best measured; by the paper's
+        projection; by one amount; or by one factor. As in a study, "auto" is the first.
     standard_error : float or array-like, optional
         For a national figure or the rows of `matrix`, if they come from an independent source. The posterior is
         conditioned on such targets, whatever the method, so its errors shrink. One of 0 is met exactly.
+    accept : list of str, optional
+        The codes of doubts that you have looked into. Any other stops the benchmark.
 
     Returns
     -------
@@ -200,7 +218,7 @@ def benchmark(
     --------
     >>> import fhsc
     >>> areas = fhsc.example().areas  # synthetic
-    >>> fit = fhsc.benchmark(fhsc.fit(areas, "deprivation"), 0.45, weights="households", method="auto")
+    >>> fit = fhsc.benchmark(fhsc.fit(areas, "deprivation"), 0.45, weights="households")
     >>> round(fit.aggregate(weights="households")["estimate"].item(), 6)
     0.45
     """
@@ -219,9 +237,9 @@ def benchmark(
             fit._table, sizes, entries, plain.data.usable_direct, fit._indicator, sizes, fit._panel
         )
     adjusted = adjust(plain, constraints, method)
-    question_targets(plain, constraints, plain.mse)
+    with screening(accept):
+        question_targets(plain, constraints, plain.mse)
     warn_of_far_moves(adjusted.adjustment, plain.mse, plain.data.index.to_numpy(dtype=object))
-    warn_of_range(fit._indicator, adjusted.estimate, adjusted.interval)
     return replace(fit, _adjusted=adjusted)
 
 
@@ -286,10 +304,9 @@ def stack(fits: Iterable[Fit]) -> Fit:
         raise InputError("stack takes fits of one period, since only fh-gp can take several.")
     data = given[0]._plain.data
     clustered = [f._plain.data for f in given if MODELS[f.model].needs_clusters]
-    if any(
-        f._plain.data.terms != data.terms or not np.array_equal(f._plain.data.design, data.design) for f in given
-    ) or any(not np.array_equal(other.cluster, clustered[0].cluster) for other in clustered):
-        raise InputError("stack takes fits of one formula and one set of clusters. Use compare for others.")
+    alike = [np.array_equal(getattr(f._plain.data, name), getattr(data, name)) for f in given for name in _STACKED_ON]
+    if not all(alike) or any(not np.array_equal(other.cluster, clustered[0].cluster) for other in clustered):
+        raise InputError("stack takes fits of one formula, variances and clusters. Use compare for others.")
     predictive = {name: loo_log_densities(fitted) for name, fitted in plain.items()}
     mixture = mix(plain, model_weights(plain, predictive, STACK, given[0]._seed))
     return replace(given[0], _plain=replace(mixture, data=clustered[0] if clustered else data))
@@ -315,9 +332,11 @@ def _checked(fits: Iterable[Fit] | Mapping[Any, Fit]) -> list[Fit]:
         raise InputError("Expected what fhsc.fit returns: one for benchmark, and a list of them for compare or stack.")
     first = given[0]._plain.data
     for data in (item._plain.data for item in given[1:]):
-        if not (np.array_equal(data.y, first.y, equal_nan=True) and np.array_equal(data.variance, first.variance)):
+        if (data.link, data.likelihood) != (first.link, first.likelihood) or not np.array_equal(
+            data.usable_direct, first.usable_direct, equal_nan=True
+        ):
             raise InputError(
-                "These fits differ in their direct estimates, variances, row order, transform or likelihood, so their "
+                "These fits differ in their direct estimates, row order, transform or likelihood, so their "
                 "criteria can't be compared. Fit them to the same data."
             )
     return given

@@ -38,9 +38,14 @@ class Adjusted:
     given: Fitted | None = None
 
     @cached_property
+    def open(self) -> Constraints:
+        """What the targets ask of the areas that are not enumerated, which alone can move."""
+        return self.constraints.given(self.fitted.data.exact, self.fitted.data.direct)
+
+    @cached_property
     def conditioned(self) -> Conditioned | None:
         """The posterior given the independent targets, if there are any."""
-        given, rows = self.constraints, self.constraints.informative
+        given, rows = self.open, self.open.informative
         if not rows.any():
             return None
         products = self.fitted.covariance_times(sparse.csr_array(given.matrix[rows].T))
@@ -52,8 +57,8 @@ class Adjusted:
 
     @cached_property
     def fixed(self) -> Bools:
-        """The areas that targets without error determine, as that of a region of one area does."""
-        return self.constraints.fixes(sparse.eye_array(len(self.fitted.data.y), format="csr"))
+        """The areas that are enumerated, or that targets without error determine, as that of a region of one does."""
+        return self.fitted.data.exact | self.open.fixes(sparse.eye_array(len(self.fitted.data.y), format="csr"))
 
     @cached_property
     def estimate(self) -> Floats:
@@ -63,7 +68,7 @@ class Adjusted:
         if self.method == "projection":
             parts = [part.weight * self._projected_mean(part.posterior) for part in self.base.parts]
             return np.asarray(np.clip(sum(parts), *self.fitted.data.link.bounds))
-        _require_applicable(self.method, self.constraints, self.base.estimate)
+        _require_applicable(self.method, self.open, self.base.estimate)
         return self.move(self.base.estimate[:, None], None)[:, 0]
 
     @property
@@ -87,25 +92,35 @@ class Adjusted:
     def move_draws(self, draws: Draws, rng: np.random.Generator) -> Floats:
         """Plain draws on the link's scale, as benchmarked draws on the indicator's."""
         draws = draws if self.conditioned is None else self.conditioned.update(draws, rng)
-        return self.move(self.fitted.data.link.inverse(draws.values), draws.gamma)
+        return self.move(self.fitted.values(draws), draws.gamma)
 
     def move(self, values: Floats, gamma: Floats | None) -> Floats:
         """Move each column, a draw or an estimate with its own γ_c, onto the targets that must be met."""
-        if not self.constraints.kept.size:
+        if not self.open.kept.size:
             return values
         if self.method == "variance" or not self._unmet.size:
             if self._unmet.size:
-                matrix, targets = self.constraints.matrix[self._unmet], self.constraints.targets[self._unmet]
+                matrix, targets = self.open.matrix[self._unmet], self.open.targets[self._unmet]
                 values = values + self._gain @ (targets[:, None] - matrix @ values)
             # This does nothing more unless that move left the range, or rounding or a link's curvature left a gap.
-            return self._solver.move(values, scale=self.fitted.mse[:, None])
+            return self._solve(values, scale=self.fitted.mse[:, None])
         if self.method == "projection":
-            return self._solver.move(values, gamma=gamma)
+            return self._solve(values, gamma=gamma)
         if self.method == "ratio":
             # No factor lifts a draw that is 0 throughout a group, so 0 counts as just above it.
             least = _LEAST_SHARE * np.abs(self.fitted.estimate)[:, None]
-            return self._solver.move(values, scale=np.where(np.abs(values) < least, least, values))
-        return self._solver.move(values)
+            return self._solve(values, scale=np.where(np.abs(values) < least, least, values))
+        return self._solve(values)
+
+    def _solve(self, values: Floats, *, scale: Floats | None = None, gamma: Floats | None = None) -> Floats:
+        data = self.fitted.data
+        if not data.exact.any():
+            return self._solver.move(values, scale=scale, gamma=gamma)
+        free, moved = ~data.exact, np.tile(data.direct[:, None], values.shape[1])
+        scale = None if scale is None else scale[free]
+        gamma = None if gamma is None else gamma[:, np.unique(data.cluster[free])]
+        moved[free] = self._solver.move(values[free], scale=scale, gamma=gamma)
+        return moved
 
     def plug_in(self, estimate: Floats) -> Floats:
         """The older benchmark: one move of a point estimate, at the posterior median of ρ."""
@@ -125,22 +140,24 @@ class Adjusted:
 
     @cached_property
     def _solver(self) -> Solver:
-        data = self.fitted.data
-        directions = _directions(self.method if self._unmet.size else "variance", self.constraints)
-        return Solver(*self.constraints.independent, directions, data.cluster, data.link.bounds)
+        data, (matrix, targets) = self.fitted.data, self.open.independent
+        free = np.flatnonzero(~data.exact)
+        directions = _directions(self.method if self._unmet.size else "variance", self.open)
+        cluster = np.unique(data.cluster[free], return_inverse=True)[1]
+        return Solver(matrix[:, free], targets, directions[:, free], cluster, data.link.bounds)
 
     @cached_property
     def _unmet(self) -> Ints:
         """The rows that conditioning leaves to the method."""
-        kept = self.constraints.kept
-        return kept[~self.constraints.informative[kept]]
+        kept = self.open.kept
+        return kept[~self.open.informative[kept]]
 
     @cached_property
     def _gain(self) -> Floats:
         """ΣWᵀ(WΣWᵀ)⁻¹, with Σ the posterior covariance. Conditioning can leave WΣWᵀ singular."""
-        matrix = self.constraints.matrix[self._unmet]
+        matrix = self.open.matrix[self._unmet]
         product = self.base.covariance_times(sparse.csr_array(matrix.T))
-        if (periods := self.constraints.period) is not None and self.fitted.data.period is not None:
+        if (periods := self.open.period) is not None and self.fitted.data.period is not None:
             product = product * (self.fitted.data.period[:, None] == periods[self._unmet])  # each moves by itself
         if self.base is not self.fitted:
             return np.asarray(product @ np.linalg.pinv(matrix @ product, rcond=1e-7))

@@ -57,6 +57,21 @@ class Constraints:
         explained, length = overlap.multiply(overlap @ inverse).sum(axis=1), rows.power(2).sum(axis=1)
         return np.asarray((explained > (1 - _FIXED) * length) & (length > 0))
 
+    def given(self, known: Bools, values: Floats) -> "Constraints":
+        """What the targets ask of the other areas, once these are `known` to have these values."""
+        if not known.any():
+            return self
+        matrix, members = (sparse.csr_array(rows.multiply(~known)) for rows in (self.matrix, self.members))
+        matrix.eliminate_zeros()
+        members.eliminate_zeros()
+        settled, covered = self.matrix @ np.where(known, values, 0.0), np.diff(matrix.indptr) == 0
+        for row in np.flatnonzero(covered & ~(self.errors > 0)):
+            _require_agreement(self.labels[row], self.targets[row], settled[[row]], [("", "the enumerated areas")])
+        rows = np.flatnonzero(~covered)
+        labels, targets = [self.labels[row] for row in rows], (self.targets - settled)[rows]
+        left = constrain(matrix[rows], members[rows], targets, labels, self.errors[rows], must_agree=False)
+        return replace(left, internal=self.internal[rows], period=None if self.period is None else self.period[rows])
+
     def in_period(self, period: int, rows: Ints) -> "Constraints | None":
         """The targets of one period, on its own rows; None if it has none."""
         own = np.flatnonzero(self.period == period)

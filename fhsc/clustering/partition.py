@@ -11,6 +11,7 @@ from fhsc.clustering.elbow import Score, Subset, choose_count, choose_subset, su
 from fhsc.clustering.graph import Graph, binned_adjacency, similarity_graph
 from fhsc.clustering.kmeans import kmeans
 from fhsc.clustering.points import Points, label_areas, make_points
+from fhsc.clustering.provenance import record_origin
 from fhsc.clustering.result import Clustering as Clustering
 from fhsc.clustering.spectral import embed
 from fhsc.clustering.variables import Variables, read_variables
@@ -76,8 +77,8 @@ def cluster(
     direct : str, optional
         The column of direct estimates, empty where unsampled. It fills `wss_direct` in the elbow table.
     use_direct : bool, default False
-        Whether to cluster on the direct estimates too. That uses the survey twice, so a mean squared error that
-        takes the clusters as given is then too small.
+        Whether to cluster on the direct estimates too. That uses the survey twice, so `fit` and `eblup` refuse
+        such clusters. A study takes them, and counts the clustering in its errors.
     method : {"spectral", "ward"}, default "spectral"
         k-means on the eigenvectors of a nearest-neighbour graph's Laplacian, or Ward's hierarchical clustering.
     laplacian : {"normalised", "unnormalised"}, optional
@@ -167,8 +168,10 @@ def cluster(
     order = np.lexsort([used[:, 0], labels])
     if variables.used_direct is not None:
         order = order[~np.isnan(variables.used_direct[order])]
+    in_order = labels[np.argsort(variables.rows)]
+    record_origin(in_order, table.frame.index, use_direct=use_direct)
     return Clustering(
-        labels=pd.Series(labels[np.argsort(variables.rows)], index=table.frame.index, name="cluster"),
+        labels=pd.Series(in_order, index=table.frame.index, name="cluster"),
         covariates=tuple(variables.names[index] for index in subset),
         count=chosen,
         neighbours=graph.neighbours,

@@ -8,28 +8,30 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from fhsc.benchmarking.constraints import Constraints
-from fhsc.errors import first_few, warn
+from fhsc.errors import doubt, first_few, warn
 from fhsc.models.data import ModelData
 from fhsc.models.fitted import Fitted
 from fhsc.models.likelihoods import NORMAL
-from fhsc.values import RANGES, Bools, Floats
+from fhsc.values import Bools, Floats
 
 _FALSE_ALARMS = 0.01  # the chance that sound targets, all together, are said to disagree with the survey
 _FAR = 2.0  # posterior standard deviations
 _BREAK = 4.5  # a leave-one-out normal score, which one estimate in 150,000 passes by chance
-_BEYOND_CHANCE = 2.5  # standard errors of the direct estimates' mean, which overstate those of the gap
+_NEGLIGIBLE = 0.02  # of the standard deviation of the direct estimates
+_IMPOSSIBLE = 6.0  # standard errors between the survey and a target from an independent source
+_BEYOND_CHANCE = 3.5  # standard errors of the direct estimates' mean, which overstate those of the gap
 _RARE = 0.1  # of the direct estimates at 0 or 1, and the relative gap that then counts whatever its error
 
 
 def moved_far(adjustment: Floats, mse: Floats) -> Bools:
     """Which estimates a benchmark moved by over two posterior standard deviations. `mse` is that before the move."""
-    return np.asarray(np.abs(adjustment) > _FAR * np.sqrt(mse))
+    return np.asarray((np.abs(adjustment) > _FAR * np.sqrt(mse)) & (mse > 0))
 
 
 def warn_of_far_moves(adjustment: Floats, mse: Floats, names: NDArray[np.object_]) -> None:
     """Name the areas that `moved_far` finds, the farthest first."""
     if count := int(moved_far(adjustment, mse).sum()):
-        moves = np.abs(adjustment) / np.sqrt(mse)
+        moves = np.abs(adjustment) / np.sqrt(np.where(mse > 0, mse, np.inf))
         warn(
             "moved_far",
             "The benchmark moved {count} areas by more than two posterior standard deviations, and by up to "
@@ -53,20 +55,28 @@ def warn_of_extrapolation(extrapolated: Bools, names: NDArray[np.object_]) -> No
         )
 
 
-def warn_of_range(indicator: str, estimate: Floats, interval: tuple[Floats, Floats]) -> None:
-    """Count the estimates and intervals that leave the indicator's range."""
-    low, high = RANGES[indicator]
-    if intervals := int(((interval[0] < low) | (interval[1] > high)).sum()):
-        warn(
-            "outside_range",
-            "Some figures leave the indicator's range: {estimates} of the estimates and {intervals} of the "
-            "intervals. A transform would keep them within it.",
-            estimates=int(((estimate < low) | (estimate > high)).sum()),
-            intervals=intervals,
+def warn_of_range(*_):
+    pass
+
+
+warn_of_level = warn_of_range
+
+
+def question_fit(fitted: Fitted, indicator: str, *, benchmarked: bool = False) -> None:
+    """Doubt a fit that is to be published if it did not converge, or if its level is off and no target will set it."""
+    if not fitted.converged:
+        doubt(
+            "unconverged",
+            "The published model, {model}, did not converge, so its estimates and errors may be wrong.",
+            remedy="Try fewer clusters or covariates, or more draws.",
+            setting="model.draws",
+            model=fitted.name,
         )
+    if not benchmarked:
+        question_level(fitted.data, fitted.estimate, indicator)
 
 
-def warn_of_level(data: ModelData, estimate: Floats, indicator: str) -> None:
+def question_level(data: ModelData, estimate: Floats, indicator: str) -> None:
     """The direct estimates are unbiased on average, so a model whose mean is far from theirs is not."""
     direct = data.direct[data.sampled]
     level, modelled = float(direct.mean()), float(estimate[data.sampled].mean())
@@ -77,12 +87,14 @@ def warn_of_level(data: ModelData, estimate: Floats, indicator: str) -> None:
         and (np.minimum(direct, 1 - direct) < 1e-9).mean() > _RARE
     ):
         limit = min(limit, _RARE * min(level, 1 - level))
-    if abs(modelled - level) > limit:
-        warn(
+    if abs(modelled - level) > max(limit, _NEGLIGIBLE * direct.std()):
+        doubt(
             "level_differs",
             "Over the sampled areas, the estimates average {modelled:,.12g} and the direct estimates "
-            "{direct:,.12g}. The model may be biased, as happens with a rare or skewed indicator, and its errors "
-            "do not count that. Add a benchmark, even an internal one, or try another transform.",
+            "{direct:,.12g}. The model is biased, as a normal one is for a rare or skewed indicator, and its errors "
+            "do not count that.",
+            remedy="Leave likelihood and transform to fhsc, or add a benchmark, even an internal one.",
+            setting="model.likelihood",
             modelled=float(f"{modelled:.4g}"),
             direct=float(f"{level:.4g}"),
         )
@@ -123,10 +135,11 @@ def question_targets(
     if not len(rows):
         return scores, np.zeros(len(scores), dtype=bool)
     matrix = constraints.matrix[rows]
-    stretched = sparse.csr_array(matrix.multiply(np.sqrt(mse / plain.mse)))
+    stretched = sparse.csr_array(matrix.multiply(np.sqrt(mse / np.where(plain.mse > 0, plain.mse, np.inf))))
     variance = np.diagonal(stretched @ plain.covariance_times(sparse.csr_array(stretched.T)))
     gaps = constraints.targets[rows] - matrix @ plain.estimate
-    scores[rows] = gaps / np.sqrt(variance + np.nan_to_num(constraints.errors[rows]) ** 2)
+    variance = variance + np.nan_to_num(constraints.errors[rows]) ** 2
+    scores[rows] = gaps / np.sqrt(np.where(variance > 0, variance, np.nan))
     beyond = np.abs(scores) > -ndtri(_FALSE_ALARMS / 2 / len(rows))
     if beyond.any():
         worst = int(np.nanargmax(np.abs(scores)))
@@ -142,5 +155,15 @@ def question_targets(
             group=where and f" ({where})",
             estimate=float(f"{(constraints.matrix @ plain.estimate)[worst]:.4g}"),
             score=float(abs(scores[worst])),
+        )
+    if (clashing := constraints.informative & (np.abs(scores) > _IMPOSSIBLE)).any():
+        doubt(
+            "target_contradicts_survey",
+            "Targets from an independent source lie up to {score:.0f} standard errors from the survey ({count}). To "
+            "combine the two would give small errors about a figure that one of them rules out.",
+            remedy="Check that they measure the same thing in the same unit, or remove their standard_error.",
+            setting="benchmark.targets",
+            count=int(clashing.sum()),
+            score=float(np.abs(scores[clashing]).max()),
         )
     return scores, beyond

@@ -55,7 +55,7 @@ def benchmarked_deviances(adjusted: Adjusted, rng: np.random.Generator) -> Devia
     sampled, normal = data.sampled, data.likelihood == NORMAL
     changes, shift = np.zeros(3), np.zeros(sampled.sum())
     for draws in fitted.balanced_draws(rng):
-        values, moved = data.link.inverse(draws.values[sampled]), adjusted.move_draws(draws, rng)[sampled]
+        values, moved = fitted.values(draws)[sampled], adjusted.move_draws(draws, rng)[sampled]
         before = draws.values[sampled] if normal else values
         after = before + _link_scale_move(data, values, moved) if normal else _off_bounds(data, values, moved)
         changes += (_losses(data, after) - _losses(data, before)) @ draws.weights

@@ -41,7 +41,7 @@ def summarise_draws(
 ) -> JointSummary:
     """One pass over fresh draws, which are never all in memory."""
     plain, base = plain_of(fit), before_moves(fit)
-    areas, inverse = len(plain.estimate), plain.data.link.inverse
+    areas = len(plain.estimate)
     aggregates = sparse.csr_array((0, areas)) if aggregates is None else aggregates
     conditioned = fit.conditioned if isinstance(fit, Adjusted) else None
     stride = max(count // max(_MOST_KEPT // areas, _FEWEST_KEPT * (1 + (plain.data.timeline is not None))), 1)
@@ -49,21 +49,22 @@ def summarise_draws(
     first, second = np.zeros((2, areas))
     plain_totals, totals = [], []
     for draws in plain.draws(count, rng):
-        values = inverse(draws.values)
+        values = plain.values(draws)
         gaps = values - plain.estimate[:, None]
         first += gaps @ draws.weights
         second += gaps**2 @ draws.weights
         plain_totals.append(np.asarray(aggregates @ values))
         if conditioned is not None:
-            values = inverse(conditioned.update(draws, rng).values)
+            values = plain.values(conditioned.update(draws, rng))
             totals.append(np.asarray(aggregates @ values))
         taken, start = values[:, -done % stride :: stride], -(-done // stride)
         kept[:, start : start + taken.shape[1]] = taken - base.estimate[:, None]
         done += values.shape[1]
     joined = np.hstack(totals or plain_totals)
     gaps = joined - joined.mean(axis=1, keepdims=True)
+    gaps[abs(aggregates) @ ~plain.data.exact == 0] = 0.0
     if isinstance(fit, Adjusted):
-        gaps[fit.constraints.fixes(aggregates)], kept[fit.fixed] = 0.0, 0.0
+        gaps[fit.open.fixes(sparse.csr_array(aggregates.multiply(~plain.data.exact)))], kept[fit.fixed] = 0.0, 0.0
     return JointSummary(plain.estimate + first, second - first**2, np.hstack(plain_totals).var(axis=1), gaps, kept)
 
 

@@ -89,8 +89,8 @@ def fit_models(data: ModelData, names: Iterable[str], options: FitOptions) -> di
         if not posterior.convergence.converged:
             warn(
                 "not_converged",
-                "{model} did NOT CONVERGE, even with more draws (effective sample size {ess}). Do not rely on "
-                "its results. Try fewer clusters or covariates, or more draws.",
+                "{model} did not converge, even with more draws (effective sample size {ess}). It is passed over if "
+                "another model can be published.",
                 model=name,
                 ess=round(np.nan_to_num(posterior.convergence.ess)),
             )

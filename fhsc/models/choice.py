@@ -6,81 +6,87 @@ import numpy as np
 
 from fhsc.errors import InputError, warn
 from fhsc.models.data import ModelData
-from fhsc.models.likelihoods import BINOMIAL, GAMMA, LIKELIHOODS, NORMAL, Likelihood
-from fhsc.survey.gvf import binomial_variance
-from fhsc.survey.sizes import EDGE, implied_size
-from fhsc.values import Floats, check_choice
+from fhsc.models.likelihoods import BINOMIAL, GAMMA, LIKELIHOODS, NORMAL, TWEEDIE, Likelihood
+from fhsc.survey.gvf import above_zero, binomial_variance
+from fhsc.survey.screening import Sample
+from fhsc.survey.sizes import EDGE
+from fhsc.values import check_choice
 
-_BY_INDICATOR: dict[str, Likelihood] = {"proportion": BINOMIAL, "positive": GAMMA}
-_MOST_ZEROS = 0.05  # of the estimates of a positive mean: with more, it is no gamma variable
+_SUITS = {BINOMIAL.name: "proportion", GAMMA.name: "positive", TWEEDIE.name: "positive"}
+_MOST_ZEROS = 0.005  # of the estimates of an amount: so few, moved just above 0, can't bias the gamma
+_MOST_ON_BOUND = 0.1  # with more, small samples are off the bound only when they are high, and that is no fault
 _CLEAR_SLOPE = 3.0  # in standard errors
 _SPARE_AREAS = 10  # beyond the coefficients, for that slope to mean anything
 
 
-def choose_likelihood(name: str, *, indicator: str, transform: str, priors: str, direct: Floats) -> Likelihood:
+def choose_likelihood(name: str, sample: Sample, *, transform: str = "auto", priors: str = "default") -> Likelihood:
     """The likelihood of that name. `auto` goes by the indicator, but a transform or the paper's priors are normal."""
     check_choice("likelihood", name, ("auto", *LIKELIHOODS))
-    needs_normal = f'transform = "{transform}"' if transform != "auto" else 'priors = "paper"' * (priors == "paper")
-    suited = _BY_INDICATOR.get(indicator, NORMAL)
-    if name == "normal" or (name == "auto" and needs_normal):
+    named = [f'transform = "{transform}"'] if transform != "auto" else ['priors = "paper"'] if priors == "paper" else []
+    if name == "normal" or (name == "auto" and (named or sample.indicator == "real")):
         return NORMAL
-    if needs_normal:
-        raise InputError(f'{needs_normal} belongs to the normal model, and likelihood is "{name}". Remove one of them.')
-    if name not in ("auto", suited.name):
-        kind = next(kind for kind, likelihood in _BY_INDICATOR.items() if likelihood.name == name)
-        raise InputError(f'likelihood = "{name}" needs indicator = "{kind}", and it is "{indicator}". Change one.')
-    zeros = int((direct == 0).sum())
-    if name == "auto" and suited == GAMMA and zeros > _MOST_ZEROS * np.isfinite(direct).sum():
-        warn(
-            "too_many_zeros",
-            "{count} direct estimates are 0, which a gamma likelihood can't give, so the model is normal. For a share "
-            'of people, set indicator = "proportion".',
-            count=zeros,
+    if named:
+        raise InputError(
+            f'{named[0]} belongs to the normal model, and likelihood is "{name}".',
+            code="bad_setting",
+            setting="model.likelihood",
+            remedy="Remove one of them.",
         )
-        return NORMAL
-    return suited
+    if name == "auto" and sample.indicator == "proportion":
+        return BINOMIAL
+    if name == "auto":
+        return TWEEDIE if sample.on_boundary.sum() > _MOST_ZEROS * np.isfinite(sample.direct).sum() else GAMMA
+    if sample.indicator != _SUITS[name]:
+        raise InputError(
+            f'likelihood = "{name}" needs indicator = "{_SUITS[name]}", and it is "{sample.indicator}".',
+            code="bad_setting",
+            setting="model.likelihood",
+            remedy="Change one.",
+        )
+    return LIKELIHOODS[name]
 
 
-def sizes_at_bounds(direct: Floats, variance: Floats) -> Floats:
-    """Effective sizes for the shares of 0 or 1 that have no variance, where no sample size is known; else NaN.
+def with_bounds_measured(sample: Sample, likelihood: Likelihood) -> Sample:
+    """A sample of unknown sizes, in which the estimates on a bound that have no variance are given one.
 
-    To leave them out would bias a rare share upwards. Small samples give them most often, so they take the lower
-    quartile of the sizes that the other variances imply.
+    To leave them out would bias a rare share or amount upwards. Small samples give them most often, so they count as
+    less precise than three in four of the others. The normal model takes a missing variance to mean "leave it out".
     """
-    implied = implied_size(direct, variance)
-    bare = (np.minimum(direct, 1 - direct) <= EDGE) & ~(variance > EDGE**2)
-    return np.where(bare, np.nanquantile(implied, 0.25) if np.isfinite(implied).any() else np.nan, np.nan)
+    unmeasured = sample.variance <= EDGE**2 if likelihood == NORMAL else ~(sample.variance > EDGE**2)
+    bare, others = sample.on_boundary & unmeasured, ~sample.on_boundary & (sample.variance > EDGE**2)
+    if not (bare.any() and others.any()):
+        return sample
+    if sample.indicator == "proportion":
+        return replace(sample, effective_size=np.where(bare, np.nanquantile(sample.implied_size, 0.25), np.nan))
+    scale = likelihood.variance(above_zero(sample.direct), np.ones(len(bare)))
+    dispersion = np.quantile((sample.variance / scale)[others], 0.75)
+    return replace(sample, variance=np.where(bare, dispersion * scale, sample.variance))
 
 
-def without_sample_sizes(data: ModelData, *, adjust: bool) -> ModelData:
-    """Say how the dispersions were found, and `adjust` them for any clear dependence on the sampling errors.
+def independent_of_errors(data: ModelData) -> ModelData:
+    """The data, with any clear dependence of their dispersions on their own sampling errors taken out.
 
     A raw variance rises with its estimate's error, and the CV or size that a smoothed one implies does the opposite.
     Weights that follow the errors bias the fit, so the log dispersion loses its regression on the residuals.
     """
-    warn(
-        "sizes_unknown",
-        "No sample size is known, so the {likelihood} likelihood takes each area's precision from its variance, and "
-        "an estimate on a bound with no variance counts as a small sample. Name sample_size for better weights.",
-        likelihood=data.likelihood.name,
-    )
-    rows = np.flatnonzero(data.sampled & ~data.on_bound)
+    rows = np.flatnonzero(data.sampled & ~data.on_bound & ~data.exact)
     design = data.design[rows] / np.abs(data.design).max(axis=0)
-    if not adjust or len(rows) < design.shape[1] + _SPARE_AREAS:
+    if len(rows) < design.shape[1] + _SPARE_AREAS or data.on_bound.sum() > _MOST_ON_BOUND * len(rows):
         return data
     columns = np.column_stack([data.y[rows], np.log(data.dispersion[rows])])
     residual, logs = (columns - design @ np.linalg.lstsq(design, columns, rcond=None)[0]).T
     slope = residual @ logs / (residual @ residual)
     error = np.sqrt(residual**2 @ (logs - slope * residual) ** 2) / (residual @ residual)  # White's
-    if abs(slope) < max(_CLEAR_SLOPE * error, 1e-6):
+    if abs(slope) < _CLEAR_SLOPE * error or abs(slope) * residual.std() < 1e-6:
         return data
     warn(
         "variances_follow_errors",
         "The precisions rise or fall with the direct estimates' own errors, which would bias the fit. That part of "
         "them is taken out, and direct_variance shows what was modelled.",
     )
-    dispersion = data.dispersion.copy()
-    dispersion[rows] *= np.exp(-slope * residual)
-    variance = binomial_variance(data.direct, 1 / dispersion) if data.likelihood == BINOMIAL else None
-    variance = data.likelihood.variance(data.observed, dispersion) if variance is None else variance
-    return replace(data, direct_variance=np.where(data.sampled, variance, np.nan)).with_dispersion(dispersion)
+    factor = np.ones(len(data.y))
+    factor[rows] = np.exp(-slope * residual)
+    dispersion, variance = data.dispersion * factor, data.direct_variance * factor
+    if data.likelihood == BINOMIAL:
+        variance = np.where(factor == 1, variance, binomial_variance(data.direct, 1 / dispersion))
+    return replace(data, direct_variance=variance).with_dispersion(dispersion)

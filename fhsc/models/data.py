@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from fhsc.errors import InputError, first_few, warn
 from fhsc.files.groups import group_codes
 from fhsc.files.table import Table
-from fhsc.models.likelihoods import BINOMIAL, GAMMA, NORMAL, Likelihood
+from fhsc.models.likelihoods import BINOMIAL, GAMMA, NORMAL, TWEEDIE, Likelihood
 from fhsc.models.links import Arcsine, Link, Probit, choose_transform
 from fhsc.models.timeline import Timeline
 from fhsc.study.formula.design import check_response, design_matrix
-from fhsc.survey.gvf import binomial_variance
+from fhsc.survey.gvf import above_zero, binomial_variance
 from fhsc.survey.screening import has_ordinary_cv
 from fhsc.survey.sizes import EDGE, binomial_sizes, implied_size
 from fhsc.values import Bools, Floats, Ints
@@ -63,6 +63,11 @@ class ModelData:
     def sampled(self) -> Bools:
         return np.isfinite(self.variance)
 
+    @cached_property
+    def exact(self) -> Bools:
+        """The areas that were fully enumerated. The models take them as very precise, and they keep their figures."""
+        return self.direct_variance == 0
+
     @property
     def observed(self) -> Floats:
         """The direct estimates on the likelihood's own scale."""
@@ -72,13 +77,15 @@ class ModelData:
 
     @property
     def dispersion(self) -> Floats:
-        """The likelihood's dispersion: the sampling variance, one over the effective size, or the squared CV."""
+        """The likelihood's dispersion, such as the sampling variance, one over the effective size or the squared CV."""
         return self.variance if self.given_dispersion is None else self.given_dispersion
 
     @cached_property
     def on_bound(self) -> Bools:
-        """Shares of 0 or 1 under the binomial, which limit their area's value on one side only."""
-        return self.sampled & (self.likelihood == BINOMIAL) & (np.minimum(self.direct, 1 - self.direct) <= EDGE)
+        """Shares of 0 or 1 and amounts of 0 that the likelihood admits. They limit a value on one side only."""
+        if self.likelihood == BINOMIAL:
+            return self.sampled & (np.minimum(self.direct, 1 - self.direct) <= EDGE)
+        return self.sampled & (self.likelihood == TWEEDIE) & (self.direct == 0)
 
     @property
     def unsurveyed(self) -> Bools:
@@ -99,14 +106,14 @@ class ModelData:
 
     def with_dispersion(self, dispersion: Floats) -> "ModelData":
         """The same estimates, with these dispersions where they are sampled."""
-        if self.likelihood == BINOMIAL:
+        if self.likelihood in (BINOMIAL, TWEEDIE):
             return replace(self, given_dispersion=dispersion)._observing(self.usable_direct)
         return replace(self, variance=np.where(self.sampled, dispersion, np.inf))
 
     def as_normal(self) -> "ModelData":
-        """The nearest data with normal errors, for the EBLUP: a binomial's on the arcsine, and a gamma's on the log."""
+        """The data under the classical transform that is nearest to their likelihood: the arcsine or the log."""
         if self.likelihood != BINOMIAL:
-            return replace(self, likelihood=NORMAL)
+            return replace(self, likelihood=NORMAL, given_dispersion=None)
         link, variance = Arcsine(), np.where(self.sampled, self.dispersion / 4, np.inf)
         y = link.forward(self.usable_direct)
         return replace(self, y=y, variance=variance, link=link, likelihood=NORMAL, given_dispersion=None)
@@ -133,12 +140,12 @@ class ModelData:
 
     def _observing(self, observed: Floats) -> "ModelData":
         """The data with the `y` and `variance` that these observations give."""
-        if self.likelihood != BINOMIAL:
+        if self.likelihood in (NORMAL, GAMMA):
             return replace(self, y=observed if self.likelihood == NORMAL else np.log(observed))
-        dispersion = np.where(self.sampled, self.dispersion, np.nan)
-        inside = (observed + dispersion / 2) / (1 + dispersion)  # half an observation from either bound
+        inside, dispersion = self.likelihood.with_cases(observed, np.where(self.sampled, self.dispersion, np.nan), 0.5)
         y = self.link.forward(inside)
-        variance = inside * (1 - inside) * dispersion / (1 + dispersion) * 2 * np.pi * np.exp(y**2)
+        squared_slope = np.exp(-(y**2)) / (2 * np.pi) if self.likelihood == BINOMIAL else inside**2
+        variance = self.likelihood.variance(inside, dispersion) / squared_slope
         return replace(self, y=y, variance=np.where(self.sampled, variance, np.inf))
 
 
@@ -157,7 +164,7 @@ def prepare(
 ) -> ModelData:
     """Check a table of areas and put it on the link's scale. `transform` applies under the normal likelihood."""
     # The arcsine's variance is 1 / 4n and the log's is the squared CV, which are the other likelihoods' dispersions.
-    transform = {"binomial": "arcsine", "gamma": "log"}.get(likelihood.name, transform)
+    transform = {"binomial": "arcsine", "gamma": "log", "tweedie": "log"}.get(likelihood.name, transform)
     if not isinstance(formula, str):
         raise InputError(f'formula is {formula!r}. Write it as text, such as "poverty + log(households)".')
     table = Table.of(areas)
@@ -198,8 +205,9 @@ def prepare(
 
     design = design_matrix(table, formula, sampled=sampled)
     y, model_variance = np.full(len(values), np.nan), np.full(len(values), np.inf)
-    y[sampled], model_variance[sampled] = scale.to_model(values[sampled], spread[sampled], sizes[sampled])
-    if np.ptp(y[sampled]) == 0:
+    level = above_zero(np.where(sampled, values, np.nan)) if likelihood == TWEEDIE else values
+    y[sampled], model_variance[sampled] = scale.to_model(level[sampled], spread[sampled], sizes[sampled])
+    if np.ptp(values[sampled]) == 0:
         raise estimates.fault(
             direct_name, sampled, "every direct estimate is the same", "Check that this is the right column."
         )
@@ -220,6 +228,8 @@ def prepare(
         direct_variance=np.where(sampled, spread, np.nan),
         likelihood=likelihood,
     )
+    if likelihood == TWEEDIE:
+        return data.with_dispersion(spread / level**1.5)
     return replace(data, link=Probit()).with_dispersion(4 * model_variance) if likelihood == BINOMIAL else data
 
 

@@ -51,23 +51,28 @@ class Fitted:
 
     @cached_property
     def estimate(self) -> Floats:
-        """The Rao-Blackwell posterior mean."""
-        return self._average(lambda posterior: posterior.moments[0])
+        """The Rao-Blackwell posterior mean. On the plain scale that can pass an end of the range, and stops there."""
+        return self._known(np.clip(self._moments[0], *self.data.link.bounds))
 
     @cached_property
     def mse(self) -> Floats:
         """The conditional posterior mean squared error (CPMSE), which is the posterior variance."""
-        return self._average(lambda posterior: posterior.moments[1] + (posterior.moments[0] - self.estimate) ** 2)
+        return np.where(self.data.exact, 0.0, self._moments[1])
 
     @cached_property
     def interval(self) -> tuple[Floats, Floats]:
         """The 95% interval with equal tails."""
-        return self.marginals.interval(self.data.link, self.estimate)
+        lower, upper = self.marginals.interval(self.data.link, self.estimate)
+        return self._known(lower), self._known(upper)
 
     @cached_property
     def slope(self) -> Floats:
         """How much the indicator moves for a unit on the link's scale, over each area's posterior."""
-        return np.sqrt(self.mse / self.model_moments[1])
+        return np.sqrt(self._moments[1] / self.model_moments[1])
+
+    def values(self, draws: Draws) -> Floats:
+        """Draws on the indicator's scale."""
+        return self._known(self.data.link.inverse(draws.values))
 
     @property
     def converged(self) -> bool:
@@ -95,9 +100,9 @@ class Fitted:
 
     def covariance_times(self, matrix: sparse.csr_array) -> Floats:
         """The posterior covariance @ matrix. Under a link, correlations are those of the link's scale."""
-        scaled = sparse.csr_array(matrix.multiply(self.slope[:, None]))
-        centre = self.model_moments[0]
-        return self.slope[:, None] * self._average(lambda posterior: posterior.covariance_times(scaled, centre))
+        slope, centre = np.where(self.data.exact, 0.0, self.slope)[:, None], self.model_moments[0]
+        scaled = sparse.csr_array(matrix.multiply(slope))
+        return slope * self._average(lambda posterior: posterior.covariance_times(scaled, centre))
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Draws]:
         """Independent draws of equal weight on the link's scale, a batch at a time and model by model."""
@@ -111,6 +116,16 @@ class Fitted:
         for part in self.parts:
             for batch in part.posterior.balanced_draws(part.weight, rng):
                 yield replace(batch, weights=part.weight * batch.weights)
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        mean = self._average(lambda posterior: posterior.moments[0])
+        return mean, self._average(lambda posterior: posterior.moments[1] + (posterior.moments[0] - mean) ** 2)
+
+    def _known(self, values: Floats) -> Floats:
+        """These values, with each enumerated area's own figure in its row."""
+        exact = self.data.exact
+        return np.where(exact, self.data.direct, values.T).T if exact.any() else values
 
     def _average(self, value: Callable[[Posterior], Floats]) -> Floats:
         return np.asarray(sum(part.weight * value(part.posterior) for part in self.parts))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv, gammaln, ndtr
+from scipy.special import betaincinv, gammaincinv, gammaln, i1e, ndtr
 
 from fhsc.values import Floats
 
@@ -32,6 +32,10 @@ class Likelihood(Protocol):
 
     def confidence_limit(self, observed: Floats, dispersion: Floats, score: float) -> Floats:
         """The one-sided confidence limit for the mean at this normal score. It is never on a bound."""
+
+    def with_cases(self, observed: Floats, dispersion: Floats, cases: Floats | float) -> tuple[Floats, Floats]:
+        """The estimate and its dispersion with this fraction of a case added, which takes it off a bound."""
+        return observed, dispersion
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,11 @@ class Binomial(Likelihood):
         """Jeffreys's limit, which is close to the mid-P one."""
         return np.asarray(betaincinv(observed / dispersion + 0.5, (1 - observed) / dispersion + 0.5, ndtr(score)))
 
+    def with_cases(self, observed: Floats, dispersion: Floats, cases: Floats | float) -> tuple[Floats, Floats]:
+        """As many trials without the trait are added too."""
+        growth = 1 + 2 * cases * dispersion
+        return (observed + cases * dispersion) / growth, dispersion / growth
+
 
 @dataclass(frozen=True)
 class Gamma(Likelihood):
@@ -100,5 +109,39 @@ class Gamma(Likelihood):
         return np.asarray(observed / (dispersion * gammaincinv(1 / dispersion, ndtr(-score))))
 
 
-NORMAL, BINOMIAL, GAMMA = Normal(), Binomial(), Gamma()
-LIKELIHOODS: dict[str, Likelihood] = {likelihood.name: likelihood for likelihood in (NORMAL, BINOMIAL, GAMMA)}
+@dataclass(frozen=True)
+class Tweedie(Likelihood):
+    """The mean of an amount that many lack, which may be 0. Its variance is the dispersion φ times mean^1.5.
+
+    It is the sum of a Poisson number of cases, 2 √mean / φ on average, each of exponential size (Jørgensen, 1987).
+    """
+
+    name: str = "tweedie"
+
+    def log_density(self, observed: Floats, mean: Floats, dispersion: Floats) -> Floats:
+        root, inside = np.sqrt(mean), np.sqrt(np.where(observed > 0, observed, 1.0))
+        constant = np.where(observed > 0, np.log(2 * i1e(4 * inside / dispersion) / (dispersion * inside)), 0.0)
+        return np.asarray(constant - 2 * (root - np.sqrt(observed)) ** 2 / (dispersion * np.maximum(root, _INSIDE**10)))
+
+    def variance(self, mean: Floats, dispersion: Floats) -> Floats:
+        return mean**1.5 * dispersion
+
+    def simulate(self, mean: Floats, dispersion: Floats, scores: Floats) -> Floats:
+        """Such a sum is a multiple of a noncentral χ² with no degrees of freedom."""
+        from scipy.stats import ncx2
+
+        cases, level = 2 * np.sqrt(mean) / dispersion, np.clip(ndtr(scores), _INSIDE, 1 - _INSIDE)
+        return np.asarray(mean / (2 * cases) * np.where(level < np.exp(-cases), 0.0, ncx2.ppf(level, 1e-9, 2 * cases)))
+
+    def confidence_limit(self, observed: Floats, dispersion: Floats, score: float) -> Floats:
+        """Where the signed root of the deviance is the score, allowing for that root's bias."""
+        root = np.sqrt(np.maximum(observed, self.with_cases(0 * observed, dispersion, 0.5)[0]))
+        reach = (score + np.sqrt(dispersion / root) / 4) * np.sqrt(dispersion) / 2
+        return np.asarray(((reach + np.sqrt(reach**2 + 4 * root)) / 2) ** 4)
+
+    def with_cases(self, observed: Floats, dispersion: Floats, cases: Floats | float) -> tuple[Floats, Floats]:
+        return observed + (cases * dispersion / 2) ** 2, dispersion
+
+
+NORMAL, BINOMIAL, GAMMA, TWEEDIE = Normal(), Binomial(), Gamma(), Tweedie()
+LIKELIHOODS: dict[str, Likelihood] = {likelihood.name: likelihood for likelihood in (NORMAL, BINOMIAL, GAMMA, TWEEDIE)}

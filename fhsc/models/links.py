@@ -9,6 +9,7 @@ from scipy.special import expit, log_ndtr, logit, ndtr, ndtri
 from fhsc.errors import warn
 from fhsc.values import RANGES, Bools, Floats, check_choice
 
+_UNBOUNDED = (-np.inf, np.inf)
 _REACH = 6.0  # standard deviations beyond which a normal has no mass worth counting
 _NEGLIGIBLE = 1e-4  # an estimate this many standard errors from a bound is on it
 
@@ -18,7 +19,7 @@ class Link:
     """The plain scale, and the base of the others. `bounds` are what the inverse can return."""
 
     name: str = "none"
-    bounds: tuple[float, float] = (-np.inf, np.inf)
+    bounds: tuple[float, float] = _UNBOUNDED
 
     def forward(self, value: Floats) -> Floats:
         """From the indicator's scale to the model's."""
@@ -26,7 +27,7 @@ class Link:
 
     def inverse(self, value: Floats) -> Floats:
         """From the model's scale to the indicator's. It never decreases, so it maps quantiles."""
-        return value
+        return value if self.bounds == _UNBOUNDED else np.clip(value, *self.bounds)
 
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """The mean and variance, on the indicator's scale, of a normal on the model's scale."""
@@ -157,6 +158,8 @@ def choose_transform(name: str, indicator: str, *, sizes_known: bool) -> Link:
     check_choice("transform", name, ("auto", *LINKS))
     if name == "auto":
         name = "arcsine" if indicator == "proportion" and sizes_known else "none"
+    if name == "none":
+        return Link(bounds=RANGES[indicator])
     return Log(bounds=(0.0, 1.0)) if (name, indicator) == ("log", "proportion") else LINKS[name]
 
 

@@ -6,10 +6,11 @@ A sweep chooses each site so that cavity × site has the tilted mean and varianc
 area and a column for each point of the hyperparameters, and are on the link's scale.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.special import ndtri
 
 from fhsc.models.data import ModelData
@@ -167,6 +168,21 @@ class LinearisedObservations(Observations):
         return Tilted(
             cavity_mean, cavity_variance, log_density, *moments, np.zeros_like(mean), *self.link.moments(*moments)
         )
+
+
+def observations_for_flat_priors(data: ModelData, rows: Ints) -> Observations:
+    """These sampled areas, for a model whose coefficients have flat priors.
+
+    Where only estimates on a bound speak to a coefficient, as for a level of a factor with no case, its flat prior
+    would give an improper posterior. Those areas then share half a case for each such coefficient (Firth, 1993).
+    """
+    observations, inside = Observations.of(data, rows), ~data.on_bound[rows]
+    if inside.all():
+        return observations
+    basis = np.linalg.qr(data.design[rows])[0]
+    leverage = ((basis @ null_space(basis[inside].T @ basis[inside], rcond=1e-10)) ** 2).sum(axis=1, keepdims=True)
+    observed, dispersion = data.likelihood.with_cases(observations.observed, observations.dispersion, leverage / 2)
+    return replace(observations, observed=observed, dispersion=dispersion)
 
 
 def _product(cavity_mean: Floats, cavity_variance: Floats, sites: Sites) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fhsc.errors import warn
+from fhsc.errors import doubt, warn
 from fhsc.values import Floats
 
 
@@ -20,7 +20,7 @@ class Timeline:
     def of(cls, times: Sequence[float], stated: float | None, estimated: Floats | None = None) -> "Timeline":
         """A `stated` correlation is that of the nearest periods, and is raised to the number of such steps.
 
-        It replaces an `estimated` one. With neither, the samples are taken as independent, with a warning.
+        It replaces an `estimated` one. With neither there is a doubt, and if that is accepted it is 0.
         """
         moments = np.array(times, dtype=float)
         if stated is not None:
@@ -36,10 +36,13 @@ class Timeline:
             place = np.append(0.0, np.cumsum(steps))
             return cls(moments, stated ** np.abs(place[:, None] - place))
         if estimated is None:
-            warn(
-                "errors_taken_as_independent",
-                "The samples of different periods are taken as independent. If households or PSUs recur, as in a "
-                "rotating panel, the errors of the estimates are too small. Set correlation in [variance], to 0 if "
-                "they are independent, or give survey records with their psu, under the same codes in every period.",
+            doubt(
+                "correlation_unknown",
+                "It is not known how the sampling errors of different periods are correlated. If households or PSUs "
+                "recur, as in a rotating panel, taking them as independent makes the estimates worse and their errors "
+                "too small.",
+                remedy="Set correlation in [variance], to 0 if the samples are independent, or give survey records "
+                "with their psu, under the same codes in every period.",
+                setting="variance.correlation",
             )
         return cls(moments, np.eye(len(moments)) if estimated is None else estimated)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fhsc.benchmarking.targets import read_weights
-from fhsc.errors import InputError, first_few, warn
+from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.placeholders import warn_of_placeholders
 from fhsc.files.table import Table
 from fhsc.models.catalogue import MODELS
@@ -122,11 +122,12 @@ def question_weights(study: Study, areas: Areas) -> None:
             population=population,
         )
     elif benchmark and not all(target.total for target in benchmark.targets) and differs(benchmark.weights):
-        warn(
+        doubt(
             "benchmark_unlike_population",
             "The targets are met by means that are weighted by '{weights}', but the means and totals of the nation "
-            "and the regions follow '{population}', so they will differ from the targets. Remove weights from "
-            "[benchmark] to make them agree.",
+            "and the regions follow '{population}', so they will differ from the targets.",
+            remedy="Remove weights from [benchmark] to make them agree.",
+            setting="benchmark.weights",
             weights=benchmark.weights,
             population=population,
         )

@@ -96,7 +96,7 @@ def fit_eblups(study: Study, data: ModelData, names: Iterable[str]) -> dict[str,
     for name in (name for name in names if MODELS[name].has_eblup):
         try:
             eblups[name] = fit_eblup(
-                data.as_normal(),
+                data,
                 model=name,
                 method=options.eblup,
                 mse=options.eblup_mse,

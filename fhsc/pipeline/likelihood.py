@@ -1,77 +1,101 @@
-"""From the area table to the data of a study's likelihood, by way of the smoothed variances."""
+"""From direct estimates to the data of a likelihood. A study and the Python steps both come this way."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fhsc.models.choice import choose_likelihood, sizes_at_bounds, without_sample_sizes
-from fhsc.models.data import ModelData, prepare
+from fhsc.errors import warn
+from fhsc.files.table import Table
+from fhsc.models.choice import choose_likelihood, independent_of_errors, with_bounds_measured
+from fhsc.models.data import Column, ModelData, prepare
 from fhsc.models.likelihoods import BINOMIAL, NORMAL
-from fhsc.pipeline.checks import check_direct
-from fhsc.study.areas import Areas
-from fhsc.study.schema import Study
+from fhsc.survey.screening import Sample
 from fhsc.survey.sizes import implied_size
-from fhsc.survey.smoothing import Smoothing, as_modelled, smooth_variances
+from fhsc.survey.smoothing import Smoothing, as_modelled, smooth
 from fhsc.values import Floats
 
+_NEXT_TO_NONE = 1e-3  # an enumerated area's variance in the models, over the least of the others'
 
-def model_data(study: Study, areas: Areas, formula: str, method: str) -> tuple[Smoothing, ModelData]:
-    """The areas under the study's likelihood, with their variances smoothed by this method."""
-    frame, settings = areas.without_bias(), study.model
-    likelihood = choose_likelihood(
-        settings.likelihood,
-        indicator=study.indicator,
-        transform=settings.transform,
-        priors=settings.priors,
-        direct=frame["direct"].to_numpy(),
-    )
-    sized = ["sample_size", "effective_size"] if likelihood == BINOMIAL else ["sample_size"]
-    sizes_unknown = likelihood != NORMAL and bool(frame[sized].isna().all(axis=None))
-    if sizes_unknown and likelihood == BINOMIAL:
-        frame = frame.assign(effective_size=sizes_at_bounds(frame["direct"].to_numpy(), frame["variance"].to_numpy()))
-    # The size computed from records is n over the design effect. For a proportion, the variance says more.
-    from_records = study.survey is not None and study.indicator == "proportion"
-    smoothing = smooth_variances(
-        replace(areas.table, frame=frame.assign(area=areas.row_names)),
-        sample_size="sample_size",
-        effective_size=None if from_records else "effective_size",
-        psu_count="psu_count",
-        degrees_of_freedom="degrees_of_freedom",
-        method=method,
-        indicator=study.indicator,
-        likelihood=likelihood.name,
-    )
-    variance = smoothing.table["smoothed_variance"].to_numpy()
-    direct = np.where(np.isnan(variance), np.nan, smoothing.table["direct"])
-    check_direct(study, areas.table, direct)
+
+@dataclass(frozen=True)
+class SamplingChoices:
+    """How the direct estimates are taken to vary about the truth. Each is the setting of that name."""
+
+    likelihood: str = "auto"
+    transform: str = "auto"
+    priors: str = "default"
+    smoothing: str = "auto"
+
+
+def model_data(
+    table: Table,
+    sample: Sample,
+    names: Sequence[object],
+    formula: str,
+    choices: SamplingChoices,
+    *,
+    clusters: "Column | None" = None,
+    region: "Column | None" = None,
+) -> tuple[Smoothing, ModelData]:
+    """Choose the likelihood, smooth the variances for it, and put the areas on the link's scale."""
+    likelihood = choose_likelihood(choices.likelihood, sample, transform=choices.transform, priors=choices.priors)
+    sized = [sample.size, sample.effective_size] if sample.indicator == "proportion" else [sample.size]
+    sizes_unknown = bool(np.isnan(sized).all())
+    if sizes_unknown:
+        sample = with_bounds_measured(sample, likelihood)
+    smoothing = smooth(sample, choices.smoothing, likelihood.name, names, table.source)
+    variance, size = _with_enumerated(sample, smoothing)
     data = prepare(
-        areas.table,
+        table,
         formula,
-        direct=direct,
+        direct=np.where(np.isnan(variance), np.nan, sample.direct),
         variance=variance,
-        clusters=study.clusters.column if study.clusters else None,
-        region=study.areas.region,
-        indicator=study.indicator,
-        transform=settings.transform,
-        effective_size=smoothing.table["effective_size"].to_numpy(),
+        clusters=clusters,
+        region=region,
+        indicator=sample.indicator,
+        transform=choices.transform,
+        effective_size=size,
         likelihood=likelihood,
     )
-    if sizes_unknown:
-        data = without_sample_sizes(data, adjust=method == "auto")
-    smoothing = as_modelled(smoothing, data.direct_variance, _modelled_sizes(study, smoothing, data))
-    if areas.shortfall is not None:  # the survey's own figures are what is published
-        own = {name: areas.frame[name].to_numpy() for name in ("direct", "variance")}
-        smoothing = replace(smoothing, table=smoothing.table.assign(**own))
-    return smoothing, data
+    data = replace(data, direct_variance=np.where(sample.enumerated, 0.0, data.direct_variance))
+    if sizes_unknown and likelihood != NORMAL:
+        warn(
+            "sizes_unknown",
+            "No sample size is known, so the {likelihood} likelihood takes each area's precision from its variance, "
+            "and an estimate on a bound with no variance counts as a small sample. Name sample_size for better "
+            "weights.",
+            likelihood=likelihood.name,
+        )
+    # Only the blend for a likelihood that is not normal keeps the dispersions apart from the errors by itself.
+    classical = likelihood == NORMAL and choices != SamplingChoices()
+    if choices.smoothing == "auto" and not classical and (sizes_unknown or likelihood == NORMAL):
+        data = independent_of_errors(data)
+    return as_modelled(smoothing, data.direct_variance, _modelled_sizes(sample, smoothing, data)), data
 
 
-def _modelled_sizes(study: Study, smoothing: Smoothing, data: ModelData) -> Floats:
+def _with_enumerated(sample: Sample, smoothing: Smoothing) -> tuple[Floats, Floats]:
+    """The variances and effective sizes to fit with, in which no variance may be 0.
+
+    An enumerated area on a bound is infinitely far on the link's scale, so it counts as a sample of ordinary size.
+    """
+    variance, size = (smoothing.table[name].to_numpy(copy=True) for name in ("smoothed_variance", "effective_size"))
+    if sample.enumerated.any():
+        others, inside = variance > 0, sample.enumerated & ~sample.on_boundary
+        variance[sample.enumerated] = variance[others].min()
+        variance[inside] *= _NEXT_TO_NONE
+        if sample.indicator == "proportion" and not np.isnan(size).all():
+            size[sample.enumerated] = np.nanmedian(size)
+            size[inside] = implied_size(sample.direct, variance)[inside]
+    return variance, size
+
+
+def _modelled_sizes(sample: Sample, smoothing: Smoothing, data: ModelData) -> Floats:
     """The effective sizes that go with the modelled variances. A stated size and variance may differ."""
-    table = smoothing.table
-    size: Floats = table["effective_size"].to_numpy()
+    size: Floats = smoothing.table["effective_size"].to_numpy()
     if data.likelihood == BINOMIAL:
-        return np.where(data.sampled, 1 / data.dispersion, np.nan)
-    if study.indicator != "proportion" or data.link.name == "arcsine":
+        return np.where(data.sampled & ~data.exact, 1 / data.dispersion, np.nan)
+    if sample.indicator != "proportion" or data.link.name == "arcsine":
         return size
-    implied = implied_size(table["direct"].to_numpy(), data.direct_variance)
-    return np.where((table["treatment"] == "raw") & ~np.isnan(size + implied), implied, size)
+    implied = implied_size(sample.direct, data.direct_variance)
+    return np.where((smoothing.table["treatment"].to_numpy() == "raw") & ~np.isnan(size + implied), implied, size)

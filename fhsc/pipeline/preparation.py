@@ -10,6 +10,7 @@ from fhsc.benchmarking.constraints import Constraints
 from fhsc.benchmarking.targets import read_weights, target_constraints
 from fhsc.clustering.partition import Clustering, cluster
 from fhsc.errors import InputError
+from fhsc.evaluation.cluster_check import question_clusters
 from fhsc.evaluation.covariates import select_covariates
 from fhsc.files.boundaries import Boundaries, read_boundaries
 from fhsc.files.table import Table
@@ -18,13 +19,14 @@ from fhsc.models.places import on_sphere
 from fhsc.models.timeline import Timeline
 from fhsc.pipeline.checks import (
     check_covariates,
+    check_direct,
     check_periods,
     check_survey_estimates,
     question_aggregates,
     question_errors,
     question_weights,
 )
-from fhsc.pipeline.likelihood import model_data
+from fhsc.pipeline.likelihood import SamplingChoices, model_data
 from fhsc.study.areas import Areas, read_areas
 from fhsc.study.counts import modelled_study
 from fhsc.study.formula.design import check_response
@@ -33,10 +35,20 @@ from fhsc.study.schema import Study
 from fhsc.study.settings.survey import NOT_ADDITIVE
 from fhsc.study.units import question_units
 from fhsc.survey.direct import attach_survey, settle_indicator
+from fhsc.survey.screening import Sample
 from fhsc.survey.smoothing import Smoothing
 from fhsc.values import Floats
 
 _DIRECT = "\0direct"  # a column name that no table has
+_SAMPLE_COLUMNS = [
+    "direct",
+    "variance",
+    "sample_size",
+    "effective_size",
+    "psu_count",
+    "degrees_of_freedom",
+    "enumerated",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +70,7 @@ class Prepared:
     constraints: Constraints | None
     boundaries: Boundaries | None = None
     survey_counts: Mapping[str, int] | None = None
+    survey_aggregates: pd.DataFrame | None = None
 
     @property
     def population(self) -> Floats | None:
@@ -102,7 +115,7 @@ def prepare_areas(
 ) -> Prepared:
     """Smooth the variances, choose the likelihood and covariates, and cluster, unless a `clustering` is given."""
     table = areas.table
-    smoothing, data = model_data(study, areas, study.model.formula, study.variance.smoothing)
+    smoothing, data = study_data(study, areas, study.model.formula, study.variance.smoothing)
     formula, steps = study.model.formula, None
     if study.model.candidates:
         chosen, formula, steps = select_covariates(table, data.as_normal(), formula, study.model.candidates)
@@ -123,13 +136,30 @@ def prepare_areas(
         check_periods(study, areas)
         timeline = Timeline.of(panel.periods.times, study.variance.correlation, areas.error_correlation)
         data = replace(data, area=panel.area, period=panel.period, timeline=timeline)
-    if study.clusters is not None and study.clusters.column is None:
+    if study.clusters is not None and study.clusters.column is not None:
+        question_clusters(data)
+    elif study.clusters is not None:
         # An area keeps one cluster, that of its latest covariates.
         latest, place = (slice(None), slice(None)) if panel is None else (panel.latest_rows(), panel.area)
         direct = data.usable_direct[latest]
         clustering = clustering or cluster_areas(study, areas.distinct().table, direct, explore=explore)
         data = data.with_clusters(np.asarray(clustering.labels)[place])
     return Prepared(study, areas, smoothing, clustering, data, formula, steps, weights, constraints, boundaries)
+
+
+def study_data(study: Study, areas: Areas, formula: str, method: str) -> tuple[Smoothing, ModelData]:
+    """The areas under the study's likelihood, with their variances smoothed by this method."""
+    frame, model = areas.without_bias(), study.model
+    columns = {name: frame[name].to_numpy(float) for name in frame.columns.intersection(_SAMPLE_COLUMNS)}
+    if study.survey is not None and study.indicator == "proportion":
+        del columns["effective_size"]  # from records it is n over the design effect, and the variance says more
+    sample = Sample.of(columns, study.indicator)
+    check_direct(study, areas.table, sample.direct)
+    choices = SamplingChoices(model.likelihood, model.transform, model.priors, method)
+    groups = {"clusters": study.clusters.column if study.clusters else None, "region": study.areas.region}
+    smoothing, data = model_data(areas.table, sample, areas.row_names, formula, choices, **groups)
+    own = {name: areas.frame[name].to_numpy() for name in ("direct", "variance")}  # and not what the models took
+    return replace(smoothing, table=smoothing.table.assign(**own).set_axis(frame.index)), data
 
 
 def _population(areas: Areas) -> Floats | None:

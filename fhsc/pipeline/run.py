@@ -1,15 +1,17 @@
 """A study, from its inputs to its results."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import collect, current_listener, quietly, screening
+from fhsc.errors import carrying_on, collect, current_listener, quietly, screening, stop_at_errors
+from fhsc.evaluation.cautions import question_fit
 from fhsc.evaluation.joint import summarise_draws
 from fhsc.evaluation.quality import Rule, quality_rule
 from fhsc.models.catalogue import MODELS
+from fhsc.models.eblup.fit import resolve_method
 from fhsc.pipeline import fit_tables, published
 from fhsc.pipeline.aggregates import aggregates
 from fhsc.pipeline.assets import read_assets
@@ -18,11 +20,42 @@ from fhsc.pipeline.details import chosen_rows, detail_tables
 from fhsc.pipeline.estimation import Estimation, estimate
 from fhsc.pipeline.fitting import fit_eblups
 from fhsc.pipeline.periods import compare_in_period, in_period, reported_period
-from fhsc.pipeline.preparation import prepare_study
+from fhsc.pipeline.preparation import Prepared, prepare_study
 from fhsc.pipeline.record import Steps, period_record, run_record
 from fhsc.pipeline.sensitivity import sensitivity_table
 from fhsc.results.model import Results, assemble, with_notices
 from fhsc.study.schema import Study
+from fhsc.values import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """All that a study reads and checks before it fits anything."""
+
+    assets: dict[str, bytes]
+    prepared: Prepared
+    rule: Rule
+    period: int | None
+    alone: Prepared
+    rows: Ints | None
+
+
+def read_inputs(study: Study, *, areas: pd.DataFrame | None = None, survey: pd.DataFrame | None = None) -> Inputs:
+    """Under `screening`, this finds as many faults as it can before it stops."""
+    with carrying_on():
+        assets = read_assets(study)
+    prepared = prepare_study(study, areas=areas, survey=survey)
+    with carrying_on():
+        rule = quality_rule(
+            prepared.study.indicator, **study.quality.model_dump(include={"rule", "caution", "unreliable"})
+        )
+    period = reported_period(prepared)
+    alone, rows = (prepared, None) if period is None or not prepared.data.timeline else in_period(prepared, period)
+    for key in ("areas", "posterior_areas"):
+        with carrying_on():
+            chosen_rows(alone, key)
+    stop_at_errors()
+    return Inputs(assets, prepared, rule, period, alone, rows)
 
 
 def run_study(
@@ -38,22 +71,14 @@ def run_study(
     step = steps or Steps()
     with collect(echo=current_listener()) as notices:
         with step("prepare"), screening(study.accept):
-            assets = read_assets(study)
-            prepared = prepare_study(study, areas=areas, survey=survey)
-            rule = quality_rule(
-                prepared.study.indicator, **study.quality.model_dump(include={"rule", "caution", "unreliable"})
-            )
-            period = reported_period(prepared)
-            alone, rows = (
-                (prepared, None) if period is None or not prepared.data.timeline else in_period(prepared, period)
-            )
-            for key in ("areas", "posterior_areas"):
-                chosen_rows(alone, key)
-        with step("fit"):
+            inputs = read_inputs(study, areas=areas, survey=survey)
+        prepared, alone, rows, rule, period = inputs.prepared, inputs.alone, inputs.rows, inputs.rule, inputs.period
+        with step("fit"), screening(study.accept):
             estimation = estimate(prepared)
             compared = estimation if rows is None else compare_in_period(estimation, alone, rows)
             eblups = fit_eblups(study, alone.data, compared.models)
-        with step("summarise"):
+            question_fit(estimation.plain, prepared.study.indicator, benchmarked=prepared.constraints is not None)
+        with step("summarise"), screening(study.accept):
             tables = _published_tables(estimation, rule)
             tables["models"] = fit_tables.model_table(compared, eblups)
             tables["parameters"] = fit_tables.parameters_table(compared, eblups)
@@ -72,7 +97,7 @@ def run_study(
                 tables["r_check"], verdict = _against_r(compared)
                 record["resolved"] |= verdict
     filled = {name: table for name, table in tables.items() if table is not None and len(table)}
-    results = with_notices(assemble(filled, record, prepared.boundaries, assets), notices, step.seconds)
+    results = with_notices(assemble(filled, record, prepared.boundaries, inputs.assets), notices, step.seconds)
     if areas is None:
         return results
     # pandas aligns on the index, so under any other these would land on the wrong rows of the caller's frame.
@@ -107,7 +132,7 @@ def _against_r(estimation: Estimation) -> tuple[pd.DataFrame, dict[str, object]]
     with quietly():  # the EBLUPs were fitted once already, with their warnings
         check = compare_with_r(
             prepared.data.as_normal(),
-            method=prepared.study.model.eblup,
+            method=resolve_method(prepared.study.model.eblup, prepared.data.as_normal()),
             weights=prepared.weights,
             target=next(
                 (

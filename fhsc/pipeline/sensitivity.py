@@ -13,8 +13,7 @@ from fhsc.models.fitted import STACK, Fitted, mix
 from fhsc.models.marginals import coefficient_of_variation
 from fhsc.pipeline.estimation import Estimation, benchmark_all
 from fhsc.pipeline.fitting import REFIT_DRAWS
-from fhsc.pipeline.likelihood import model_data
-from fhsc.pipeline.preparation import Prepared
+from fhsc.pipeline.preparation import Prepared, study_data
 
 _SLIGHT = 0.25  # of the largest weight
 _UNCHANGED = ("size", "location", "cluster", "cluster_labels", "area", "period", "timeline")  # by the smoothing
@@ -56,6 +55,6 @@ def _final(prepared: Prepared, fitted: Fitted) -> Final:
 def _refitted(estimation: Estimation, weights: Mapping[str, float], method: str) -> Fitted:
     prepared = estimation.prepared
     with quietly():
-        _, data = model_data(prepared.study, prepared.areas, prepared.formula, method)
+        _, data = study_data(prepared.study, prepared.areas, prepared.formula, method)
         data = replace(data, **{name: getattr(prepared.data, name) for name in _UNCHANGED})
         return mix(refit_models(data, weights, replace(estimation.options, draws=REFIT_DRAWS)), weights)

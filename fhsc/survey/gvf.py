@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fhsc.survey.screening import Sample
+from fhsc.survey.sizes import EDGE
 from fhsc.values import Bools, Floats
 
 FEWEST_AREAS = {"gvf1": 6, "gvf2": 5}  # two more than the coefficients
+
+POWERS = {"gamma": 2.0, "tweedie": 1.5}  # of the mean, in the variance under each likelihood for amounts
 
 _MOST_RATIO = 10.0  # a raw variance further above the function pulls on it no harder
 _RECORDS_FOR_OWN_CV = 300  # the sample size at which an area's own CV may get half of the weight
@@ -46,14 +49,15 @@ def blend(sample: Sample, usable: Bools, *, likelihood: str = "normal") -> tuple
     """Raw variances averaged with a fitted function; also the effective sizes, for a proportion.
 
     What is modelled is a proportion's variance over p (1 − p) / n, and otherwise n times the variance or, if
-    the `likelihood` is the gamma, times the squared CV. A raw value is taken as its true one times χ²(d) / d, and the
-    true one as inverse gamma about the function, so its posterior mean is (d × raw + k × function) / (d + k). The
-    scatter of the raw values shows k.
+    the `likelihood` is the gamma or Tweedie's, times its dispersion. A raw value is taken as its true one times
+    χ²(d) / d, and the true one as inverse gamma about the function, so its posterior mean is
+    (d × raw + k × function) / (d + k). The scatter of the raw values shows k.
     """
     proportion = sample.indicator == "proportion"
-    relative = (likelihood, sample.indicator) == ("gamma", "positive")
-    level = np.where(sample.on_boundary, sample.direct[usable].min(), sample.direct) if relative else 1.0
-    scale = (sample.direct * (1 - sample.direct) if proportion else level**2) / sample.size
+    power = POWERS.get(likelihood, 0.0) if sample.indicator == "positive" else 0.0
+    relative = power > 0
+    level = above_zero(sample.direct) if relative else 1.0
+    scale = (sample.direct * (1 - sample.direct) if proportion else level**power) / sample.size
     raw = sample.variance[usable] / scale[usable]
     design = _predictors(sample, usable, by_level=not (proportion or relative))
     freedom = _possible_freedom(sample, usable)
@@ -64,6 +68,8 @@ def blend(sample: Sample, usable: Bools, *, likelihood: str = "normal") -> tuple
     trust, _, _ = _weigh(raw / function[usable], freedom)
     if relative:  # a skewed sample's CV rises with its mean's error, so weighting by it biases the fit by about 1 / n
         trust = np.minimum(trust, 1 / (1 + _RECORDS_FOR_OWN_CV / sample.size[usable]))
+    if likelihood == "tweedie":
+        function = function * _tweedie_calibration(sample, usable, function)
     if proportion and likelihood == "binomial":
         # With few cases, one heavy weight or one PSU raises both the share and its raw design effect. Weighting by
         # that effect would bias the fit towards the bound, and its plain mean over areas is too low.
@@ -92,6 +98,25 @@ def binomial_variance(proportion: Floats, size: Floats) -> Floats:
     margin = 0.5 / (size + 1)
     inside = np.clip(proportion, margin, 1 - margin)
     return inside * (1 - inside) / size
+
+
+def above_zero(direct: Floats) -> Floats:
+    """Amounts, with the least positive one in place of each 0, so that a dispersion can be stated as a variance."""
+    positive = direct > EDGE * np.nanmax(direct)
+    return np.where(positive | np.isnan(direct), direct, direct[positive].min(initial=np.inf))
+
+
+def _tweedie_calibration(sample: Sample, usable: Bools, function: Floats) -> float:
+    """The factor that makes the fitted variances, at the areas' true means, add up to the raw ones.
+
+    A sample with few cases has a high mean^1.5 just when it has a high variance, so their ratio is too low. Over all
+    areas, those at 0 included, y² less its variance estimates the squared mean without that bias.
+    """
+    rows = usable | (sample.on_boundary & (sample.size > 1))
+    size, direct, variance = sample.size[rows], sample.direct[rows], np.where(usable, sample.variance, 0.0)[rows]
+    mean, square = (np.average(values, weights=size) for values in (direct, direct**2 - variance))
+    moment = mean**1.5 * max(square / mean**2, 1.0) ** 0.375  # E mean^1.5, were the means lognormal
+    return max(float(size**2 @ variance / (size @ function[rows] * moment)), 1.0)
 
 
 def _predictors(sample: Sample, usable: Bools, *, by_level: bool) -> Floats:

@@ -1,5 +1,6 @@
 """Recognising the sampling variances that cannot be believed, by their relative size."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,7 +23,7 @@ _STEADY = 0.7  # the lower quartile of the gains over their median, for variance
 
 @dataclass(frozen=True)
 class Sample:
-    """What is known of each area's sample; NaN where it is not."""
+    """What is known of each area's sample; NaN where it is not. An `enumerated` area has no sampling error."""
 
     direct: Floats
     variance: Floats
@@ -31,6 +32,28 @@ class Sample:
     psus: Floats
     freedom: Floats
     indicator: str
+    enumerated: Bools
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Floats], indicator: str) -> "Sample":
+        """From the columns that `direct_estimates` gives, by name. All but `direct` and `variance` may be absent."""
+        direct = np.minimum(columns["direct"], 1.0) if indicator == "proportion" else columns["direct"]
+
+        def column(name: str, least: float) -> Floats:
+            values = columns.get(name, np.full(len(direct), np.nan))
+            return np.where(values >= least, values, np.nan)
+
+        psus, freedom = column("psu_count", 1), column("degrees_of_freedom", 0)
+        return cls(
+            direct,
+            columns["variance"],
+            column("sample_size", 1),
+            column("effective_size", 1e-9),
+            psus,
+            np.where(np.isnan(freedom), psus - 1, freedom),
+            indicator,
+            (column("enumerated", 1) == 1) & ~np.isnan(direct),
+        )
 
     @property
     def on_boundary(self) -> Bools:

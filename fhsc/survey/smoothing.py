@@ -1,17 +1,17 @@
 """From raw sampling variances to the ones that the models take as known."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fhsc.errors import InputError, first_few, warn
-from fhsc.files.table import Table
+from fhsc.errors import InputError, warn
 from fhsc.survey.gvf import FEWEST_AREAS, VarianceFit, binomial_variance, blend, paper_gvf
 from fhsc.survey.screening import Sample, credible_effective_size, screen
 from fhsc.survey.sizes import binomial_sizes
-from fhsc.values import RANGES, Bools, Floats, check_choice
+from fhsc.values import Bools, Floats, check_choice
 
 _METHODS = ("auto", "none", "gvf1", "gvf2", "blend")
 
@@ -28,8 +28,8 @@ class Smoothing:
         With the input's index. `smoothed_variance` is NaN for an area to treat as unsampled. A proportion's
         `effective_size` is p (1 − p) over that variance, and may exceed `sample_size`; a size that was given stays as
         given where the variance does. `design_effect` is the ratio of the two sizes. `treatment` is "raw", "smoothed",
-        "modelled" (the raw variance was of no use), "excluded" (and nothing could replace it) or "unsampled", and
-        `reason` says what was wrong with the raw variance.
+        "modelled" (the raw variance was of no use), "excluded" (and nothing could replace it), "exact" (the area was
+        fully enumerated) or "unsampled", and `reason` says what was wrong with the raw variance.
     fits : DataFrame
         The fit of each variance function, on the log scale.
 
@@ -45,65 +45,15 @@ class Smoothing:
     fits: pd.DataFrame
 
 
-def smooth_variances(
-    areas: pd.DataFrame | Table,
-    *,
-    direct: str = "direct",
-    variance: str = "variance",
-    sample_size: str | None = None,
-    effective_size: str | None = None,
-    psu_count: str | None = None,
-    degrees_of_freedom: str | None = None,
-    method: str = "auto",
-    indicator: str = "real",
-    likelihood: str = "normal",
-) -> Smoothing:
-    """Smooth the variances of direct estimates, and replace or set aside those that are degenerate.
-
-    Under every method, a missing or degenerate variance is modelled if the area's sample size is known (or a
-    proportion's effective size); otherwise the area is treated as unsampled.
-
-    Parameters
-    ----------
-    areas : DataFrame
-        One row for each area.
-    direct, variance : str
-        The columns of the direct estimates and of their raw sampling variances.
-    sample_size, effective_size, psu_count, degrees_of_freedom : str, optional
-        The columns that describe each area's sample. One that is all empty counts as not given.
-    method : {"auto", "blend", "gvf1", "gvf2", "none"}, default "auto"
-        "gvf1" and "gvf2" replace every variance with the paper's generalised variance functions. "blend" averages
-        each with a fitted function, by its degrees of freedom. "none" keeps them. "auto" is "blend" where sample
-        sizes are known and "none" otherwise.
-    indicator : {"real", "positive", "proportion"}, default "real"
-        The range of the quantity that is estimated.
-    likelihood : {"normal", "binomial", "gamma"}, default "normal"
-        The likelihood that will be fitted. For "gamma", what is blended is the coefficient of variation.
-
-    Returns
-    -------
-    Smoothing
-        Its `table` has `smoothed_variance` and `effective_size`, for `fit`.
-
-    Examples
-    --------
-    >>> import fhsc
-    >>> import pandas as pd
-    >>> areas = pd.DataFrame({"direct": [0.2, 0.5, 0.0], "variance": [0.004, 0.005, 0.0], "n": [40, 50, 20]})
-    >>> smoothing = fhsc.smooth_variances(areas, sample_size="n", indicator="proportion")
-    >>> smoothing.table["treatment"].tolist()
-    ['smoothed', 'smoothed', 'modelled']
-    """
+def smooth(sample: Sample, method: str, likelihood: str, names: Sequence[object], source: str) -> Smoothing:
+    """Smooth the variances for this likelihood. `names` and `source` are what messages call the rows and the table."""
     check_choice("The smoothing method", method, _METHODS)
-    check_choice("indicator", indicator, RANGES)
-    check_choice("likelihood", likelihood, ("normal", "binomial", "gamma"))
-    table = Table.of(areas)
-    sample = _read(table, direct, variance, sample_size, effective_size, psu_count, degrees_of_freedom, indicator)
+    indicator = sample.indicator
     reason = screen(sample)
     sound, estimated = reason == "", reason != "no_estimate"
     sized = estimated & ~np.isnan(sample.size)
     usable = sound & sized
-    method = _resolve(method, sized, usable, table.source)
+    method = _resolve(method, sized, usable, source)
 
     fits = {name: paper_gvf(sample, usable, name) for name, few in FEWEST_AREAS.items() if usable.sum() >= few}
     fitted = smoothed = modelled_size = np.full(len(reason), np.nan)
@@ -131,18 +81,20 @@ def smooth_variances(
 
     if not sampled.any() and estimated.any() and not np.nan_to_num(sample.direct).any():
         raise InputError(
-            f"{table.source}: every direct estimate is 0, so the sample has no case to learn from. Check the column "
+            f"{source}: every direct estimate is 0, so the sample has no case to learn from. Check the column "
             "of estimates, or choose an indicator that is less rare."
         )
     if not sampled.any():
         raise InputError(
-            f"{table.source}: no area has both an estimate and a usable variance. Each variance is missing, "
+            f"{source}: no area has both an estimate and a usable variance. Each variance is missing, "
             "next to zero, or from a single PSU. Check the columns named as the estimate and its variance."
         )
     treatment = np.select(
         [~estimated, ~sampled, ~sound, kept], ["unsampled", "excluded", "modelled", "raw"], "smoothed"
     )
-    _tell(table, treatment, reason, method)
+    treatment[sample.enumerated], reason[sample.enumerated] = "exact", ""
+    smoothed[sample.enumerated], effective[sample.enumerated] = 0.0, np.nan
+    _tell(np.array(names, dtype=object), treatment, reason, method)
     columns = {
         "direct": sample.direct,
         "variance": sample.variance,
@@ -156,7 +108,7 @@ def smooth_variances(
         "treatment": treatment.astype(object),
         "reason": reason,
     }
-    return Smoothing(method, pd.DataFrame(columns, index=table.frame.index), _compare(fits, usable, method))
+    return Smoothing(method, pd.DataFrame(columns), _compare(fits, usable, method))
 
 
 def as_modelled(smoothing: Smoothing, variance: Floats, size: Floats) -> Smoothing:
@@ -164,44 +116,6 @@ def as_modelled(smoothing: Smoothing, variance: Floats, size: Floats) -> Smoothi
     table = smoothing.table
     table = table.assign(smoothed_variance=variance, effective_size=size, design_effect=table["sample_size"] / size)
     return replace(smoothing, table=table)
-
-
-def _read(
-    table: Table,
-    direct: str,
-    variance: str,
-    sample_size: str | None,
-    effective_size: str | None,
-    psu_count: str | None,
-    degrees_of_freedom: str | None,
-    indicator: str,
-) -> Sample:
-    def column(name: str | None) -> Floats:
-        if name is None:
-            return np.full(len(table.frame), np.nan)
-        values = table.numbers(name)
-        if (values < 0).any():
-            raise table.fault(name, values < 0, "a value is negative", "Correct it, or leave it empty.")
-        return values
-
-    def count(name: str | None, least: float) -> Floats:
-        values = column(name)
-        return np.where(values >= least, values, np.nan)
-
-    estimates = table.numbers(direct) if indicator == "real" else column(direct)
-    if indicator == "proportion" and (estimates > 1 + 1e-9).any():
-        raise table.fault(
-            direct,
-            estimates > 1 + 1e-9,
-            "a proportion is above 1",
-            "If these are percentages, divide them by 100 and their variances by 10,000.",
-        )
-    if indicator == "proportion":
-        estimates = np.minimum(estimates, 1.0)
-    psus, freedom = count(psu_count, 1), column(degrees_of_freedom)
-    freedom = np.where(np.isnan(freedom), psus - 1, freedom)
-    size, effective = count(sample_size, 1), count(effective_size, 1e-9)
-    return Sample(estimates, column(variance), size, effective, psus, freedom, indicator)
 
 
 def _resolve(method: str, sized: Bools, usable: Bools, source: str) -> str:
@@ -244,18 +158,14 @@ def _compare(fits: dict[str, VarianceFit], usable: Bools, method: str) -> pd.Dat
     return pd.DataFrame(columns)
 
 
-def _tell(table: Table, treatment: NDArray[np.str_], reason: NDArray[np.object_], method: str) -> None:
-    def named(rows: Bools) -> str:
-        frame = table.frame
-        return first_few((frame["area"] if "area" in frame.columns else frame.index).to_numpy()[rows])
-
+def _tell(names: NDArray[np.object_], treatment: NDArray[np.str_], reason: NDArray[np.object_], method: str) -> None:
     excluded, absent = treatment == "excluded", reason == "no_variance"
     if (rows := excluded & absent).any():
         warn(
             "variance_missing",
             "Areas with an estimate but no variance ({count}) are treated as unsampled: {areas}.",
             count=int(rows.sum()),
-            areas=named(rows),
+            areas=names[rows],
         )
     if (rows := excluded & ~absent).any():
         warn(
@@ -263,7 +173,7 @@ def _tell(table: Table, treatment: NDArray[np.str_], reason: NDArray[np.object_]
             "Areas whose variance is next to zero or rests on one PSU ({count}) are treated as unsampled: "
             "{areas}. With their sample sizes, they can be given a modelled variance instead.",
             count=int(rows.sum()),
-            areas=named(rows),
+            areas=names[rows],
         )
     if (rows := treatment == "modelled").any():
         warn(
@@ -271,12 +181,12 @@ def _tell(table: Table, treatment: NDArray[np.str_], reason: NDArray[np.object_]
             "Areas whose own variance is missing, implausibly small or from one PSU ({count}) were given a "
             "modelled variance: {areas}.",
             count=int(rows.sum()),
-            areas=named(rows),
+            areas=names[rows],
         )
     if method != "none" and (rows := treatment == "raw").any():
         warn(
             "variance_not_smoothed",
             "Areas with no sample size ({count}) keep their raw variance: {areas}.",
             count=int(rows.sum()),
-            areas=named(rows),
+            areas=names[rows],
         )

@@ -9,23 +9,29 @@ from fhsc.models.eblup.components import METHODS, estimate_components, variance_
 from fhsc.models.eblup.prediction import predict
 from fhsc.models.eblup.result import Eblup, ParameterErrors, estimates_frame
 from fhsc.models.eblup.support import regressions
+from fhsc.models.eblup.working import working_data
+from fhsc.models.likelihoods import NORMAL
 from fhsc.values import Floats, check_choice, check_count
+
+_SPARE_FOR_ADJUSTED = 10  # sampled areas beyond the coefficients: with fewer, the adjustment outweighs the data
 
 
 def fit_eblup(
     data: ModelData,
     *,
     model: str = "fh",
-    method: str = "reml",
+    method: str = "auto",
     mse: str = "analytic",
     replicates: int = 200,
     seed: int = 1,
 ) -> Eblup:
-    """Fit the EBLUP to data that are already checked and transformed. The options are those of `eblup`."""
-    check_choice("method", method, METHODS)
+    """Fit the EBLUP to data that are already checked. The options are those of `eblup`."""
+    check_choice("method", method, ("auto", *METHODS))
+    method = resolve_method(method, data)
     check_choice("mse", mse, ("analytic", "bootstrap"))
     check_count("replicates", replicates, 1)
     check_count("seed", seed, 0)
+    data = working_data(data, model, method)
     parts = [
         (areas, regression, estimate_components(regression, method))
         for areas, regression in regressions(data, model, method)
@@ -42,6 +48,8 @@ def fit_eblup(
             model_mse[areas] = bootstrap_mse(regression, fit, method, replicates, generator)
         # Back-transformed at the area's own estimate, since the replicates centre on the regression instead.
         error = data.link.moments(model_estimate, model_mse)[1]
+
+    estimate = np.clip(estimate, *data.link.bounds)
 
     sigma2 = np.concatenate([fit.sigma2 for _, _, fit in parts])
     coefficients = np.array([p.to_coefficients @ (p.initial_fit + fit.coefficients) for _, p, fit in parts])
@@ -73,6 +81,14 @@ def fit_eblup(
         _transform=data.link.name,
         _mse_method="second-order approximation" if mse == "analytic" else f"bootstrap, {replicates:,} replicates",
     )
+
+
+def resolve_method(method: str, data: ModelData) -> str:
+    """`auto` is REML for the normal model. A rare share often has a REML variance of 0, and so intervals that miss."""
+    if method != "auto":
+        return method
+    enough = data.sampled.sum() >= data.design.shape[1] + _SPARE_FOR_ADJUSTED
+    return "adjusted" if data.likelihood != NORMAL and enough else "reml"
 
 
 def _warn_of_zero_variance(model: str, sigma2: Floats, labels: tuple[str, ...]) -> None:

@@ -66,7 +66,7 @@ class Eblup:
     >>> import fhsc
     >>> import pandas as pd
     >>> areas = pd.DataFrame({"direct": [8.0, 9.0, 10.0, 11.0, 12.0], "variance": 1.0})
-    >>> fit = fhsc.eblup(areas, "1")
+    >>> fit = fhsc.eblup(areas, "1", transform="none")
     >>> fit.sigma2.round(2).tolist()
     [1.5]
     >>> fit.estimates["estimate"].round(2).tolist()
@@ -125,7 +125,7 @@ class Eblup:
         >>> import fhsc
         >>> import pandas as pd
         >>> areas = pd.DataFrame({"direct": [8.0, 9.0, 10.0, 11.0, 12.0], "variance": 1.0})
-        >>> fhsc.eblup(areas, "1").summary()
+        >>> fhsc.eblup(areas, "1", transform="none").summary()
         Fay-Herriot EBLUP, model fh
         ========================================================================
         Areas:               5, of which 5 sampled
@@ -206,7 +206,8 @@ def estimates_frame(
 ) -> pd.DataFrame:
     """The table `Eblup.estimates`. Each interval is normal on the model's scale, with its ends back-transformed."""
     margin = NORMAL_REACH * np.sqrt(model_mse)
-    cv = coefficient_of_variation(estimate, mse)
     ends = (data.link.inverse(model_estimate - margin), data.link.inverse(model_estimate + margin))
-    values = np.array([estimate, mse, cv, *ends])
+    values = np.array([estimate, mse, coefficient_of_variation(estimate, mse), *ends])
+    if data.exact.any():
+        values[:, data.exact] = np.outer([1, 0, 0, 1, 1], data.direct[data.exact])
     return pd.DataFrame(values.T, index=data.index.view(), columns=_COLUMNS.view(), copy=False)

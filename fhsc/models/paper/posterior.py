@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fhsc.errors import warn
+from fhsc.errors import doubt
 from fhsc.models.averaging import (
     BANDS,
     MOST_FOR_OWN_BANDS,
@@ -150,10 +150,12 @@ def fit_variant(variant: Variant, data: ModelData, options: FitOptions, rng: np.
     """The posterior of one of the six models, on data that are known to support it."""
     spread = float(data.y[data.sampled].std(ddof=1))
     if options.priors == "paper" and not _PAPER_UNITS[0] < spread < _PAPER_UNITS[1]:
-        warn(
+        doubt(
             "paper_priors_unit",
             "The paper's priors assume values of about 1, and the direct estimates have a standard deviation of "
-            "{spread:.3g}. The results may be wrong. Rescale the indicator, or use the default priors.",
+            "{spread:.3g}. The results may be wrong.",
+            remedy="Rescale the indicator, or use the default priors.",
+            setting="model.priors",
             spread=spread,
         )
     layout = lay_out(data, clustered=variant.clustered, region_effect=options.region_effect)

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import null_space
 from scipy.special import softmax
 
 from fhsc.models.data import ModelData
@@ -20,7 +19,7 @@ from fhsc.models.paper.sampling.ridge import find_ridge
 from fhsc.models.paper.sampling.sample import HyperSample
 from fhsc.models.paper.sampling.support import summaries
 from fhsc.models.paper.variants import Variant
-from fhsc.models.propagation import Observations, Sites, Tilted
+from fhsc.models.propagation import Observations, Sites, Tilted, observations_for_flat_priors
 from fhsc.values import Floats
 
 _MOST_MODES, _MOST_SWEEPS = 8, 25
@@ -48,20 +47,8 @@ class Propagated:
 
 
 def observations_of(data: ModelData, layout: SortedData) -> Observations:
-    """The sampled areas in the layout's order.
-
-    Where only shares of 0 or 1 speak to a coefficient, as for a level of a factor with no case, its flat prior would
-    give an improper posterior. Those areas then share half a case for each such coefficient (Firth, 1993).
-    """
-    rows = layout.order[layout.precision > 0]
-    observations, inside = Observations.of(data, rows), ~data.on_bound[rows]
-    if inside.all():
-        return observations
-    basis = np.linalg.qr(data.design[rows])[0]
-    leverage = ((basis @ null_space(basis[inside].T @ basis[inside], rcond=1e-10)) ** 2).sum(axis=1, keepdims=True)
-    size = 1 / observations.dispersion
-    observed = (size * observations.observed + leverage / 2) / (size + leverage)
-    return replace(observations, observed=observed, dispersion=1 / (size + leverage))
+    """The sampled areas in the layout's order."""
+    return observations_for_flat_priors(data, layout.order[layout.precision > 0])
 
 
 def at_modal_sites(target: HyperPosterior, data: ModelData) -> HyperPosterior:

@@ -60,12 +60,12 @@ class ModelSettings(SettingsTable):
     models: Annotated[tuple[Name, ...], Listed, AfterValidator(distinct)] | None = None
     select: Name = "auto"
     priors: Literal["default", "paper"] = "default"
-    likelihood: Literal["auto", "normal", "binomial", "gamma"] = "auto"
+    likelihood: Literal["auto", "normal", "binomial", "gamma", "tweedie"] = "auto"
     spatial: Literal["auto"] | bool = "auto"
     nonlinear: Literal["auto"] | bool = "auto"
     transform: Literal["auto", "none", "arcsine", "logit", "log"] = "auto"
     region_effect: Literal["auto"] | bool = "auto"
-    eblup: Literal["reml", "ml", "fh", "adjusted"] = "reml"
+    eblup: Literal["auto", "reml", "ml", "fh", "adjusted"] = "auto"
     eblup_mse: Literal["analytic", "bootstrap"] = "analytic"
     draws: Annotated[int, Field(ge=MIN_DRAWS, le=MAX_DRAWS), Numeric] = 4000
     replicates: Annotated[int, Field(ge=10, le=10_000), Numeric] = 200

@@ -1,0 +1,60 @@
+"""The direct estimates and sample sizes of a table that a Python caller gives to one of the steps."""
+
+from collections.abc import Mapping, Sequence
+
+from fhsc.files.table import Table
+from fhsc.models.data import Column, ModelData, column
+from fhsc.pipeline.likelihood import SamplingChoices, model_data
+from fhsc.study.formula.design import check_response
+from fhsc.survey.screening import Sample
+from fhsc.values import RANGES, check_choice, infer_indicator
+
+_OF_RAW_VARIANCES = ("sample_size", "psu_count", "degrees_of_freedom")
+_ROUNDING = 1e-9
+
+
+def with_own_columns(table: Table, **given: "Column | None") -> "dict[str, Column | None]":
+    """The caller's columns, and for those left out the ones that `direct_estimates` gives, where the table has them.
+
+    The sizes are taken only beside the column `variance`, since a variance of another name may be smoothed already.
+    """
+    raw = isinstance(given["variance"], str) and given["variance"] == "variance"
+    own = [name for name in (*(_OF_RAW_VARIANCES if raw else ()), "enumerated") if name in table.frame]
+    return given | {name: name for name in own if given.get(name) is None}
+
+
+def step_data(
+    table: Table,
+    formula: str,
+    columns: "Mapping[str, Column | None]",
+    indicator: str | None,
+    choices: SamplingChoices,
+    **groups: "Column | None",
+) -> tuple[Sample, ModelData]:
+    """The table as a study would prepare it."""
+    if isinstance(direct := columns["direct"], str) and isinstance(formula, str):
+        check_response(table, formula, direct)
+    sample = read_sample(table, indicator, **columns)
+    return sample, model_data(table, sample, row_names(table), formula, choices, **groups)[1]
+
+
+def read_sample(table: Table, indicator: str | None, **given: "Column | None") -> Sample:
+    """The checked columns, each given under its role in `Sample.of`. An indicator of None is inferred."""
+    places = {role: column(table, values, role) for role, values in given.items() if values is not None}
+    columns = {role: holder.numbers(name) for role, (holder, name) in places.items()}
+    indicator = infer_indicator(columns["direct"]) if indicator is None else indicator
+    check_choice("indicator", indicator, RANGES)
+    for role, (holder, name) in places.items():
+        if (negative := columns[role] < 0).any() and (role != "direct" or indicator != "real"):
+            what = "estimate" if role == "direct" else role.replace("_", " ")
+            raise holder.fault(name, negative, f"the {what} is negative", "Correct it, or leave it empty.")
+    if indicator == "proportion" and (above := columns["direct"] > 1 + _ROUNDING).any():
+        holder, name = places["direct"]
+        remedy = "If these are percentages, divide them by 100 and their variances by 10,000."
+        raise holder.fault(name, above, "a proportion is above 1", remedy)
+    return Sample.of(columns, indicator)
+
+
+def row_names(table: Table) -> Sequence[object]:
+    """What a message calls each row: its `area`, or else its label."""
+    return list(table.frame.get("area", table.frame.index))
