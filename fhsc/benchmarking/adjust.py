@@ -67,7 +67,7 @@ class Adjusted:
             return self.move(self.base.estimate[:, None], None)[:, 0]
         if self.method == "projection":
             parts = [part.weight * self._projected_mean(part.posterior) for part in self.base.parts]
-            return np.asarray(np.clip(sum(parts), *self.fitted.data.link.bounds))
+            return self.fitted.with_known(np.clip(sum(parts), *self.fitted.data.link.bounds))
         _require_applicable(self.method, self.open, self.base.estimate)
         return self.move(self.base.estimate[:, None], None)[:, 0]
 

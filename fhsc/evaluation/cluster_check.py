@@ -32,7 +32,8 @@ def _explain_errors(data: ModelData) -> bool:
     (within, freedom), (overall, more) = (
         _scatter(data, rows, x) for x in (np.hstack([data.design, members]), data.design)
     )
-    return bool(within < _CLEARLY_LESS * freedom and chdtr(freedom, within) < _BEYOND_CHANCE and overall > more)
+    too_close = within < _CLEARLY_LESS * freedom * min(overall / max(more, 1), 1.0)
+    return bool(too_close and chdtr(freedom, within) < _BEYOND_CHANCE)
 
 
 def _scatter(data: ModelData, rows: Bools, design: Floats) -> tuple[float, int]:

@@ -14,7 +14,7 @@ from fhsc.values import check_choice
 
 _SUITS = {BINOMIAL.name: "proportion", GAMMA.name: "positive", TWEEDIE.name: "positive"}
 _MOST_ZEROS = 0.005  # of the estimates of an amount: so few, moved just above 0, can't bias the gamma
-_MOST_ON_BOUND = 0.1  # with more, small samples are off the bound only when they are high, and that is no fault
+_MOST_ON_BOUND = 0.1  # of the shares: with more, a small sample is off the bound only if its share is high
 _CLEAR_SLOPE = 3.0  # in standard errors
 _SPARE_AREAS = 10  # beyond the coefficients, for that slope to mean anything
 
@@ -71,7 +71,8 @@ def independent_of_errors(data: ModelData) -> ModelData:
     """
     rows = np.flatnonzero(data.sampled & ~data.on_bound & ~data.exact)
     design = data.design[rows] / np.abs(data.design).max(axis=0)
-    if len(rows) < design.shape[1] + _SPARE_AREAS or data.on_bound.sum() > _MOST_ON_BOUND * len(rows):
+    rare = data.likelihood == BINOMIAL and data.on_bound.sum() > _MOST_ON_BOUND * len(rows)
+    if rare or len(rows) < design.shape[1] + _SPARE_AREAS:
         return data
     columns = np.column_stack([data.y[rows], np.log(data.dispersion[rows])])
     residual, logs = (columns - design @ np.linalg.lstsq(design, columns, rcond=None)[0]).T

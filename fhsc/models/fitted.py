@@ -52,7 +52,7 @@ class Fitted:
     @cached_property
     def estimate(self) -> Floats:
         """The Rao-Blackwell posterior mean. On the plain scale that can pass an end of the range, and stops there."""
-        return self._known(np.clip(self._moments[0], *self.data.link.bounds))
+        return self.with_known(np.clip(self._moments[0], *self.data.link.bounds))
 
     @cached_property
     def mse(self) -> Floats:
@@ -63,7 +63,7 @@ class Fitted:
     def interval(self) -> tuple[Floats, Floats]:
         """The 95% interval with equal tails."""
         lower, upper = self.marginals.interval(self.data.link, self.estimate)
-        return self._known(lower), self._known(upper)
+        return self.with_known(lower), self.with_known(upper)
 
     @cached_property
     def slope(self) -> Floats:
@@ -72,7 +72,7 @@ class Fitted:
 
     def values(self, draws: Draws) -> Floats:
         """Draws on the indicator's scale."""
-        return self._known(self.data.link.inverse(draws.values))
+        return self.with_known(self.data.link.inverse(draws.values))
 
     @property
     def converged(self) -> bool:
@@ -122,7 +122,7 @@ class Fitted:
         mean = self._average(lambda posterior: posterior.moments[0])
         return mean, self._average(lambda posterior: posterior.moments[1] + (posterior.moments[0] - mean) ** 2)
 
-    def _known(self, values: Floats) -> Floats:
+    def with_known(self, values: Floats) -> Floats:
         """These values, with each enumerated area's own figure in its row."""
         exact = self.data.exact
         return np.where(exact, self.data.direct, values.T).T if exact.any() else values

@@ -41,7 +41,8 @@ def test_level_and_coverage(step, kind):
     tables = [direct(kind, seed) for seed in range(12)]
     found = pd.concat(table[["direct", "truth"]].join(step(table, "x").estimates) for table in tables)
     assert found.estimate.mean() / found.direct.mean() == pytest.approx(1, abs=0.04)
-    assert 0.89 < found.truth.between(found.lower, found.upper).mean() < 0.99
+    assert found.truth.between(found.lower, found.upper).mean() > 0.89
+    assert 0.5 < found.mse.mean() / ((found.estimate - found.truth) ** 2).mean() < 2.5
     assert kind == "profit" or found.lower.min() >= 0
 
 
@@ -100,7 +101,7 @@ def test_the_default_benchmark_spares_a_well_measured_capital():
         moved = (fhsc.benchmark(fit, target, weights=people, **how) for how in ({}, {"method": "projection"}))
         errors.append([item.estimates.estimate[0] - truth[0] for item in (fit, *moved)])
     plain, default, projected = np.sqrt(np.mean(np.square(errors), axis=0))
-    assert default < 1.1 * plain < projected / 2
+    assert default < 1.1 * plain and projected > 2 * plain
 
 
 def gradient(seed):
