@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from fhsc.report.view import NothingToShow, View
-from fhsc.report.words import Style
+from fhsc.report.words.wording import Style
 
 MARKS = {"caution": "*", "unreliable": "**"}
 EXTRAPOLATED = "†"
@@ -35,10 +35,7 @@ class Column:
 
 @dataclass(frozen=True)
 class ReportTable:
-    """The first `stub` columns name the rows, and repeat if the table is too wide and has to be split.
-
-    A short table stays on one page if it is `whole`. `leading` replaces the style sheet's line height in its rows.
-    """
+    """The first `stub` columns name the rows, and repeat if the table is too wide and has to be split."""
 
     kind: ClassVar[str] = "table"
     caption: str
@@ -46,20 +43,17 @@ class ReportTable:
     note: str = ""
     stub: int = 1
     strong_rows: Sequence[int] = ()
-    whole: bool = True
-    leading: float | None = None
 
 
 @dataclass(frozen=True)
 class Figure:
-    """A PNG picture as a data URI. On paper it takes `scale` times the width of the page."""
+    """A PNG picture as a data URI."""
 
     kind: ClassVar[str] = "figure"
     caption: str
     alt: str
     image: str
     note: str = ""
-    scale: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -86,17 +80,16 @@ Part = Callable[[View], Iterable[Block]]
 
 @dataclass(frozen=True)
 class Section:
-    """On paper, the paragraphs at the places `leads` stay with the block after them."""
+    """A numbered part of the report. Its `key` names its block in base.html."""
 
     key: str
     title: str
     blocks: Sequence[Block]
     annex: bool
-    leads: Sequence[int] = ()
 
 
 def gather(view: View, parts: Iterable[Part]) -> list[Block]:
-    """The blocks of each part, up to the first for which the results hold nothing."""
+    """The blocks of these parts. A part stops where it raises NothingToShow, and keeps what it gave before."""
     blocks: list[Block] = []
     for part in parts:
         with suppress(NothingToShow):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from fhsc.errors import InputError
+from fhsc.errors import InputError, warn
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the templates inside the package; a checkout keeps them beside it.
@@ -23,6 +23,16 @@ def overrides_in(assets: Mapping[str, bytes]) -> Overrides:
 def shipped() -> dict[str, Path]:
     """The package's own files by relative name. A template can ask for these and the user's, and no others."""
     return {path.relative_to(TEMPLATES).as_posix(): path for path in TEMPLATES.rglob("*") if path.is_file()}
+
+
+def warn_of_unusable(fault: str) -> None:
+    """Say that one of the user's templates or phrases was set aside. It may date from an earlier release."""
+    warn(
+        "template_unusable",
+        "Part of the study's templates folder does not work, so the package's own was used in its place: {fault}",
+        fault=fault,
+        setting="report.templates",
+    )
 
 
 def decode(name: str, data: bytes) -> str:

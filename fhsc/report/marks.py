@@ -7,7 +7,7 @@ import pandas as pd
 
 from fhsc.report.blocks import EXTRAPOLATED, MARKS, Column, ReportTable, sentences
 from fhsc.report.view import View
-from fhsc.report.words import CV
+from fhsc.report.words.wording import CV
 
 
 def noted_table(

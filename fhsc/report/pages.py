@@ -14,10 +14,8 @@ from markupsafe import Markup, escape
 
 from fhsc.errors import InputError
 from fhsc.report.blocks import Section
-from fhsc.report.chapters import every_area
-from fhsc.report.files import Overrides, decode, overrides_in, shipped
-from fhsc.report.layout import grids
-from fhsc.report.pagination import paginate
+from fhsc.report.files import Overrides, decode, overrides_in, shipped, warn_of_unusable
+from fhsc.report.pdf.columns import grids
 from fhsc.report.view import View
 from fhsc.report.web.explorer import explorer
 
@@ -43,15 +41,16 @@ def render(view: View, sections: Sequence[Section], *, screen: bool) -> str:
     page = partial(render_template, view, "report.html", screen=screen, explorer=lambda: explorer(view))
     if overrides_in(view.results.assets):
         # A user's template may empty a block. Render once to see which sections remain, then number those.
-        draft = page(**_numbered(sections), all_areas=None, grids=lambda table: [])
+        draft = page(**_numbered(sections), all_areas=False, grids=lambda table: [])
         sections = [section for section in sections if f'id="{section.key}"' in draft]
-    if screen:
-        return page(**_numbered(sections), all_areas=every_area(view, view.areas))
-    return page(**_numbered(paginate(view, sections)), all_areas=None)
+    return page(**_numbered(sections), all_areas=screen)
 
 
 def render_template(view: View, name: str, **values: Any) -> str:
-    """A template of the package or the user, filled in with the study's house style and these values."""
+    """A template of the package or the user, filled in with the study's house style and these values.
+
+    If the user's templates fail, their HTML files are set aside, and if that is not enough, their styles too.
+    """
     report = view.study.report
     context = {
         "t": lambda key, **values: view.words(key, **values),
@@ -71,26 +70,24 @@ def render_template(view: View, name: str, **values: Any) -> str:
         "created": view.results.run["created"],
         "area_count": len(view.areas),
     }
-    try:
-        return _environment(overrides_in(view.results.assets)).get_template(name).render(context | values)
-    except TemplateSyntaxError as error:
-        raise InputError(f"Template {error.name}, line {error.lineno}: {error.message} Mend that line.") from None
-    except TemplateNotFound as error:
-        raise InputError(
-            f"A template asks for {error.name}, which is not in the templates folder. Put it there."
-        ) from None
-    except RecursionError:
-        raise InputError('A template includes itself. In report.html, use {% extends "base.html" %}.') from None
-    except (TemplateError, KeyError, TypeError, ArithmeticError) as error:
-        if not overrides_in(view.results.assets):
-            raise
-        raise InputError(f"A template in the templates folder failed: {error}. Mend or remove it.") from None
+    theirs = overrides_in(view.results.assets)
+    styles = {file: data for file, data in theirs.items() if not file.endswith(".html")}
+    for files in filter(None, [theirs, styles] if styles != theirs else [theirs]):
+        try:
+            return _sandbox(files).get_template(name).render(context | values)
+        except (TemplateError, RecursionError, LookupError, TypeError, ValueError, ArithmeticError) as error:
+            warn_of_unusable(_explained(error))
+    return _own_sandbox().get_template(name).render(context | values)
 
 
-def compile_templates() -> None:
-    """Compile the package's own templates now, so that each later page only fills them in."""
-    for name in ("report.html", "base.html", "parts.html", "report.css"):
-        _environment({}).get_template(name)
+def _explained(error: Exception) -> str:
+    if isinstance(error, TemplateSyntaxError):
+        return f"{error.name}, line {error.lineno}: {error.message}"
+    if isinstance(error, TemplateNotFound):
+        return f"{error.name} is not in the templates folder."
+    if isinstance(error, RecursionError):
+        return 'a template includes itself. In report.html, use {% extends "base.html" %}.'
+    return str(error)
 
 
 def _numbered(sections: Sequence[Section]) -> dict[str, Any]:
@@ -98,10 +95,6 @@ def _numbered(sections: Sequence[Section]) -> dict[str, Any]:
     annex = [section.key for section in sections if section.annex]
     numbers = {key: str(n) for n, key in enumerate(reader, 1)} | dict(zip(annex, ascii_uppercase, strict=False))
     return {"sections": {section.key: section for section in sections}, "numbers": numbers}
-
-
-def _environment(theirs: Overrides) -> ImmutableSandboxedEnvironment:
-    return _sandbox(theirs) if theirs else _own_sandbox()
 
 
 @cache

@@ -8,7 +8,7 @@ import pandas as pd
 from fhsc.report.blocks import Column, ReportTable, filled, sentences
 from fhsc.report.marks import noted_table
 from fhsc.report.view import NothingToShow, View
-from fhsc.report.words import COUNT, CV, ONE_DECIMAL, THREE_DECIMALS, Style
+from fhsc.report.words.wording import COUNT, CV, ONE_DECIMAL, THREE_DECIMALS, Style
 
 LIKELY = 0.9  # the chance at which an area is named as being in the tenth of interest
 EXCEEDING = 0.95  # and that at which it is counted as above the threshold

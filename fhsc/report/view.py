@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from fhsc.report.files import overrides_in
-from fhsc.report.language import load_language
-from fhsc.report.nouns import capitalised
 from fhsc.report.publishable import CLEAR, FLAGS, NothingToShow, Publishable, in_period
-from fhsc.report.words import Style, Words
+from fhsc.report.words.language import load_language
+from fhsc.report.words.nouns import capitalised
+from fhsc.report.words.wording import Style, Words
 from fhsc.results.model import Results
 from fhsc.study.schema import Study
 

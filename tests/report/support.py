@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.special import ndtr
 
 from fhsc.report.blocks import Bullets, ReportTable, gather
-from fhsc.report.layout import grids
-from fhsc.report.outline import ANNEX, READER, sections
+from fhsc.report.content.outline import ANNEX, READER, sections
 from fhsc.report.pages import render
-from fhsc.report.pdf import write_pdf
+from fhsc.report.pdf.columns import grids
+from fhsc.report.pdf.typesetting import write_pdf
 from fhsc.report.view import View
 
 

@@ -5,8 +5,14 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from fhsc.report import agreement, annex_checks, annex_design, annex_gp, annex_models, annex_record, findings, tables
+from fhsc.report import tables
 from fhsc.report.blocks import gather
+from fhsc.report.content import agreement, findings
+from fhsc.report.content.annex import checks as annex_checks
+from fhsc.report.content.annex import design as annex_design
+from fhsc.report.content.annex import gp as annex_gp
+from fhsc.report.content.annex import models as annex_models
+from fhsc.report.content.annex import record as annex_record
 from fhsc.report.figures import captioned
 from fhsc.report.view import View
 from tests.report.support import printed, prose, tables_of, with_details, with_resolved, with_settings

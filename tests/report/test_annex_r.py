@@ -3,7 +3,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from fhsc.report import annex_r
+from fhsc.report.content.annex import r as annex_r
 from fhsc.report.view import View
 from tests.report.support import prose, with_settings
 

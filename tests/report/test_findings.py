@@ -9,10 +9,13 @@ import pandas as pd
 import pytest
 
 from fhsc.errors import InputError
-from fhsc.report import annex_design, annex_record, chapters, findings, ranking, tables
-from fhsc.report.language import load_language
+from fhsc.report import tables
+from fhsc.report.content import chapters, findings, ranking
+from fhsc.report.content.annex import design as annex_design
+from fhsc.report.content.annex import record as annex_record
 from fhsc.report.view import View
-from fhsc.report.workbook import write_workbook
+from fhsc.report.words.language import load_language
+from fhsc.report.workbook.estimates import write_workbook
 from fhsc.study.schema import parse_study
 from tests.report.support import printed, prose, sheet_rows, tables_of, with_details, with_estimates, with_settings
 

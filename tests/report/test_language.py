@@ -1,6 +1,5 @@
 import ast
 import datetime
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -8,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import fhsc
-from fhsc.errors import InputError
+from fhsc.errors import InputError, collect
 from fhsc.report.files import TEMPLATES
-from fhsc.report.language import check_language, fields, load_language, package_phrases, parse_phrases
-from fhsc.report.words import CV, PERCENT, SIGNIFICANT, Style, Words
+from fhsc.report.words.language import check_language, fields, load_language, package_phrases, parse_phrases
+from fhsc.report.words.wording import CV, PERCENT, SIGNIFICANT, Style, Words
 from fhsc.study.settings.report import Noun, ReportSettings
 
 TRANSLATIONS = sorted({path.stem for path in (TEMPLATES / "languages").glob("*.toml")} - {"en"})
@@ -97,7 +96,6 @@ def test_one_file_in_the_users_folder_adds_a_language(tmp_path):
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        ('[sections]\nmapz = "x"', "Did you mean 'sections.maps'"),
         ('[cover]\nsubtitle = "{total}"', "Its fields are: count"),
         ('[cover]\nsubtitle = "{count.real}"', "Its fields are: count"),
         ('[cover]\nsubtitle = "{count"', "brace"),
@@ -108,16 +106,22 @@ def test_one_file_in_the_users_folder_adds_a_language(tmp_path):
         ("locale = ", "not valid TOML"),
     ],
 )
-def test_a_faulty_language_file_is_explained(text, complaint):
+def test_a_faulty_language_file_stops_a_run_and_not_the_report_of_stored_results(text, complaint, tmp_path):
+    (tmp_path / "languages").mkdir()
+    (tmp_path / "languages" / "es.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=complaint):
-        words("es", text)
+        check_language("es", ReportSettings(templates=tmp_path))
+    with pytest.warns(fhsc.FhscWarning, match=complaint):
+        assert words("es", text)("sections.maps") == "Mapas"
 
 
-def test_a_users_file_may_still_have_every_released_phrase_with_its_fields():
-    released = json.loads((Path(__file__).parent / "released_phrases.json").read_bytes())
-    del released["locale"]
-    text = "\n".join(f'"{key}" = "{" ".join(f"{{{name}}}" for name in names)}"' for key, names in released.items())
-    assert words("en", text)("findings.ok", after=1, before=2, total=3) == "1 2 3"
+def test_only_the_phrases_that_do_not_work_give_way_to_the_packages():
+    with collect() as notices:
+        english = words("en", '[sections]\nmapz = "x"\nlimits = "Caveats"\n[cover]\nsubtitle = "{total}"')
+    assert english("sections.limits") == "Caveats"
+    assert english("cover.subtitle", count=3) == "Model-based estimates for 3 areas"
+    assert [notice.code for notice in notices] == ["template_unusable"] * 2
+    assert "Did you mean 'sections.maps'" in notices[0].message
 
 
 def test_a_language_may_be_a_folder_of_files():
@@ -172,7 +176,7 @@ def test_a_total_in_a_sentence_has_three_digits(total, english):
 
 def test_checking_a_language_loads_no_rendering_library():
     code = (
-        "import sys; from fhsc.report.language import check_language, ReportSettings;"
+        "import sys; from fhsc.report.words.language import check_language, ReportSettings;"
         "check_language('es', ReportSettings());"
         "sys.exit(bool({'matplotlib', 'weasyprint', 'jinja2', 'babel'} & set(sys.modules)))"
     )

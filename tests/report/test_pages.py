@@ -9,8 +9,10 @@ import pytest
 from PIL import Image
 from pypdf import PdfReader
 
-from fhsc.errors import InputError, collect
+from fhsc.errors import collect
+from fhsc.report.pages import render
 from fhsc.report.publish import write_report
+from fhsc.report.view import View
 from tests.report.support import (
     only,
     pdf_text,
@@ -106,13 +108,18 @@ def test_rendering_reads_no_outside_file_or_address(bare, tmp_path, monkeypatch,
     [
         ('{% include "../pyproject.toml" %}', "not in the templates folder"),
         ('{{ embed("../outside.png") }}', "not in the templates folder"),
+        ('{% include "search.js" %}', "search.js is not in the templates folder"),
         ("{{ t.__globals__ }}", "unsafe"),
         ("{{ titel }}", "'titel' is undefined"),
         ("\n{% block %}", "report.html, line 2"),
         ('{% extends "report.html" %}', 'extends "base.html"'),
     ],
 )
-def test_a_faulty_template_is_explained(bare, tmp_path, monkeypatch, template, complaint):
-    only(monkeypatch, "limits")
-    with pytest.raises(InputError, match=complaint):
-        write_report(with_files(bare, {"templates/report.html": template}), tmp_path)
+def test_a_faulty_template_is_explained_and_gives_way_to_the_packages(bare, template, complaint):
+    files = {"templates/report.html": template, "templates/custom.css": "h1 { color: tomato }"}
+    with collect() as notices:
+        page = render(View.of(with_files(bare, files)), [], screen=True)
+    assert "Model-based estimates for 30 areas" in page
+    assert "tomato" in page
+    assert [notice.code for notice in notices] == ["template_unusable"]
+    assert complaint in notices[0].message

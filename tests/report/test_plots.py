@@ -7,15 +7,14 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from PIL import Image
 
 from fhsc import plots
 from fhsc.errors import InputError
 from fhsc.report.blocks import Column, ReportTable
 from fhsc.report.figures import clusters, diagnostics, estimates, maps, panels
-from fhsc.report.layout import grids
+from fhsc.report.pdf.columns import grids
 from fhsc.report.view import View
-from fhsc.report.words import Style
+from fhsc.report.words.wording import Style
 from tests.report.support import with_estimates, with_settings
 from tests.report.variations import with_parts, with_periods
 
@@ -129,11 +128,6 @@ def test_the_reports_quick_axes_put_each_tick_where_matplotlib_does(results):
             texts = [text for text in canvas.artists if text.get_ha() == align and text.get_text() in expected]
             assert len(expected) > 2
             assert {t.get_text(): to_data(t.get_position())[side] for t in texts} == pytest.approx(expected, abs=1e-9)
-
-
-def test_pillow_reads_back_the_pixels_of_a_picture():
-    pixels = np.random.default_rng(0).integers(0, 256, (7, 11, 4), dtype=np.uint8)
-    np.testing.assert_array_equal(Image.open(io.BytesIO(panels.png(pixels))), pixels[:, :, :3])
 
 
 def test_the_running_mean_of_nodes_ends_at_their_weighted_mean(bare):

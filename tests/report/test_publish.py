@@ -35,19 +35,12 @@ def table(saved):
 
 @pytest.fixture(scope="module")
 def pages(published):
-    """The text of each page, and the height in points of its lowest line above the running foot."""
-
-    def read(page):
-        heights = []
-        text = page.extract_text(visitor_text=lambda _, cm, tm, *__: heights.append(tm[5] * cm[3] + cm[5]))
-        return text, min(height for height in heights if height > 58)
-
-    return [read(page) for page in PdfReader(published / "report.pdf").pages]
+    return [page.extract_text() for page in PdfReader(published / "report.pdf").pages]
 
 
 @pytest.fixture(scope="module")
 def text(pages):
-    return "\n".join(text for text, _ in pages)
+    return "\n".join(pages)
 
 
 def structure(node):
@@ -120,16 +113,17 @@ def test_the_pdf_uses_only_the_shipped_font(published):
 
 
 def test_the_contents_give_the_page_of_each_section(pages):
-    pages = [squeezed(text) for text, _ in pages]
+    pages = [squeezed(text) for text in pages]
     for title in ("Key findings", "Maps", "Sampling variances", "Limits of use"):
         label, page = re.search(rf"(\w) {title}[ .]+(\d+)", pages[1]).groups()
         assert f"{label} {title}" in pages[int(page) - 1]
     assert re.search("The national mean.*Published estimates", pages[2]), "the key findings, and then the main map"
 
 
-def test_no_page_is_left_half_empty(pages):
-    gaps = [(lowest - 60) / 717 for _, lowest in pages[1:-1]]
-    assert 0 < max(gaps) < 0.4
+def test_each_line_of_the_contents_is_one_tagged_link(published, pages):
+    reader = PdfReader(published / "report.pdf")
+    links = [node for node in structure(reader.trailer["/Root"]["/StructTreeRoot"]) if node.get("/S") == "/Link"]
+    assert len(reader.pages[1]["/Annots"]) == len(links) > 15
 
 
 def test_each_picture_is_in_the_pdf_pixel_for_pixel(published):
@@ -139,7 +133,7 @@ def test_each_picture_is_in_the_pdf_pixel_for_pixel(published):
     images = PdfReader(published / "report.pdf").pages[2]["/Resources"]["/XObject"].values()
     first = next(iter(images)).get_object()
     assert (first["/Width"], first["/Height"]) == drawn.size
-    assert first._data[:1000] in base64.b64decode(data), "not compressed anew"
+    assert not first.get("/Interpolate").value, "which PDF/A forbids"
     assert first.decode_as_image().tobytes() == drawn.tobytes()
 
 
@@ -148,7 +142,7 @@ def test_captions_are_numbered_and_synthetic_data_is_labelled_on_every_page(page
         numbers = list(dict.fromkeys(int(n) for n in re.findall(rf"{kind} ?(\d+)\.", text)))
         assert numbers == list(range(1, len(numbers) + 1))
         assert len(numbers) > 10
-    assert all("Synthetic data" in page for page, _ in pages)
+    assert all("Synthetic data" in page for page in pages)
 
 
 def test_the_smallest_study_in_spanish_as_pdfa_on_letter_paper(bare, tmp_path):

@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fhsc.report import agreement, annex_checks, annex_models, annex_record, chapters, findings, ranking, reliability
 from fhsc.report.blocks import ReportTable, gather
+from fhsc.report.content import agreement, chapters, findings, ranking, reliability
+from fhsc.report.content.annex import checks as annex_checks
+from fhsc.report.content.annex import models as annex_models
+from fhsc.report.content.annex import record as annex_record
 from fhsc.report.view import View
 from fhsc.report.web.table import area_columns
 from tests.report.support import printed, prose, tables_of, with_details, with_estimates, with_resolved, with_settings

@@ -8,8 +8,10 @@ from matplotlib.figure import Figure
 
 from fhsc import plots
 from fhsc.errors import InputError, collect
-from fhsc.report import agreement, annex_design, annex_record, chapters, findings, ranking, trends
 from fhsc.report.blocks import ReportTable, gather
+from fhsc.report.content import agreement, chapters, findings, ranking, trends
+from fhsc.report.content.annex import design as annex_design
+from fhsc.report.content.annex import record as annex_record
 from fhsc.report.exposure import warn_of_exposure
 from fhsc.report.figures import captioned
 from fhsc.report.figures.classes import WITHHELD

@@ -10,11 +10,13 @@ from matplotlib.figure import Figure
 import fhsc
 import fhsc.plots
 from fhsc.errors import collect
-from fhsc.report import annex_inputs, annex_record, findings, trends
 from fhsc.report.blocks import gather
+from fhsc.report.content import findings, trends
+from fhsc.report.content.annex import inputs as annex_inputs
+from fhsc.report.content.annex import record as annex_record
 from fhsc.report.figures import captioned
 from fhsc.report.view import View
-from fhsc.report.workbook import write_workbook
+from fhsc.report.workbook.estimates import write_workbook
 from tests.panels import panel as true_panel
 from tests.panels import panel_study
 from tests.report.support import (

@@ -24,8 +24,6 @@ from fhsc.report.view import NothingToShow, View
 PAIRED = 3.3  # the most inches for two maps side by side
 KEY_UNDER = 0.6  # inches for the key under a wide map
 MOST_TRENDS = 40  # in one figure
-# The phrases that users' own language files already reword.
-RELEASED_KEYS = {"estimate": "maps.final", "estimates": "maps.estimates", "cvs": "maps.cvs", "cluster": "maps.clusters"}
 
 
 def main_map(view: View, height: float = 7.4) -> Figure:
@@ -36,7 +34,9 @@ def main_map(view: View, height: float = 7.4) -> Figure:
         height = min(height, WIDTH * (max(sheet.height, maps.LEAST_HEIGHT) + 2 * maps.MARGIN) / breadth)
     wide = WIDTH * maps.proportions(view) + KEY_UNDER
     under = not aside and wide <= height
-    figure = _one_map(view, "estimate", wide if under else height, key_beside=not (aside or under), under=under)
+    figure = _one_map(
+        view, "estimate", "maps.final", wide if under else height, key_beside=not (aside or under), under=under
+    )
     caption = (
         words("format.of_measured", caption=figure.caption, measured=view.measured) if view.measured else figure.caption
     )
@@ -45,27 +45,27 @@ def main_map(view: View, height: float = 7.4) -> Figure:
 
 def direct_and_published(view: View) -> Figure:
     """The direct and the published estimates on one scale."""
-    return _pair(view, "estimates", ("direct", "estimate"))
+    return _pair(view, "maps.estimates", ("direct", "estimate"))
 
 
 def cv_maps(view: View) -> Figure:
     """The CVs of the direct and the published estimates on one scale."""
-    return _pair(view, "cvs", ("direct_cv", "cv"))
+    return _pair(view, "maps.cvs", ("direct_cv", "cv"))
 
 
 def cluster_map(view: View, height: float = 4.0) -> Figure:
     """The clusters."""
-    return _one_map(view, "cluster", height)
+    return _one_map(view, "cluster", "maps.clusters", height)
 
 
 def nation_map(view: View, height: float = 4.3) -> Figure:
     """The areas that are clearly above or below the nation."""
-    return _one_map(view, "nation", height)
+    return _one_map(view, "nation", "figures.captions.nation", height)
 
 
 def total_map(view: View, height: float = 4.3) -> Figure:
     """The totals as circles."""
-    return _one_map(view, "total", height)
+    return _one_map(view, "total", "figures.captions.total", height)
 
 
 def nation_and_total_maps(view: View) -> Figure:
@@ -85,18 +85,20 @@ def nation_and_total_maps(view: View) -> Figure:
 
 def change_map(view: View, height: float = 4.3) -> Figure:
     """The areas whose change from the period before is clear of its error."""
-    return _one_map(view, "change", height)
+    return _one_map(view, "change", "figures.captions.change", height)
 
 
 def spatial_effect(view: View, height: float = 4.0) -> Figure:
     """FH-GP's spatial effect."""
-    return _one_map(view, "spatial_effect", height)
+    return _one_map(view, "spatial_effect", "figures.captions.spatial_effect", height)
 
 
 def variance_shares(view: View) -> Figure:
     """The share of each of FH-GP's parts in the variance."""
     height = 0.2 + 0.2 * len(view.detail("variance_shares"))
-    figure = _worded(view, "variance_shares", picture([partial(effects.variance_shares, view)], height=height))
+    figure = _worded(
+        view, "figures.captions.variance_shares", picture([partial(effects.variance_shares, view)], height=height)
+    )
     if len(view.periods) > 1:  # a change that all areas share is then one of the parts
         return replace(figure, caption=view.words("figures.captions.variance_shares.caption_periods"))
     return figure
@@ -107,7 +109,9 @@ def curves(view: View) -> Figure:
     drawings = [partial(effects.curve, view, term=term) for term in effects.curve_terms(view)]
     columns = len(drawings) if len(drawings) <= 4 else 3 if len(drawings) in (5, 6, 9) else 4
     height = min(1.7 if len(drawings) <= 4 else 1.3, 8 / math.ceil(len(drawings) / columns))
-    return _worded(view, "curves", picture(drawings, height=height, columns=columns, legend_columns=2, share="y"))
+    return _worded(
+        view, "figures.captions.curves", picture(drawings, height=height, columns=columns, legend_columns=2, share="y")
+    )
 
 
 def ranks(view: View, end: str = "highest") -> Figure:
@@ -116,20 +120,22 @@ def ranks(view: View, end: str = "highest") -> Figure:
     drawings: list[Drawing] = [partial(rank_figures.ranks, view, show=end)]
     drawings += [partial(rank_figures.ranks, view)] * (count > rank_figures.NAMED)
     height = 0.7 + 0.135 * min(count, rank_figures.NAMED)
-    return _worded(view, "ranks", picture(drawings, height=height, legend_columns=2))
+    return _worded(view, "figures.captions.ranks", picture(drawings, height=height, legend_columns=2))
 
 
 def calibration(view: View) -> Figure:
     """The leave-one-out coverage and mean residual, by sample size."""
     height = 0.5 + 0.22 * len(view.detail("calibration"))
     drawings = [partial(diagnostics.calibration, view, measure=measure) for measure in ("coverage", "mean_residual")]
-    return _worded(view, "calibration", picture(drawings, height=height, legend_columns=2, share="y"))
+    return _worded(view, "figures.captions.calibration", picture(drawings, height=height, legend_columns=2, share="y"))
 
 
 def national_trend(view: View) -> Figure:
     """The nation's estimate in each period."""
     rows = trends.history(view)
-    figure = _worded(view, "national_trend", picture([partial(trends.trend, view)], height=2.1, legend_columns=3))
+    figure = _worded(
+        view, "figures.captions.national_trend", picture([partial(trends.trend, view)], height=2.1, legend_columns=3)
+    )
     return noting_withheld(view, figure, rows)
 
 
@@ -160,7 +166,8 @@ def _small_trends(view: View, level: str, names: Sequence[str]) -> Figure:
         for place, subject in enumerate(subjects)
     ]
     height = max(0.68, min(1.3, 4.0 / math.ceil(len(names) / columns)))
-    figure = _worded(view, f"{level}_trends", picture(drawings, height=height, columns=columns, legend_columns=3))
+    image = picture(drawings, height=height, columns=columns, legend_columns=3)
+    figure = _worded(view, f"figures.captions.{level}_trends", image)
     return noting_withheld(view, figure, *histories.values())
 
 
@@ -170,12 +177,14 @@ def noting_withheld(view: View, figure: Figure, *rows: pd.DataFrame) -> Figure:
     return replace(figure, note=sentences(figure.note, view.words("notes.not_drawn") * withheld))
 
 
-def _one_map(view: View, value: str, height: float, *, key_beside: bool = True, under: bool = False) -> Figure:
+def _one_map(
+    view: View, value: str, key: str, height: float, *, key_beside: bool = True, under: bool = False
+) -> Figure:
     THEMES[value](view)  # for its own reason, if there is nothing to show
     if key_beside:
         height = min(height, max(2.2, 5.2 * maps.proportions(view)))
     figure = _worded(
-        view, value, picture([partial(maps.area_map, view, value=value, titled=False, under=under)], height=height)
+        view, key, picture([partial(maps.area_map, view, value=value, titled=False, under=under)], height=height)
     )
     insets = view.words("figures.notes.insets") * bool(sheet_of(view).insets)
     return replace(figure, note=sentences(figure.note, insets))
@@ -191,11 +200,11 @@ def _paired_height(view: View) -> float:
 
 
 def _worded(view: View, key: str, image: str) -> Figure:
+    """The picture with the caption, alternative text and note that the language has under `key`."""
     values = {"start": view.previous_period or "", "end": view.period or "", "total": view.total_name}
     values |= {
         "estimate": head(view, "estimate"),
         "scale": view.words.term("figures.scales", view.resolved["transform"]),
     }
-    stem = RELEASED_KEYS.get(key, f"figures.captions.{key}")
-    caption, alt, note = (view.words(f"{stem}.{part}", **values) for part in ("caption", "alt", "note"))
+    caption, alt, note = (view.words(f"{key}.{part}", **values) for part in ("caption", "alt", "note"))
     return Figure(caption, alt, image, note)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fhsc.report.words import Words
+from fhsc.report.words.wording import Words
 from fhsc.values import Floats
 
 # Ramps after Cynthia Brewer's ColorBrewer schemes, which read in grey and under colour blindness.

@@ -7,7 +7,7 @@ from fhsc.errors import InputError, first_few
 from fhsc.report.figures.palette import GREY, PALE, SLATE
 from fhsc.report.figures.style import colours, finish, fold, legend, letter, named_ticks, numbers
 from fhsc.report.view import View
-from fhsc.report.words import Style
+from fhsc.report.words.wording import Style
 
 SHARE = Style(0, percent=True, never_zero=True)
 

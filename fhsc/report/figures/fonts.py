@@ -11,7 +11,7 @@ from matplotlib.ft2font import FT2Font
 
 from fhsc.errors import first_few, warn
 from fhsc.r_bridge import system_family
-from fhsc.report.files import REGULAR, SEMIBOLD, TEMPLATES, decode, overrides_in
+from fhsc.report.files import REGULAR, SEMIBOLD, TEMPLATES, overrides_in
 from fhsc.report.view import View
 
 BOX = "□"  # stands for a letter that no font has
@@ -65,7 +65,8 @@ def warn_of_missing_fonts(view: View) -> None:
     texts = [view.title, report.office, report.source, view.counted, view.words.noun.plural, *report.labels.values()]
     texts += [text for column in ("area", "name", "region", "cluster") for text in areas[column].dropna().unique()]
     own_words = f"languages/{view.words.tag.split('-')[0]}"
-    texts += [decode(key, data) for key, data in overrides_in(view.results.assets).items() if key.startswith(own_words)]
+    files = overrides_in(view.results.assets)
+    texts += [data.decode("utf-8-sig", "ignore") for name, data in files.items() if name.startswith(own_words)]
     every = "".join(str(text) for text in texts if text)
     missing = {letter for letter, file in _fonts_for(every).items() if file in (None, LAST_RESORT)}
     if not missing:

@@ -1,9 +1,8 @@
 """Drawings set side by side and saved as one picture for the report."""
 
 import base64
+import io
 import math
-import struct
-import zlib
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
@@ -13,7 +12,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
-from numpy.typing import NDArray
+from PIL import Image
 
 from fhsc.report.blocks import Figure
 from fhsc.report.figures.arrangement import FigurePanel, arrange
@@ -55,23 +54,9 @@ def picture(drawings: Sequence[Drawing], **layout: Any) -> str:
     with style.context("default"):  # the same picture whatever the user's style
         surface = FigureCanvasAgg(compose(drawings, **layout))
         surface.draw()  # type: ignore[no-untyped-call]
-    image = png(np.asarray(surface.buffer_rgba()))  # type: ignore[no-untyped-call]
-    return f"data:image/png;base64,{base64.b64encode(image).decode('ascii')}"
-
-
-def png(rgba: NDArray[np.uint8]) -> bytes:
-    """Opaque pixels as an RGB PNG. Pillow always filters the rows, which for flat colours is slower and larger."""
-    height, breadth, _ = rgba.shape
-    rows = np.zeros((height, 1 + 3 * breadth), dtype=np.uint8)  # each begins with its filter: none
-    for channel in range(3):
-        rows[:, 1 + channel :: 3] = rgba[:, :, channel]
-    chunks = (
-        b"IHDR" + struct.pack(">IIB4B", breadth, height, 8, 2, 0, 0, 0),
-        b"IDAT" + zlib.compress(rows.data, 3),
-        b"IEND",
-    )
-    framed = (struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks)
-    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
+    pixels, image = np.asarray(surface.buffer_rgba()), io.BytesIO()  # type: ignore[no-untyped-call]
+    Image.fromarray(pixels).convert("RGB").save(image, "PNG", compress_level=3)
+    return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode('ascii')}"
 
 
 def compose(

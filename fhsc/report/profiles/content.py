@@ -12,15 +12,15 @@ import pandas as pd
 
 from fhsc.report import tables
 from fhsc.report.blocks import MARKS, Column, Figure, ReportTable, sentences
+from fhsc.report.content.trends import change_style
 from fhsc.report.figures import estimates, maps, trends
 from fhsc.report.figures.basemap import sheet_of
 from fhsc.report.figures.fonts import width
 from fhsc.report.figures.panels import Drawing, picture
 from fhsc.report.figures.style import fold
 from fhsc.report.marks import noted_table
-from fhsc.report.trends import change_style
 from fhsc.report.view import NothingToShow, View
-from fhsc.report.words import COUNT, Style
+from fhsc.report.words.wording import COUNT, Style
 
 MOST_NEIGHBOURS = 7  # in the table
 PAGE_HEIGHTS = {"a4": 842, "letter": 792, "legal": 1008}  # points

@@ -14,7 +14,7 @@ from fhsc.report.tables import EXCEEDANCE, TENTH_CHANCE, change_name, head
 from fhsc.report.view import View
 from fhsc.report.web.numbers import rounded
 from fhsc.report.web.table import shows_single_ranks, total_style
-from fhsc.report.words import COUNT, CV, ONE_DECIMAL, Style
+from fhsc.report.words.wording import COUNT, CV, ONE_DECIMAL, Style
 
 _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?$)\s*[=+\-@]")
 

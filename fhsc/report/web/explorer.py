@@ -9,9 +9,9 @@ from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
 from fhsc.files.words import natural_key
-from fhsc.report import ranking, trends
 from fhsc.report.blocks import EXTRAPOLATED, sentences
-from fhsc.report.chapters import every_area
+from fhsc.report.content import ranking, trends
+from fhsc.report.content.chapters import every_area
 from fhsc.report.files import TEMPLATES
 from fhsc.report.geometry.sheet import map_sheet
 from fhsc.report.view import View

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.report.view import View
-from fhsc.report.words import Style
+from fhsc.report.words.wording import Style
 from fhsc.values import Floats
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from fhsc.report.trends import changing_areas
+from fhsc.report.content.trends import changing_areas
 from fhsc.report.view import NothingToShow, View
 from fhsc.report.web.numbers import for_script
 from fhsc.report.web.table import WebColumn, estimate_column, level_columns, reported_changes

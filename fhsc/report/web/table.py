@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from fhsc.report.blocks import MARKS
+from fhsc.report.content.trends import change_style
 from fhsc.report.tables import EXCEEDANCE, TENTH_CHANCE, change_name, head
-from fhsc.report.trends import change_style
 from fhsc.report.view import NothingToShow, View
 from fhsc.report.web.numbers import as_floats, for_script, ranges, texts
-from fhsc.report.words import COUNT, CV, MISSING, Style
+from fhsc.report.words.wording import COUNT, CV, MISSING, Style
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,10 @@ from urllib.parse import quote
 
 import pytest
 
-from tests.report.support import with_estimates, with_files, with_settings
+from tests.report.support import with_estimates, with_settings
 from tests.report.web.support import download, page_of
 
 # The block as users copied it from the release whose page had a plain table.
-RELEASED_SEARCH = """{% extends "base.html" %}{% block search %}{% if all_areas %}
-<section id="search" data-shown="2000" data-status="{{ t("all_areas.status", found="{found}", total=area_count) }}">
-<input type="search"><output></output>
-<div class="table"><table>{{ parts.grid(grids(all_areas, split=false)[0], shown=2000) }}</table></div>
-<script>{% include "search.js" %}</script></section>{% endif %}{% endblock %}"""
 
 
 @pytest.fixture(scope="module")
@@ -139,12 +134,6 @@ def test_a_link_opens_on_an_area_whose_name_and_code_stay_text(visit, grid):
     assert page.locator("#search img").count() == 0
     page.evaluate("location.hash = '#area-9999'")
     assert page.wait_for_selector(".message:not(:empty)").inner_text() == "No area has the code 9999."
-
-
-def test_a_users_copy_of_the_released_search_block_still_works(visit, grid):
-    page = visit(page_of(with_files(grid, {"templates/report.html": RELEASED_SEARCH})))
-    page.fill("#search input", "r5 AREA")
-    assert page.locator("#search tbody th:visible").all_inner_texts() == ["0012", "0019", "0022"]
 
 
 def test_the_search_takes_any_shape_of_apostrophe(full, visit):

@@ -10,7 +10,7 @@ from fhsc.report.files import TEMPLATES
 from fhsc.report.tables import PROBABILITY
 from fhsc.report.view import View
 from fhsc.report.web.numbers import texts
-from fhsc.report.words import COUNT, CV, PERCENT, SIGNIFICANT, Style
+from fhsc.report.words.wording import COUNT, CV, PERCENT, SIGNIFICANT, Style
 from tests.report.support import with_estimates, with_files, with_settings
 from tests.report.web.support import csv_rows, download, page_of, script_data, table_row
 

@@ -9,12 +9,12 @@ import pandas as pd
 from fhsc.errors import first_few
 from fhsc.report import tables
 from fhsc.report.blocks import Block, Column, filled, sentences
+from fhsc.report.content.ranking import withheld_note
 from fhsc.report.figures import estimates
 from fhsc.report.figures.panels import figure
 from fhsc.report.marks import noted_table
-from fhsc.report.ranking import withheld_note
 from fhsc.report.view import View
-from fhsc.report.words import COUNT, CV, ONE_DECIMAL
+from fhsc.report.words.wording import COUNT, CV, ONE_DECIMAL
 from fhsc.values import Bools
 
 MOST_MOVERS = 10

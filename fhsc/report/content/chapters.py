@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from fhsc.errors import first_few
-from fhsc.report import grading, ranking, reliability, tables
-from fhsc.report.annex_gp import GP
+from fhsc.report import tables
 from fhsc.report.blocks import Block, Column, ReportTable, sentences
+from fhsc.report.content import grading, ranking, reliability
+from fhsc.report.content.annex.gp import GP
 from fhsc.report.figures import captioned, estimates, precision
 from fhsc.report.figures.panels import figure
 from fhsc.report.summaries import compare, errors_by_estimator, quality_counts
 from fhsc.report.view import FLAGS, NothingToShow, View
-from fhsc.report.words import COUNT, Style
+from fhsc.report.words.wording import COUNT, Style
 
 MOST_LISTED = 200  # codes in one paragraph
 FEW_AREAS = 200  # up to which the PDF lists every area unless told otherwise

@@ -13,7 +13,7 @@ from fhsc.report.marks import noted_table
 from fhsc.report.summaries import paired_errors
 from fhsc.report.tables import area_names, head
 from fhsc.report.view import View
-from fhsc.report.words import COUNT, ONE_DECIMAL, PERCENT, THREE_DECIMALS, TWO_DECIMALS, Style
+from fhsc.report.words.wording import COUNT, ONE_DECIMAL, PERCENT, THREE_DECIMALS, TWO_DECIMALS, Style
 
 MOST_OUTLIERS = 25
 LEVEL = 0.05

@@ -1,14 +1,30 @@
-"""What the workbook's sheets hold."""
+"""estimates.xlsx: what each of its sheets holds."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
-from fhsc.report import annex_design, annex_record, chapters, ranking, reliability, tables, trends
+from fhsc.report import tables
 from fhsc.report.blocks import Bullets, Column, Facts, ReportTable, filled, gather, sentences
-from fhsc.report.view import View
-from fhsc.report.words import COUNT, SIGNIFICANT
+from fhsc.report.content import chapters, ranking, reliability, trends
+from fhsc.report.content.annex import design, record
+from fhsc.report.view import NothingToShow, View
+from fhsc.report.words.wording import COUNT, SIGNIFICANT
+from fhsc.report.workbook.book import Book
+from fhsc.report.workbook.xlsx import open_workbook
+
+
+def write_workbook(view: View, path: Path) -> None:
+    """A sheet for each table that has something to show, and one of notes."""
+    with open_workbook(path) as workbook:
+        book = Book(view, workbook)
+        for key, build in SHEETS.items():
+            with suppress(NothingToShow):
+                book.add_table(key, build(view))
+        book.add_notes("notes", notes(view))
 
 
 def _estimates(view: View) -> ReportTable:
@@ -82,15 +98,13 @@ def notes(view: View) -> list[tuple[str, str]]:
         (words("heads.model"), sentences(reliability.published_model(view), *reliability.coverage(view))),
         (
             words("sections.design"),
-            sentences(
-                *(text for text in gather(view, [annex_design.design, annex_design.left_out]) if isinstance(text, str))
-            ),
+            sentences(*(text for text in gather(view, [design.design, design.left_out]) if isinstance(text, str))),
         ),
         (words("workbook.estimators"), tables.comparison_key(view)),
         (words("heads.flag"), sentences(chapters.rule_text(view), chapters.measure_text(view))),
         (words("workbook.reading"), reading),
     ]
-    parts = {"limits": annex_record.limits, "warnings": annex_record.warnings, "record": annex_record.record}
+    parts = {"limits": record.limits, "warnings": record.warnings, "record": record.record}
     for key, part in parts.items():
         for block in gather(view, [part]):
             if isinstance(block, Bullets):

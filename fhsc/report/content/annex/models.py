@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from fhsc.report import reliability
-from fhsc.report.annex_gp import GP
 from fhsc.report.blocks import Block, Column, Facts, ReportTable, filled, sentences
+from fhsc.report.content import reliability
+from fhsc.report.content.annex.gp import GP
 from fhsc.report.figures import diagnostics
 from fhsc.report.figures.panels import Drawing, figure
 from fhsc.report.tables import criteria_table
 from fhsc.report.view import View
-from fhsc.report.words import COUNT, ONE_DECIMAL, SIGNIFICANT, THREE_DECIMALS, TWO_DECIMALS
+from fhsc.report.words.wording import COUNT, ONE_DECIMAL, SIGNIFICANT, THREE_DECIMALS, TWO_DECIMALS
 
 MOST_TRACED = 6
 

@@ -6,7 +6,7 @@ from typing import Any
 from fhsc.errors import first_few
 from fhsc.report.blocks import Block, Column, ReportTable, filled, sentences
 from fhsc.report.view import View
-from fhsc.report.words import COUNT
+from fhsc.report.words.wording import COUNT
 from fhsc.study.settings.survey import SurveySettings
 
 MOST_NAMED = 60

@@ -14,8 +14,8 @@ import pandas as pd
 from fontTools.ttLib import TTFont  # type: ignore[import-untyped]
 
 from fhsc.report.blocks import EXTRAPOLATED, MARKS, Column, ReportTable
-from fhsc.report.files import REGULAR, SEMIBOLD, TEMPLATES
-from fhsc.report.words import MISSING, Words
+from fhsc.report.files import SEMIBOLD, TEMPLATES
+from fhsc.report.words.wording import MISSING, Words
 
 # Lengths are in ems of the table's type, and agree with report.css.
 PAGE = 63.0
@@ -90,37 +90,26 @@ def grids(table: ReportTable, words: Words, *, split: bool = True) -> list[Grid]
 
 
 def _classes(columns: Sequence[Column], place: int) -> str:
-    """Text or number; with room for marks; strong; at the start of a group."""
+    """The column's classes in report.css: t text, n number, f room for marks, s strong, g first of a group."""
     column = columns[place]
     marked = column.flags is not None and any(str(flag) in MARKS for flag in column.flags)
     opens = bool(column.group) and column.group != columns[place - 1].group
-    return ("t" if column.style is None else "n") + " f" * marked + " s" * column.strong + " g" * opens
+    applies = {"t": column.style is None, "n": column.style is not None, "f": marked, "s": column.strong, "g": opens}
+    return " ".join(name for name, holds in applies.items() if holds)
 
 
 @cache
-def _advances(bold: bool) -> dict[str, float]:
-    with TTFont(TEMPLATES / (SEMIBOLD if bold else REGULAR)) as font:
+def _advances() -> dict[str, float]:
+    with TTFont(TEMPLATES / SEMIBOLD) as font:
         metrics = font["hmtx"]
         return {chr(code): metrics[name][0] / 1000 for code, name in font.getBestCmap().items()}
 
 
 @lru_cache(maxsize=4096)
-def _width(text: str, *, bold: bool = True) -> float:
-    advances = _advances(bold)
+def _width(text: str) -> float:
+    """The width of a text in ems, in bold type, which is the wider."""
+    advances = _advances()
     return sum(advances.get(letter, 1.0) for letter in text)
-
-
-@lru_cache(maxsize=4096)
-def line_count(text: str, room: float, *, bold: bool = False) -> int:
-    """The lines that the text takes in a column of `room` ems."""
-    lines, used, space = 1, 0.0, _width(" ", bold=bold)
-    for word in text.replace("_", "_ ").split(" "):  # the page lets a name wrap after an underscore
-        width = _width(word, bold=bold)
-        if used and used + width > room:
-            lines, used = lines + 1, 0.0
-        broken, rest = divmod(width, max(room, 1.0))
-        lines, used = lines + int(broken), used + rest + space * (not word.endswith("_"))
-    return lines
 
 
 def _longest_word(texts: Sequence[str]) -> float:

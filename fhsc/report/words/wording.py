@@ -13,8 +13,8 @@ from babel.dates import format_date
 from babel.lists import format_list
 from babel.numbers import format_decimal, get_decimal_symbol, get_group_symbol, parse_pattern
 
-from fhsc.report.language import Language
-from fhsc.report.nouns import WHOLE_FIELDS, capitalised, is_noun_field, is_region_field
+from fhsc.report.words.language import Language
+from fhsc.report.words.nouns import WHOLE_FIELDS, capitalised, is_noun_field, is_region_field
 
 MISSING = "–"
 _ROUNDING = Context(prec=400, rounding=ROUND_HALF_UP)  # as spreadsheets round; room for any float

@@ -11,7 +11,7 @@ from fhsc.report.blocks import Block, Column, ReportTable, filled, sentences
 from fhsc.report.figures import captioned
 from fhsc.report.marks import noted_table
 from fhsc.report.view import NothingToShow, View
-from fhsc.report.words import COUNT
+from fhsc.report.words.wording import COUNT
 
 MOST_LISTED = 10
 LEAST_CHANCE = 0.01  # of an area that is listed as likely to be in a tenth

@@ -9,25 +9,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fhsc.report import annex_design, ranking, reliability, trends
 from fhsc.report.blocks import MARKS, Block, Bullets, Facts, gather, sentences
+from fhsc.report.content import ranking, reliability, trends
+from fhsc.report.content.annex import design
 from fhsc.report.figures import captioned, estimates
 from fhsc.report.figures.panels import figure
-from fhsc.report.nouns import capitalised
-from fhsc.report.pagination import room_for_figure
 from fhsc.report.summaries import quality_counts
 from fhsc.report.tables import EXCEEDING, LIKELY, TENTH_CHANCE
 from fhsc.report.view import NothingToShow, View
+from fhsc.report.words.nouns import capitalised
 
 MOST_NAMED = 3
 MOST_TILES = 4
+FREE_INCHES = {"A4": 6.2, "letter": 5.5, "legal": 8.4}  # of the page, for the sentences and the map
+LETTERS_PER_INCH = 600  # of the sentences, down the page
 
 
 def findings(view: View) -> Iterator[Block]:
     """The headline figures and sentences, and the main map in what they leave of the page."""
-    text: list[Block] = [headline(view), Bullets(key_sentences(view), compact=True)]
-    yield from text
-    room = room_for_figure(view, text)
+    items = key_sentences(view)
+    yield headline(view)
+    yield Bullets(items, compact=True)
+    room = max(2.6, FREE_INCHES[view.study.report.paper] - len("".join(items)) / LETTERS_PER_INCH)
     try:
         yield captioned.main_map(view, height=room)
     except NothingToShow:
@@ -103,7 +106,7 @@ def _level(view: View) -> Iterator[str]:
         figures = [*figures[::-1], words("notes.rates", population=view.population_name)]
     yield sentences(
         _subject(view),
-        annex_design.subpopulation(view),
+        design.subpopulation(view),
         *figures,
     )
 

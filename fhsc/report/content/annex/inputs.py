@@ -11,7 +11,7 @@ from fhsc.report.figures.panels import figure
 from fhsc.report.figures.style import cluster_colours
 from fhsc.report.tables import fitting, head
 from fhsc.report.view import View
-from fhsc.report.words import COUNT, CV, ONE_DECIMAL, THREE_DECIMALS, TWO_DECIMALS
+from fhsc.report.words.wording import COUNT, CV, ONE_DECIMAL, THREE_DECIMALS, TWO_DECIMALS
 
 
 def smoothing(view: View) -> Iterator[Block]:

@@ -17,7 +17,7 @@ def open_workbook(path: Path) -> Iterator[Any]:
     """A workbook whose rows must be written in order. It is saved at the end of the block, unless that fails."""
     archive = io.BytesIO()  # an archive left open on a full disk would fail again, noisily, when it is collected
     with tempfile.TemporaryDirectory(dir=path.parent, ignore_cleanup_errors=True) as scratch:
-        book = xlsxwriter.Workbook(archive, {"constant_memory": True, "tmpdir": scratch})
+        book = xlsxwriter.Workbook(archive, {"constant_memory": True, "tmpdir": scratch, "use_zip64": True})
         try:
             yield book
             book.close()

@@ -12,7 +12,7 @@ from fhsc.report.blocks import Block, Column, ReportTable, gather, sentences
 from fhsc.report.figures import captioned
 from fhsc.report.marks import noted_table
 from fhsc.report.view import NothingToShow, View
-from fhsc.report.words import COUNT, Style
+from fhsc.report.words.wording import COUNT, Style
 
 COMMON = "‡"  # marks a change that is over the areas which both periods have
 

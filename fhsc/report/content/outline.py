@@ -1,0 +1,56 @@
+"""The order of the report. A section is left out when none of its parts has anything to show."""
+
+from fhsc.report.blocks import Part, Section, gather
+from fhsc.report.content import agreement, chapters, findings, ranking, trends
+from fhsc.report.content.annex import checks, design, gp, inputs, models, r, record
+from fhsc.report.tables import chosen_kind
+from fhsc.report.view import View
+
+READER: dict[str, tuple[Part, ...]] = {
+    "findings": (findings.findings,),
+    "ranks": (ranking.worst_off, ranking.maps, ranking.totals, ranking.intervals),
+    "trends": (
+        trends.introduction,
+        trends.change_map,
+        trends.region_changes,
+        trends.region_trends,
+        trends.capital_changes,
+        trends.capital_trends,
+    ),
+    "capitals": (chapters.capitals,),
+    "maps": (chapters.area_maps, chapters.unmatched),
+    "regions": (chapters.regions,),
+    "precision": (chapters.quality, chapters.ratios, chapters.errors),
+    "benchmark": (agreement.benchmark, agreement.movers),
+    "posteriors": (chapters.posteriors,),
+}
+ANNEX: dict[str, tuple[Part, ...]] = {
+    "design": (design.design, design.exclusions, design.left_out),
+    "variances": (inputs.smoothing, inputs.variance_fits, inputs.sensitivity),
+    "clusters": (inputs.clustering, chapters.cluster_map, inputs.elbow, inputs.partition),
+    "models": (
+        models.specification,
+        models.choice,
+        models.covariate_selection,
+        models.coefficients,
+    ),
+    "gp": (gp.parts, gp.curves, gp.spatial_effect),
+    "computation": (models.convergence, models.traces),
+    "fit": (checks.calibration, checks.residuals, checks.tests, checks.outliers),
+    "errors": (checks.measures, checks.eblups),
+    "r": (r.r_comparison,),
+    "warnings": (record.warnings,),
+    "limits": (record.limits,),
+    "record": (record.record, record.references),
+    "full_table": (chapters.full_table,),
+}
+
+
+def sections(view: View) -> list[Section]:
+    """Every section that has something to show, with its figures drawn."""
+    result = []
+    for key, parts in (READER | ANNEX).items():
+        if blocks := gather(view, parts):
+            title = view.words(f"sections.{chosen_kind(view) if key == 'capitals' else key}")
+            result.append(Section(key, title, blocks, annex=key in ANNEX))
+    return result

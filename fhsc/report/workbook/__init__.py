@@ -1,0 +1,1 @@
+"""The Excel workbooks: estimates.xlsx for a study, and indicators.xlsx for several indicators."""
