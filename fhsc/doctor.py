@@ -24,7 +24,6 @@ _R_PACKAGES = {
     "survey": "testing the direct estimates",
     "reticulate": "calling fhsc from R",
 }
-_EXTRAS = (("maps", "pyogrio", "shapefiles and GeoPackages"), ("dask", "distributed", "simulations on Dask"))
 PANGO_LINES = {
     "debian": "sudo apt-get install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0",
     "fedora": "sudo dnf install pango",
@@ -72,11 +71,9 @@ def diagnose() -> list[Finding]:
     ]
     for name, purpose in _R_PACKAGES.items():
         findings.append(_finding(name, purpose, versions.get(name), install_r_packages([name], family)))
-    for extra, module, purpose in _EXTRAS:
-        version = _installed(module)
-        problem = probe(f"import {module}")[1] if version else None
-        findings.append(_finding(extra, purpose, version, install_with_pip(module, family), problem))
-    return findings
+    dask = _installed("distributed")
+    problem = probe("import distributed")[1] if dask else None
+    return [*findings, _finding("dask", "simulations on Dask", dask, install_with_pip("distributed", family), problem)]
 
 
 def describe(findings: Sequence[Finding]) -> str:

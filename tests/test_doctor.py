@@ -18,7 +18,6 @@ def test_each_part_has_a_version_or_a_remedy():
         "survey",
         "reticulate",
         "Pango",
-        "maps",
         "dask",
     }
     for name in ("R", "sae", "emdi", "metafor", "reticulate"):

@@ -1,146 +1,153 @@
-"""The shapes of the areas, joined to the area table."""
+"""Joining a file of boundaries to the area table."""
 
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from itertools import combinations
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pandas as pd
+import shapely
 
-from fhsc.errors import InputError, first_few, warn
+from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.codes import AliasedCodes, code_text, match_codes
-from fhsc.files.formats.features import Feature, read_features
-from fhsc.files.rings import Polygon, centroid, polygons
-from fhsc.files.words import find_name, natural_key, spellings
-from fhsc.values import Floats
+from fhsc.files.formats.features import in_degrees, read_features
+from fhsc.files.place_names import misnamed, name_words
+from fhsc.files.words import find_name, fold, natural_key
+from fhsc.geometry.boundaries import Boundaries
+from fhsc.geometry.polygons import Shapes, gathered, polygons_of, tidied
+from fhsc.values import Ints
 
+__all__ = ["Boundaries", "read_boundaries"]
 
-@dataclass(frozen=True, eq=False)
-class Boundaries:
-    """Polygons by the area table's codes, in the file's own coordinates.
-
-    A polygon is a list of closed n x 2 rings: the outline, counter-clockwise, then its holes, clockwise.
-    """
-
-    shapes: Mapping[str, list[Polygon]]
-    without_shape: tuple[str, ...] = ()  # in the table, and not on the map
-    without_area: tuple[str, ...] = ()  # on the map, and not in the table
-
-    @cached_property
-    def projected(self) -> bool:
-        """Whether the coordinates run beyond any longitude and latitude, and so are planar already."""
-        outlines = (polygon[0] for shape in self.shapes.values() for polygon in shape)
-        return any((np.abs(ring) > (360.001, 90.001)).any() for ring in outlines)
-
-    def centroids(self, codes: Sequence[str]) -> Floats:
-        """The centre of mass of each area, as rows of x and y in the file's coordinates; NaN where it has no shape."""
-        degrees = not self.projected
-        centres = {code: centroid(self.shapes[code], degrees=degrees) for code in set(codes) if self.shapes.get(code)}
-        points = np.array([centres.get(code, (np.nan, np.nan)) for code in codes], dtype=float).reshape(-1, 2)
-        if degrees and centres:
-            outlines = (polygon[0] for shape in self.shapes.values() for polygon in shape)
-            west = -180 if any((ring[:, 0] < 0).any() for ring in outlines) else 0
-            east = points[:, 0]
-            points[:, 0] = east + 360 * (east < west) - 360 * (east > west + 360)
-        return points
-
-    def to_geojson(self) -> dict[str, Any]:
-        """A FeatureCollection with the property `area`, and the two lists of codes as foreign members."""
-        features = [
-            {
-                "type": "Feature",
-                "properties": {"area": area},
-                "geometry": {
-                    "type": "MultiPolygon",
-                    "coordinates": [[ring.tolist() for ring in polygon] for polygon in shape],
-                },
-            }
-            for area, shape in self.shapes.items()
-        ]
-        return {
-            "type": "FeatureCollection",
-            "without_shape": list(self.without_shape),
-            "without_area": list(self.without_area),
-            "features": features,
-        }
-
-    @classmethod
-    def from_geojson(cls, collection: Mapping[str, Any]) -> "Boundaries":
-        """The inverse of `to_geojson`."""
-        shapes = {
-            feature["properties"]["area"]: [
-                [np.array(ring, dtype=float) for ring in polygon] for polygon in feature["geometry"]["coordinates"]
-            ]
-            for feature in collection["features"]
-        }
-        return cls(shapes, tuple(collection.get("without_shape", ())), tuple(collection.get("without_area", ())))
+_NAME = re.compile(r"name|nom|naam|navn|namn|nazwa|^nm_|nm$|^gen$")  # in the headings of offices' files
 
 
 def read_boundaries(
-    path: str | os.PathLike[str], *, id: str, areas: Sequence[str], layer: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    id: str,
+    areas: Sequence[str],
+    layer: str | None = None,
+    names: Sequence[str | None] | None = None,
 ) -> Boundaries:
-    """Read GeoJSON, a shapefile, a GeoPackage or an R file, and join its features to `areas` by the property `id`."""
-    path = Path(path)
-    return join_features(read_features(path, layer, id), id=id, areas=areas, source=path.name)
-
-
-def join_features(features: Sequence[Feature], *, id: str, areas: Sequence[str], source: str) -> Boundaries:
-    """Gather the polygons of each area, and warn of whatever has no partner on the other side."""
+    """The shapes of the `areas`, whose codes are in the property `id`. Their `names` are checked against the file's."""
+    source = Path(path).name
+    features = read_features(Path(path), layer)
+    frame = features.attributes
     areas = areas if isinstance(areas, AliasedCodes) else [str(area) for area in areas]
-    names = list(dict.fromkeys(str(name) for feature in features for name in feature.get("properties") or {}))
-    if id.lower() == "id" and not spellings(id, names) and any("id" in feature for feature in features):
-        codes = [_code(feature.get("id")) for feature in features]
-    else:
-        id = find_name(id, names, source=source, kind="property")
-        codes = _codes(features, id)
+    id = find_name(id, list(frame.columns), source=source, kind="property")
+    codes = _codes(frame[id])
     positions = match_codes(codes, areas, source=source)
     if not (positions >= 0).any():
-        raise InputError(
-            f"{source}: no value of '{id}' ({first_few(filter(None, codes), 3)}) is a code of the area table "
-            f"({first_few(areas, 3)}). {_suggest(features, names, areas)}"
-        )
-    found: dict[int, list[Polygon]] = {}
-    for number, (feature, position) in enumerate(zip(features, positions.tolist(), strict=True), 1):
-        try:
-            if position >= 0 and (shape := list(polygons(feature.get("geometry")))):
-                found.setdefault(position, []).extend(shape)
-        except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError) as error:
-            raise InputError(
-                f"{source}, feature {number} ('{codes[number - 1]}'): its coordinates are not rings of pairs "
-                "of finite numbers. Repair it or export the boundaries again."
-            ) from error
-    if not found:
-        raise InputError(f"{source} has no polygon for any area. Use the areas' outlines, not points or lines.")
+        message = f"{source}: no value of '{id}' ({first_few(filter(None, codes), 3)}) is a code of the area table"
+        message, remedy = f"{message} ({first_few(areas, 3)}).", _suggest(frame, areas)
+        raise InputError(message, code="bad_setting", file=source, column=id, setting="map.id", remedy=remedy)
+    shapes = np.where(positions >= 0, features.shapes, None)
+    points, row = shapely.get_coordinates(shapes, return_index=True)
+    if len(broken := np.unique(row[~np.isfinite(points).all(axis=1)]) + 1):
+        message = f"{source}, feature {first_few(broken)}: the coordinates are not all finite numbers."
+        raise InputError(message, code="bad_value", file=source, rows=broken, remedy="Repair or export the file again.")
+    shapes = tidied(shapes)
+    polygons, row = polygons_of(shapes)
+    if not len(polygons):
+        remedy = "Use the areas' outlines, not points or lines."
+        raise InputError(f"{source} has no polygon for any area.", code="no_shapes", file=source, remedy=remedy)
+    _check_names(frame, shapes, np.where(shapely.is_empty(shapes), -1, positions), areas, names, source)
+    drawn, owner = np.unique(positions[row], return_inverse=True)
+    whole = gathered(polygons, owner, len(drawn))
+    if (moved := in_degrees(whole, features.crs)) is not whole:
+        whole = tidied(moved)
+    found = dict(zip((areas[position] for position in drawn), whole, strict=True))
     strays = {code for code, position in zip(codes, positions, strict=True) if position < 0 and code}
     boundaries = Boundaries(
-        shapes={areas[position]: found[position] for position in sorted(found)},
-        without_shape=tuple(area for position, area in enumerate(areas) if position not in found),
+        shapes=found,
+        without_shape=tuple(area for area in areas if area not in found),
         without_area=tuple(sorted(strays, key=natural_key)),
     )
     _warn_of_gaps(boundaries, [number for number, code in enumerate(codes, 1) if not code], source)
     return boundaries
 
 
-def _code(value: object) -> str:
-    return "" if value is None or value != value else code_text(value)
+def _codes(column: "pd.Series[str]") -> list[str]:
+    return ["" if blank else code_text(value) for value, blank in zip(column, column.isna(), strict=True)]
 
 
-def _codes(features: Sequence[Feature], name: str) -> list[str]:
-    return [_code((feature.get("properties") or {}).get(name)) for feature in features]
-
-
-def _suggest(features: Sequence[Feature], names: list[str], areas: list[str]) -> str:
+def _suggest(frame: pd.DataFrame, areas: Sequence[str]) -> str:
     counts = {}
-    for name in names:
+    for name, column in frame.items():
         with suppress(InputError):
-            counts[name] = len(set(match_codes(_codes(features, name), areas, source="").tolist()) - {-1})
+            counts[name] = len(set(match_codes(_codes(column), areas, source="").tolist()) - {-1})
     if any(counts.values()):
         best = max(counts, key=counts.__getitem__)
         return f"The property '{best}' matches {counts[best]} of the areas: set id = \"{best}\"."
-    return f"Set `id` to the property that holds them. The features have: {first_few(names, 20)}."
+    return f"Set `id` to the property that holds them. The features have: {first_few(frame.columns, 20)}."
+
+
+def _check_names(
+    frame: pd.DataFrame,
+    shapes: Shapes,
+    positions: Ints,
+    areas: Sequence[str],
+    names: Sequence[str | None] | None,
+    source: str,
+) -> None:
+    """Doubt the shapes that, going by their names, would be given another place's estimate."""
+    column, rows = (None, []) if names is None else misnamed(frame, positions, names)
+    if names is not None and rows:
+        doubt(
+            "shape_names_disagree",
+            "{source}, property '{column}': shapes have one area's code and another's name ({count}): {examples}.",
+            remedy="Correct the codes, or use boundaries of the same year as the area table.",
+            setting="map.id",
+            source=source,
+            column=column,
+            rows=[row + 1 for row in rows],
+            count=len(rows),
+            examples=[f"{areas[positions[n]]} ({frame[column].iloc[n]} ≠ {names[positions[n]]})" for n in rows],
+        )
+    column = column or _column_of_names(frame, positions)
+    if column is None:
+        return
+    pieces = pd.DataFrame({"area": positions, "words": frame[column].map(name_words), "shape": shapes})
+    pieces = pieces[(pieces["area"] >= 0) & pieces["words"].map(bool)]
+    apart = [group for _, group in pieces[pieces.duplicated("area", keep=False)].groupby("area") if _lie_apart(group)]
+    if apart:
+        doubt(
+            "one_code_two_shapes",
+            "{source}, property '{column}': distant shapes of different names have the same code, and would get the "
+            "same estimate ({count}): {examples}.",
+            remedy="Give each place its own code, or the parts of one area the same name.",
+            setting="map.id",
+            source=source,
+            column=column,
+            rows=[row + 1 for group in apart for row in group.index],
+            count=len(apart),
+            examples=[
+                f"{areas[group['area'].iloc[0]]} ({first_few(frame.loc[group.index, column].unique(), 3)})"
+                for group in apart
+            ],
+        )
+
+
+def _column_of_names(frame: pd.DataFrame, positions: Ints) -> str | None:
+    """The property that is headed like a name, and has nearest to one name for each area."""
+    areas = len(set(positions.tolist()) - {-1})
+    headed = [str(name) for name in frame.columns if _NAME.search(fold(str(name)))]
+    excess = {name: abs(frame[name][positions >= 0].map(name_words).nunique() - areas) for name in headed}
+    return min((name for name in headed if excess[name] <= max(1, areas / 5)), key=excess.__getitem__, default=None)
+
+
+def _lie_apart(pieces: pd.DataFrame) -> bool:
+    """Whether one area's features make up places of unlike names, of which one is far from the rest for its size."""
+    places = {words: shapely.GeometryCollection(list(group)) for words, group in pieces.groupby("words", sort=False)["shape"]}
+    if all(one <= other or one >= other for one, other in combinations(places, 2)):
+        return False
+    shapes = np.array(list(places.values()), dtype=object)
+    _, distances = shapely.STRtree(shapes).query_nearest(shapes, exclusive=True, return_distance=True)
+    return bool((distances > np.sqrt(shapely.area(shapes).max())).any())
 
 
 def _warn_of_gaps(boundaries: Boundaries, unnamed: list[int], source: str) -> None:
@@ -150,7 +157,7 @@ def _warn_of_gaps(boundaries: Boundaries, unnamed: list[int], source: str) -> No
             "{source}: areas that have no shape are left off the maps ({count}): {codes}",
             source=source,
             count=len(boundaries.without_shape),
-            codes=first_few(boundaries.without_shape),
+            codes=boundaries.without_shape,
         )
     if boundaries.without_area:
         warn(
@@ -158,7 +165,7 @@ def _warn_of_gaps(boundaries: Boundaries, unnamed: list[int], source: str) -> No
             "{source}: shapes that are not in the area table are left off the maps ({count}): {codes}",
             source=source,
             count=len(boundaries.without_area),
-            codes=first_few(boundaries.without_area),
+            codes=boundaries.without_area,
         )
     if unnamed:
         warn(
@@ -166,5 +173,6 @@ def _warn_of_gaps(boundaries: Boundaries, unnamed: list[int], source: str) -> No
             "{source}: features that have no code are left off the maps ({count}): numbers {features}",
             source=source,
             count=len(unnamed),
-            features=first_few(unnamed),
+            features=unnamed,
+            rows=unnamed,
         )

@@ -14,7 +14,7 @@ from fhsc import plots
 from fhsc.errors import InputError
 from fhsc.report.figures import captioned
 from fhsc.report.figures.labels import PlaceNames
-from fhsc.report.geometry.sheet import map_sheet
+from fhsc.geometry.sheet import map_sheet
 from fhsc.report.view import NothingToShow, View
 from tests.report.support import with_estimates, with_settings
 from tests.report.variations import PERIODS, with_parts, with_periods, with_ranks_and_totals

@@ -1,17 +1,20 @@
-"""The attributes of a GeoJSON file, a shapefile or a GeoPackage, as a table with a row for each feature."""
+"""The attributes of boundaries, or a dBASE table by itself, as a table with a row for each feature."""
 
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from fhsc.errors import InputError
 from fhsc.files import limits
-from fhsc.files.formats.features import Feature, read_features
+from fhsc.files.formats import shapefiles
+from fhsc.files.formats.features import Features, read_dbase, read_features
 from fhsc.files.formats.stored import NESTED, StoredColumns, needed_columns
 
 _SUFFIXES = (".geojson", ".json", ".shp", ".gpkg", ".topojson")
+_BINARY = "it is stored as bytes, or in a binary type of FoxPro's. Save it as a column of plain numbers or text"
 
 
 def holds_features(path: Path) -> bool:
@@ -22,23 +25,30 @@ def holds_features(path: Path) -> bool:
     return path.suffix.lower() in _SUFFIXES
 
 
-def properties_of(features: Sequence[Feature]) -> pd.DataFrame:
-    """A row for each feature. Its own `id` comes last, and only where no property has that name."""
-    frame = pd.DataFrame([feature.get("properties") or {} for feature in features], dtype=object)
-    if "id" not in map(str.lower, frame.columns) and all("id" in feature for feature in features):
-        frame["id"] = pd.Series([feature["id"] for feature in features], dtype=object)
-    return frame
+def is_dbase(path: Path, start: bytes) -> bool:
+    """Whether the file, which begins with `start`, is a dBASE table."""
+    return not holds_features(path) and shapefiles.is_dbase(start)
 
 
-def read_attributes(path: Path, *, layer: str | int | None, wanted: Sequence[str]) -> StoredColumns:
-    """The `wanted` attributes of the layer, or all."""
-    try:
-        frame = properties_of(read_features(path, None if layer is None else str(layer)))
-    except InputError as error:  # a table's layer is named by the setting that names a workbook's sheet
-        raise InputError(str(error).replace("the setting `layer`", "the setting `sheet`")) from None
+def properties_of(features: Features) -> pd.DataFrame:
+    """A row for each feature."""
+    return features.attributes
+
+
+def read_attributes(
+    path: Path, *, layer: str | int | None, wanted: Sequence[str], encoding: str | None = None
+) -> StoredColumns:
+    """The `wanted` attributes of the layer, or all. A table's layer is named by the setting `sheet`."""
+    if holds_features(path):
+        name = None if layer is None else str(layer)
+        frame = read_features(path, name, layer_setting="sheet", encoding=encoding).attributes
+    else:
+        frame = read_dbase(path, encoding)
     if frame.columns.empty:
-        raise InputError(f"{path.name} has no features with attributes. Save the table as CSV, or as GeoJSON.")
+        message, remedy = f"{path.name} has no features with attributes.", "Save the table as CSV, or as GeoJSON."
+        raise InputError(message, code="unreadable_file", file=path.name, remedy=remedy)
     frame = frame[needed_columns(list(frame.columns), wanted)]
     limits.check_shape(path.name, *frame.shape)
-    nested = [name for name in frame.columns if any(isinstance(cell, list | dict | bytes) for cell in frame[name])]
-    return StoredColumns(frame.drop(columns=nested).infer_objects(), unreadable=dict.fromkeys(nested, NESTED))
+    causes = {np.ndarray: NESTED, bytes: _BINARY}
+    unreadable = {name: causes[kind] for name in frame.columns for kind in causes.keys() & set(map(type, frame[name]))}
+    return StoredColumns(frame.drop(columns=list(unreadable)).infer_objects(), unreadable=unreadable)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,11 +18,11 @@ from fhsc.report.figures.classes import round_step
 from fhsc.report.figures.labels import TYPE, PlaceNames
 from fhsc.report.figures.palette import GREY, INK
 from fhsc.report.figures.style import fold, letter
-from fhsc.report.geometry.sheet import Box, Sheet, map_sheet
+from fhsc.geometry.sheet import Box, Sheet, map_sheet
 from fhsc.report.view import NothingToShow, View
 from fhsc.values import Floats, Ints
 
-TOLERANCE = 0.15  # units of the sheet: a quarter of a pixel on a full page
+TOLERANCE = 0.4  # units of the sheet: under a pixel on a full page
 BORDER = "#39434d"
 MOST_CAPITALS = 80  # beyond which even their dots would bury the map
 
@@ -109,15 +108,15 @@ def frame(ax: Axes, box: Sequence[float] | Floats) -> None:
 @lru_cache(maxsize=2)
 def area_paths(sheet: Sheet) -> list[Path]:
     """The outline of each area."""
-    outlines = sheet.simplified(TOLERANCE)
-    codes = np.full(len(outlines.points), Path.LINETO, dtype=Path.code_type)
-    codes[outlines.starts[:-1]] = Path.MOVETO
-    return [Path(outlines.points[start:end], codes[start:end]) for start, end in pairwise(outlines.area_starts())]
+    return [_path(rings) for rings in sheet.rings(TOLERANCE)]
 
 
 @lru_cache(maxsize=2)
 def _border_path(sheet: Sheet, regions: tuple[str | None, ...]) -> Path:
-    lines = sheet.borders(regions, TOLERANCE) or [np.zeros((1, 2))]
+    return _path(sheet.borders(regions, TOLERANCE))
+
+
+def _path(lines: Sequence[Floats]) -> Path:
     codes = np.full(sum(map(len, lines)), Path.LINETO, dtype=Path.code_type)
     codes[np.cumsum([0, *map(len, lines[:-1])])] = Path.MOVETO
     return Path(np.concatenate(lines), codes)

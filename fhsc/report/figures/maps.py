@@ -16,7 +16,7 @@ from fhsc.report.figures.classes import BLANK, round_step
 from fhsc.report.figures.labels import TYPE, PlaceNames
 from fhsc.report.figures.style import colours, finish, fold, legend, letter
 from fhsc.report.figures.themes import LAND, THEMES, Theme
-from fhsc.report.geometry.sheet import SIDE, Box
+from fhsc.geometry.sheet import SIDE, Box
 from fhsc.report.view import NothingToShow, View
 from fhsc.values import check_choice
 
@@ -66,7 +66,7 @@ def area_map(
         furnish(view, ax, capitals=value in ("estimate", "cv"), keep_clear=column)
         key += ax.get_legend_handles_labels()[0]
     legend(ax, key, **options)
-    return finish(ax, title=_title(view, value) * titled, grid="")
+    return finish(ax, title=_title(view, value) if titled else "", grid="")
 
 
 def surroundings(view: View, ax: Axes, area: str) -> Axes:

@@ -67,7 +67,7 @@ def _graded(view: View, key: str, title: str, values: Floats, limits: Floats, ra
         scale = classes(view.words, limits, ramp, percent=precision or view.style.percent)
         legend = list(zip(scale.colours, scale.labels, strict=True))
     steps = np.where(np.isnan(values), -1, np.digitize(values, limits))
-    note = view.words("web.map.precision") * precision
+    note = view.words("web.map.precision") if precision else ""
     return _layer(view, key, title, legend, steps, view.areas["withheld"].to_numpy(bool), note)
 
 
@@ -78,7 +78,8 @@ def _totals(view: View) -> Layer:
     if (totals := drawn["total"]).notna().any():
         row = drawn.iloc[int(np.nanargmax(np.abs(as_floats(totals))))]
         note = words("web.map.circles", largest=words.number(row["total"], total_style(view)), area=view.mention(row))
-        note += f" {words('web.map.negative')}" * bool((totals < 0).any())
+        if (totals < 0).any():
+            note += f" {words('web.map.negative')}"
     steps = np.where(areas["total"].isna(), -1, 0)
     return _layer(view, "total", view.total_name, [(LAND, "")], steps, areas["withheld"].to_numpy(bool), note)
 
@@ -89,7 +90,9 @@ def _layer(
     """`steps` has each area's place in the legend, or −1 where it has no value."""
     letter, missing = key[0], (steps < 0) & ~hidden
     entries = [(f"{letter}{step}", colour, label) for step, (colour, label) in enumerate(legend)]
-    entries += [(f"{letter}x", WITHHELD, view.words("figures.withheld"))] * bool(hidden.any())
-    entries += [(f"{letter}n", BLANK, view.words("figures.no_value"))] * bool(missing.any())
+    if hidden.any():
+        entries.append((f"{letter}x", WITHHELD, view.words("figures.withheld")))
+    if missing.any():
+        entries.append((f"{letter}n", BLANK, view.words("figures.no_value")))
     names = np.where(hidden, "x", np.where(missing, "n", steps.astype(str)))
     return Layer(key, title, entries, [letter + name for name in names.tolist()], note)

@@ -5,8 +5,7 @@ Lengths are shares of the mainland's size, so the rules hold for any country and
 
 import numpy as np
 
-from fhsc.report.geometry.outlines import Outlines
-from fhsc.report.geometry.projection import flattened
+from fhsc.geometry.sphere import flattened
 from fhsc.values import Bools, Floats, Ints
 
 MAINLAND, ISLET = 0, -1
@@ -19,45 +18,53 @@ MINOR = 0.3  # of an area's surface: no inset is made for less
 MOST_INSETS = 8
 
 
-def pieces(outlines: Outlines, points: Floats) -> Ints:
-    """For each ring: MAINLAND, the number of its inset from 1 in the north, or ISLET for a far-off scrap of land.
+def pieces(points: Floats, polygon: Ints, area: Ints, surface: Floats) -> Ints:
+    """For each polygon: MAINLAND, the number of its inset from 1 in the north, or ISLET for a far-off scrap of land.
 
-    `points` are those of the outlines, on the globe or in a plane.
+    `points` are on the sphere or in a plane, and `polygon` has the polygon of each. `area` and `surface` have each
+    polygon's area and size.
     """
-    surface = np.abs(outlines.moved(flattened(points)).surfaces)
-    share = surface / np.maximum(np.bincount(outlines.area, surface), 1e-300)[outlines.area]
-    core = _core(points[outlines.starts[:-1]], surface / max(surface.sum(), 1e-300) + share / len(outlines.main_rings))
-    ring, piece = outlines.ring, np.full(len(surface), MAINLAND)
-    if core.all() or not (size := _extent(points[core[ring]])):
+    from scipy.spatial import KDTree
+
+    share = surface / np.bincount(area, surface)[area]
+    first_points = points[np.unique(polygon, return_index=True)[1]]
+    core = _core(first_points, surface / surface.sum() + share / (area.max() + 1))
+    piece = np.full(len(surface), MAINLAND)
+    if core.all():
         return piece
-    mass = _joined(points, outlines.polygon[ring], STRAIT * size)[outlines.polygon]
+    mass = _joined(points, polygon, STRAIT * _extent(points[core[polygon]]))
     away = ~np.isin(mass, mass[core])
     if not away.any():
         return piece
-    from scipy.spatial import KDTree
-
-    size, main = _extent(points[~away[ring]]), np.isin(np.arange(len(surface)), outlines.main_rings)
-    shore = KDTree(points[~away[ring]])
-    group = _joined(points[away[ring]], mass[ring][away[ring]], ARCHIPELAGO * size)
+    largest = np.zeros(area.max() + 1)
+    np.maximum.at(largest, area, surface)
+    weight = share + (surface == largest[area])  # an area's largest polygon is never a minor part of it
+    size, shore = _extent(points[~away[polygon]]), KDTree(points[~away[polygon]])
+    group = _joined(points[away[polygon]], mass[polygon][away[polygon]], ARCHIPELAGO * size)
     insets: list[Bools] = []
     for label in np.unique(group[mass[away]]):
-        rings = away & np.isin(mass, np.flatnonzero(group == label))
-        held = np.flatnonzero(np.bincount(outlines.area[rings], share[rings] + main[rings]) >= MINOR)
-        piece[rings & ~np.isin(outlines.area, held)] = ISLET
-        if len(held):
-            rings &= np.isin(outlines.area, held)
-            parts = _apart(outlines, points, rings, held)
-            speck = all(_extent(points[part[ring]]) < SPECK * size for part in parts)
-            if speck or np.min(shore.query(points[rings[ring]])[0]) > FAR * size:
-                insets += parts
+        islands = away & np.isin(mass, np.flatnonzero(group == label))
+        held = np.flatnonzero(np.bincount(area[islands], weight[islands]) >= MINOR)
+        piece[islands & ~np.isin(area, held)] = ISLET
+        if not len(held):
+            continue
+        islands &= np.isin(area, held)
+        parts = [islands]
+        if len(held) <= 3:  # a few areas that would be specks in a common inset get one each
+            apart = [islands & (area == one) for one in held]
+            if all(_extent(points[part[polygon]]) < 0.2 * _extent(points[islands[polygon]]) for part in apart):
+                parts = apart
+        speck = all(_extent(points[part[polygon]]) < SPECK * size for part in parts)
+        if speck or np.min(shore.query(points[islands[polygon]])[0]) > FAR * size:
+            insets += parts
     if len(insets) <= MOST_INSETS:  # or else the country is a scatter of islands, best shown as it lies
-        for number, rings in enumerate(sorted(insets, key=lambda rings: -points[rings[ring], -1].max()), 1):
-            piece[rings] = number
+        for number, part in enumerate(sorted(insets, key=lambda part: -points[part[polygon], -1].max()), 1):
+            piece[part] = number
     return piece
 
 
 def _core(places: Floats, weights: Floats) -> Bools:
-    """The rings nearest to the weighted median that hold CORE of the weight."""
+    """The polygons nearest to the weighted median that hold CORE of the weight."""
     order = np.argsort(places, axis=0)
     halfway = (np.cumsum(weights[order], axis=0) >= weights.sum() / 2).argmax(axis=0)
     axes = np.arange(places.shape[1])
@@ -84,12 +91,3 @@ def _joined(points: Floats, owner: Ints, reach: float) -> Ints:
     one, other = np.r_[owner, count + near[:, 0]], count + np.r_[cell, near[:, 1]]
     links = coo_array((np.ones(len(one)), (one, other)), shape=(count + len(first),) * 2)
     return np.asarray(connected_components(links.tocsr(), directed=False)[1][:count], dtype=np.intp)
-
-
-def _apart(outlines: Outlines, points: Floats, rings: Bools, areas: Ints) -> list[Bools]:
-    """An inset for each of a few areas that would be specks in a common one; otherwise that one."""
-    if len(areas) <= 3:
-        parts = [rings & (outlines.area == area) for area in areas]
-        if all(_extent(points[part[outlines.ring]]) < 0.2 * _extent(points[rings[outlines.ring]]) for part in parts):
-            return parts
-    return [rings]
