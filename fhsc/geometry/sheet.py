@@ -83,7 +83,10 @@ class Sheet:
     @cached_property
     def adjacent(self) -> list[list[int]]:
         """For each area, the positions of its `neighbours`."""
-        return neighbours(self._without_gaps)
+        return [  # a long gap is given to one area, which then touches others that are far from it
+            np.array(others, dtype=int)[shapely.dwithin(shape, self.shapes[others], WIDEST_GAP / 2)].tolist()
+            for shape, others in zip(self.shapes, neighbours(self._without_gaps), strict=True)
+        ]
 
     def free_spot(self, size: Sequence[float], near: Sequence[float]) -> Floats | None:
         """The lower left corner of the empty room of that width and height whose middle is nearest to a point."""
@@ -151,7 +154,7 @@ def _make_room(
     taken: list[shapely.Polygon], low: Floats, high: Floats, room: Floats, home: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The corner of free room near an island's `home`, and the sheet's own corners, which may have to move apart."""
-    leeway = count(SIDE / 10, 2 * CELL)
+    leeway = count(SIDE / 8, 2 * CELL)
     while True:
         wanted = np.clip(home, low + room / 2, high - room / 2)
         corner, allowed = _free_spot(taken, low, high, room, wanted), next(leeway)

@@ -1,12 +1,14 @@
 """The attributes of synthetic boundaries, read as a table."""
 
 import json
+import struct
 import zipfile
 
 import pytest
+from pyogrio import raw
 
 import fhsc
-from fhsc.errors import InputError
+from fhsc.errors import InputError, collect
 from fhsc.files.reading import open_table
 from tests.r_bridge.support import need, run_r
 
@@ -55,7 +57,6 @@ def test_json_that_is_not_geojson_is_refused(tmp_path):
 
 
 def test_shapefiles_and_the_layers_of_a_geopackage(tmp_path):
-    raw = pytest.importorskip("pyogrio.raw")
     about, _, shapes, fields = raw.read(geojson(tmp_path, ROWS))
     for name, layer in (("towns.shp", None), ("all.gpkg", "towns"), ("all.gpkg", "others")):
         raw.write(
@@ -82,3 +83,62 @@ def test_an_sp_object_is_read_unless_a_plain_data_frame_will_do(tmp_path):
     assert open_table(both, columns=["code", "people"]).numbers("people").tolist() == [25, 17]
     with pytest.raises(InputError, match="no column 'poeple'"):
         open_table(both, columns=["code", "poeple"]).find("poeple")
+
+
+FIELDS = [("CODE", "N", 20), ("NAME", "C", 12), ("RATE", "N", 8), ("DAY", "D", 8), ("ODD", "I", 4)]
+
+
+def dbase(path, names=("Medellín", "Peñol"), encoding="utf-8", mark=0, flag=b" ", padding=0, rate="1.234"):
+    rows = [("05001", names[0], rate, "20040527", "x"), ("12345678901234567891", names[1], "********", "", "x")]
+    content = struct.pack("<4BIHH17xB2x", 3, 124, 1, 1, 2, 33 + 32 * len(FIELDS), 53 + padding, mark)
+    content += b"".join(struct.pack("<11sc4xB15x", name.encode(), kind.encode(), size) for name, kind, size in FIELDS)
+    content += b"\r"
+    for start, row in zip((b" ", flag), rows, strict=True):
+        cells = (cell.encode(encoding).ljust(field[2]) for cell, field in zip(row, FIELDS, strict=True))
+        content += start + b"".join(cells) + b" " * padding
+    path.write_bytes(content + b"\x1a")
+    return path
+
+
+@pytest.mark.filterwarnings("ignore::fhsc.FhscWarning")
+@pytest.mark.parametrize(
+    ("saved", "companion", "setting"),
+    [
+        ({}, None, None),
+        ({"mark": 0x57}, None, None),
+        ({"mark": 0x02}, "65001", None),
+        ({"flag": b"\0"}, None, None),
+        ({"padding": 3}, None, None),
+        ({"rate": "1,234"}, None, None),
+        ({"encoding": "cp1252"}, None, None),
+        ({"encoding": "cp850", "mark": 0x02}, None, None),
+        ({"encoding": "cp850"}, "OEM 850", None),
+        ({"encoding": "cp1251", "mark": 0xC9, "names": ("Тверь", "Омск")}, None, None),
+        ({"encoding": "gbk", "mark": 0x4D, "names": ("北京", "上海")}, None, None),
+        ({"encoding": "mac_roman", "mark": 0x03}, "UTF-8", "mac_roman"),
+    ],
+)
+def test_a_dbase_table(saved, companion, setting, tmp_path):
+    if companion:
+        (tmp_path / "a.cpg").write_text(companion)
+    frame = fhsc.read_table(dbase(tmp_path / "a.dbf", **saved), encoding=setting)
+    first, second = saved.get("names", ("Medellín", "Peñol"))
+    assert frame.astype(object).where(frame.notna(), None).to_numpy().tolist() == [
+        ["05001", first, 1.234, "2004-05-27"],
+        ["12345678901234567891", second, None, None],
+    ]
+
+
+def test_faults_of_a_dbase_table(tmp_path):
+    path = tmp_path / "a.dbf"
+    with collect() as notices:
+        table = open_table(dbase(path, flag=b"*", rate="12 kg"), columns=["NAME"])
+    assert (table.labels("NAME").tolist(), [notice.code for notice in notices]) == (["Medellín"], ["deleted_records"])
+    for column, message in (("RATE", "12 kg"), ("ODD", "binary type")):
+        with pytest.raises(InputError, match=message):
+            table.numbers(column)
+    with pytest.raises(InputError, match="another encoding"):
+        fhsc.read_table(dbase(path, encoding="cp850"), encoding="utf-8")
+    path.write_bytes(path.read_bytes()[:-10])
+    with pytest.raises(InputError, match="ends before its 2 records do"):
+        fhsc.read_table(path)

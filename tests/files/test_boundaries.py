@@ -1,15 +1,17 @@
 import json
-import sys
+import threading
 import zipfile
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
+import pyogrio
 import pytest
+import shapely
 
 from fhsc.errors import InputError, collect
 from fhsc.files import limits
 from fhsc.files.boundaries import Boundaries, read_boundaries
 from fhsc.files.reading import read_table
-from fhsc.files.rings import signed_area
 
 
 def square(x, y, side):
@@ -17,27 +19,31 @@ def square(x, y, side):
     return [[x, y], [x + side, y], [x + side, y + side], [x, y + side], [x, y]]
 
 
-def feature(code, coordinates, kind="Polygon"):
+def feature(code, coordinates, kind="Polygon", name="Peñol"):
     geometry = {"type": kind, "coordinates": coordinates}
-    return {"type": "Feature", "properties": {"CODE": code, "name": "Peñol"}, "geometry": geometry}
+    return {"type": "Feature", "properties": {"CODE": code, "name": name}, "geometry": geometry}
 
 
-def collection(*features):
-    return json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False)
+def collection(*features, **more):
+    return json.dumps({"type": "FeatureCollection", "features": features, **more}, ensure_ascii=False)
+
+
+def signed_area(ring):
+    return shapely.Polygon(ring).area * (1 if ring.is_ccw else -1)
 
 
 def sizes(boundaries):
     return {
-        area: [[signed_area(ring) for ring in polygon] for polygon in shape]
+        area: [[signed_area(ring) for ring in shapely.get_rings(polygon)] for polygon in shape.geoms]
         for area, shape in boundaries.shapes.items()
     }
 
 
 @pytest.fixture
 def read(tmp_path):
-    def run(text, areas=("05001",), encoding="utf-8", id="code"):
+    def run(text, areas=("05001",), encoding="utf-8", id="code", **more):
         (tmp_path / "map.geojson").write_bytes(text.encode(encoding))
-        return read_boundaries(tmp_path / "map.geojson", id=id, areas=areas)
+        return read_boundaries(tmp_path / "map.geojson", id=id, areas=areas, **more)
 
     return run
 
@@ -80,7 +86,7 @@ def test_the_id_may_be_the_features_own(read):
     assert list(read(collection({**feature("x", [OUTLINE]), "id": 5001}), id="id").shapes) == ["05001"]
 
 
-def test_projected_coordinates_are_kept(read):
+def test_projected_coordinates_of_an_unknown_system_are_kept(read):
     boundaries = read(collection(feature("05001", [square(4.8e6, 2.1e6, 1000)])))
     assert sizes(boundaries) == {"05001": [[1e6]]}
     assert boundaries.projected
@@ -107,10 +113,10 @@ def test_gaps_are_listed_reported_and_saved(read):
         (ONE, "cod", "Did you mean 'CODE'"),
         (ONE, "name", 'matches 1 of the areas: set id = "CODE"'),
         (ONE[:-5], "code", "line 1, column .* not valid JSON"),
-        ('{"type": "Topology"}', "code", "is TopoJSON"),
+        ('{"type": "Topology", "objects": {}}', "code", "holds no layer"),
         ("[1, 2]", "code", "holds no GeoJSON features"),
         (collection(feature("05001", [1, 2], "Point")), "code", "no polygon for any area"),
-        (collection(feature("05001", [[[0, None], [1, 1], [0, 1]]])), "code", r"feature 1 \('05001'\)"),
+        (collection(feature("05001", [[[0, None], [1, 1], [0, 1]]])), "code", "feature 1: the coordinates"),
         (collection(feature("05001", OUTLINE)), "code", "not rings of pairs"),
     ],
     ids=range(8),
@@ -127,9 +133,6 @@ def test_size_limit(read, monkeypatch):
 
 
 def write_layer(path, **options):
-    pyogrio = pytest.importorskip("pyogrio", reason="the extra `maps` is not installed")
-    import shapely
-
     shapes = shapely.to_wkb([shapely.Polygon(OUTLINE, [HOLE]), shapely.Polygon(square(5, 5, 1))])
     codes = [np.array([5001.0, 5002.0])]
     pyogrio.raw.write(path, shapes, codes, ["CODE"], geometry_type="Polygon", crs="EPSG:4326", **options)
@@ -162,15 +165,92 @@ def test_a_shapefile_needs_its_companions(tmp_path):
         read_boundaries(tmp_path / "map.shp", id="code", areas=["5001"])
 
 
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [(b"SQLite format 3\0", r'pip install "fhsc\[maps\]"'), (b"text", "is not a shapefile")],
-)
-def test_without_the_extra(content, message, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyogrio", None)
-    (tmp_path / "map.gpkg").write_bytes(content)
-    with pytest.raises(InputError, match=message):
-        read_boundaries(tmp_path / "map.gpkg", id="code", areas=["5001"])
+@pytest.mark.parametrize("name", ["map.shp", "map.gpkg", "map.geojson"])
+def test_a_known_projection_is_undone_in_a_folder_of_any_name(name, tmp_path):
+    (folder := tmp_path / "new! maps;2").mkdir()
+    shapes, codes = shapely.to_wkb([shapely.box(1e6, 2e6, 1.1e6, 2.1e6)]), [np.array([1])]
+    pyogrio.raw.write(tmp_path / name, shapes, codes, ["code"], geometry_type="Polygon", crs="EPSG:3857")
+    for part in tmp_path.glob("map.*"):
+        part.rename(folder / part.name)
+    stored = read_boundaries(folder / name, id="code", areas=["1"]).to_geojson()["features"][0]["geometry"]
+    east, north = np.array([[1e6, 1.1e6], [2e6, 2.1e6]]) / 6378137  # Mercator's formulae
+    expected = np.degrees([east, np.arctan(np.sinh(north))]).T.ravel()
+    np.testing.assert_allclose(shapely.geometry.shape(stored).bounds, expected, atol=1e-6)
+
+
+def test_topojson_and_its_layers(read):
+    layer = {"type": "GeometryCollection", "geometries": [{"type": "Polygon", "arcs": [[0]], "id": "05001"}]}
+    transform = {"scale": [2, 2], "translate": [10, 10]}
+    arcs = [[[0, 0], [2, 0], [0, 2], [-2, 0], [0, -2]]]
+    text = json.dumps({"type": "Topology", "transform": transform, "arcs": arcs, "objects": {"a": layer, "b": layer}})
+    assert read(text, id="id", layer="b").shapes["05001"].bounds == (10, 10, 14, 14)
+    with pytest.raises(InputError, match="has the layers a, b"):
+        read(text, id="id")
+
+
+@pytest.mark.parametrize("code", [12345678901234567, 123456789012345678901])
+def test_long_codes_beside_a_blank_are_not_rounded(code, read):
+    text, areas = collection(feature(code, [OUTLINE]), feature(code + 1, [HOLE]), feature(None, [HOLE])), [code, code + 1]
+    with collect():
+        assert sizes(read(text, areas=areas)) == {str(code): [[16]], str(code + 1): [[4]]}
+
+
+def test_no_file_makes_gdal_read_another_or_an_address(read, tmp_path):
+    asked = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_error(404)
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        address = f"http://127.0.0.1:{server.server_port}/map.geojson"
+        try:
+            linked = collection(feature("05001", [OUTLINE]), crs={"type": "link", "properties": {"href": address}})
+            assert sizes(read(linked)) == {"05001": [[16]]}
+            virtual = f"<OGRVRTDataSource><OGRVRTLayer name='map'><SrcDataSource>{tmp_path / 'map.geojson'}"
+            files = [tmp_path / f"a.{suffix}" for suffix in ("vrt", "json", "shp", "gpkg")]
+            for file in files:
+                file.write_text(f"{virtual}</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>")
+            for path in (*files, address, f"/vsicurl/{address}"):
+                with pytest.raises(InputError, match=r"not valid JSON|is not a shapefile|does not exist"):
+                    read_boundaries(path, id="code", areas=["05001"])
+        finally:
+            server.shutdown()
+    assert asked == []
+
+
+NAMES = ["North Ash", "Bay", "Cove", "Dale", "Elm", "San Andrés de Cuerquía", "San Andrés"]
+
+
+def row_of_areas(names, *more):
+    return collection(*(feature(n, [square(n, 0, 1)], name=name) for n, name in enumerate(names)), *more)
+
+
+@pytest.mark.parametrize("names", [NAMES, None])
+def test_one_code_on_distant_shapes_of_different_names_is_a_doubt(names, read):
+    with pytest.raises(InputError, match=r"0 \(North Ash, Far Moor\)") as caught:
+        read(row_of_areas(NAMES, feature(0, [square(0, 9, 1)], name="Far Moor")), areas=range(7), names=names)
+    assert (caught.value.code, caught.value.column, caught.value.rows) == ("one_code_two_shapes", "name", (1, 8))
+
+
+@pytest.mark.parametrize(("y", "name"), [(9, "NORTH ASH"), (9, "North Ash (islands)"), (9, None), (1, "Merged Moor")])
+def test_islands_and_merged_neighbours_are_one_area(y, name, read):
+    found = read(row_of_areas(NAMES, feature(0, [square(0, y, 1)], name=name)), areas=range(7), names=NAMES)
+    assert found.shapes["0"].area == 2
+
+
+@pytest.mark.parametrize(("order", "rows"), [([0, 2, 1, 3, 4, 5, 6], (2, 3)), ([1, 2, 3, 4, 0, 5, 6], (1, 2, 3, 4, 5))])
+def test_shapes_with_other_areas_names_are_a_doubt(order, rows, read):
+    with pytest.raises(InputError) as caught:
+        read(row_of_areas([NAMES[n] for n in order]), areas=range(7), names=NAMES)
+    assert (caught.value.code, caught.value.rows) == ("shape_names_disagree", rows)
+
+
+def test_respelled_shortened_and_former_names_pass(read):
+    names = ["ASH, NORTH", "BAY", "Old Harbour", "Elm", "Elm", "SAN ANDRES", "San Andrés"]
+    assert len(read(row_of_areas(names), areas=range(7), names=NAMES).shapes) == 7
 
 
 def test_every_colombian_municipality_finds_its_shape(shared):

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+import shapely
 
 from fhsc.errors import InputError
 from fhsc.files.boundaries import read_boundaries
-from fhsc.files.rings import signed_area
 from tests.r_bridge.support import need, run_r
 
 SCRIPT = r"""
@@ -19,6 +19,8 @@ saveRDS(areas, "sf.rds")
 saveRDS(as.data.frame(areas), "frame.rds")
 saveRDS(st_zm(areas, drop = FALSE, what = "Z"), "heights.rds")
 saveRDS(as(areas, "Spatial"), "sp.rds")
+saveRDS(st_transform(areas, 3857), "metres.rds")
+saveRDS(as(st_transform(areas, 3857), "Spatial"), "sp_metres.rds")
 plain <- st_drop_geometry(areas)
 save(plain, areas, file = "one.RData")
 points <- st_set_geometry(areas, st_sfc(st_point(c(1, 2)), st_polygon()))
@@ -43,9 +45,13 @@ def read(tmp_path_factory):
 def test_outlines_holes_and_islands_are_read(read, name):
     for column in ("code", "number"):
         found = read(name, column, layer="areas" if name == "two.RData" else None)
-        sizes = [[[signed_area(ring) for ring in polygon] for polygon in shape] for shape in found.shapes.values()]
-        assert sizes == [[[16, -4]], [[4], [1]]]
+        assert [shapely.area(shape.geoms).tolist() for shape in found.shapes.values()] == [[16 - 4], [4, 1]]
         np.testing.assert_allclose(found.centroids(["05002"]), [[(4 * 11 + 20.5) / 5, (4 + 5.5) / 5]])
+
+
+@pytest.mark.parametrize("name", ["metres.rds", "sp_metres.rds"])
+def test_projected_shapes_come_back_in_degrees(read, name):
+    np.testing.assert_allclose(read(name).centroids(["05001"]), [[2, 2]], atol=1e-6)
 
 
 @pytest.mark.parametrize(

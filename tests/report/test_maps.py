@@ -58,7 +58,7 @@ def test_capitals_are_named_without_overlaps_at_any_size(results, size):
 def test_the_scale_bar_is_as_long_as_it_says(results):
     ax = plots.area_map(results, value="cluster", ax=axes())
     (bar,), (label,) = [line for line in ax.lines if line.get_gid() == "scale"], ax.texts
-    latitudes = np.concatenate([shape[0][0][:, 1] for shape in results.boundaries.shapes.values()])
+    latitudes = [shape.bounds[1::2] for shape in results.boundaries.shapes.values()]
     drawn = np.concatenate([path.vertices[:, 1] for path in ax.collections[0].get_paths()])
     km = np.ptp(bar.get_xdata()) / np.ptp(drawn) * np.ptp(latitudes) * 111.2
     assert km == pytest.approx(float(label.get_text().removesuffix(" km")), rel=0.02)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+import shapely
 
-from fhsc.files.boundaries import Boundaries
-from fhsc.files.rings import polygons
+from fhsc.geometry.boundaries import Boundaries
+from fhsc.geometry.polygons import tidied
 
 
 def box(west, south, east, north):
@@ -10,7 +11,8 @@ def box(west, south, east, north):
 
 
 def boundaries(*parts):
-    return Boundaries({"a": list(polygons({"type": "MultiPolygon", "coordinates": parts}))})
+    shape = shapely.geometry.shape({"type": "MultiPolygon", "coordinates": parts})
+    return Boundaries({"a": tidied(np.array([shape]))[0]})
 
 
 @pytest.mark.parametrize(
@@ -30,11 +32,3 @@ def boundaries(*parts):
 )
 def test_centroids_allow_for_holes_islands_and_the_antimeridian(parts, expected):
     np.testing.assert_allclose(boundaries(*parts).centroids(["b", "a", "a"]), [[np.nan] * 2, expected, expected])
-
-
-def test_centroids_agree_with_shapely():
-    shapely = pytest.importorskip("shapely")
-    rng = np.random.default_rng(0)
-    shape = shapely.MultiPoint(rng.uniform(-20, 20, (60, 2))).buffer(3.5)
-    found = Boundaries({"a": list(polygons(shape.__geo_interface__))}).centroids(["a"])
-    np.testing.assert_allclose(found, shape.centroid.coords)
