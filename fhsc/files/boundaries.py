@@ -142,7 +142,9 @@ def _column_of_names(frame: pd.DataFrame, positions: Ints) -> str | None:
 
 def _lie_apart(pieces: pd.DataFrame) -> bool:
     """Whether one area's features make up places of unlike names, of which one is far from the rest for its size."""
-    places = {words: shapely.GeometryCollection(list(group)) for words, group in pieces.groupby("words", sort=False)["shape"]}
+    places = {
+        words: shapely.GeometryCollection(list(group)) for words, group in pieces.groupby("words", sort=False)["shape"]
+    }
     if all(one <= other or one >= other for one, other in combinations(places, 2)):
         return False
     shapes = np.array(list(places.values()), dtype=object)

@@ -190,7 +190,10 @@ def test_topojson_and_its_layers(read):
 
 @pytest.mark.parametrize("code", [12345678901234567, 123456789012345678901])
 def test_long_codes_beside_a_blank_are_not_rounded(code, read):
-    text, areas = collection(feature(code, [OUTLINE]), feature(code + 1, [HOLE]), feature(None, [HOLE])), [code, code + 1]
+    text, areas = (
+        collection(feature(code, [OUTLINE]), feature(code + 1, [HOLE]), feature(None, [HOLE])),
+        [code, code + 1],
+    )
     with collect():
         assert sizes(read(text, areas=areas)) == {str(code): [[16]], str(code + 1): [[4]]}
 

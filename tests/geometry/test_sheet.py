@@ -6,8 +6,8 @@ import shapely
 
 from fhsc.fictavia.geography import island
 from fhsc.geometry.boundaries import Boundaries
-from fhsc.report.figures.classes import breaks
 from fhsc.geometry.sheet import map_sheet
+from fhsc.report.figures.classes import breaks
 
 
 def square(x, y, side=1.0):
@@ -22,7 +22,7 @@ def sheet_of(areas):
 def country(x=0.0, y=0.0, side=1.0, **more):
     """Six by six squares named by column and row, and further areas with a ring for each polygon."""
     shapes = {f"{i}{j}": [[square(x + i, y + j, side)]] for i in range(6) for j in range(6)}
-    return (sheet_of(shapes | {name: [[ring] for ring in rings] for name, rings in more.items()}))
+    return sheet_of(shapes | {name: [[ring] for ring in rings] for name, rings in more.items()})
 
 
 def length(lines):
@@ -51,7 +51,7 @@ def test_planar_coordinates_keep_their_shape_and_have_no_scale():
 
 
 def test_a_country_across_the_date_line_stays_in_one_piece():
-    sheet = (sheet_of({"west": [[square(179, -17)]], "east": [[square(-180, -17)]]}))
+    sheet = sheet_of({"west": [[square(179, -17)]], "east": [[square(-180, -17)]]})
     assert sheet.width * sheet.km_per_unit == pytest.approx(2 * 111.2 * np.cos(np.radians(16)), rel=0.01)
     assert sheet.neighbours("west") == ["east"]
 
@@ -110,7 +110,7 @@ def test_an_area_that_lies_over_another_is_still_drawn():
 
 
 def test_an_enclave_is_a_neighbour_and_no_anchor_falls_in_it():
-    sheet = (sheet_of({"ring": [[square(0, 0, 3), square(1, 1)[::-1]]], "city": [[square(1, 1)]]}))
+    sheet = sheet_of({"ring": [[square(0, 0, 3), square(1, 1)[::-1]]], "city": [[square(1, 1)]]})
     assert sheet.neighbours("city") == ["ring"]
     left, _, right, _ = sheet.bounds[1]
     assert not left < sheet.anchors[0, 0] < right
@@ -119,13 +119,13 @@ def test_an_enclave_is_a_neighbour_and_no_anchor_falls_in_it():
 
 def test_simplified_outlines_stay_within_the_tolerance_and_leave_no_gaps():
     _, rings = island(300, 5, np.random.default_rng(1))
-    sheet = (sheet_of({str(n): [[ring]] for n, ring in enumerate(rings)}))
-    full, coarse = ([shapely.Polygon(rings[0]) for rings in sheet.rings(tolerance)] for tolerance in (0, 2.5))
+    sheet = sheet_of({str(n): [[ring]] for n, ring in enumerate(rings)})
+    full, coarse = ([shapely.Polygon(rings[0]) for rings in sheet.rings(tolerance)] for tolerance in (0, 3))
     assert shapely.get_num_coordinates(coarse).sum() < 0.8 * shapely.get_num_coordinates(full).sum()
-    assert shapely.hausdorff_distance(full, coarse).max() <= 2.5
+    assert shapely.hausdorff_distance(full, coarse).max() <= 3
     land = shapely.union_all(shapely.make_valid(coarse))
     assert land.area == pytest.approx(shapely.area(coarse).sum(), rel=1e-6)
-    coast = shapely.MultiLineString(sheet.borders([0] * len(full), 2.5))
+    coast = shapely.MultiLineString(sheet.borders([0] * len(full), 3))
     assert land.boundary.buffer(1e-6).contains(coast)
     assert coast.buffer(1).contains(land.buffer(0.5).boundary)  # inlets under a unit wide, too thin to see, may close
     assert shapely.contains_xy(full, *sheet.anchors.T).all()

@@ -12,9 +12,9 @@ from scipy.stats import binom
 
 from fhsc import plots
 from fhsc.errors import InputError
+from fhsc.geometry.sheet import map_sheet
 from fhsc.report.figures import captioned
 from fhsc.report.figures.labels import PlaceNames
-from fhsc.geometry.sheet import map_sheet
 from fhsc.report.view import NothingToShow, View
 from tests.report.support import with_estimates, with_settings
 from tests.report.variations import PERIODS, with_parts, with_periods, with_ranks_and_totals

@@ -9,11 +9,11 @@ import pandas as pd
 
 from fhsc.errors import InputError
 from fhsc.files import limits
-from fhsc.files.formats import shapefiles
 from fhsc.files.formats.features import Features, read_dbase, read_features
 from fhsc.files.formats.stored import NESTED, StoredColumns, needed_columns
 
 _SUFFIXES = (".geojson", ".json", ".shp", ".gpkg", ".topojson")
+_DBASE_VERSIONS = b"\x03\x30\x31\x32\x83\x8b\xf5"  # dBASE III and IV, and FoxPro
 _BINARY = "it is stored as bytes, or in a binary type of FoxPro's. Save it as a column of plain numbers or text"
 
 
@@ -25,9 +25,11 @@ def holds_features(path: Path) -> bool:
     return path.suffix.lower() in _SUFFIXES
 
 
-def is_dbase(path: Path, start: bytes) -> bool:
-    """Whether the file, which begins with `start`, is a dBASE table."""
-    return not holds_features(path) and shapefiles.is_dbase(start)
+def is_dbase(path: Path) -> bool:
+    """Whether a file begins as a dBASE table does: with a version, a date, a count of records and a first field."""
+    with path.open("rb") as file:
+        start = file.read(65)
+    return len(start) > 64 and start[0] in _DBASE_VERSIONS and start[2] <= 12 and start[3] <= 31 and start[7] < 9
 
 
 def properties_of(features: Features) -> pd.DataFrame:

@@ -110,7 +110,9 @@ def in_degrees(shapes: Shapes, crs: str | None) -> Shapes:
         except RuntimeError:  # a local or unknown system
             return shapes
         moved = _read(written.getvalue()).shapes
-    return moved if len(moved) == len(shapes) and (shapely.area(moved) > 0).all() and not is_projected(moved) else shapes
+    return (
+        moved if len(moved) == len(shapes) and (shapely.area(moved) > 0).all() and not is_projected(moved) else shapes
+    )
 
 
 @contextmanager
@@ -149,5 +151,6 @@ def _read_shapefile(copy: Path, source: str, encoding: str | None) -> Features:
     by_gdal = header.has_code_page and not (encoding or header.encoding)
     features = _read(str(copy), encoding=None if by_gdal else EVERY_BYTE)
     frame = typed_cells(features.attributes, header, source, str if by_gdal else decoder.recode)
-    decoder.warn_of_guess(source)
+    if copy.suffix == ".dbf":  # of a map, only the codes are used, and they either match or are listed
+        decoder.warn_of_guess(source)
     return replace(features, attributes=frame)

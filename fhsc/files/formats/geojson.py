@@ -9,6 +9,7 @@ from typing import Any
 from fhsc.errors import InputError
 from fhsc.files.formats.stored import TextDecoder
 
+_MEMBERS = ("id", "properties", "geometry")
 _EXPORT = "Export the boundaries again as GeoJSON, a shapefile or a GeoPackage."
 
 
@@ -38,8 +39,10 @@ def copy_json(
         if isinstance(document, dict):
             features = [document] if "geometry" in document else document.get("features")
         if not isinstance(features, list) or not features or not all(map(_is_feature, features)):
-            raise InputError(f"{path.name} holds no GeoJSON features.", code="no_shapes", file=path.name, remedy=_EXPORT)
-        features = [feature | {"type": "Feature"} for feature in features]
+            raise InputError(
+                f"{path.name} holds no GeoJSON features.", code="no_shapes", file=path.name, remedy=_EXPORT
+            )
+        features = [{key: feature.get(key) for key in _MEMBERS} | {"type": "Feature"} for feature in features]
         document = {"type": "FeatureCollection", "features": features}
     _ids_as_properties(features)
     copy = folder / "areas.json"

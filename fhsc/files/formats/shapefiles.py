@@ -17,7 +17,6 @@ from fhsc.files.formats.workbook import check_archive
 
 SHAPEFILE = b"\0\0\x27\x0a"
 _OPTIONAL = (".cpg", ".prj")
-_VERSIONS = b"\x03\x30\x31\x32\x83\x8b\xf5"  # dBASE III and IV, and FoxPro
 _DEFAULT_CODE_PAGES = b"\x00\x03\x57\x58\x59"  # none and Western, which programs write whatever the text is in
 
 
@@ -29,11 +28,6 @@ class Header:
     kinds: str
     encoding: str | None
     has_code_page: bool
-
-
-def is_dbase(start: bytes) -> bool:
-    """Whether a file's first bytes are a version, a date, a count of records and a first field."""
-    return len(start) > 64 and start[0] in _VERSIONS and start[2] <= 12 and start[3] <= 31 and start[7] < 9
 
 
 def copy_parts(path: Path, folder: Path, needed: Sequence[str]) -> Path:

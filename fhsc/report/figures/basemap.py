@@ -14,11 +14,11 @@ from matplotlib.patches import Rectangle
 from matplotlib.path import Path
 from matplotlib.transforms import Transform
 
+from fhsc.geometry.sheet import Box, Sheet, map_sheet
 from fhsc.report.figures.classes import round_step
 from fhsc.report.figures.labels import TYPE, PlaceNames
 from fhsc.report.figures.palette import GREY, INK
 from fhsc.report.figures.style import fold, letter
-from fhsc.geometry.sheet import Box, Sheet, map_sheet
 from fhsc.report.view import NothingToShow, View
 from fhsc.values import Floats, Ints
 
