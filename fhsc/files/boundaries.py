@@ -145,7 +145,7 @@ def _lie_apart(pieces: pd.DataFrame) -> bool:
     places = {
         words: shapely.GeometryCollection(list(group)) for words, group in pieces.groupby("words", sort=False)["shape"]
     }
-    if all(one <= other or one >= other for one, other in combinations(places, 2)):
+    if all(one <= other or one >= other for one, other in combinations(pieces["words"].unique(), 2)):
         return False
     shapes = np.array(list(places.values()), dtype=object)
     _, distances = shapely.STRtree(shapes).query_nearest(shapes, exclusive=True, return_distance=True)

@@ -60,6 +60,7 @@ ONE = collection(feature("05001", [OUTLINE]))
         ([HOLE, OUTLINE], [[16, -4]]),
         ([OUTLINE[:-1], HOLE[:-1]], [[16, -4]]),
         ([[[*point, 2600] for point in OUTLINE]], [[16]]),
+        ([[[str(x), str(y)] for x, y in OUTLINE]], [[16]]),
         ([OUTLINE, square(9, 9, 1)], [[16], [1]]),
         ([square(1.5, 1.5, 1), OUTLINE, HOLE], [[16, -4], [1]]),
         ([OUTLINE, [[1, 1], [2, 2], [1, 1]], []], [[16]]),
@@ -117,9 +118,10 @@ def test_gaps_are_listed_reported_and_saved(read):
         ("[1, 2]", "code", "holds no GeoJSON features"),
         (collection(feature("05001", [1, 2], "Point")), "code", "no polygon for any area"),
         (collection(feature("05001", [[[0, None], [1, 1], [0, 1]]])), "code", "feature 1: the coordinates"),
+        (collection(feature("05001", [[OUTLINE], [[[0, "x"], *HOLE]]], "MultiPolygon")), "code", "feature 1"),
         (collection(feature("05001", OUTLINE)), "code", "not rings of pairs"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_faults(text, id, message, read):
     with pytest.raises(InputError, match=message):

@@ -81,7 +81,7 @@ def read_features(
             raise InputError(message, code="unreadable_file", file=source, remedy=_AGAIN)
         copy, crs, drawn = copy_json(path, folder, choose, encoding)
         features = _read(copy, DATE_AS_STRING="YES")
-    if lost := [row + 1 for row in drawn if features.shapes[row] is None]:
+    if lost := [row + 1 for row in drawn if not features.shapes[row]]:
         message = f"{source}, feature {first_few(lost)}: the coordinates are not rings of pairs of numbers."
         raise InputError(message, code="bad_value", file=source, rows=lost, remedy="Repair or export the file again.")
     return replace(features, crs=crs)

@@ -22,12 +22,17 @@ def copy_json(
     """
     systems: list[str] = []
 
-    def without_crs(item: dict[str, Any]) -> dict[str, Any]:
+    def plain(item: dict[str, Any]) -> dict[str, Any]:
         for key in [key for key in item if key.lower() == "crs" and isinstance(item[key], dict)]:
             systems.extend(re.findall(r"EPSG\b.*?(\d{4,6})\b", str(item.pop(key)), re.IGNORECASE))
+        if item.get("type") in ("Polygon", "MultiPolygon") and item.get("coordinates"):
+            try:
+                item["coordinates"] = _numbers(item["coordinates"])
+            except (TypeError, ValueError):  # GDAL is to drop the whole shape, which is reported, and not just a part
+                item["coordinates"] = [[None]]
         return item
 
-    document = _parse(path, encoding, without_crs)
+    document = _parse(path, encoding, plain)
     if isinstance(document, dict) and "geometryType" in document:
         raise InputError(f"{path.name} is Esri JSON.", code="unreadable_file", file=path.name, remedy=_EXPORT)
     if isinstance(document, dict) and document.get("type") == "Topology":
@@ -47,7 +52,9 @@ def copy_json(
     _ids_as_properties(features)
     copy = folder / "areas.json"
     copy.write_text(json.dumps(document), encoding="ascii")
-    drawn = [row for row, feature in enumerate(features) if (feature.get("geometry") or {}).get("coordinates")]
+    drawn = [
+        row for row, feature in enumerate(features) if any((feature.get("geometry") or {}).get("coordinates") or ())
+    ]
     return f"{driver}:{copy}", f"EPSG:{systems[0]}" if systems else None, drawn
 
 
@@ -64,6 +71,11 @@ def _parse(path: Path, encoding: str | None, hook: Callable[[dict[str, Any]], di
 def _whole_number(digits: str) -> int | str:
     """GDAL would round one of over 64 bits, which can only be a code."""
     return digits if len(digits) > 18 else int(digits)
+
+
+def _numbers(nested: Any) -> Any:
+    """Coordinates as numbers, even if they were saved as text."""
+    return [_numbers(item) for item in nested] if isinstance(nested, list) else float(nested)
 
 
 def _is_feature(item: object) -> bool:
