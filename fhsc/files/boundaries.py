@@ -45,7 +45,7 @@ def read_boundaries(
         message = f"{source}: no value of '{id}' ({first_few(filter(None, codes), 3)}) is a code of the area table"
         message, remedy = f"{message} ({first_few(areas, 3)}).", _suggest(frame, areas)
         raise InputError(message, code="bad_setting", file=source, column=id, setting="map.id", remedy=remedy)
-    shapes = np.where(positions >= 0, features.shapes, None)
+    shapes = np.where(positions >= 0, features.shapes, shapely.Polygon())
     points, row = shapely.get_coordinates(shapes, return_index=True)
     if len(broken := np.unique(row[~np.isfinite(points).all(axis=1)]) + 1):
         message = f"{source}, feature {first_few(broken)}: the coordinates are not all finite numbers."
