@@ -33,12 +33,12 @@ def map_outlines(sheet: Sheet, regions: Sequence[Hashable]) -> MapOutlines:
         rings = sheet.rings(tolerance)
         if sum(len(ring) for area in rings for ring in area) <= POINTS + POINTS_PER_AREA * len(rings):
             break
-    closed = iter(_lines(sheet, [ring for area in rings for ring in area]))
+    lines = iter(_lines(sheet, [ring[:-1] for area in rings for ring in area]))
     corners = [_on_grid(sheet, np.reshape(inset.box, (2, 2))).ravel().tolist() for inset in sheet.insets]
     return MapOutlines(
         width=max(1, round(sheet.width * GRID)),
         height=max(1, round(sheet.height * GRID)),
-        paths=["".join(next(closed) for _ in area) for area in rings],
+        paths=["".join(f"{next(lines)}z" for _ in area) for area in rings],
         anchors=_on_grid(sheet, sheet.anchors).tolist(),
         borders="".join(_lines(sheet, sheet.borders(regions, tolerance))),
         frames=[(left, top, right - left, bottom - top) for left, bottom, right, top in corners],
