@@ -31,6 +31,7 @@ from fhsc.r_bridge import find_rscript
 PEERS = ("pymc", "hbsae", "sae", "emdi", "metafor", "samplics")
 COVARIATES = ["deprivation", "schooling", "rural_share", "log_households"]
 FORMULA = " + ".join(COVARIATES)
+TEXTBOOK = {"indicator": "real", "likelihood": "normal", "smoothing": "none"}  # the model that the peers fit
 EXACT_TOLERANCE = 1e-6
 NOT_INSTALLED = 3  # the exit status of peers.R
 HEADER = [
@@ -90,7 +91,9 @@ def by_fhsc_sampler(areas, draws, seeds):
     """The effective draws are the least of what fhsc reports and what the spread across seeds shows."""
 
     def work(seed):
-        fit = fhsc.fit(areas, "deprivation", model="fh-sc2", clusters="cluster", priors="paper", draws=draws, seed=seed)
+        fit = fhsc.fit(
+            areas, "deprivation", model="fh-sc2", clusters="cluster", priors="paper", draws=draws, seed=seed, **TEXTBOOK
+        )
         return fit, fit.estimates
 
     work(0)
@@ -196,7 +199,7 @@ def smoothed_contest(options):
 
 def bayes_contest(options):
     areas = sampled_areas(1122)
-    ours = by_fhsc(lambda: fhsc.fit(areas, FORMULA).estimates, options.budget)
+    ours = by_fhsc(lambda: fhsc.fit(areas, FORMULA, **TEXTBOOK).estimates, options.budget)
     peers = {"hbsae": by_r("hbsae", areas, options)}
     # hbsae's integration is coarse at this size: its MSEs are up to 2.5% from the grid's.
     return Contest("Bayesian `fh`, 1,122 areas", ours, peers, tolerance=0.05, must=5, aim=20, exact=by_grid(areas))
@@ -204,7 +207,7 @@ def bayes_contest(options):
 
 def eblup_contest(options):
     areas = sampled_areas(1122)
-    ours = by_fhsc(lambda: fhsc.eblup(areas, FORMULA).estimates, options.budget)
+    ours = by_fhsc(lambda: fhsc.eblup(areas, FORMULA, **TEXTBOOK).estimates, options.budget)
     peers = {package: by_r(package, areas, options) for package in ("sae", "emdi", "metafor")}
     peers["samplics"] = by_samplics(areas, options)
     return Contest("EBLUP with MSPE, 1,122 areas", ours, peers, tolerance=1e-3, must=300, aim=1000, fastest_only=True)

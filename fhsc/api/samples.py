@@ -40,7 +40,8 @@ def step_data(
 
 def read_sample(table: Table, indicator: str | None, **given: "Column | None") -> Sample:
     """The checked columns, each given under its role in `Sample.of`. An indicator of None is inferred."""
-    places = {role: column(table, values, role) for role, values in given.items() if values is not None}
+    named = {role: values for role, values in given.items() if values is not None}
+    places = {role: column(table, values, role) for role, values in ({"direct": (), "variance": ()} | named).items()}
     columns = {role: holder.numbers(name) for role, (holder, name) in places.items()}
     indicator = infer_indicator(columns["direct"]) if indicator is None else indicator
     check_choice("indicator", indicator, RANGES)
@@ -48,6 +49,9 @@ def read_sample(table: Table, indicator: str | None, **given: "Column | None") -
         if (negative := columns[role] < 0).any() and (role != "direct" or indicator != "real"):
             what = "estimate" if role == "direct" else role.replace("_", " ")
             raise holder.fault(name, negative, f"the {what} is negative", "Correct it, or leave it empty.")
+    if "effective_size" in places and (empty := (columns["effective_size"] == 0) & (columns["variance"] > 0)).any():
+        holder, name = places["effective_size"]
+        raise holder.fault(name, empty, "the effective size is 0", "Correct it, or leave it empty.")
     if indicator == "proportion" and (above := columns["direct"] > 1 + _ROUNDING).any():
         holder, name = places["direct"]
         remedy = "If these are percentages, divide them by 100 and their variances by 10,000."

@@ -306,7 +306,9 @@ def stack(fits: Iterable[Fit]) -> Fit:
     clustered = [f._plain.data for f in given if MODELS[f.model].needs_clusters]
     alike = [np.array_equal(getattr(f._plain.data, name), getattr(data, name)) for f in given for name in _STACKED_ON]
     if not all(alike) or any(not np.array_equal(other.cluster, clustered[0].cluster) for other in clustered):
-        raise InputError("stack takes fits of one formula, variances and clusters. Use compare for others.")
+        raise InputError(
+            "stack takes fits of one formula and one set of variances and clusters. Use compare for others."
+        )
     predictive = {name: loo_log_densities(fitted) for name, fitted in plain.items()}
     mixture = mix(plain, model_weights(plain, predictive, STACK, given[0]._seed))
     return replace(given[0], _plain=replace(mixture, data=clustered[0] if clustered else data))

@@ -181,8 +181,6 @@ def prepare(
     if effective_size is not None:
         holder, name = column(table, effective_size, "effective_size")
         sizes = holder.numbers(name)
-        if (impossible := sampled & (sizes <= 0)).any():
-            raise holder.fault(name, impossible, "the effective size is not positive", "Correct it.")
     scale = choose_transform(transform, indicator, sizes_known=bool(np.isfinite(sizes[sampled]).all()))
     if scale.name == "arcsine" and np.isfinite(sizes[sampled]).any():
         implied = np.where(sampled, implied_size(values, spread), np.nan)

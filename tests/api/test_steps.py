@@ -94,8 +94,8 @@ def test_stack_is_the_mixture(fits):
 
     row = mean_rows(AREAS)[0]
     target = row @ table.estimate + 0.2
-    parts = [fhsc.benchmark(f, target, weights="households").estimates.estimate for f in fits]
-    assert_allclose(fhsc.benchmark(mixture, target, weights="households").estimates.estimate, weights @ parts)
+    *parts, whole = (fhsc.benchmark(f, target, weights="households", method="projection") for f in (*fits, mixture))
+    assert_allclose(whole.estimates.estimate, weights @ [part.estimates.estimate for part in parts])
     pull = draws.cov().to_numpy() @ row
     shift = fhsc.benchmark(mixture, target, weights="households", method="variance").estimates.estimate - table.estimate
     assert_allclose(shift, 0.2 * pull / (row @ pull), atol=0.04)
@@ -105,11 +105,11 @@ def test_stack_is_the_mixture(fits):
     ("options", "message"),
     [
         ({"areas": None}, "Expected a pandas DataFrame"),
-        ({"areas": AREAS.iloc[:0]}, "too few areas.*: 0 of 0"),
+        ({"areas": AREAS.iloc[:0]}, "no area has both an estimate and a usable variance"),
         ({"areas": AREAS.iloc[:2]}, "too few areas.*: 2 of 2"),
-        ({"areas": AREAS.assign(direct=np.nan)}, "too few areas.*: 0 of 32"),
+        ({"areas": AREAS.assign(direct=np.nan)}, "no area has both an estimate and a usable variance"),
         ({"areas": AREAS.assign(direct=1.0)}, "'direct'.*every direct estimate"),
-        ({"areas": AREAS.assign(variance=0.0)}, "too few areas.*: 0 of 32"),
+        ({"areas": AREAS.assign(variance=0.0)}, "no area has both an estimate and a usable variance"),
         ({"areas": AREAS.assign(variance=-1.0)}, "'variance'.*the variance is negative"),
         ({"formula": "absent"}, "no column 'absent'"),
         ({"formula": None}, "formula is None. Write it as text"),
@@ -123,7 +123,7 @@ def test_stack_is_the_mixture(fits):
         ({"model": "fh-sc1", "clusters": [None] + [1, 2] * 15 + [1]}, "'clusters', row area 0: the value is missing"),
         ({"region": "cluster"}, "sampled areas in at least 3 regions"),
         ({"priors": "flat"}, "priors is 'flat'. Use one of: default, paper"),
-        ({"indicator": "proportion"}, "'direct'.*the estimate is outside"),
+        ({"indicator": "proportion"}, "'direct'.*a proportion is above 1"),
         ({"indicator": "count"}, "indicator is 'count'. Use one of"),
         ({"transform": "logit"}, "'direct'.*the estimate is outside"),
         ({"effective_size": np.zeros(32)}, "'effective_size'.*the effective"),
@@ -193,7 +193,7 @@ BAD_CALLS = {
     ),
     "stack formulas": (
         lambda f: fhsc.stack([f, fit(AREAS.drop(columns="x0"), "fh-c1")]),
-        "one formula and one set of clusters",
+        "one formula and one set of variances and clusters",
     ),
     "no draws": (lambda f: f.draws(0), "count is 0. Use a whole number"),
     "draws seed": (lambda f: f.draws(5, seed=-1), "seed is -1. Use a whole number"),
@@ -211,9 +211,9 @@ def test_bad_arguments_to_later_steps(fits, name):
 
 
 @pytest.mark.parametrize("unit", [1e-7, 1e5])
-def test_the_papers_priors_warn_of_units_far_from_one(unit):
+def test_the_papers_priors_stop_at_units_far_from_one(unit):
     areas = AREAS.assign(direct=AREAS.direct * unit, variance=AREAS.variance * unit**2)
-    with pytest.warns(fhsc.FhscWarning, match="Rescale the indicator"):
+    with pytest.raises(fhsc.InputError, match="Rescale the indicator"):
         fhsc.fit(areas, "1", priors="paper")
 
 
@@ -225,15 +225,10 @@ def test_a_response_that_is_not_the_direct_estimates_is_refused():
     assert fhsc.eblup(AREAS, "direct ~ x0").estimates.equals(fhsc.eblup(AREAS, "x0").estimates)
 
 
-def test_an_eblup_warns_of_figures_outside_the_range():
-    with pytest.warns(fhsc.FhscWarning, match="leave the indicator's range"):
-        fhsc.eblup(AREAS.assign(direct=AREAS.direct - AREAS.direct.min()), "x0", indicator="positive")
-
-
 def test_under_the_arcsine_a_share_of_zero_counts_through_its_effective_size():
     size = np.array([40.0] * 29 + [1e30])
     direct = np.random.default_rng(0).binomial(40, 0.03, 30) / 40 * (size < 100)
     areas = pd.DataFrame({"direct": direct, "variance": direct * (1 - direct) / size, "n": size})
-    with pytest.warns(fhsc.FhscWarning, match="^1 areas have an estimate"):  # no area is that precise
+    with pytest.warns(fhsc.FhscWarning, match=r"\(1\) are treated as unsampled: 29"):  # no area is that precise
         fit = fhsc.fit(areas, "1", indicator="proportion", effective_size="n")
     assert (direct[:29] == 0).any() and fit.residuals["residual"].notna().tolist() == [True] * 29 + [False]

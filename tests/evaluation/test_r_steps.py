@@ -132,7 +132,7 @@ def test_a_projection_that_meets_its_targets_in_the_wrong_way_fails(grader, monk
     if fault == "directions":
         monkeypatch.setattr(adjust, "_directions", lambda _, constraints: constraints.members)
     elif fault == "clusters":
-        monkeypatch.setattr(Solver, "move", lambda solver, values, gamma: right(solver, values))
+        monkeypatch.setattr(Solver, "move", lambda solver, values, **_: right(solver, values))
     elif fault == "bounds":
         monkeypatch.setattr(adjust, "Solver", lambda *given: Solver(*given[:-1], (-np.inf, np.inf)))
     else:

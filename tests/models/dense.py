@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr, softmax
 
-import fhsc
 from fhsc.errors import collect
+from tests import textbook
 
 MODELS = ("fh", "fh-c1", "fh-c2", "fh-sc1", "fh-sc2", "fh-sc3")
 OWN_VARIANCE = ("fh-c1", "fh-c2", "fh-sc2", "fh-sc3")
@@ -54,9 +54,10 @@ def formula(areas):
 
 
 def fit(areas, model="fh", **options):
-    """`fhsc.fit` on all the covariates, without its notices."""
+    """The normal model on all the covariates, without its notices."""
     with collect():
-        return fhsc.fit(areas, formula(areas), model=model, clusters="cluster", **options)
+        options = {"accept": ["level_differs", "paper_priors_unit"]} | options
+        return textbook.fit(areas, formula(areas), model=model, clusters="cluster", **options)
 
 
 def invert(matrix):

@@ -49,8 +49,11 @@ def test_poor_sample_is_extended(monkeypatch):
 def test_hopeless_sample_is_flagged(monkeypatch):
     density, rng = sample._log_density_in_range, np.random.default_rng(1)
     monkeypatch.setattr(sample, "_log_density_in_range", lambda t, p: density(t, p) + 8 * rng.normal(size=len(p)))
-    with pytest.warns(FhscWarning, match="NOT CONVERGE"):
-        found = fhsc.fit(synthetic_areas(), "x0", model="fh-sc2", clusters="cluster", draws=1000)
+    options = {"model": "fh-sc2", "clusters": "cluster", "draws": 1000, "transform": "none"}
+    with pytest.warns(FhscWarning, match="did not converge"):
+        with pytest.raises(fhsc.InputError, match="unconverged"):
+            fhsc.fit(synthetic_areas(), "x0", **options)
+        found = fhsc.fit(synthetic_areas(), "x0", accept=["unconverged"], **options)
     assert not found.convergence.converged[0] and found.convergence.draws[0] > 1000
 
 

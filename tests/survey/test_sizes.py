@@ -78,7 +78,7 @@ def test_sizes_of_a_continuous_share_give_way_to_its_variances():
     areas = shares(0.19)
     areas.loc[0, "variance"] = np.nan
     with collect() as notices:
-        found = fhsc.eblup(areas, "x", indicator="proportion", effective_size="n").estimates
+        found = fhsc.eblup(areas, "x", transform="arcsine", effective_size="n").estimates
         data = prepare(areas, "x", indicator="proportion", transform="arcsine", effective_size="n")
     assert [notice.code for notice in notices] == ["effective_size_set_aside"]
     assert "typically 15% of p (1 − p)" in notices[0].message  # 0.19² over about 0.36 × 0.64

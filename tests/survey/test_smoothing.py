@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fhsc import smooth_variances
 from fhsc.errors import InputError, collect
 from fhsc.survey.direct import direct_estimates
-from fhsc.survey.smoothing import smooth_variances
 
 METHODS = ["none", "gvf1", "gvf2", "auto"]
 
@@ -23,7 +23,7 @@ def make_areas(count=60, *, spread=0.0, seed=5):
 
 def smooth(areas, **options):
     with collect():
-        return smooth_variances(areas, **options)
+        return smooth_variances(areas, **{"indicator": "real", "likelihood": "normal"} | options)
 
 
 @pytest.mark.parametrize("model", ["gvf1", "gvf2"])

@@ -65,6 +65,9 @@ def _back_transform(
             upper=transform.bounds[1],
         )
         estimate, mse, lower, upper = (found[name].to_numpy() for name in ("estimate", "mse", "lower", "upper"))
+        estimate, lower, upper = np.clip([estimate, lower, upper], *transform.bounds)  # as the plain scale's are
+        estimate, lower, upper = np.where(data.exact, data.direct, [estimate, lower, upper])
+        mse = np.where(data.exact, 0.0, mse)
         if of_posterior:  # a posterior's published interval is widened to contain its mean
             lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
         typical = float(np.median(mse))

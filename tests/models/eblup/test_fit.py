@@ -9,10 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from fhsc.api.eblup import eblup
 from fhsc.errors import FhscWarning, InputError, collect
 from fhsc.models.eblup.fit import fit_eblup
 from tests.models.eblup.cases import METHODS, model_data, ordinary, quiet_fit
+from tests.textbook import eblup
 
 MODELS = ["fh", "fh-c1", "fh-c2"]
 

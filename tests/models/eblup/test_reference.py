@@ -40,7 +40,7 @@ def recorded(path, model, method):
 def test_synthetic_areas(shared, model, method, tolerance, unit):
     areas = pd.read_csv(shared / "reference/posterior_areas.csv", dtype={"area": str}).set_index("area")
     areas = areas.assign(direct=areas["direct"] * unit, variance=areas["variance"] * unit**2)
-    fit = eblup(areas, "x", model=model, method=method, clusters="cluster")
+    fit = eblup(areas, "x", model=model, method=method, transform="none", clusters="cluster")
     compare(fit, areas, recorded(shared / "reference/eblup_expected.csv", model, method), unit, tolerance)
 
 
@@ -49,5 +49,5 @@ def test_synthetic_areas(shared, model, method, tolerance, unit):
 def test_milk(shared, method, unit):
     areas = pd.read_csv(shared / "data/milk.csv", dtype={"area": str}).set_index("area")
     areas = areas.assign(direct=areas["direct"] * unit, variance=(areas["standard_error"] * unit) ** 2)
-    fit = eblup(areas, "C(major_area)", method=method)
+    fit = eblup(areas, "C(major_area)", method=method, transform="none")
     compare(fit, areas, recorded(shared / "reference/milk_expected.csv", "fh", method), unit, 1e-7)
