@@ -307,7 +307,7 @@ def stack(fits: Iterable[Fit]) -> Fit:
     alike = [np.array_equal(getattr(f._plain.data, name), getattr(data, name)) for f in given for name in _STACKED_ON]
     if not all(alike) or any(not np.array_equal(other.cluster, clustered[0].cluster) for other in clustered):
         raise InputError(
-            "stack takes fits of one formula and one set of variances and clusters. Use compare for others."
+            "stack takes fits with the same formula, variances and clusters. Use compare for others."
         )
     predictive = {name: loo_log_densities(fitted) for name, fitted in plain.items()}
     mixture = mix(plain, model_weights(plain, predictive, STACK, given[0]._seed))

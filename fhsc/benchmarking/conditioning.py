@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from fhsc.models.fitted import Fitted, Part
 from fhsc.models.marginals import Marginals
-from fhsc.models.posterior import Convergence, Draws, LeaveOneOut, Posterior
+from fhsc.models.posterior import Draws, Posterior
 from fhsc.values import Floats
 
 _LEAST_KEPT = 1e-12  # of an area's variance, so that one that a target fixes still has a distribution
@@ -45,19 +44,8 @@ class Conditioned(Posterior):
         mean, variance = self.marginals.moments(self.plain.data.link)
         return mean, np.maximum(variance, _LEAST_KEPT * self.plain.mse)
 
-    @property
-    def leave_one_out(self) -> LeaveOneOut:
-        return self._leading.leave_one_out
-
-    @property
-    def convergence(self) -> Convergence:
-        return self._leading.convergence
-
-    def parameters(self) -> pd.DataFrame:
-        return self._leading.parameters()
-
     def gamma_quantiles(self, levels: Floats) -> Floats | None:
-        return self._leading.gamma_quantiles(levels)
+        return max(self.plain.parts, key=lambda part: part.weight).posterior.gamma_quantiles(levels)
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Draws]:
         return (self.update(batch, rng) for batch in self.plain.draws(count, rng))
@@ -76,10 +64,6 @@ class Conditioned(Posterior):
         return replace(
             batch, values=batch.values + self._shift[:, None] - self.directions @ (self._precision @ surprise)
         )
-
-    @property
-    def _leading(self) -> Posterior:
-        return max(self.plain.parts, key=lambda part: part.weight).posterior
 
     @cached_property
     def _precision(self) -> Floats:

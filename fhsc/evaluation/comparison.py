@@ -28,8 +28,8 @@ def model_weights(
     fits: Mapping[str, Final], predictive: Mapping[str, Floats], criterion: str, seed: int
 ) -> dict[str, float]:
     """Each model's weight in the published estimate, leaving out those of weight 0."""
-    if criterion in fits:
-        return {criterion: 1.0}
+    if len(fits) == 1:
+        return dict.fromkeys(fits, 1.0)
     if criterion == STACK:
         weights = stacking_weights(
             np.column_stack([predictive[name] for name in fits]),

@@ -75,12 +75,14 @@ def loo_log_densities(fit: Final) -> Floats:
     """log p(y_i | the other areas) for each sampled area. A benchmark moves each prediction as it moves η̂_i."""
     fitted = plain_of(fit)
     sampled = fitted.data.sampled
+    if not fitted.comparable:
+        return np.full(sampled.sum(), np.nan)
     move: Floats | float = 0.0
     if isinstance(fit, Adjusted):
         move = _link_scale_move(fitted.data, fitted.estimate[sampled], fit.estimate[sampled])
     parts = []
-    for part in fitted.parts:
-        left_out = part.posterior.leave_one_out
+    for part, posterior in zip(fitted.parts, fitted.comparable, strict=True):
+        left_out = posterior.leave_one_out
         residual = left_out.residual[sampled]
         change = (residual**2 - (residual - move / left_out.sd[sampled]) ** 2) / 2
         parts.append(np.log(part.weight) + left_out.log_density[sampled] + change)

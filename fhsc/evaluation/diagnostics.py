@@ -29,7 +29,7 @@ def residuals(fitted: Fitted) -> dict[str, Floats]:
     gap, sampling, _ = _gaps(fitted)
     return {
         "residual": gap / np.sqrt(sampling),
-        "random_effect": fitted.random_effect,
+        "random_effect": fitted.checked(lambda posterior: posterior.random_effects()),
         "loo_residual": fitted.loo_residual,
     }
 
@@ -51,7 +51,7 @@ def model_tests(fitted: Fitted) -> pd.DataFrame:
     rows = [("brown", brown, float(sampled.sum()), float(chdtrc(sampled.sum(), brown)))]
     precise = data.variance <= np.median(data.variance[sampled])
     for name, areas in (("normal_residuals", sampled), ("normal_effects", precise)):
-        if areas.sum() >= FEWEST and data.on_bound[areas].mean() <= _MOST_ON_BOUND:
+        if fitted.comparable and areas.sum() >= FEWEST and data.on_bound[areas].mean() <= _MOST_ON_BOUND:
             statistic, p_value = normality(fitted.loo_residual[areas])
             rows.append((name, statistic, np.nan, p_value))
     table = pd.DataFrame(rows, columns=["test", "statistic", "df", "p_value"])
@@ -92,12 +92,12 @@ def convergence(fits: Iterable[Fitted]) -> pd.DataFrame:
 def trace(fits: Iterable[Fitted]) -> pd.DataFrame:
     """Each model's weighted draws of its hyperparameters, thinned, with their running mean where they are a sample."""
     frames = []
-    for part in (part for fit in fits for part in fit.parts):
-        draws, weights = part.posterior.hyperparameter_draws()
+    for part, posterior in (pair for fit in fits for pair in zip(fit.parts, fit.comparable, strict=False)):
+        draws, weights = posterior.hyperparameter_draws()
         shown = np.unique(np.linspace(0, len(weights) - 1, _TRACE_POINTS).astype(np.intp))
         for name, values in draws.items():
             running = np.full(len(shown), np.nan)
-            if part.posterior.convergence.sampler == "importance":
+            if posterior.convergence.sampler == "importance":
                 running = np.cumsum(weights * values)[shown] / np.cumsum(weights)[shown]
             columns = {"draw": shown + 1, "value": values[shown], "weight": weights[shown], "running_mean": running}
             frames.append(pd.DataFrame({"model": part.name, "parameter": name} | columns))

@@ -9,6 +9,7 @@ import numpy as np
 
 from fhsc.errors import Notice, warn
 from fhsc.models.data import ModelData
+from fhsc.models.eblup.fit import eblup_posterior
 from fhsc.models.fitted import Fitted, Part
 from fhsc.models.gp.fit import fit_gp
 from fhsc.models.options import FitOptions
@@ -31,7 +32,8 @@ class Model:
     `fit` finds its posterior, and `obstacle` says why some data can't support it under some priors. `smoothed` marks
     the FH-SC models, `has_eblup` those with a frequentist twin, and `in_paper` those that the paper's priors are
     for. `over_periods` says that it can take several periods at once. `stacking_prior` is the number of pseudo-areas
-    that favour it in a stack; docs/accuracy.md has the reason for fh-gp's.
+    that favour it in a stack; docs/accuracy.md has the reason for fh-gp's. One that is not fitted `by_default` must
+    be named in the study.
 
     `stream` numbers the model's random stream: the paper's six keep the numbers that their released figures
     rest on, and any other takes one from its name.
@@ -46,6 +48,8 @@ class Model:
     in_paper: bool = False
     over_periods: bool = False
     stacking_prior: float = 1.0
+    by_default: bool = True
+    method: str = "bayes"
     stream: int | None = None
 
     def generator(self, seed: int) -> np.random.Generator:
@@ -70,7 +74,12 @@ def _paper_models() -> list[Model]:
 
 
 MODELS: dict[str, Model] = {
-    model.name: model for model in (*_paper_models(), Model("fh-gp", fit_gp, over_periods=True, stacking_prior=25.0))
+    model.name: model
+    for model in (
+        *_paper_models(),
+        Model("fh-gp", fit_gp, over_periods=True, stacking_prior=25.0),
+        Model("eblup", eblup_posterior, by_default=False, method="eblup"),
+    )
 }
 
 

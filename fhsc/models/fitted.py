@@ -10,7 +10,7 @@ from scipy import sparse
 
 from fhsc.models.data import ModelData
 from fhsc.models.marginals import Marginals
-from fhsc.models.posterior import Draws, Posterior
+from fhsc.models.posterior import ComparablePosterior, Draws, Posterior
 from fhsc.values import Floats
 
 STACK = "stack"
@@ -84,14 +84,21 @@ class Fitted:
         return self.slope * np.sqrt(sum((part.weight * part.posterior.monte_carlo_error()) ** 2 for part in self.parts))
 
     @property
-    def random_effect(self) -> Floats:
-        """Each sampled area's own effect, over its prior standard deviation."""
-        return self._average(lambda posterior: posterior.random_effects())
+    def comparable(self) -> list[ComparablePosterior]:
+        """Each part's posterior, or none unless all can be checked against the direct estimates."""
+        able = [part.posterior for part in self.parts if isinstance(part.posterior, ComparablePosterior)]
+        return able if len(able) == len(self.parts) else []
+
+    def checked(self, value: Callable[[ComparablePosterior], Floats]) -> Floats:
+        """The parts' mean of a diagnostic of each area; NaN for a fit that is not comparable."""
+        if not self.comparable:
+            return np.full(len(self.estimate), np.nan)
+        return np.asarray(sum(part.weight * value(one) for part, one in zip(self.parts, self.comparable, strict=True)))
 
     @property
     def loo_residual(self) -> Floats:
         """Each direct estimate's normal score given the other areas."""
-        return self._average(lambda posterior: posterior.leave_one_out.residual)
+        return self.checked(lambda posterior: posterior.leave_one_out.residual)
 
     def parameters(self) -> pd.DataFrame:
         """Every model's parameters, after a first column `model`."""

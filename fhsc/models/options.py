@@ -14,7 +14,8 @@ PRIORS = ("default", "paper")
 class FitOptions:
     """The priors, whether to add a random intercept for each region, and the size and seed of any sample.
 
-    `spatial` and `nonlinear` switch those parts of `fh-gp`; "auto" leaves each to the data.
+    `spatial` and `nonlinear` switch those parts of `fh-gp`; "auto" leaves each to the data. `eblup` is the
+    EBLUP's estimator of its variance.
     """
 
     priors: str = "default"
@@ -23,6 +24,7 @@ class FitOptions:
     seed: int = 1
     spatial: Switch = "auto"
     nonlinear: Switch = "auto"
+    eblup: str = "auto"
 
     def __post_init__(self) -> None:
         check_choice("priors", self.priors, PRIORS)

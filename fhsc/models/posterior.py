@@ -1,8 +1,8 @@
 """What every model must offer once it is fitted. Nothing outside a model's own folder knows more of it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -58,36 +58,42 @@ class Convergence:
     converged: bool
 
 
-class Posterior(Protocol):
-    """The joint posterior of all areas under one model, in the input's row order.
+class Posterior(ABC):
+    """What is needed to publish a model: the joint posterior of all rows, in the input's order.
 
-    The first seven members are what a model must supply. A class that inherits from this one gets the rest.
+    A model supplies the first four members. One that has only draws returns `DrawnPosterior`, which has them.
     """
 
     @property
+    @abstractmethod
     def moments(self) -> tuple[Floats, Floats]:
         """Each area's posterior mean and variance on the indicator's scale."""
 
     @property
+    @abstractmethod
     def marginals(self) -> Marginals:
         """Each area's posterior on the link's scale."""
 
-    @property
-    def leave_one_out(self) -> LeaveOneOut:
-        """The predictive distribution of each direct estimate given the others."""
-
-    @property
-    def convergence(self) -> Convergence:
-        """The state of the numerical integration."""
-
-    def parameters(self) -> pd.DataFrame:
-        """A row for each named parameter, with the columns `PARAMETER_COLUMNS`."""
-
+    @abstractmethod
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Draws]:
         """Independent joint draws of weight 1 / count, in batches that are small enough to hold."""
 
+    @abstractmethod
     def covariance_times(self, matrix: sparse.csr_array, centre: Floats) -> Floats:
         """E[(η − centre)(η − centre)ᵀ] @ matrix on the link's scale, without forming the square matrix."""
+
+    @property
+    def convergence(self) -> Convergence:
+        """The state of any numerical integration."""
+        return Convergence("none", 0, np.nan, np.nan, True)
+
+    def parameters(self) -> pd.DataFrame:
+        """A row for each named parameter, with the columns `PARAMETER_COLUMNS`."""
+        return pd.DataFrame(columns=PARAMETER_COLUMNS, dtype=float)
+
+    def details(self) -> dict[str, pd.DataFrame]:
+        """Tables that describe this model alone, by the name under which a run keeps them."""
+        return {}
 
     def balanced_draws(self, share: float, rng: np.random.Generator) -> Iterator[Draws]:
         """A few weighted draws for precise averages, fewer where the model is only a `share` of a stack."""
@@ -97,18 +103,6 @@ class Posterior(Protocol):
         """The standard error that sampling adds to each area's posterior mean, on the link's scale."""
         return np.zeros(len(self.moments[0]))
 
-    def random_effects(self) -> Floats:
-        """The posterior mean of each sampled area's own effect, over its prior standard deviation."""
-        return np.full(len(self.moments[0]), np.nan)
-
-    def hyperparameter_draws(self) -> tuple[dict[str, Floats], Floats]:
-        """Each hyperparameter's value at the points of the integration, and those points' weights."""
-        return {}, np.empty(0)
-
-    def details(self) -> dict[str, pd.DataFrame]:
-        """Tables that describe this model alone, by the name under which a run keeps them."""
-        return {}
-
     def gamma_quantiles(self, levels: Floats) -> Floats | None:
         """The smoothing factors γ_c (columns) at these quantiles of ρ (rows); None where ρ is 1."""
         return None
@@ -116,6 +110,23 @@ class Posterior(Protocol):
     def conditional_means(self) -> Draws | None:
         """E[η | hyperparameters, y] at weighted points, with their γ_c; None where ρ is 1."""
         return None
+
+
+class ComparablePosterior(Posterior):
+    """What is also needed to check a model against the direct estimates, and to compare or stack it with others."""
+
+    @property
+    @abstractmethod
+    def leave_one_out(self) -> LeaveOneOut:
+        """The predictive distribution of each direct estimate given the others."""
+
+    def random_effects(self) -> Floats:
+        """The posterior mean of each sampled area's own effect, over its prior standard deviation."""
+        return np.full(len(self.moments[0]), np.nan)
+
+    def hyperparameter_draws(self) -> tuple[dict[str, Floats], Floats]:
+        """Each hyperparameter's value at the points of the integration, and those points' weights."""
+        return {}, np.empty(0)
 
 
 def balanced_pairs(share: float) -> int:

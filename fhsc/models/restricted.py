@@ -10,15 +10,15 @@ from scipy import sparse
 from fhsc.models.data import ModelData
 from fhsc.models.fitted import Fitted
 from fhsc.models.marginals import Marginals
-from fhsc.models.posterior import Convergence, Draws, LeaveOneOut, Posterior
+from fhsc.models.posterior import ComparablePosterior, Convergence, Draws, LeaveOneOut
 from fhsc.values import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Restricted(Posterior):
+class Restricted(ComparablePosterior):
     """The marginal posterior of these `rows` of the `whole`."""
 
-    whole: Posterior
+    whole: ComparablePosterior
     rows: Ints
 
     @property
@@ -68,6 +68,5 @@ class Restricted(Posterior):
 
 def restrict(fit: Fitted, rows: Ints, data: ModelData) -> Fitted:
     """A fit on these of its rows, whose data are given."""
-    return Fitted(
-        fit.name, data, tuple(replace(part, posterior=Restricted(part.posterior, rows)) for part in fit.parts)
-    )
+    parts = zip(fit.parts, fit.comparable, strict=True)
+    return Fitted(fit.name, data, tuple(replace(part, posterior=Restricted(whole, rows)) for part, whole in parts))

@@ -41,7 +41,9 @@ def detail_tables(
         ),
         "outliers": context.join(outliers),
         "tests": pd.concat(tests),
-        "calibration": diagnostics.calibration(estimation.plain, _sample_sizes(prepared)),
+        "calibration": diagnostics.calibration(estimation.plain, _sample_sizes(prepared))
+        if estimation.plain.comparable
+        else None,
         "projection": projection_table(estimation, best),
         "convergence": diagnostics.convergence(models.values()),
         "trace": diagnostics.trace(models.values()),

@@ -126,10 +126,11 @@ def estimate(prepared: Prepared) -> Estimation:
 
 
 def eligible(study: Study, fits: Mapping[str, Final]) -> dict[str, Final]:
-    """The fits that a criterion chooses among: those asked for, and that converged, as far as there are any."""
+    """The fits that a criterion chooses among: those asked for that converged and are comparable, or else one."""
     asked = {name: fit for name, fit in fits.items() if name in (study.model.models or MODELS)} or dict(fits)
-    sound = {name: fit for name, fit in asked.items() if plain_of(fit).converged}
-    return sound or asked
+    comparable = {name: fit for name, fit in asked.items() if plain_of(fit).comparable}
+    sound = {name: fit for name, fit in comparable.items() if plain_of(fit).converged}
+    return sound or comparable or dict([next(iter(asked.items()))])
 
 
 def combine_fits(

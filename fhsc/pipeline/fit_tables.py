@@ -21,7 +21,7 @@ def model_table(estimation: Estimation, eblups: Mapping[str, Eblup]) -> pd.DataF
     keys, blocks = [], []
     for benchmarked, fits in ((False, estimation.fits), (True, estimation.adjusted)):
         for name, fit in fits.items():
-            keys.append((name, "bayes", benchmarked))
+            keys.append((name, "bayes" if name == STACK else MODELS[name].method, benchmarked))
             blocks.append(pd.DataFrame(estimate_columns(fit.estimate, fit.mse, fit.interval)))
     for name, eblup in eblups.items():
         keys.append((name, "eblup", False))
@@ -50,7 +50,9 @@ def projection_table(estimation: Estimation, best: str | None) -> pd.DataFrame |
 
 def parameters_table(estimation: Estimation, eblups: Mapping[str, Eblup]) -> pd.DataFrame:
     """parameters.csv"""
-    tables = {(name, "bayes"): fit.parameters().drop(columns="model") for name, fit in estimation.models.items()}
+    tables = {
+        (name, MODELS[name].method): fit.parameters().drop(columns="model") for name, fit in estimation.models.items()
+    }
     tables |= {(name, "eblup"): eblup.parameters for name, eblup in eblups.items()}
     return pd.concat(tables, names=["model", "method"]).reset_index(level=[0, 1]).reset_index(drop=True)
 

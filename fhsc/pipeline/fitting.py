@@ -49,7 +49,9 @@ def supported_models(study: Study, data: ModelData) -> list[str]:
     asked = study.model.models or [
         name
         for name, model in MODELS.items()
-        if (study.clusters or not model.needs_clusters) and (model.in_paper or study.model.priors != "paper")
+        if model.by_default
+        and (study.clusters or not model.needs_clusters)
+        and (model.in_paper or study.model.priors != "paper")
     ]
     names = []
     for name, model in MODELS.items():
@@ -67,7 +69,7 @@ def supported_models(study: Study, data: ModelData) -> list[str]:
 def fit_options(study: Study, data: ModelData) -> FitOptions:
     """The study's choices for every fit, with `region_effect = "auto"` decided."""
     model = study.model
-    options = FitOptions(model.priors, False, model.draws, study.seed, model.spatial, model.nonlinear)
+    options = FitOptions(model.priors, False, model.draws, study.seed, model.spatial, model.nonlinear, model.eblup)
     return replace(options, region_effect=_wants_region_effect(study, data, options))
 
 

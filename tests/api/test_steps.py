@@ -193,7 +193,7 @@ BAD_CALLS = {
     ),
     "stack formulas": (
         lambda f: fhsc.stack([f, fit(AREAS.drop(columns="x0"), "fh-c1")]),
-        "one formula and one set of variances and clusters",
+        "the same formula, variances and clusters",
     ),
     "no draws": (lambda f: f.draws(0), "count is 0. Use a whole number"),
     "draws seed": (lambda f: f.draws(5, seed=-1), "seed is -1. Use a whole number"),

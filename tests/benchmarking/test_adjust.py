@@ -51,18 +51,20 @@ def test_dense_formulas(model, method, layout):
     moved = fhsc.benchmark(plain, targets, matrix=rows, method=method)
     after, shift = moved.estimates, moved.estimates.estimate - start
     assert_allclose((after.estimate - expected) / brute.sd, 0, atol=1e-10 if method in METHODS[1:3] else 0.02)
-    assert_allclose(after.mse, before.mse + shift**2)
-    assert_allclose(after.lower, np.minimum(before.lower, before.lower + shift))
-    assert_allclose(after.upper, np.maximum(before.upper, before.upper + shift))
-    both = brute.below(3.0) + brute.below(3.0 - shift)
-    assert_allclose(moved.exceedance(3.0), 1 - both / 2, atol=0.01)
+    # Under the exact posterior: the expected squared error, and the tails that the interval leaves, moved or not.
+    assert_allclose(after.mse, brute.sd**2 + (brute.weights @ brute.at.mean - expected) ** 2, rtol=0.02)
+    below = np.array([[brute.below((end - by).to_numpy()) for by in (0, shift)] for end in (after.lower, after.upper)])
+    assert_allclose(below[0].max(axis=0), 0.025, atol=0.003)
+    assert_allclose(below[1].min(axis=0), 0.975, atol=0.003)
+    assert (moved.exceedance(3.0)[after.lower > 3] > 0.975).all()
+    assert (moved.exceedance(3.0)[after.upper < 3] < 0.025).all()
 
 
 def test_each_draw_is_projected_with_its_own_rho():
     (plain, brute), rows = case("fh-sc1"), ROWS["regions"]
     targets = rows @ brute.mean + [2, -2, 1, 0]
     expected = brute.project(rows, targets, *brute.draws(20000, np.random.default_rng(1)))
-    draws = fhsc.benchmark(plain, targets, matrix=rows).draws(20000)
+    draws = fhsc.benchmark(plain, targets, matrix=rows, method="projection").draws(20000)
     assert_allclose((draws.mean() - expected.mean(axis=0)) / expected.std(axis=0), 0, atol=0.05)
     assert_allclose(draws.std(), expected.std(axis=0), rtol=0.04)
 

@@ -112,14 +112,13 @@ def test_a_target_that_the_survey_contradicts_is_named():
     areas["official"] = true_means(areas)
     target = {"by": "region", "column": "official", "standard_error": 0.005}
     assert not run(areas, target).details["benchmark"].disagrees.any()
-    areas.loc[areas.region == "R3", "official"] += 0.06
-    results = run(areas, target)
-    assert results.details["benchmark"].query("disagrees").group.tolist() == ["R3"]
-    assert any("(region R3)" in text and "disagree with the survey" in text for text in results.warnings)
-    assert not run(areas, target | {"standard_error": 0.1}).details["benchmark"].disagrees.any()
     areas.loc[areas.region == "R3", "official"] += 0.1
     with pytest.raises(fhsc.InputError, match="target_contradicts_survey"):
         run(areas, target)
+    results = run(areas, target, accept=["target_contradicts_survey"])
+    assert results.details["benchmark"].query("disagrees").group.tolist() == ["R3"]
+    assert any("(region R3)" in text and "disagree with the survey" in text for text in results.warnings)
+    assert not run(areas, target | {"standard_error": 0.1}).details["benchmark"].disagrees.any()
 
 
 def test_auto_spares_a_large_area_that_is_well_measured():

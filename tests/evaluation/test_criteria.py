@@ -23,7 +23,7 @@ ROWS = mean_rows(AREAS, "region")
 def case(model):
     brute = BruteForce(AREAS, model)
     plain, targets = fit(AREAS, model), ROWS @ brute.mean + [0.5, -0.3, 0.2, 0.6]
-    return brute, plain, fhsc.benchmark(plain, targets, matrix=ROWS), targets
+    return brute, plain, fhsc.benchmark(plain, targets, matrix=ROWS, method="projection"), targets
 
 
 def assert_printed_formulas(criteria, y, variance, draws):

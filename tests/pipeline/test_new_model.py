@@ -12,7 +12,8 @@ from scipy import stats
 import fhsc
 from fhsc.models.catalogue import MODELS, Model
 from fhsc.models.marginals import Marginals
-from fhsc.models.posterior import PARAMETER_COLUMNS, Convergence, Draws, LeaveOneOut, Posterior
+from fhsc.models.posterior import PARAMETER_COLUMNS, ComparablePosterior, Convergence, Draws, LeaveOneOut
+from fhsc.models.simple_posteriors import DrawnPosterior
 from tests.studies import small_areas, small_study
 
 AREAS = small_areas()
@@ -20,7 +21,7 @@ NORMAL = {"transform": "none", "models": ["fh", "toy"]}
 PRIOR_SD = 0.03
 
 
-class Toy(Posterior):
+class Toy(ComparablePosterior):
     """Independent areas, each with a normal prior about its true value: good enough to lead a stack."""
 
     convergence = Convergence("exact", 0, np.nan, np.nan, True)
@@ -65,6 +66,37 @@ def test_it_is_saved_and_reported(toy, tmp_path):
     fhsc.run(small_study(model=NORMAL), areas=AREAS, out=tmp_path)
     assert "toy" in set(fhsc.load(tmp_path).details["convergence"].model)
     assert "TOY" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["draws", "eblup"])
+def test_a_model_that_cannot_be_compared_is_benchmarked_aggregated_and_reported(monkeypatch, tmp_path, name):
+    def only_draws(data, options, rng):
+        return DrawnPosterior(rng.normal(AREAS.truth, PRIOR_SD, (4000, len(AREAS))).T, data.link)
+
+    monkeypatch.setitem(MODELS, "draws", Model("draws", only_draws))
+    results = fhsc.run(
+        small_study(model={"transform": "none", "models": [name], "draws": 4000}), areas=AREAS, out=tmp_path
+    )
+    estimates, shares = results.estimates, AREAS.households / AREAS.households.sum()
+    assert results.run["resolved"]["selected"] == name
+    assert shares @ estimates.estimate == pytest.approx(0.43, abs=1e-12)
+    move, nation = estimates.estimate - estimates.unbenchmarked, results.details["regions"].iloc[0]
+    if name == "draws":
+        assert_allclose(estimates.unbenchmarked, AREAS.truth, atol=0.002)
+        assert_allclose(estimates.upper - estimates.lower - move.abs(), 2 * 1.96 * PRIOR_SD, rtol=0.05)
+        variance = PRIOR_SD**2 * shares @ shares
+    else:  # the error of the BLUP, by dense algebra
+        eblup = fhsc.eblup(AREAS, "x", transform="none")
+        assert_allclose(
+            estimates[["unbenchmarked", "mse"]].T, [eblup.estimates.estimate, eblup.estimates.mse + move**2]
+        )
+        x, weight = np.column_stack([np.ones(120), AREAS.x]), (1 / (eblup.sigma2 + AREAS.variance)).fillna(0).to_numpy()
+        loads = (1 - eblup.sigma2 * weight)[:, None] * x
+        covariance = loads @ np.linalg.solve(x.T * weight @ x, loads.T)
+        np.fill_diagonal(covariance, eblup.estimates.mse)
+        variance = shares @ covariance @ shares
+    assert nation.mse - (shares @ move) ** 2 == pytest.approx(variance, rel=0.08)
+    assert name.upper() in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_python_steps_take_it(toy):

@@ -80,7 +80,7 @@ def test_sizes_of_a_continuous_share_give_way_to_its_variances():
     with collect() as notices:
         found = fhsc.eblup(areas, "x", transform="arcsine", effective_size="n").estimates
         data = prepare(areas, "x", indicator="proportion", transform="arcsine", effective_size="n")
-    assert [notice.code for notice in notices] == ["effective_size_set_aside"]
+    assert [notice.code for notice in notices] == ["effective_size_set_aside", "variance_modelled"]
     assert "typically 15% of p (1 − p)" in notices[0].message  # 0.19² over about 0.36 × 0.64
     assert_allclose(data.direct_variance[1:], areas["variance"][1:])
     p = areas["direct"][0]  # with no variance of its own, it gains on the binomial as the others do

@@ -6,11 +6,14 @@ from fhsc.errors import first_few, warn
 from fhsc.models.data import ModelData
 from fhsc.models.eblup.bootstrap import bootstrap_mse
 from fhsc.models.eblup.components import METHODS, estimate_components, variance_and_bias
-from fhsc.models.eblup.prediction import predict
+from fhsc.models.eblup.prediction import coefficient_loads, predict
+from fhsc.models.eblup.regression import weighted_fit
 from fhsc.models.eblup.result import Eblup, ParameterErrors, estimates_frame
 from fhsc.models.eblup.support import regressions
 from fhsc.models.eblup.working import working_data
 from fhsc.models.likelihoods import NORMAL
+from fhsc.models.options import FitOptions
+from fhsc.models.simple_posteriors import NormalPosterior
 from fhsc.values import Floats, check_choice, check_count
 
 _SPARE_FOR_ADJUSTED = 10  # sampled areas beyond the coefficients: with fewer, the adjustment outweighs the data
@@ -81,6 +84,15 @@ def fit_eblup(
         _transform=data.link.name,
         _mse_method="second-order approximation" if mse == "analytic" else f"bootstrap, {replicates:,} replicates",
     )
+
+
+def eblup_posterior(data: ModelData, options: FitOptions, rng: np.random.Generator) -> NormalPosterior:
+    """The EBLUP of `fh` as a model to publish. Its errors are normal, and share those of the coefficients."""
+    method = resolve_method(options.eblup, data)
+    working = working_data(data, "fh", method)
+    eblup, [(_, regression)] = fit_eblup(working, method=method), regressions(working, "fh", method)
+    loads = coefficient_loads(regression, weighted_fit(regression, eblup.sigma2))
+    return NormalPosterior(eblup.model_estimate, eblup.model_mse, loads.T, data.link, eblup.parameters)
 
 
 def resolve_method(method: str, data: ModelData) -> str:

@@ -38,11 +38,15 @@ def predict(regression: Regression, fit: WeightedFit, method: str) -> Prediction
     variance, bias = variance_and_bias(regression, fit, method)
     effect_variance = fit.sigma2[regression.group]
     squared = _shrinkage(regression, effect_variance) ** 2
-    whitened = fit.whitener @ regression.basis
-    g2 = squared * np.einsum("ji,ji->i", whitened, whitened)
+    g2 = (coefficient_loads(regression, fit) ** 2).sum(axis=0)
     g3 = squared * variance[regression.group] / (effect_variance + regression.all_variances)
     g1 = np.maximum(best.mse + g3 - squared * bias[regression.group], 0.0)
     return Prediction(best.estimate, g1 + g2 + g3)
+
+
+def coefficient_loads(regression: Regression, fit: WeightedFit) -> Floats:
+    """How each area's predictor (columns) moves with independent standard errors in the coefficients (rows)."""
+    return np.asarray(_shrinkage(regression, fit.sigma2[regression.group]) * (fit.whitener @ regression.basis))
 
 
 def _shrinkage(regression: Regression, effect_variance: Floats) -> Floats:

@@ -23,7 +23,7 @@ from fhsc.models.gp.grid import AreaGrid
 from fhsc.models.gp.tables import Coefficients, detail_tables, parameter_table
 from fhsc.models.likelihoods import NORMAL
 from fhsc.models.marginals import Marginals
-from fhsc.models.posterior import Convergence, Draws, LeaveOneOut, Posterior, balanced_pairs, batches
+from fhsc.models.posterior import ComparablePosterior, Convergence, Draws, LeaveOneOut, balanced_pairs, batches
 from fhsc.models.propagation import Observations, Sites, Tilted
 from fhsc.values import Floats, Ints
 
@@ -54,7 +54,7 @@ class Point:
 
 
 @dataclass(frozen=True, eq=False)
-class GpPosterior(Posterior):
+class GpPosterior(ComparablePosterior):
     """It works on the cells of the `grid`, and answers for the rows of `data`."""
 
     data: ModelData

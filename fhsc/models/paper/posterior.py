@@ -30,7 +30,15 @@ from fhsc.models.paper.priors import HyperPosterior
 from fhsc.models.paper.propagation import at_modal_sites, observations_of, propagate, reweighted
 from fhsc.models.paper.sampling.sample import HyperSample, sample_hyperparameters
 from fhsc.models.paper.variants import Variant
-from fhsc.models.posterior import BALANCED_PAIRS, Convergence, Draws, LeaveOneOut, Posterior, balanced_pairs, batches
+from fhsc.models.posterior import (
+    BALANCED_PAIRS,
+    ComparablePosterior,
+    Convergence,
+    Draws,
+    LeaveOneOut,
+    balanced_pairs,
+    batches,
+)
 from fhsc.models.propagation import FEW_AREAS, Tilted
 from fhsc.values import Floats, Ints
 
@@ -51,7 +59,7 @@ class _AreaSummary:
 
 
 @dataclass(frozen=True, eq=False)
-class PaperPosterior(Posterior):
+class PaperPosterior(ComparablePosterior):
     """The posterior of one of the paper's models: a mixture of normals over a sample of its hyperparameters."""
 
     data: ModelData
