@@ -100,10 +100,10 @@ def test_a_model_that_cannot_be_compared_is_benchmarked_aggregated_and_reported(
 
 
 def test_the_python_steps_take_it(toy):
-    fit = fhsc.fit(AREAS, "x", model="toy")
+    fit = fhsc.fit(AREAS, "x", model="toy", transform="none")
     shares = AREAS.households / AREAS.households.sum()
     assert fit.aggregate(weights="households").mse.item() == pytest.approx(shares**2 @ fit.estimates.mse, rel=0.1)
-    assert set(fhsc.stack([fit, fhsc.fit(AREAS, "x")]).model_weights) == {"toy", "fh"}
+    assert set(fhsc.stack([fit, fhsc.fit(AREAS, "x", transform="none")]).model_weights) == {"toy", "fh"}
 
 
 @pytest.mark.filterwarnings("ignore:The clusters use")
