@@ -154,7 +154,7 @@ def _make_room(
     taken: list[shapely.Polygon], low: Floats, high: Floats, room: Floats, home: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The corner of free room near an island's `home`, and the sheet's own corners, which may have to move apart."""
-    leeway = count(SIDE / 8, 2 * CELL)
+    leeway = count(SIDE / 10, 2 * CELL)
     while True:
         wanted = np.clip(home, low + room / 2, high - room / 2)
         corner, allowed = _free_spot(taken, low, high, room, wanted), next(leeway)

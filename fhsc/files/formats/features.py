@@ -70,7 +70,7 @@ def read_features(
         if start.startswith(SHAPEFILE) and suffix == ".shp":
             return _read_shapefile(copy_parts(path, folder, (".shp", ".shx", ".dbf")), source, encoding)
         if start.startswith(_GEOPACKAGE) and suffix == ".gpkg":
-            copy = f"GPKG:{shutil.copyfile(path, folder / 'areas.gpkg')}"
+            copy = str(shutil.copyfile(path, folder / "areas.gpkg"))
             if (journal := path.with_name(f"{source}-wal")).is_file():  # saved edits, while QGIS has the file open
                 shutil.copyfile(journal, folder / "areas.gpkg-wal")
             layers = {str(name): str(kind) for name, kind in pyogrio.list_layers(copy) if kind}
