@@ -8,6 +8,7 @@ from decimal import Decimal
 import numpy as np
 
 from fhsc.errors import InputError, first_few
+from fhsc.files.refusal import refusal
 from fhsc.files.words import fold
 from fhsc.values import Ints
 
@@ -41,7 +42,7 @@ def code_text(value: object) -> str:
 
 
 def loose_key(code: str) -> str:
-    """What the spellings of one code have in common."""
+    """A code without its case, accents and leading zeros."""
     text = fold(code_text(code))
     return (text.lstrip("0") or "0") if text.isdigit() else text
 
@@ -52,15 +53,18 @@ def match_codes(codes: Sequence[str], known: Sequence[str], *, source: str) -> I
     An exact match wins. Failing that, leading zeros, a final `.0`, case and accents are ignored,
     provided that this leaves one candidate and doesn't merge two codes of `source` into one area.
     Where the table's codes are all digits of one length, a shorter one has only lost its zeros, and merges.
-    Aliases are tried only if no code at all matches, since the numbers under labels often pass for codes.
+    Aliases are tried only if no code at all matches, since the numbers under labels can equal other areas' codes.
     """
     positions = _match(codes, known, source)
     for form in known.aliases if isinstance(known, AliasedCodes) else ():
         if (positions < 0).all():
             positions = _match(codes, form, source)
             if shared := _shared(form, positions):
-                raise InputError(
-                    f"{source}: {first_few(map(repr, shared))} could be more than one area. Use the codes."
+                raise refusal(
+                    source,
+                    f"has {first_few(map(repr, shared))}, which could be more than one area",
+                    "Use the codes.",
+                    code="ambiguous_code",
                 )
     return positions
 
@@ -83,8 +87,10 @@ def _match(codes: Sequence[str], known: Sequence[str], source: str) -> Ints:
             options = candidates.get(loose_key(code), [])
             if len(options) > 1:
                 raise InputError(
-                    f"{source}: the code '{code}' could be any of {first_few(map(repr, options))} in the area "
-                    "table. Write the codes the same way in both files."
+                    f"{source}: the code '{code}' could be any of {first_few(map(repr, options))} in the area table.",
+                    code="ambiguous_code",
+                    file=source,
+                    remedy="Write the codes the same way in both files.",
                 )
             if options:
                 found[code] = exact[options[0]]
@@ -92,7 +98,9 @@ def _match(codes: Sequence[str], known: Sequence[str], source: str) -> Ints:
                 shortened = padded and max(len(code_text(other)), len(code_text(code))) <= len(options[0])
                 if code_text(other) != code_text(code) and not shortened:
                     raise InputError(
-                        f"{source}: the codes '{other}' and '{code}' both match '{options[0]}' in the area "
-                        "table. Write them the same way if they are one area, or list both in the area table."
+                        f"{source}: the codes '{other}' and '{code}' both match '{options[0]}' in the area table.",
+                        code="ambiguous_code",
+                        file=source,
+                        remedy="Write them the same way if they are one area, or list both in the area table.",
                     )
     return np.array([found[code] for code in codes], dtype=np.intp)

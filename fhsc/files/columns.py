@@ -23,6 +23,7 @@ from fhsc.files.numerals import (
     looks_numeric,
     parse_numbers,
 )
+from fhsc.files.single_precision import is_single_precision, shortest_decimals
 from fhsc.files.words import MISSING_SIGNS, MISSING_WORDS, NO, TICKS, YES, fold, natural_key
 from fhsc.values import Bools, Floats, Ints
 
@@ -46,7 +47,7 @@ def split_cells(column: "pd.Series[Any]") -> tuple[Cells, Floats]:
         values = column.to_numpy(dtype=object, copy=True)
         values[column.isna().to_numpy()] = ""
         real = np.array([isinstance(value, _REAL) for value in values], dtype=bool)
-        stored[real] = values[real].astype(float)
+        stored[real] = [float(str(value)) if type(value) is np.float32 else value for value in values[real]]
         values[real] = ""
         cells = pa.array([str(value) for value in values], pa.large_string())
     return pc.utf8_trim_whitespace(pc.fill_null(cells, "")), stored
@@ -54,7 +55,13 @@ def split_cells(column: "pd.Series[Any]") -> tuple[Cells, Floats]:
 
 def column_numbers(column: "pd.Series[Any]", notation: Notation) -> ParsedNumbers:
     """The column as floats, with NaN for no value."""
-    if holds_numbers(column):
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind == "f":
+        column = column.astype(column.cat.categories.dtype)
+    marks: Any = notation.missing_numbers
+    if is_single_precision(column):
+        parsed = ParsedNumbers(shortest_decimals(column.to_numpy(dtype=float, na_value=np.nan)))
+        marks = shortest_decimals(marks)  # 999999999 was stored as 1000000000
+    elif holds_numbers(column):
         parsed = ParsedNumbers(column.to_numpy(dtype=float, na_value=np.nan, copy=True))
     else:
         cells, stored = split_cells(column)
@@ -62,7 +69,7 @@ def column_numbers(column: "pd.Series[Any]", notation: Notation) -> ParsedNumber
         parsed = parse_numbers(cells, notation) if answers is None else ParsedNumbers(answers)
         parsed = replace(parsed, values=np.where(np.isnan(stored), parsed.values, stored))
     if notation.missing:
-        parsed.values[np.isin(parsed.values, notation.missing_numbers)] = np.nan
+        parsed.values[np.isin(parsed.values, marks)] = np.nan
     return parsed
 
 

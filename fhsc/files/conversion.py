@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fhsc.errors import first_few, warn
+from fhsc.errors import doubt
 from fhsc.files.columns import column_numbers, holds_numbers, is_quantity, split_cells
 from fhsc.files.numerals import SAMPLE, Notation, is_missing, mask, matches
 from fhsc.files.table import Table
@@ -28,8 +28,11 @@ def holds_digits(column: "pd.Series[Any]") -> bool:
     return bool(matches(cells, r"\d").any() or is_missing(cells, Notation()).all())
 
 
-def convert_columns(table: Table, columns: Sequence[str], text: Sequence[str]) -> Table:
-    """Convert all but the `text` columns. The `columns` in use decide the decimal mark; failing them, the others."""
+def convert_columns(table: Table, columns: Sequence[str], text: Sequence[str], *, records: bool) -> Table:
+    """Convert all but the `text` columns. The `columns` in use decide the decimal mark; failing them, the others.
+
+    `records` says that the table is a survey's, in which every dash may be a zero.
+    """
     frame, notation = table.frame, table.notation
     names = list(frame.columns)
     kept = {found for name in text for found in spellings(name, names)}
@@ -39,7 +42,6 @@ def convert_columns(table: Table, columns: Sequence[str], text: Sequence[str]) -
     unused = [position for position in free if columns and names[position] not in wanted]
     converted: dict[int, Any] = {}
     ambiguous_columns: list[int] = []
-    dashes: dict[str, list[str]] = {}  # the columns, by the rows in which they have doubtful dashes
 
     def convert(position: int, notation: Notation) -> frozenset[str]:
         column = frame.iloc[:, position]
@@ -48,9 +50,8 @@ def convert_columns(table: Table, columns: Sequence[str], text: Sequence[str]) -
             ambiguous_columns.append(position)
         elif not parsed.problem and not parsed.percent:
             values = parsed.values
-            if names[position] in wanted and not holds_numbers(column) and not (values == 0).any():
-                rows = _doubtful_dashes(table, position, np.flatnonzero(np.isnan(values)))
-                dashes.setdefault(first_few(rows), []).append(names[position])
+            if position in used and not (values == 0).any():
+                _question_dashes(table, position, np.flatnonzero(np.isnan(values)), always=records)
             whole = (np.abs(values) < 2**53).all() and (values == np.rint(values)).all()
             converted[position] = values.astype(np.int64) if whole else values
             if len(used) <= _UNUSED_COLUMNS:  # frees the text at once, but is slow for very many columns
@@ -62,8 +63,8 @@ def convert_columns(table: Table, columns: Sequence[str], text: Sequence[str]) -
         for position in positions:
             column = frame.iloc[:, position]
             if holds_numbers(column):
-                if notation.missing and column.isin(notation.missing_numbers).any():
-                    convert(position, notation)
+                if notation.missing and (absent := np.isnan(column_numbers(column, notation).values)).any():
+                    frame.isetitem(position, column.mask(absent).array)
             elif is_quantity(column, notation) and holds_digits(column):
                 marks |= convert(position, replace(notation, point_is_usual=False))
         return frozenset(marks)
@@ -74,15 +75,6 @@ def convert_columns(table: Table, columns: Sequence[str], text: Sequence[str]) -
     notation = replace(notation, seen=seen or others)
     for position in ambiguous_columns.copy():
         convert(position, notation)
-    for rows in filter(None, dashes):
-        warn(
-            "dash_may_be_zero",
-            "{source}: a dash under {columns} (by row: {rows}) was read as no value, though other rows mark no value "
-            "in another way. If it stands for zero, write 0; if not, list it under the setting `missing`.",
-            source=table.source,
-            columns=first_few(map(repr, dashes[rows])),
-            rows=rows,
-        )
     pa.default_memory_pool().release_unused()
     return replace(table, frame=_with_columns(frame, converted), notation=notation)
 
@@ -95,10 +87,19 @@ def _with_columns(frame: pd.DataFrame, columns: dict[int, Any]) -> pd.DataFrame:
     return joined.iloc[:, np.argsort([*rest, *columns])].set_axis(frame.columns, axis="columns")
 
 
-def _doubtful_dashes(table: Table, position: int, absent: Ints) -> list[int]:
-    """In a column with no zeros, the rows where a dash stands beside another mark for no value: likely zeros."""
+def _question_dashes(table: Table, position: int, absent: Ints, *, always: bool) -> None:
+    """Question the dashes in a column that has no zeros: `always`, or if it also marks no value in another way."""
     if not len(absent) or table.rows is None or set(_DASHES) & set(table.notation.missing):
-        return []
+        return
     cells, _ = split_cells(table.frame.iloc[absent, position])
     dashes = mask(pc.is_in(cells, pa.array(_DASHES, cells.type)))
-    return [] if dashes.all() else list(table.rows[absent[dashes]])
+    if dashes.any() and (always or not dashes.all()):
+        doubt(
+            "dash_may_be_zero",
+            "{source}, column '{column}', rows {rows}: a dash may stand for zero or for no value.",
+            remedy="Write 0 in its place, or list it under the setting `missing`.",
+            setting="missing",
+            source=table.source,
+            column=table.frame.columns[position],
+            rows=table.rows[absent[dashes]],
+        )

@@ -1,11 +1,12 @@
 """Columns that put areas in groups: regions, clusters, factors."""
 
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 
-from fhsc.errors import first_few, quietly, warn
-from fhsc.files.codes import AliasedCodes
+from fhsc.errors import doubt, first_few, warn
+from fhsc.files.codes import AliasedCodes, loose_key
 from fhsc.files.table import Table
 from fhsc.files.value_labels import codes_in_labels
 from fhsc.values import Ints
@@ -34,8 +35,7 @@ def group_codes(table: Table, column: str) -> tuple[Ints, list[str]]:
 
 def stored_groups(table: Table, column: str) -> tuple[Ints, list[str]]:
     """Like `group_codes`, but with the stored codes for labels."""
-    with quietly():  # it would call different the labels that are about to be joined
-        codes, labels = table.stored_codes(column, complete=True)
+    codes, labels = table.stored_codes(column, complete=True)
     words = table.words(column)
     shown = [words.get(label, label) for label in labels]
     if len(set(shown)) < len(shown):  # codes that share a label were meant to differ
@@ -43,7 +43,7 @@ def stored_groups(table: Table, column: str) -> tuple[Ints, list[str]]:
     spellings: dict[str, list[int]] = {}
     for code, label in enumerate(shown):
         spellings.setdefault(spelling_key(label), []).append(code)
-    table.warn_of_respellings(table.find(column), [shown[members[0]] for members in spellings.values()])
+    check_spellings(table, column, [shown[members[0]] for members in spellings.values()])
     if len(spellings) == len(labels):
         return codes, labels
     counts = np.bincount(codes, minlength=len(labels))
@@ -58,3 +58,30 @@ def stored_groups(table: Table, column: str) -> tuple[Ints, list[str]]:
     )
     used, merged = np.unique(kept, return_inverse=True)
     return merged[codes], [labels[code] for code in used]
+
+
+def check_spellings(table: Table, column: str, labels: list[str]) -> None:
+    """Raise a doubt if two of the labels of a column of groups may be spellings of one, as Bogotá and Bogota are."""
+    if all(label.isdecimal() and label[0] != "0" for label in labels if label != "0"):
+        return
+    first: dict[str, str] = {}
+    pairs = [(first.setdefault(_letters(label), label), label) for label in labels]
+    if twins := [(one, other) for one, other in pairs if one != other]:
+        others = {other for _, other in twins}
+        doubt(
+            "similar_labels",
+            "{source}, column '{column}', rows {rows}: labels that differ only in case, accents, spaces or leading "
+            "zeros would be different groups: {labels}.",
+            remedy="Spell each group in one way.",
+            source=table.source,
+            column=table.find(column),
+            rows=table.row_labels(np.array([name in others for name in table.names(column)])),
+            labels=[f"'{one}' / '{other}'" for one, other in twins],
+        )
+
+
+def _letters(label: str) -> str:
+    """A label's `loose_key`. In a file pasted together from two encodings, NariÃ±o is Nariño."""
+    with suppress(UnicodeError):
+        label = label.encode("cp1252").decode()
+    return loose_key(label)

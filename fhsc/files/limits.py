@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fhsc.errors import InputError
+from fhsc.files.refusal import refusal
 
 MEGABYTE = 10**6
 FILE_BYTES = 8000 * MEGABYTE
@@ -20,7 +20,7 @@ BOUNDARY_BYTES = 500 * MEGABYTE
 def check_limit(source: str, amount: int, limit: int, unit: str, remedy: str) -> None:
     """Refuse an amount above its limit."""
     if amount > limit:
-        raise InputError(f"{source} is too large: it has more than the limit of {limit:,} {unit}. {remedy}")
+        raise refusal(source, f"is too large: it has more than the limit of {limit:,} {unit}", remedy, code="too_large")
 
 
 def check_shape(source: str, rows: int, columns: int) -> None:
@@ -36,14 +36,14 @@ def first_bytes(path: Path, limit: int, remedy: str) -> bytes:
     try:
         if not path.is_file():
             problem = "is not a file" if path.exists() else "does not exist"
-            raise InputError(f"{path} {problem}. Check the name and the folder.")
+            raise refusal(str(path), problem, "Check the name and the folder.", code="missing_file")
         check_limit(path.name, path.stat().st_size, limit, "bytes", remedy)
         with path.open("rb") as file:
             start = file.read(4096)
     except OSError as error:
-        raise InputError(
-            f"{path} can't be opened ({error.strerror}). If another program has it open, close it there."
+        raise refusal(
+            str(path), f"can't be opened ({error.strerror})", "If another program has it open, close it there."
         ) from error
     if not start:
-        raise InputError(f"{path.name} is empty. Save or copy it again.")
+        raise refusal(path.name, "is empty", "Save or copy it again.")
     return start

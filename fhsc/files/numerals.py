@@ -37,11 +37,17 @@ class Notation:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise InputError(f'decimal is {self.decimal!r}. Set it to "." or ",".')
+            raise InputError(
+                f'decimal is {self.decimal!r}. Set it to "." or ",".', code="bad_setting", setting="decimal"
+            )
         if self.thousands not in (None, "", ".", ",", " ", "\u00a0", "\u202f", "'", "’"):
-            raise InputError(f'thousands is {self.thousands!r}. Set it to ",", ".", " ", "\'" or "" (none).')
+            remedy = 'Set it to ",", ".", " ", "\'" or "" (none).'
+            raise InputError(
+                f"thousands is {self.thousands!r}.", code="bad_setting", setting="thousands", remedy=remedy
+            )
         if self.decimal is not None and self.decimal == self.thousands:
-            raise InputError(f'decimal and thousands are both "{self.decimal}". Change one of them.')
+            message = f'decimal and thousands are both "{self.decimal}".'
+            raise InputError(message, code="bad_setting", setting="thousands", remedy="Change one of them.")
 
     @property
     def mark(self) -> str | None:

@@ -9,30 +9,27 @@ from typing import Any
 
 import pandas as pd
 
-from fhsc.errors import InputError
+from fhsc.errors import InputError, screening, warn
 from fhsc.files import limits
-from fhsc.files.columns import holds_numbers
+from fhsc.files.columns import column_numbers, holds_numbers
 from fhsc.files.conversion import convert_columns, holds_digits
 from fhsc.files.formats.dbase import is_dbase, read_dbase
 from fhsc.files.formats.delimited import read_delimited
 from fhsc.files.formats.formulas import check_calculated
-from fhsc.files.formats.header import repeated
 from fhsc.files.formats.layout import records
 from fhsc.files.formats.typed import is_typed, open_typed
 from fhsc.files.formats.workbook import is_workbook, read_workbook
 from fhsc.files.numerals import Notation
+from fhsc.files.refusal import refusal
 from fhsc.files.table import Table
-from fhsc.values import Floats
+from fhsc.files.value_labels import amounts_in_labels, answer_codes
 
-_WEB_PAGE = "is a web page. Save the table as .xlsx or CSV"
+_HTML = rb"<(?:!doctype|!--|(?:html|head|body|meta|link|style|script|title|table|div|form|center|font|h\d|br)[\s>/])"
 _UNSUPPORTED = {
-    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": "is compressed. Unpack it",
-    rb"%PDF": "is a PDF. Save the table as .xlsx or CSV",
-    rb"<(?:!doctype|!--|(?:html|head|body|meta|link|style|script|title|table|div|form|center|font|h\d|br)[\s>/])": (
-        _WEB_PAGE
-    ),
-    rb"<\?xml.*<html|mime-version:|<.*<t[dh][\s>]": _WEB_PAGE,
-    rb"<\?xml": "is XML. Save the table as .xlsx or CSV",
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": "compressed",
+    rb"%PDF": "a PDF",
+    _HTML + rb"|<\?xml.*<html|mime-version:|<.*<t[dh][\s>]": "a web page",
+    rb"<\?xml": "XML",
 }
 
 
@@ -47,6 +44,7 @@ def read_table(
     thousands: str | None = None,
     header_row: int | None = None,
     missing: Sequence[str | float] = (),
+    accept: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel, OpenDocument, dBase, Stata, SPSS, SAS, Parquet or R file as it was saved.
 
@@ -72,6 +70,8 @@ def read_table(
         The row of column names, counting from 1.
     missing : list of str or float, optional
         Further marks for no value, such as -99.
+    accept : list of str, optional
+        The codes of doubts that you have looked into. Any other doubt raises an error that gives its code.
 
     Returns
     -------
@@ -94,42 +94,59 @@ def read_table(
     1  05002    NaN
     """
     text = [text] if isinstance(text, str) else text
-    table = open_table(
-        path,
-        text=text,
-        sheet=sheet,
-        encoding=encoding,
-        delimiter=delimiter,
-        decimal=decimal,
-        thousands=thousands,
-        header_row=header_row,
-        missing=missing,
-        every=True,
-    )
-    for name in repeated(list(table.frame.columns)):
-        table.find(name)
-    kept = {table.find(name) for name in text}
-    columns: dict[str, Any] = {}
-    for name in table.frame.columns:
-        column = table.frame[name]
-        if name in kept:
-            columns[name] = table.labels(name)
-        elif holds_numbers(column):
-            columns[name] = table.numbers(name) if name in table.value_labels else column
-        elif not (column.dtype == object or isinstance(column.dtype, pd.StringDtype)):
-            columns[name] = column
-        elif holds_digits(column) and table.is_numeric(name):
-            columns[name] = _numbers(table, name)
-        else:
-            columns[name] = table.labels(name)
-    return pd.DataFrame(columns)
+    with screening(accept):
+        table = open_table(
+            path,
+            text=text,
+            sheet=sheet,
+            encoding=encoding,
+            delimiter=delimiter,
+            decimal=decimal,
+            thousands=thousands,
+            header_row=header_row,
+            missing=missing,
+        )
+        kept = {table.find(name) for name in text}
+        return pd.DataFrame(
+            {name: table.labels(name) if name in kept else _plain_column(table, name) for name in table.frame}
+        )
 
 
-def _numbers(table: Table, name: str) -> Floats:
+def _plain_column(table: Table, name: str) -> Any:
+    """A column as numbers if it is meant as numbers, and otherwise as text."""
+    column = table.frame[table.find(name)]
+    labels = table.value_labels.get(name, {})
+    if holds_numbers(column):
+        if (
+            labels
+            and column.dropna().isin(list(labels)).all()
+            and not (amounts_in_labels(labels) or answer_codes(labels))
+        ):
+            warn(
+                "labels_left_out",
+                "{source}, column '{column}': these are the stored codes of categories, without their labels.",
+                source=table.source,
+                column=name,
+            )
+            return column
+        if labels:
+            return table.numbers(name)
+        return column_numbers(column, table.notation).values if table.is_single_precision(name) else column
+    if not (column.dtype == object or isinstance(column.dtype, pd.StringDtype)):
+        return column
+    if not (holds_digits(column) and table.is_numeric(name)):
+        return table.labels(name)
     try:
         return table.numbers(name)
     except InputError as error:
-        raise InputError(f'{error} To keep the column as it is written, pass text=["{name}"].') from None
+        raise InputError(
+            str(error),
+            code=error.code,
+            file=error.file,
+            column=name,
+            rows=error.rows,
+            remedy=f'To keep the column as it is written, pass text=["{name}"].',
+        ) from None
 
 
 def open_table(
@@ -138,7 +155,6 @@ def open_table(
     columns: Sequence[str] = (),
     text: Sequence[str] = (),
     only: bool = False,
-    every: bool = False,
     sheet: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -150,7 +166,7 @@ def open_table(
     """Like `read_table`, but a column at fault stays text, and raises only when it is asked for as numbers.
 
     `columns` names those expected, which helps to find the sheet and header; `only` may load just those.
-    `every` says that all the others will be used too.
+    Without `columns`, every column counts as used.
     """
     path = Path(path)
     marks = [missing] if isinstance(missing, str | int | float) else missing
@@ -169,7 +185,7 @@ def open_table(
                 )
             elif sheet is not None:
                 _check_text(path, start)
-                raise InputError(f"{path.name} is no workbook and has no sheets. Remove the setting `sheet`.")
+                raise refusal(path.name, "is no workbook and has no sheets", "Remove the setting `sheet`.", "sheet")
             elif is_dbase(start):
                 found = read_dbase(path, columns=expected, text=text, only=only, encoding=encoding)
             else:
@@ -184,24 +200,28 @@ def open_table(
                 )
             frame, rows = records(found, expected)
             if workbook:
-                check_calculated(frame, rows, list(frame.columns) if every else expected, found.source)
+                check_calculated(frame, rows, expected if columns else list(frame.columns), found.source)
             table = Table(frame, found.source, rows, replace(notation, point_is_usual=found.delimiter == ","))
             del found, frame  # so that each column's text is freed once it is converted
     except (InputError, Warning):
         raise
     except MemoryError as error:
-        raise InputError(f"{path.name} doesn't fit in memory. Save only the columns that are needed.") from error
-    except Exception as error:  # each library has its own errors for a damaged file, and lists none of them
-        raise InputError(
-            f"{path.name} can't be read ({type(error).__name__}: {str(error)[:200]}). It may be damaged, or "
-            "of another kind than its name says. Save it again."
+        raise refusal(
+            path.name, "doesn't fit in memory", "Save only the columns that are needed.", code="too_large"
         ) from error
-    return convert_columns(table, columns, text)
+    except Exception as error:  # each library has its own errors for a damaged file, and lists none of them
+        problem = f"can't be read ({type(error).__name__}: {str(error)[:200]})"
+        raise refusal(
+            path.name, problem, "It may be damaged, or of another kind than its name says. Save it again."
+        ) from error
+    return convert_columns(table, columns, text, records=only)
 
 
 def _check_text(path: Path, start: bytes) -> None:
     """Refuse by name the other things that get called a table, such as the web pages that sites export as .xls."""
     opening = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    for pattern, problem in _UNSUPPORTED.items():
+    for pattern, kind in _UNSUPPORTED.items():
         if re.match(pattern, opening, re.IGNORECASE | re.DOTALL):
-            raise InputError(f"{path.name} {problem}.")
+            raise refusal(
+                path.name, f"is {kind}", "Unpack it." if kind == "compressed" else "Save the table as .xlsx or CSV."
+            )

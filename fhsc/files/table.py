@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from fhsc.errors import InputError, first_few, warn
+from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.codes import code_text, loose_key
-from fhsc.files.columns import column_codes, column_numbers, holds_numbers, is_quantity
+from fhsc.files.columns import column_codes, column_numbers, is_quantity
 from fhsc.files.numerals import Notation
-from fhsc.files.single_precision import LARGEST_WHOLE, shortest_decimals
-from fhsc.files.value_labels import amounts_in_labels, answer_codes, codes_in_labels, label_texts
+from fhsc.files.single_precision import LARGEST_WHOLE, is_single_precision, shortest_decimals
+from fhsc.files.value_labels import amounts_in_labels, answer_codes, codes_in_labels, label_texts, names_amount
 from fhsc.files.words import MISSING_WORDS, NO, TICKS, YES, find_name, fold, spellings
 from fhsc.values import Bools, Floats, Ints
 
@@ -43,8 +43,9 @@ class Table:
             return data
         if not isinstance(data, pd.DataFrame):
             raise InputError(
-                f"Expected a pandas DataFrame as {source}, and got a {type(data).__name__}. "
-                "fhsc.read_table reads one from a file."
+                f"Expected a pandas DataFrame as {source}, and got a {type(data).__name__}.",
+                code="bad_argument",
+                remedy="fhsc.read_table reads one from a file.",
             )
         if not all(isinstance(name, str) for name in data.columns):
             data = data.set_axis([str(name) for name in data.columns], axis="columns")
@@ -54,7 +55,8 @@ class Table:
         """The real header, forgiving case, spaces and accents where that leaves one column."""
         found = find_name(str(name), [*self.frame.columns.tolist(), *self.unreadable], source=self.source)
         if found in self.unreadable:
-            raise InputError(f"{self.source}, column '{found}': {self.unreadable[found]}.")
+            message = f"{self.source}, column '{found}': {self.unreadable[found]}."
+            raise InputError(message, code="unreadable_column", file=self.source, column=found)
         return found
 
     def has(self, name: str) -> bool:
@@ -89,13 +91,17 @@ class Table:
     def is_single_precision(self, name: str) -> bool:
         """Whether the column was stored as 32-bit floats, which keep about seven digits."""
         name = self.find(name)
-        return name in self.single_precision or str(self.frame[name].dtype).lower().startswith(("float32", "float["))
+        return name in self.frame and is_single_precision(self.frame[name])
+
+    def as_stored(self, name: str, numbers: ArrayLike) -> Floats:
+        """What `numbers` would give if these had been typed in the column, for a poverty line or a bound to match."""
+        return shortest_decimals(numbers) if self.is_single_precision(name) else np.asarray(numbers, dtype=float)
 
     def stored_codes(self, name: str, *, complete: bool = False) -> tuple[Ints, list[str]]:
         """Like `codes`, but whatever the value labels say."""
         name = self.find(name)
         column = self.frame[name]
-        if holds_numbers(column) and self.is_single_precision(name):
+        if is_single_precision(column):
             values = column.to_numpy(dtype=float, na_value=np.nan)
             if (long := np.abs(values) >= LARGEST_WHOLE).any():
                 problem = "the code is too long for the 32-bit float that stores it, so different codes may have merged"
@@ -108,8 +114,6 @@ class Table:
             raise self.fault(name, lost, problem, "Export the column again as text.")
         if complete:
             self._require(name, codes < 0)
-        if len(labels) <= min(len(codes) / 2, 20_000):  # a column of groups, and not of names
-            self.warn_of_respellings(name, labels)
         return codes, labels
 
     def codes(self, name: str, *, complete: bool = False) -> tuple[Ints, list[str]]:
@@ -194,19 +198,6 @@ class Table:
         if absent.any():
             raise self.fault(name, absent, "the value is missing", "Fill it in, or remove the row.")
 
-    def warn_of_respellings(self, name: str, labels: list[str]) -> None:
-        first: dict[str, str] = {}
-        pairs = [(first.setdefault(loose_key(label), label), label) for label in labels]
-        if twins := [f"'{one}' / '{other}'" for one, other in pairs if one != other]:
-            warn(
-                "similar_labels",
-                "{source}, column '{column}': labels that differ only in case, accents, spaces or leading "
-                "zeros were taken as different groups: {labels}",
-                source=self.source,
-                column=name,
-                labels=first_few(twins),
-            )
-
     def _warn_of_labels_read(self, name: str, code: str) -> None:
         warn(
             "labels_hold_values",
@@ -218,8 +209,27 @@ class Table:
             number=code,
         )
 
+    def _question_labelled_amounts(self, name: str, values: Floats) -> None:
+        words = self.words(name)
+        if {"0", "1"} <= words.keys() and np.isin(values[~np.isnan(values)], (0, 1)).all():
+            return  # such as 0 = not poor and 1 = poor
+        labelled = [code for code in self.value_labels[name] if not isinstance(code, str)]
+        used = np.unique(values[np.isin(values, self.as_stored(name, labelled))]).tolist()
+        if codes := [code for code in used if not names_amount(code, words.get(code_text(code), ""))]:
+            doubt(
+                "labelled_numbers",
+                "{source}, column '{column}', rows {rows}: labelled codes would be used as amounts ({labels}).",
+                remedy="List any that stand for no value under the setting `missing`. In a formula, write a column "
+                "of categories as C({column}).",
+                setting="missing",
+                source=self.source,
+                column=name,
+                rows=self.row_labels(np.isin(values, codes)),
+                labels=[f"{code_text(code)} = {words[code_text(code)]}" for code in codes],
+            )
+
     def _apply_value_labels(self, name: str, values: Floats) -> Floats:
-        """Turn 1 = yes, 2 = no into 1 and 0, and let no other labelled code pass quietly as an amount."""
+        """The values as their labels mean them: 1 = yes and 2 = no become 1 and 0, and 3 = "250" becomes 250."""
         labelled = {
             code: f"{code_text(code)} = {word}"
             for code, word in self.value_labels.get(name, {}).items()
@@ -233,17 +243,8 @@ class Table:
             real = pd.Series(values).map(amounts).to_numpy(dtype=float)
             return np.where(np.isin(real, self.notation.missing_numbers), np.nan, real)
         answers = answer_codes(self.value_labels[name])
-        used = [code for code in np.unique(values[np.isin(values, list(labelled))]) if code not in answers]
         if not answers:
-            if used:
-                warn(
-                    "labelled_numbers",
-                    "{source}, column '{column}': labelled codes were used as amounts ({labels}). List any "
-                    "that stand for no value under the setting `missing`.",
-                    source=self.source,
-                    column=name,
-                    labels=first_few(labelled[code] for code in used),
-                )
+            self._question_labelled_amounts(name, values)
             return values
         if (other := ~np.isnan(values) & ~np.isin(values, list(answers))).any():
             code = values[other.argmax()]

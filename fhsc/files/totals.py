@@ -9,15 +9,21 @@ import pandas as pd
 from fhsc.files.words import fold
 from fhsc.values import Bools, Floats, Ints
 
-# Patterns for folded text, that both Python and Arrow can read.
-TOTAL = r"(?:grand? |sub ?-?|national |country )?(?:total(?:es|s)?|suma?)"
-NATION = (
+_TOTAL = r"(?:grand? |sub ?-?|national |country )?(?:total(?:es|s)?|suma?)"
+_NATION = (
     r"(?:nivel |promedio |agregado |media )?(?:nacional|national|nationale)(?: level| average)?|nationwide"
     r"|(?:todo (?:el|o) )?pais|(?:whole |entire )?country|all areas|ensemble|overall"
 )
-_CALLED_TOTAL = re.compile(rf"(?:{NATION})\W*|(?:.*\W)?(?:sub)?total(?:es|s)?(?:\W.*)?")
+_MENTIONS_TOTAL = re.compile(rf"(?:{_NATION})\W*|(?:.*\W)?(?:sub)?total(?:es|s)?(?:\W.*)?")
 _LEAST_PARTS = 4  # fewer rows add up to another by chance too often
 _LARGE = 10_000  # a sum from which one exact match is no accident
+
+
+def is_total_label(label: str, *, nation: bool = True) -> bool:
+    """Whether the whole label is such as `Total general`, or with `nation` such as `National`."""
+    text = fold(label).rstrip(":*")
+    total = re.fullmatch(rf"{_TOTAL}(?: (?:del |do )?(?:general|geral|{_NATION}))?", text)
+    return bool(total or (nation and re.fullmatch(_NATION, text)))
 
 
 def sum_of_the_rest(values: Floats, tolerance: float = 1e-6) -> int | None:
@@ -29,7 +35,11 @@ def sum_of_the_rest(values: Floats, tolerance: float = 1e-6) -> int | None:
 
 
 def likely_totals(
-    codes: Sequence[str], names: Sequence[str], regions: Ints | None, sizes: Floats | None, counts: Sequence[Floats]
+    codes: Sequence[str],
+    names: Sequence[Sequence[str]],
+    regions: Ints | None,
+    sizes: Floats | None,
+    counts: Sequence[Floats],
 ) -> Bools:
     """The rows whose name, code or amounts are those of a total.
 
@@ -38,7 +48,7 @@ def likely_totals(
     codes
         The area codes.
     names
-        The area names.
+        Columns of text, any of which may hold the area names.
     regions
         Each row's region as a number, if the study has regions.
     sizes
@@ -46,24 +56,48 @@ def likely_totals(
     counts
         Other columns of counts, such as the sample size.
     """
-    found = np.array([bool(_CALLED_TOTAL.fullmatch(fold(name))) for name in names])
-    if 2 * found.sum() > len(found):  # the word is part of every name
-        found[:] = False
+    found = np.zeros(len(codes), dtype=bool)
+    for column in names:
+        called = np.array([bool(_MENTIONS_TOTAL.fullmatch(fold(name))) for name in column])
+        if 2 * called.sum() <= len(called):  # or else the word is part of every name
+            found |= called
     heads, nests = _nesting(codes)
     amounts = [np.nan_to_num(values) for values in (*counts, sizes) if values is not None]
     if sizes is None or (heads.any() and np.nanmedian(sizes[heads]) > 2 * np.nanmedian(sizes[~heads])):
         found |= heads
     if sizes is not None and (row := sum_of_the_rest(np.where(found, 0, sizes), 0.001)) is not None:
-        found[row] = True
+        found[row] |= sizes[row] >= 100 * _step(sizes)
+    matches = np.zeros(len(codes))  # in how many columns a row is the sum of the rest
     for values in amounts:
         subtotals = _sums_of_runs(values)
         for groups in (regions, nests):
             if groups is not None:
                 subtotals |= _sums_of_groups(values, groups)
-        found |= subtotals
-        for parts in (values, np.where(found, 0, values)):
-            if (row := sum_of_the_rest(parts)) is not None and parts[row] >= 100:
-                found[row] = True
+        found |= subtotals | _upper_levels(values)
+        rests = {sum_of_the_rest(parts) for parts in (values, np.where(found, 0, values))}
+        for row in rests:
+            if row is not None and values[row] >= 100 * _step(values):
+                matches[row] += len(amounts) if values[row] >= 1000 * _step(values) else 1
+    return found | (matches >= max(1, len(amounts) / 2))  # a small sum in one column of many may be chance
+
+
+def _step(values: Floats) -> int:
+    """The unit to which the values are rounded. Round numbers, such as planned samples, often add up by chance."""
+    return max(1, int(np.gcd.reduce(np.nan_to_num(values).astype(np.int64))))
+
+
+def _upper_levels(values: Floats) -> Bools:
+    """The rows of whole levels at the start or end, such as the nation and then its regions, that each sum alike."""
+    found = np.zeros(len(values), dtype=bool)
+    for order in (np.arange(len(values)), np.arange(len(values))[::-1]):
+        running = np.cumsum(values[order])
+        for levels in (2, 3, 4):
+            sums = running[-1] * np.arange(1, levels) / levels
+            ends = np.searchsorted(running, sums)
+            upper = order[: ends[-1] + 1]
+            exact = (running[ends] == sums).all() and values[upper[-1]] >= _LARGE * _step(values)
+            if exact and 4 * len(upper) <= len(values):
+                found[upper] = True
     return found
 
 

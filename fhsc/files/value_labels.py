@@ -16,6 +16,13 @@ _LETTERS_AND_DIGITS = re.compile(r"[A-Z]{1,3}[-_.]?[0-9][0-9A-Z]*")  # ES511, CO
 _BESIDE_A_NAME = re.compile(r"[(\[]?([0-9]{2,})[-–.:_)\]\s]+[^\W\d]\D*|\D+[-–(\[]\s*([0-9]{2,})[)\]]?")
 _DIGIT_AND_NAME = re.compile(r"[(\[]?([0-9])[-–.:_)\]\s]+[^\W\d]\D*")
 _AMOUNT = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_NOTHING = re.compile(
+    r"none|nothing|zero|cero|nada|ningun[oa]?|nenhuma?|aucune?|(?:no|sin|sem) (?:income|ingresos?|renda)"
+)
+_BOUND = re.compile(
+    r"\d ?\+|\b(?:or|and|o|y|ou|e|et) (?:more|over|older|above|mas|mais|plus)\b|top.?cod"
+    r"|(?:less than|under|menos de|menor de) (?:1|one|un)\b"
+)
 
 
 def label_texts(labels: Mapping[Any, str]) -> dict[str, str]:
@@ -69,6 +76,12 @@ def amounts_in_labels(labels: Mapping[Any, str]) -> dict[float, float]:
         else:
             return {}
     return amounts if any(abs(code - amount) > 0 for code, amount in amounts.items()) else {}
+
+
+def names_amount(code: float, label: str) -> bool:
+    """Whether a label only describes the amount under it, as in 0 = "None" and 95 = "95 or more"."""
+    text = fold(label)
+    return text in ("", code_text(code)) or bool(_BOUND.search(text) or (code == 0 and _NOTHING.fullmatch(text)))
 
 
 def answer_codes(labels: Mapping[Any, str]) -> dict[float, float]:

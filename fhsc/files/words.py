@@ -55,14 +55,17 @@ def find_name(name: str, names: Sequence[str], *, source: str, kind: str = "colu
     found = spellings(name, names)
     if len(found) == 1:
         return found[0]
+    column = name if kind == "column" else None
     if found:
+        message = f"{source} has more than one {kind} called '{name}': {first_few(map(repr, found))}."
         raise InputError(
-            f"{source} has more than one {kind} called '{name}': {first_few(map(repr, found))}. Give each its own name."
+            message, code=f"duplicate_{kind}", file=source, column=column, remedy="Give each its own name."
         )
     keys = {name_key(other): other for other in names}
     nearest = difflib.get_close_matches(name_key(name), keys, n=1)
     hint = f" Did you mean '{keys[nearest[0]]}'?" if nearest else ""
-    raise InputError(f"{source} has no {kind} '{name}'.{hint} It has: {first_few(names, 20) or 'none'}.")
+    message = f"{source} has no {kind} '{name}'.{hint} It has: {first_few(names, 20) or 'none'}."
+    raise InputError(message, code=f"missing_{kind}", file=source, column=column)
 
 
 def natural_key(label: str) -> tuple[list[str | int], str]:

@@ -1,4 +1,4 @@
-"""Warnings about rows of the area table that can be read, but may not mean what they seem to."""
+"""Doubts about rows of the area table that can be read, but may not mean what they seem to."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError, first_few, warn
+from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.columns import column_numbers, holds_numbers
 from fhsc.files.table import CellError, Table
 from fhsc.files.totals import likely_totals
@@ -19,7 +19,7 @@ _SEARCHED_COLUMNS = 30
 
 
 def question_rows(study: Study, table: Table, areas: pd.DataFrame) -> None:
-    """Warn of totals among the areas, and of samples with no estimate. `areas` has the columns of `Areas.frame`."""
+    """Question totals among the areas, and samples with no estimate. `areas` has the columns of `Areas.frame`."""
     _question_totals(study, table, areas)
     if study.areas.direct:
         _question_absent_estimates(study, table, areas)
@@ -34,7 +34,11 @@ def refuse_totals(study: Study, table: Table, areas: pd.DataFrame, error: CellEr
         raise InputError(
             f"{as_in_file(table, code).source}: by their names, codes or sums, these rows are national or regional "
             f"totals, and not areas: {_listed(table, code, areas, error.marked)}. Remove them; a total's figure can be "
-            f"a target in [benchmark]. If they are areas after all: {error}"
+            f"a target in [benchmark]. If they are areas after all: {error}",
+            code="total_among_areas",
+            file=as_in_file(table, code).source,
+            column=code,
+            rows=file_rows(table, code, error.marked),
         ) from None
 
 
@@ -58,7 +62,7 @@ def _totals(study: Study, table: Table, areas: pd.DataFrame) -> Bools:
     rows = (areas["period"] == areas["period"].mode().iloc[-1]).to_numpy() if "period" in areas else ~found
     found[rows] = likely_totals(
         areas["area"][rows].tolist(),
-        areas["name"][rows].tolist(),
+        [column[rows].astype(str).tolist() for column in (areas["area"], areas["name"], *_names(table, rows))],
         pd.factorize(areas["region"][rows])[0] if study.areas.region and "region" in areas else None,
         None if sizes is None else sizes[rows],
         [values[rows] for values in counts],
@@ -69,13 +73,23 @@ def _totals(study: Study, table: Table, areas: pd.DataFrame) -> Bools:
 def _question_totals(study: Study, table: Table, areas: pd.DataFrame) -> None:
     found, code = _totals(study, table, areas), _code_column(study, table)
     if found.any():
-        warn(
+        doubt(
             "area_may_be_total",
-            "{source}: by their names, codes or sums, these rows may be national or regional totals. They were "
-            "taken as areas, which counts their population twice. Remove any that is a total: {rows}",
+            "{source}: by their names, codes or sums, these rows may be national or regional totals, which would "
+            "count their population twice: {areas}.",
+            remedy="Remove any that is a total.",
             source=as_in_file(table, code).source if study.areas.id else table.source,
-            rows=_listed(table, code, areas, found),
+            column=code,
+            rows=file_rows(table, code, found),
+            areas=_listed(table, code, areas, found),
         )
+
+
+def _names(table: Table, rows: Bools) -> Iterator["pd.Series[Any]"]:
+    """The first columns that look like names, since the study need not use the one that says `Total`."""
+    for _, column in table.frame.iloc[:, :3].items():
+        if not holds_numbers(column) and column[rows].astype(str).nunique() > 0.7 * rows.sum():
+            yield column.astype(object).fillna("")
 
 
 def _amounts(table: Table, column: "pd.Series[Any]") -> Floats | None:
@@ -109,8 +123,11 @@ def _question_absent_estimates(study: Study, table: Table, areas: pd.DataFrame) 
     names = np.array(row_names(areas["area"].tolist(), areas["period"].tolist() if "period" in areas else None))
     file = as_in_file(table, str(settings.direct))
     listed = first_few(f"{area} ({column} = {value:g})" for area, value in zip(names[lost], values[lost], strict=True))
-    found = {"source": file.source, "column": table.find(str(settings.direct)), "areas": listed}
-    if file.notation.missing:  # the user has said what marks no value, and reading the file questions any other dash
+    found: dict[str, Any] = {"source": file.source, "column": table.find(str(settings.direct)), "areas": listed}
+    estimates = table.frame[table.find(str(settings.direct))]
+    # An empty cell is no zero if marks for no value are declared, if zeros are written, or if it is a frame's NaN.
+    settled = file.notation.missing or (areas["direct"] == 0).any() or (table.rows is None and holds_numbers(estimates))
+    if settled:
         warn(
             "sample_with_missing_estimate",
             "{source}, column '{column}': these areas have a sample but no direct estimate, and were taken as "
@@ -118,10 +135,13 @@ def _question_absent_estimates(study: Study, table: Table, areas: pd.DataFrame) 
             **found,
         )
     else:
-        warn(
+        doubt(
             "sample_without_estimate",
-            "{source}, column '{column}': these areas have a sample but no direct estimate, and were taken as "
-            "unsampled: {areas}. If a dash or an empty cell there stands for zero, as a dash does in the tables "
-            "of some offices, write 0.",
+            "{source}, column '{column}': these areas have a sample but no direct estimate, and would be taken as "
+            "unsampled: {areas}.",
+            remedy="If a dash or an empty cell there stands for zero, write 0. If not, list its mark under the "
+            "setting `missing`.",
+            setting="areas.missing",
+            rows=file_rows(table, str(settings.direct), lost),
             **found,
         )

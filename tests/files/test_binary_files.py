@@ -10,7 +10,7 @@ import pytest
 import xlsxwriter
 from numpy.testing import assert_array_equal
 
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, collect, screening
 from fhsc.files import limits
 from fhsc.files.reading import open_table, read_table
 from tests.r_bridge.support import need, run_r
@@ -157,7 +157,9 @@ def test_value_labels(suffix, tmp_path):
     assert table.names("area").tolist() == ["Medellín", "Medellín", "8001"]
     with pytest.raises(InputError, match=r'row 3: the answer 9 = No sabe .* missing = \["9"\]'):
         table.numbers("online")
-    with collect() as notices:
+    with pytest.raises(InputError, match=r"rows 3: labelled codes .*999 = Refused"):
+        table.numbers("income")
+    with collect() as notices, screening(["labelled_numbers"]):
         assert table.numbers("income").tolist() == [10, 20, 999]
         assert_array_equal(open_table(path, missing=["9"]).numbers("online"), [1, 0, NAN])
         assert open_table(path, missing=["9"]).flags("online").tolist() == [True, False, False]

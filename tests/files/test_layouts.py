@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, collect, quietly
 from fhsc.files import conversion
 from fhsc.files.formats import delimited
 from fhsc.files.reading import open_table, read_table
@@ -213,7 +213,7 @@ def test_dotted_codes_stay_as_written(cells, expected, save):
 
 @pytest.mark.parametrize(("options", "codes"), [({}, ["dash_may_be_zero"]), ({"missing": ["-"]}, [])])
 def test_a_dash_beside_another_mark_for_no_value(options, codes, save):
-    with collect() as notices:
+    with quietly() as notices:
         open_table(save([["id", "v"], ["a", 0.5], ["b", "-"], ["c", "..."], ["d", 0.1]]), columns=["v"], **options)
     assert [(notice.code, notice.values["rows"]) for notice in notices] == [(code, "3") for code in codes]
 
@@ -223,39 +223,26 @@ def test_an_accent_saved_as_a_sign_of_its_own_makes_no_new_label(save):
     assert table.labels("region").tolist() == ["Chocó", "Chocó"]
 
 
-UPPER_HALF = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)]
+def test_in_records_with_no_zeros_any_dash_is_a_doubt(save):
+    rows = [["id", "v"], ["a", 5], ["b", "-"], ["c", 7]]
+    assert np.isnan(open_table(save(rows), columns=["v"]).numbers("v")[1])
+    with pytest.raises(InputError, match="rows 3: a dash may stand for zero"):
+        open_table(save(rows), columns=["v"], only=True)
 
 
-def windows_file(path, names):
-    text = "name,v\n" + "".join(f"{name},1\n" for name in names)
-    path.write_bytes(bytes(0x80 + UPPER_HALF.index(letter) if letter > "~" else ord(letter) for letter in text))
-    return path
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("name", ["YACOPÍ", "ITAGÜÍ", "m²", "N°", "L’HAŸ", "“IRMÃ”", "Cœur – 5 €", "Cali‡", "Þúðá"])
+def test_rarer_letters_and_signs_in_a_short_file(name, encoding, tmp_path):
+    (tmp_path / "a.csv").write_text(f"id,v\n{name},1\n", encoding)
+    assert read_table(tmp_path / "a.csv")["id"].tolist() == [name]
 
 
-@pytest.mark.parametrize("encoding", [None, "cp1252", "latin-1"])
-@pytest.mark.parametrize("large", [0, 10**6])
-def test_every_byte_of_windows_1252(encoding, large, tmp_path, monkeypatch):
-    monkeypatch.setattr(delimited, "LARGE_BYTES", large)
-    for names in ([f"a{letter}b" for letter in UPPER_HALF], ["".join(UPPER_HALF)]):
-        frame, _ = read(windows_file(tmp_path / "a.csv", names), encoding=encoding)
-        assert frame["name"].tolist() == names
-
-
-@pytest.mark.parametrize("name", ["KRIŽ", "L’HAŸ", "“IRMÃ”", "Cœur – 5 €", "tasa‰", "Cali‡", "Šiauliai", "Þúðá"])
-def test_rarer_letters_and_signs_of_windows_1252(name, tmp_path):
-    frame, codes = read(windows_file(tmp_path / "a.csv", ["Medellín", "Peñol", name]))
-    assert frame["name"].tolist() == ["Medellín", "Peñol", name]
-    assert codes == ["encoding_doubtful"] * (name == "Þúðá")
-
-
-@pytest.mark.parametrize(
-    ("names", "encoding"),
-    [("José Bogotá Medellín", "mac_roman"), ("Łódź Wrocław Elbląg", "cp1250"), ("Москва Омск Тверь", "cp1251")],
-)
-def test_other_code_pages_are_still_noticed(names, encoding, tmp_path):
-    (tmp_path / "a.csv").write_text("name,v\n" + "".join(f"{name},1\n" for name in names.split()), encoding)
-    with pytest.raises(InputError, match="neither UTF-8 nor Windows-1252"):
-        read_table(tmp_path / "a.csv")
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16-le"])
+@pytest.mark.parametrize("padding", range(3))
+def test_the_only_accents_may_come_late_and_straddle_a_block(encoding, padding, tmp_path):
+    names = ["a" * 1000] * 130 + ["b" * (500 + padding) + "ñ" * 900]
+    (tmp_path / "a.csv").write_text("id,v\n" + "".join(f"{name},1\n" for name in names), encoding)
+    assert read_table(tmp_path / "a.csv")["id"].tolist() == names
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

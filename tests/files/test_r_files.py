@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, collect, quietly
 from fhsc.files.groups import group_codes
-from fhsc.files.placeholders import warn_of_placeholders
+from fhsc.files.placeholders import check_placeholders
 from fhsc.files.reading import open_table, read_table
 from tests.r_bridge.support import need, run_r
 
@@ -117,18 +117,16 @@ def test_unusual_vectors_keep_their_values(saved):
 
 def test_na_is_an_ordinary_nan_and_hides_no_placeholder(saved):
     table = open_table(saved / "placeholder.rds")
-    with collect() as notices, np.errstate(all="raise"):
+    with quietly() as notices, np.errstate(all="raise"):
         values = table.numbers("v")
         assert np.nansum(values * 2) == pytest.approx(-156)
-        warn_of_placeholders(table, "v", values)
+        check_placeholders(table, "v", values)
     assert [notice.values["value"] for notice in notices] == ["-99"]
 
 
 @pytest.mark.parametrize("name", ["old.rds", "mismarked.rds"])
-def test_undeclared_latin_1_is_read_with_a_warning(saved, name):
-    with collect() as notices:
-        assert read_table(saved / name)["name"].tolist() == NAMES
-    assert [notice.values["example"] for notice in notices] == ["Medellín"]
+def test_undeclared_latin_1_is_read(saved, name):
+    assert read_table(saved / name)["name"].tolist() == NAMES
 
 
 def test_the_declared_encoding_and_the_setting_are_followed(saved, tmp_path):

@@ -139,7 +139,7 @@ def test_an_uncalculated_formula_is_found_however_the_xml_is_written(change, tmp
 @pytest.mark.parametrize(
     ("results", "by_excel", "warned"), [([0, 0.5], False, ["2"]), ([0, 0], True, ["2, 3"]), ([0, 0.5], True, [])]
 )
-def test_a_formula_of_0_that_may_be_real_is_read(results, by_excel, warned, tmp_path):
+def test_a_formula_of_0_that_may_be_real_is_a_doubt(results, by_excel, warned, tmp_path):
     with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
         page = book.add_worksheet()
         page.write_column("A1", ["id", "a", "b"])
@@ -149,8 +149,8 @@ def test_a_formula_of_0_that_may_be_real_is_read(results, by_excel, warned, tmp_
     if by_excel:
         rewrite(tmp_path / "a.xlsx", "workbook.xml", lambda xml: xml.replace('fullCalcOnLoad="1"', ""))
     with collect() as notices:
-        assert read_table(tmp_path / "a.xlsx")["v"].tolist() == results
-    assert [notice.values["rows"] for notice in notices if notice.code == "formulas_give_zero"] == warned
+        assert read_table(tmp_path / "a.xlsx", accept=["formulas_give_zero"])["v"].tolist() == results
+    assert [notice.values["rows"] for notice in notices if notice.kind == "doubt"] == warned
 
 
 def test_an_uncalculated_total_stops_nothing(tmp_path):
@@ -226,3 +226,15 @@ def test_faults_of_a_dbase_table(tmp_path):
     path.write_bytes(path.read_bytes()[:-10])
     with pytest.raises(InputError, match="ends before its 2 records do"):
         read_table(path)
+
+
+def test_a_sheet_is_chosen_only_if_no_other_could_be_meant(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        for title, header in (("2018", ["id", "v", "w"]), ("2019", ["id", "v", "z"])):
+            page = book.add_worksheet(title)
+            for row, cells in enumerate([header, ["a", 1, 2], ["b", 3, 4]]):
+                page.write_row(row, 0, cells)
+    with collect():
+        assert open_table(tmp_path / "a.xlsx", columns=["id", "v", "w"]).source == "a.xlsx, sheet '2018'"
+    with pytest.raises(InputError, match="could also be on 2019"):
+        open_table(tmp_path / "a.xlsx", columns=["id", "v", "w", "joined"])

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError
 from fhsc.files.codes import match_codes
+from fhsc.files.groups import group_codes
 from fhsc.files.table import Table
 
 NAN = np.nan
@@ -105,10 +106,13 @@ def test_codes_sort_naturally():
     assert column(["10", "9", "9.0"]).codes("v")[1] == ["9", "10"]
 
 
-def test_groups_spelled_two_ways_are_reported():
-    with collect() as notices:
-        column(["Nariño"] * 3 + ["NARINO"]).labels("v")
-    assert [notice.values["labels"] for notice in notices] == ["'NARINO' / 'Nariño'"]
+@pytest.mark.parametrize("other", ["NARINO", "NariÃ±o"])
+def test_groups_spelled_two_ways_are_a_doubt_but_names_are_not(other):
+    table = column(["Nariño"] * 3 + [other])
+    assert table.names("v")[-1] == other
+    with pytest.raises(InputError, match=other) as caught:
+        group_codes(table, "v")
+    assert (caught.value.code, caught.value.column) == ("similar_labels", "v")
 
 
 def test_flags():

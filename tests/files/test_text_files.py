@@ -115,11 +115,11 @@ def test_nor_is_one_known_only_by_name(last, save):
     assert frame["area"].iloc[-1] == last.strip("\n,")
 
 
-def test_subtotals_are_kept_with_a_warning_and_a_category_called_total_without(save):
+def test_subtotals_and_a_category_called_total_are_kept(save):
     with collect() as notices:
         assert len(read_table(save("area,n\na,1\nb,2\nTotal north,3\nc,4\n"))) == 4
         assert len(read_table(save("loss,n\nTotal,1\nPartial,2\nNone,3\nTotal,4\n"))) == 4
-    assert [(notice.code, notice.values["rows"]) for notice in notices] == [("total_kept", "[4] Total north 3")]
+    assert not notices
 
 
 def test_a_name_that_goes_on_with_an_accent_is_no_total(save):
@@ -145,7 +145,7 @@ def test_a_name_that_goes_on_with_an_accent_is_no_total(save):
         (["−1,5E-37", "+2"], "1", {}, [-1.5e-37, 2]),
         (["$1,200.50", "-$3"], "1", {}, [1200.5, -3]),
         (["-99", "-99.0", "s/n", "3"], "1", {"missing": [-99, "S/N"]}, [NAN, NAN, NAN, 3]),
-        (["NA", "n/a", ".", "..", "-", "#N/A", "NULL", "n.d.", ".a", "2"], "1", {}, [NAN] * 9 + [2]),
+        (["NA", "n/a", ".", "..", "-", "#N/A", "NULL", "n.d.", ".a", "0"], "1", {}, [NAN] * 9 + [0]),
     ],
 )
 def test_numbers_are_settled_by_evidence(cells, other, options, expected, save):
@@ -177,15 +177,13 @@ def test_commas_between_cells_imply_a_decimal_point(save):
         ("id,v\na,0,5\nb,0,7\n", {}, "rows 2, 3: there are more values"),
         ('v,id\n1,a\n2,"b\n3,c\n4,d\n', {}, "row 3: a cell runs on"),
         ("id,v,v\na,1,2\n", {}, "more than one column called 'v'"),
-        ("5001,0.5\n5002,0.6\n", {}, "row 1 holds values (5001, 0.5) where column names"),
+        ("5001,0.5\n5002,0.6\n", {}, "row 1: there are values (5001, 0.5) where column names"),
         ("id,v\n\n", {}, "a header and no rows"),
         ("\n \n", {}, "has no table"),
         ("", {}, "is empty"),
-        (b"id,v\na,1\0\n", {}, "row 2 holds a zero byte"),
-        (CLEAN.encode("cp850"), {}, "row 2: '05001,Medell¡n"),
-        (CLEAN.encode() + "9,Nariño,1,1\n".encode("cp1252"), {}, "mixes encodings"),
-        ("id,v\nMuñoz".encode() + b"\xf1,1\n", {}, "is only partly UTF-8"),
-        (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "is not valid utf-8"),
+        (CLEAN + "a,1\0\n", {}, "row 5: a zero byte"),
+        (CLEAN.replace("Soledad", "Güicán").encode("cp850"), {}, "is not plain text in UTF-8, UTF-16 or Windows-1252"),
+        (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "is not plain text in utf-8"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "It may be damaged"),
         (CLEAN, {"encoding": "ansi-ish"}, "is unknown"),
         (CLEAN, {"header_row": 9}, "that row is empty"),
@@ -214,11 +212,15 @@ def test_percent_signs_give_fractions_and_a_warning(save):
     assert [notice.code for notice in notices] == ["percent_signs"]
 
 
-def test_a_short_row_is_padded_and_reported(save, both_paths):
-    with collect() as notices:
-        frame = read_table(save("id,a,b\np,1,2\nq,3\nr,5,6\n"))
-    assert_array_equal(frame["b"], [2, NAN, 6])
-    assert [(notice.code, notice.values["rows"]) for notice in notices] == [("uneven_rows", "3")]
+def test_a_short_row_is_a_doubt_if_a_figure_could_have_shifted(save, both_paths):
+    assert_array_equal(read_table(save("id,a,b\np,1,2\nq\nr,5,6\ns,7,8\n"))["b"], [2, NAN, 6, 8])
+    assert_array_equal(read_table(save("id,a,b\np,1,2\nr,5,6,\ns,7,8\n"))["b"], [2, 6, 8])
+    path = save("id,a,b\np,1,2\nq,3\nr,5,6\n")
+    with pytest.raises(InputError) as caught:
+        read_table(path)
+    assert (caught.value.code, caught.value.file, caught.value.rows) == ("uneven_rows", "areas.csv", (3,))
+    with collect():
+        assert_array_equal(read_table(path, accept=["uneven_rows"])["b"], [2, NAN, 6])
 
 
 def test_faults_in_unused_columns_stop_nothing(save):

@@ -10,13 +10,14 @@ import pytest
 from numpy.testing import assert_array_equal
 from pyarrow import parquet
 
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, quietly
 from fhsc.files.boundaries import read_boundaries
-from fhsc.files.placeholders import warn_of_placeholders
+from fhsc.files.placeholders import check_placeholders
 from fhsc.files.reading import open_table, read_table
 from fhsc.files.table import Table
 
 NAMES = ["Medellín", "Ábrego"]
+TYPED = [2.1, 0.1, -1234.56, 257433.3, 123456700, 1e-7, 3, np.nan]
 
 
 def floats(folder, suffix, values, **options):
@@ -27,6 +28,14 @@ def floats(folder, suffix, values, **options):
 
 @pytest.mark.parametrize("suffix", ["dta", "parquet"])
 class TestSinglePrecision:
+    def test_values_are_as_typed(self, suffix, tmp_path):
+        assert_array_equal(floats(tmp_path, suffix, TYPED).numbers("v"), TYPED)
+        assert_array_equal(read_table(tmp_path / f"a.{suffix}")["v"], TYPED)
+
+    def test_a_line_of_many_digits_equals_the_income_that_was_typed_as_it(self, suffix, tmp_path):
+        table = floats(tmp_path, suffix, [1257433.28, -99], missing=[-99])
+        assert table.numbers("v")[0] == table.as_stored("v", [1257433.28])[0] != 1257433.28
+
     @pytest.mark.parametrize("mark", ["-99.9", "999999999", "9999.99"])
     def test_a_declared_code_is_missing(self, suffix, mark, tmp_path):
         assert_array_equal(floats(tmp_path, suffix, [1.5, float(mark)], missing=[mark]).numbers("v"), [1.5, np.nan])
@@ -35,8 +44,8 @@ class TestSinglePrecision:
     @pytest.mark.parametrize("mark", ["99999999", "999999999", "-9999999999", "999999999999"])
     def test_rounded_nines_are_noticed(self, suffix, mark, tmp_path):
         table = floats(tmp_path, suffix, [1, 2, 3, float(mark)])
-        with collect() as notices:
-            warn_of_placeholders(table, "v", table.numbers("v"))
+        with quietly() as notices:
+            check_placeholders(table, "v", table.numbers("v"))
         assert [notice.values["value"] for notice in notices] == [mark]
 
     @pytest.mark.parametrize("options", [{}, {"text": ["v"]}])
@@ -49,9 +58,17 @@ class TestSinglePrecision:
         assert table.labels("v").tolist() == ["11.01", "16777215", None]
 
 
-def test_doubles_keep_round_amounts_but_not_a_fraction_that_was_once_a_float(tmp_path):
-    pd.DataFrame({"v": [1e9, float(np.float32(-99.9))]}).to_parquet(tmp_path / "a.parquet")
-    assert_array_equal(open_table(tmp_path / "a.parquet", missing=["999999999", "-99.9"]).numbers("v"), [1e9, np.nan])
+@pytest.mark.parametrize("dtype", ["float32", "Float32", "float[pyarrow]", "float64", "object", "category"])
+def test_32_bit_floats_in_a_frame_are_as_typed_even_once_made_doubles(dtype):
+    stored = pd.Series(np.array(TYPED, dtype=np.float32))
+    column = pd.Series(list(stored.to_numpy()), dtype=object) if dtype == "object" else stored.astype(dtype)
+    assert_array_equal(Table.of(pd.DataFrame({"v": column})).numbers("v"), TYPED)
+
+
+@pytest.mark.parametrize("values", [[1e9, 3000000.25, 2.0**30], [2.0999999046325684, 0.1]])
+def test_true_doubles_keep_every_bit(values, tmp_path):
+    pd.DataFrame({"v": values}).to_parquet(tmp_path / "a.parquet")
+    assert open_table(tmp_path / "a.parquet", missing=["999999999"]).numbers("v").tolist() == values
 
 
 def test_long_codes_in_a_frame_of_32_bit_floats_are_refused():
@@ -93,9 +110,7 @@ def test_latin_1_in_a_unicode_file_spoils_no_other_text(suffix, tmp_path):
     frame = pd.DataFrame({"name": NAMES, "note": ["aXb", "c"]})
     getattr(pyreadstat, f"write_{suffix}")(frame, str(path), column_labels=["Name", "aXb"])
     path.write_bytes(path.read_bytes().replace(b"aXb", b"a\xf1b"))
-    with collect() as notices:
-        assert read_table(path).to_dict("list") == {"name": NAMES, "note": ["añb", "c"]}
-    assert [notice.code for notice in notices] == ["encoding_guessed"]
+    assert read_table(path).to_dict("list") == {"name": NAMES, "note": ["añb", "c"]}
     assert open_table(path, columns=["name"], encoding="utf-8").labels("name").tolist() == NAMES
 
 

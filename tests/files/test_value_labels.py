@@ -9,6 +9,7 @@ from fhsc.errors import InputError, collect
 from fhsc.files.codes import match_codes
 from fhsc.files.groups import group_codes
 from fhsc.files.reading import open_table, read_table
+from fhsc.files.table import Table
 from fhsc.study.areas import read_areas
 from fhsc.study.formula.covariates import covariate_block
 from fhsc.study.formula.parser import Covariate
@@ -153,3 +154,10 @@ def test_codes_inside_like_labels_are_followed(tmp_path, label):
     areas, warned = join(tmp_path, CODES, encoded([label.format(code) for code in sampled(CODES)]))
     np.testing.assert_array_equal(areas.frame["direct"], DIRECT)
     assert warned & {"joined_on_labels", "labels_hold_values"}
+
+
+@pytest.mark.parametrize(
+    ("values", "labels"), [([0, 1], {0: "Not poor", 1: "Poor"}), ([0, 40, 95], {0: "None", 95: "95 or more"})]
+)
+def test_labels_that_only_describe_an_amount_are_no_doubt(values, labels):
+    assert Table(pd.DataFrame({"v": values}), "a", value_labels={"v": labels}).numbers("v").tolist() == values

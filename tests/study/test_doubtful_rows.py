@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, quietly
 from fhsc.files.totals import likely_totals
 from fhsc.study.areas import read_areas
 from fhsc.study.schema import Study
@@ -28,7 +28,7 @@ def synthetic_areas():
 
 def warned(frame, code, **keys):
     areas = {"id": "code", "direct": "direct", "variance": "variance", **keys}
-    with collect() as notices:
+    with quietly() as notices:
         read_areas(Study(indicator="proportion", areas=areas, model={"formula": "1"}), frame)
     return [notice.message for notice in notices if notice.code == code]
 
@@ -56,7 +56,7 @@ def with_subtotals(code):
 def test_regional_subtotals_are_named(code, keys, dropped):
     (message,) = warned(with_subtotals(code).drop(columns=dropped), "area_may_be_total", **keys)
     rows = zip(range(0, 28, 7), (5, 8, 11, 13), strict=True)
-    assert message.endswith(": " + ", ".join(f"[{row}] {code.format(region)}" for row, region in rows))
+    assert ": " + ", ".join(f"[{row}] {code.format(region)}" for row, region in rows) + ". Remove" in message
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,27 @@ def test_a_national_row_is_named_wherever_it_stands(code, name, dropped):
     frame = synthetic_areas()
     frame = pd.concat([frame[:9], total_of(frame, code, name), frame[9:]], ignore_index=True).drop(columns=dropped)
     (message,) = warned(frame, "area_may_be_total", name="name")
-    assert message.endswith(f": [9] {code} {name}")
+    assert f": [9] {code} {name}. Remove" in message
+
+
+def test_a_nation_and_its_regions_above_the_areas_stop_the_study():
+    frame = synthetic_areas()
+    regions = [total_of(rows, f"FV{one}", f"Region {one}") for one, rows in frame.groupby("region")]
+    frame = pd.concat([total_of(frame, "FV", "Fictavia"), *regions, frame], ignore_index=True)
+    study = Study(areas={"id": "code", "direct": "direct", "variance": "variance"}, model={"formula": "1"})
+    with pytest.raises(InputError) as caught:
+        read_areas(study, frame)
+    assert (caught.value.code, caught.value.rows) == ("area_may_be_total", (0, 1, 2, 3, 4))
+
+
+def test_a_total_is_known_by_a_name_that_the_study_does_not_use():
+    frame = synthetic_areas()
+    frame.loc[5, "name"] = "Total north"
+    assert "[5] 05011" in warned(frame, "area_may_be_total")[0]
+
+
+def test_a_capital_with_half_of_a_planned_sample_is_no_total():
+    assert not likely_totals(list("abcdef"), [], None, None, [np.array([1000.0, 200, 200, 200, 200, 200])]).any()
 
 
 def test_ordinary_areas_are_not_taken_for_totals():
@@ -77,7 +97,7 @@ def test_ordinary_areas_are_not_taken_for_totals():
         sizes = np.rint(random.lognormal(9, 1.2, count))
         counts = [random.integers(0, 60, count).astype(float), np.round(sizes, -3), np.full(count, 200.0)]
         codes = [str(code) for code in range(count)]
-        assert not likely_totals(codes, codes, np.arange(count) // 6, sizes, counts).any()
+        assert not likely_totals(codes, [codes], np.arange(count) // 6, sizes, counts).any()
 
 
 @pytest.mark.parametrize(

@@ -14,11 +14,12 @@ import pyarrow as pa
 
 from fhsc.errors import InputError
 from fhsc.files import limits
+from fhsc.files.encoding import find_encoding, misencoded, telling_sample
 from fhsc.files.formats.cells import Row, count_expected, filled
-from fhsc.files.formats.encoding import inspect_text, text_chunks
 from fhsc.files.formats.header import SEARCHED_ROWS, choose_header, first_rows, locate_header
 from fhsc.files.formats.quoting import open_quote, split_lines, swallows_rows
 from fhsc.files.formats.sheet import RawRows
+from fhsc.files.refusal import refusal
 from fhsc.values import Ints
 
 LARGE_BYTES = limits.MEGABYTE // 2
@@ -54,8 +55,11 @@ def read_delimited(
     """Every cell below the header, as text. With `only`, a large file keeps just the columns named."""
     delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter)
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n' or not delimiter.isascii()):
-        raise InputError(f'delimiter is {delimiter!r}. Set it to one character, such as "," or ";", or "tab".')
-    encoding, line_count, stray_marks = inspect_text(path, encoding)
+        raise refusal(
+            path.name, f"can't be cut at {delimiter!r}", 'Set `delimiter` to one character, or "tab".', "delimiter"
+        )
+    encoding = find_encoding(telling_sample(path), path.name, encoding)
+    line_count, stray_marks = _count_lines(path, encoding)
     limits.check_shape(path.name, line_count - 1, 1)
     head = list(islice(_lines(path, encoding), max(header_row or 0, 0) + SEARCHED_ROWS))
     delimiter = delimiter or _detect_delimiter(head[max(header_row or 1, 1) - 1 :], columns)
@@ -90,9 +94,34 @@ def read_delimited(
     return RawRows([header[place] for place in loaded], frame, numbers, path.name, uneven, len(header), delimiter)
 
 
+def _text_chunks(path: Path, encoding: str) -> Iterator[str]:
+    """The file's text in pieces, with every kind of line end as a newline."""
+    try:
+        with path.open(encoding=encoding) as file:
+            yield file.read(1).removeprefix("\ufeff")
+            while chunk := file.read(1 << 22):
+                yield chunk
+    except UnicodeError:
+        raise misencoded(path.name, encoding) from None
+
+
+def _count_lines(path: Path, encoding: str) -> tuple[int, bool]:
+    """The number of lines, and whether the text has marks that pasting files together leaves."""
+    lines, last, stray = 0, "\n", False
+    for chunk in _text_chunks(path, encoding):
+        if "\0" in chunk:
+            line = lines + chunk.count("\n", 0, chunk.index("\0")) + 1
+            raise refusal(
+                path.name, "a zero byte shows that it is damaged or is not text", "Save it again.", rows=[line]
+            )
+        lines, last = lines + chunk.count("\n"), chunk[-1:]
+        stray = stray or "\ufeff" in chunk or "\x1a" in chunk
+    return lines + (last != "\n"), stray
+
+
 def _lines(path: Path, encoding: str) -> Iterator[str]:
     rest = ""
-    for chunk in text_chunks(path, encoding):
+    for chunk in _text_chunks(path, encoding):
         *lines, rest = (rest + chunk).replace("\ufeff", "").replace("\x1a", "").split("\n")
         limits.check_limit(path.name, len(rest), limits.LINE_CHARACTERS, "characters in a line", "Is it a table?")
         for line in lines:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from fhsc.errors import InputError, first_few, warn
+from fhsc.errors import InputError, doubt, first_few
 from fhsc.files.formats.page import Page, Place
 from fhsc.files.words import spellings
 from fhsc.values import Ints
@@ -31,14 +31,14 @@ def mark_uncalculated(page: Page) -> list[Place]:
 
 
 def question_zeros(source: str, column: str, rows: Sequence[int]) -> None:
-    """Warn of formulas whose result of 0 may not be real."""
-    warn(
+    """Raise a doubt about formulas whose result of 0 may not be real."""
+    doubt(
         "formulas_give_zero",
-        "{source}, column '{column}': the formulas in rows {rows} were read as 0, and may never have been "
-        "calculated. Recalculate the workbook (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it.",
+        "{source}, column '{column}', rows {rows}: the formulas give 0, and may never have been calculated.",
+        remedy="Recalculate the workbook (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it.",
         source=source,
         column=column,
-        rows=first_few(rows),
+        rows=rows,
     )
 
 
@@ -50,6 +50,10 @@ def check_calculated(frame: pd.DataFrame, rows: Ints, columns: Sequence[str], so
         if name in wanted and len(found := rows[(frame.iloc[:, position] == UNCALCULATED).to_numpy(dtype=bool)]):
             raise InputError(
                 f"{source}, column '{name}', {'row' if len(found) == 1 else 'rows'} {first_few(found)}: the formula "
-                "was saved without its result, because it was never calculated. Open the workbook, recalculate "
-                "it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it again."
+                "was saved without its result, because it was never calculated.",
+                code="uncalculated_formula",
+                file=source,
+                column=name,
+                rows=found,
+                remedy="Recalculate the workbook (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it.",
             )

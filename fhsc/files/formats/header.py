@@ -1,11 +1,11 @@
 """Finding the header among the first rows of a sheet, and naming the columns."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from fhsc.errors import InputError, first_few, warn
+from fhsc.errors import first_few, warn
 from fhsc.files.formats.cells import NOTE_OPENER, Row, count_expected, filled, is_absent, is_amount, is_number
 from fhsc.files.formats.tiers import Header, with_tiers
+from fhsc.files.refusal import refusal
 
 SEARCHED_ROWS = 200
 _SEARCHED_CELLS = 10_000
@@ -40,7 +40,7 @@ def locate_header(rows: Sequence[Row], expected: Sequence[str]) -> Header | None
 
 
 def _usual_size(rows: Sequence[list[str]]) -> int:
-    """How many cells a full record fills. Rows of numbers count by their size, or prose could outnumber them."""
+    """How many cells a full record fills. Wide rows of numbers weigh more than short lines of prose."""
     sizes = sorted(len(cells) for cells in rows)
     records = sorted(len(cells) for cells in rows if len(cells) > 1 and any(map(is_amount, cells)))
     weighted = [size for size in records for _ in range(size)]
@@ -89,15 +89,20 @@ def choose_header(rows: Sequence[Row], expected: Sequence[str], header_row: int 
         for row in rows:
             if row[0] == header_row and filled(row[1]):
                 return with_tiers(rows, row, expected)
-        raise InputError(f"{source}: header_row is {header_row}, but that row is empty. Rows count from 1.")
+        raise refusal(
+            source, f"has header_row = {header_row}, but that row is empty", "Rows count from 1.", "header_row"
+        )
     header = locate_header(rows, expected)
     if header is None:
-        raise InputError(f"{source} has no table in its first {SEARCHED_ROWS} rows. Set `header_row`.")
+        raise refusal(source, f"has no table in its first {SEARCHED_ROWS} rows", "Set `header_row`.", "header_row")
     cells = filled(header.cells)
     if 2 * sum(map(is_amount, cells)) >= len(cells) and not count_expected(cells, expected):
-        raise InputError(
-            f"{source}, row {header.last} holds values ({first_few(cells, 4)}) where column names were expected. "
-            "Add a row of names, or give its number with the setting `header_row`."
+        raise refusal(
+            source,
+            f"there are values ({first_few(cells, 4)}) where column names were expected",
+            "Add a row of names, or give its number with the setting `header_row`.",
+            "header_row",
+            rows=[header.last],
         )
     above = [row for row in rows if row[0] < header.first and filled(row[1])]
     if above := [row for row in above if not filled(row[1])[0].lower().startswith("sep=")]:
@@ -121,8 +126,3 @@ def column_names(cells: Sequence[str]) -> list[str]:
     """Trimmed names; a column that has none is called by its position."""
     names = [" ".join(cell.replace("\ufeff", "").replace("\u200b", "").split()) for cell in cells]
     return [name or f"unnamed_{position}" for position, name in enumerate(names, 1)]
-
-
-def repeated(names: Sequence[str]) -> list[str]:
-    """The names that occur more than once."""
-    return [name for name, count in Counter(names).items() if count > 1]

@@ -1,9 +1,9 @@
 """Separating the records of a sheet from the empty rows, notes and totals that people put around them.
 
 A row is dropped only on evidence that it is no record, and never without a warning unless it is empty.
+`live` is everywhere the positions of the rows that have not been dropped.
 """
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,21 +11,20 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from fhsc.errors import InputError, first_few, warn
+from fhsc.errors import doubt, first_few, warn
 from fhsc.files.codes import code_text
 from fhsc.files.columns import column_numbers, split_cells
-from fhsc.files.formats.cells import expected_places, filled, is_number
+from fhsc.files.formats.cells import expected_places, filled, is_absent, is_number
 from fhsc.files.formats.header import column_names, quote_rows
 from fhsc.files.formats.notes import find_notes
 from fhsc.files.formats.sheet import RawRows, numeric_columns, read_rows, take
-from fhsc.files.numerals import Notation, is_missing, mask, matches
-from fhsc.files.totals import NATION, TOTAL, sum_of_the_rest
-from fhsc.files.words import fold
+from fhsc.files.numerals import Notation, mask, matches
+from fhsc.files.refusal import refusal
+from fhsc.files.totals import is_total_label, sum_of_the_rest
 from fhsc.values import Bools, Ints
 
 _JUDGED_COLUMNS = 40  # besides those that are expected
 _SEARCHED_TOTALS = 200_000  # longer tables are records, which nobody subtotals
-_TOTAL = re.compile(rf"(?:{TOTAL}(?: (?:del |do )?(?:general|geral|{NATION}))?|{NATION})[:*]?")
 
 
 def records(sheet: RawRows, expected: Sequence[str]) -> tuple[pd.DataFrame, Ints]:
@@ -37,7 +36,7 @@ def records(sheet: RawRows, expected: Sequence[str]) -> tuple[pd.DataFrame, Ints
         if keep.any():
             keep[find(judged, np.flatnonzero(keep))] = False
     if not keep.any():
-        raise InputError(f"{sheet.source} has a header and no rows below it. Check the file.")
+        raise refusal(sheet.source, "has a header and no rows below it", "Check the file.")
     _check_uneven(sheet, keep)
     count = int(keep.sum())
     body = sheet.body if keep.all() else sheet.body.iloc[:count] if keep[:count].all() else sheet.body[keep]
@@ -130,46 +129,33 @@ def _headings(sheet: RawRows, live: Ints) -> list[int]:
 
 
 def _totals(sheet: RawRows, live: Ints) -> list[int]:
-    """A first or last row with no code that is called a total or is one. Others are kept, with a warning."""
+    """A first or last row with no code that is called a total, or is one. A study questions any other total."""
     if len(live) < 3:
         return []
-    ends = live[[0, -1]]
-    searched = live if len(live) <= _SEARCHED_TOTALS else np.append(live[:1], live[-100:])
-    found, doubtful = [], []
-    for column in range(min(3, sheet.body.shape[1])):
-        cells, _ = split_cells(take(sheet.body.iloc[:, [column]], searched).iloc[:, 0])
-        plain = pc.replace_substring(pc.utf8_lower(cells), "í", "i")
-        # In a first column of categories, "National" is one more of them.
-        named = column > 0 or len(pc.unique(cells)) > 0.9 * len(cells)
-        worded = matches(plain, rf"^{TOTAL}(?:$|[^\pL\pN\pM_])")  # Arrow's word boundary would fall before an accent
-        hits = searched[worded | (named & matches(plain, rf"^(?:{NATION})[:*]?$"))]
-        if len(hits) > len(searched) / 2 or (len(hits) > 1 and len(pc.unique(cells)) < 2 * len(hits)):
-            continue  # "Total" is one of the column's categories
-        for position, (_, row) in zip(hits[:500].tolist(), read_rows(sheet, hits[:500]), strict=True):
-            before = split_cells(pd.Series(row[:column], dtype=object))[0]
-            uncoded = (is_missing(before, Notation()) | matches(before, "^0+$")).all()
-            if uncoded and position in ends and _TOTAL.fullmatch(fold(row[column])):
-                found.append(position)
-            elif fold(row[column]).strip(":") not in ("sum", "suma") and (uncoded or len(hits) == 1):
-                doubtful.append(position)
-    if len(live) <= _SEARCHED_TOTALS:
-        found += [position for position in ends.tolist() if _adds_up(sheet, live, position)]
-    if found := sorted(set(found)):
+    ends = live[[0, -1]].tolist()
+    found = [position for position in ends if _called_total(sheet, live, position) or _adds_up(sheet, live, position)]
+    if found:
         rows = quote_rows(read_rows(sheet, found))
         warn("total_skipped", "{source}: a row of totals was skipped: {rows}", source=sheet.source, rows=rows)
-    if doubtful := sorted(set(doubtful) - set(found)):
-        warn(
-            "total_kept",
-            "{source}: these rows may be totals, and were read as data. Remove any that is one: {rows}",
-            source=sheet.source,
-            rows=quote_rows(read_rows(sheet, doubtful)),
-        )
     return found
+
+
+def _called_total(sheet: RawRows, live: Ints, position: int) -> bool:
+    """Whether the row's first label is such as `Total`, in a column where that is not just one of the categories."""
+    row = read_rows(sheet, [position])[0][1][:3]
+    column = next((place for place, cell in enumerate(row) if not is_absent(cell.strip("0"))), None)
+    if column is None or not is_total_label(row[column]):
+        return False
+    labels = take(sheet.body.iloc[:, [column]], live[-_SEARCHED_TOTALS:]).iloc[:, 0]
+    if is_total_label(row[column], nation=False):
+        uses = int((labels == row[column]).sum())
+        return uses < 2 or labels.nunique() >= 2 * uses
+    return column > 0 or labels.nunique() > 0.9 * len(labels)
 
 
 def _adds_up(sheet: RawRows, live: Ints, position: int) -> bool:
     """Whether a row such as `00000, Colombia` has no code, and in some column the sum of all the other rows."""
-    if read_rows(sheet, [position])[0][1][0].strip("0"):
+    if len(live) > _SEARCHED_TOTALS or read_rows(sheet, [position])[0][1][0].strip("0"):
         return False
     for _, column in take(sheet.body, live).iloc[:, 1:].items():
         parsed = column_numbers(column, Notation(point_is_usual=False))
@@ -182,20 +168,28 @@ def _adds_up(sheet: RawRows, live: Ints, position: int) -> bool:
 
 
 def _check_uneven(sheet: RawRows, keep: Bools) -> None:
-    """Refuse values beyond the header, since the row has shifted; warn of other uneven rows."""
+    """Refuse values beyond the header, since the row has shifted, and question other rows in which one may have."""
     numbers = np.array(sorted(sheet.uneven), dtype=np.intp)
     numbers = numbers[keep[np.searchsorted(sheet.rows, numbers)]]
     if long := [number for number in numbers.tolist() if filled(sheet.uneven[number][sheet.width :])]:
-        raise InputError(
-            f"{sheet.source}, {'row' if len(long) == 1 else 'rows'} {first_few(long)}: there are more values than "
-            f"the {sheet.width} columns of the header. Put quotes round any value that holds "
-            f"{sheet.delimiter!r}, name every column, or check the settings `delimiter` and `header_row`."
+        raise refusal(
+            sheet.source,
+            f"there are more values than the {sheet.width} columns of the header",
+            f"Put quotes round any value that holds {sheet.delimiter!r}, name every column, or check the "
+            "settings `delimiter` and `header_row`.",
+            rows=long,
         )
-    if len(numbers):
-        warn(
+    # A row with no figures has none to shift. Nor has a row shifted that ends in a column which is always filled.
+    lines = {number: sheet.uneven[number] for number in numbers.tolist()}
+    lines = {number: cells for number, cells in lines.items() if any(map(is_number, cells[1:]))}
+    if lines and sheet.body.shape[1] == sheet.width and _has_content(sheet.body.iloc[:, [-1]])[keep].all():
+        return
+    if lines:
+        doubt(
             "uneven_rows",
-            "{source}: some rows have fewer or more cells than the rest, and were read from the left. "
-            "Check that no value has shifted in rows {rows}.",
+            "{source}, rows {rows}: there are fewer or more cells than in the other rows, so a value may have "
+            "shifted into another column.",
+            remedy="Give each row one cell for each column, empty if it has no value.",
             source=sheet.source,
-            rows=first_few(numbers.tolist()),
+            rows=list(lines),
         )

@@ -25,7 +25,7 @@ def find_notes(sheet: RawRows, live: Ints) -> list[int]:
         start -= 1
     if start == len(rows):
         return []
-    # A row without values may be an area without data, so each must show that it can't be one.
+    # A row without values may be an area without data, so it is skipped only on evidence that it is a note.
     above = live[: len(live) - len(rows) + start]
     sample = [cells for _, cells in read_rows(sheet, above[:2000])]
     found: list[int] = []

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from fhsc.errors import InputError
 from fhsc.files import limits
-from fhsc.files.formats.stored import NESTED, StoredColumns, TextDecoder, needed_columns
+from fhsc.files.encoding import decode
+from fhsc.files.formats.stored import NESTED, StoredColumns, needed_columns
 
 _BYTES = "it holds bytes that are not UTF-8 text. If they are text, name their encoding with the setting `encoding`"
 
@@ -19,7 +21,6 @@ def read_parquet(path: Path, *, wanted: Sequence[str], encoding: str | None) -> 
     """The columns as stored; an index that pandas saved under a name is one of them."""
     from pyarrow import parquet
 
-    decoder = TextDecoder(encoding or "utf-8")  # no guess: bytes are as often shapes or images as text
     with parquet.ParquetFile(path) as file:
         schema = file.schema_arrow
         names = needed_columns([name for name in schema.names if not name.startswith("__index_level_")], wanted)
@@ -30,8 +31,8 @@ def read_parquet(path: Path, *, wanted: Sequence[str], encoding: str | None) -> 
     columns = []
     for name, values in zip(table.column_names, table.columns, strict=True):
         try:
-            columns.append(_column(values, decoder).rename(name))
-        except UnicodeError:
+            columns.append(_column(values, encoding or "utf-8").rename(name))
+        except InputError:
             unreadable[name] = _BYTES
         except (pa.ArrowException, ArithmeticError, LookupError, ValueError) as error:
             unreadable[name] = f"its values can't be converted ({error}). Save it as numbers or text"
@@ -42,18 +43,17 @@ def read_parquet(path: Path, *, wanted: Sequence[str], encoding: str | None) -> 
             numbers = range(index["start"], index["stop"], index["step"])
             if len(numbers) == len(frame):
                 frame.insert(0, index["name"], np.array(numbers))
-    single = frozenset(item.name for item in table.schema if item.type == pa.float32())
-    return StoredColumns(frame, unreadable=unreadable, single_precision=single)
+    return StoredColumns(frame, unreadable=unreadable)
 
 
-def _column(values: Any, decoder: TextDecoder) -> "pd.Series[Any]":
-    """Some writers, such as Impala, store text as plain bytes."""
+def _column(values: Any, encoding: str) -> "pd.Series[Any]":
+    """A column for pandas. Plain bytes may be text, as Impala stores it, or shapes, so no encoding is guessed."""
     kind = values.type.value_type if pa.types.is_dictionary(values.type) else values.type
     if pa.types.is_binary(kind) or pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind):
         cells = values.cast(pa.large_binary())
         with suppress(pa.ArrowInvalid):
             values = cells.cast(pa.large_string())
         if not pa.types.is_large_string(values.type):
-            values = pa.array([None if cell is None else decoder.decode(cell) for cell in cells.to_pylist()])
+            values = pa.array([None if cell is None else decode(cell, "", encoding) for cell in cells.to_pylist()])
     column: pd.Series[Any] = values.to_pandas(integer_object_nulls=True)
     return column

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from fhsc.errors import InputError
 from fhsc.files import limits
 from fhsc.files.formats.cells import NOTE_OPENER, Row, is_absent, is_number
+from fhsc.files.refusal import refusal
 
 
 def split_lines(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
@@ -24,10 +25,8 @@ def split_lines(lines: Iterable[str], delimiter: str, source: str) -> Iterator[R
 
 def open_quote(source: str, number: int) -> InputError:
     """The error for a record that has taken in the rows below it."""
-    return InputError(
-        f"{source}, row {number}: a cell runs on over the following text, most likely because a quotation "
-        'mark (") is never closed. Close it or remove it.'
-    )
+    problem = 'a cell runs on over the following text, most likely because a quotation mark (") is never closed'
+    return refusal(source, problem, "Close it or remove it.", rows=[number])
 
 
 def swallows_rows(text: str, cells: list[str], delimiter: str, width: int) -> bool:

@@ -1,4 +1,4 @@
-"""The data frame in an R file. No other object is converted, so none can stand in its way."""
+"""The data frame in an R file. Functions, models and other objects beside it are ignored."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 from rdata.parser import CharFlags, RObject, RObjectType
 
-from fhsc.errors import InputError, first_few, warn
+from fhsc.errors import first_few, warn
 from fhsc.files import limits
+from fhsc.files.encoding import misencoded
 from fhsc.files.formats.r_objects import attributes, pairs, parse_r_file
 from fhsc.files.formats.stored import MISENCODED, NESTED, StoredColumns, TextDecoder, needed_columns
+from fhsc.files.refusal import refusal
 from fhsc.files.words import find_name, spellings
 
 _ATOMIC = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.CPLX, RObjectType.STR)
 _UTF8, _LATIN1 = int(CharFlags.UTF8), int(CharFlags.LATIN1)
+_UNDECLARED = TextDecoder()
 
 
 def read_r(
@@ -24,21 +27,18 @@ def read_r(
     """The data frame called `name`, or else the only one, or else the only one that has all the `columns`."""
     parsed = parse_r_file(path)
     decoder = TextDecoder(encoding, parsed.extra.encoding)
-    names_decoder = TextDecoder(encoding, parsed.extra.encoding)  # a guess about an unused object is no news
     try:
-        frames = _data_frames(parsed.object, path.stem, names_decoder)
-        headers = {key: names_of(item, names_decoder) for key, item in frames.items()}
+        frames = _data_frames(parsed.object, path.stem, decoder)
+        headers = {key: names_of(item, decoder) for key, item in frames.items()}
         if name is not None or not _fitting(headers, columns):  # a plain data frame that will do goes first
-            spatial = _sp_attributes(parsed.object, path.stem, names_decoder)
-            theirs = {key: names_of(item, names_decoder) for key, item in spatial.items()}
+            spatial = _sp_attributes(parsed.object, path.stem, decoder)
+            theirs = {key: names_of(item, decoder) for key, item in spatial.items()}
             if name is not None or not frames or _fitting(theirs, columns):
                 frames, headers = frames | spatial, headers | theirs
         key = _choose(headers, name, columns, path.name)
-        stored = convert_frame(frames[key], columns if only else (), decoder, path.name)
+        return convert_frame(frames[key], columns if only else (), decoder, path.name)
     except UnicodeError as error:
-        raise InputError(f"{path.name}: {MISENCODED}.") from error
-    decoder.warn_of_guess(path.name)
-    return stored
+        raise misencoded(path.name, encoding) from error
 
 
 def _data_frames(content: RObject, stem: str, decoder: TextDecoder) -> dict[str, RObject]:
@@ -75,15 +75,18 @@ def _fitting(headers: dict[str, list[str]], columns: Sequence[str]) -> list[str]
 
 def _choose(headers: dict[str, list[str]], name: str | int | None, columns: Sequence[str], source: str) -> str:
     if not headers:
-        raise InputError(f"{source} holds no data frame. In R, save one with saveRDS(as.data.frame(x), file).")
+        raise refusal(source, "holds no data frame", "In R, save one with saveRDS(as.data.frame(x), file).")
     if name is not None:
         return find_name(str(name), list(headers), source=source, kind="table")
     if len(headers) == 1:
         return next(iter(headers))
     fitting = _fitting(headers, columns)
     if len(fitting) != 1:
-        raise InputError(
-            f"{source} holds the data frames {first_few(fitting or headers)}. Name one with the setting `sheet`."
+        raise refusal(
+            source,
+            f"holds the data frames {first_few(fitting or headers)}",
+            "Name one with the setting `sheet`.",
+            "sheet",
         )
     warn(
         "data_frame_chosen",
@@ -199,8 +202,8 @@ def names_of(item: RObject, decoder: TextDecoder) -> list[str]:
 
 
 def _text(cell: RObject, decoder: TextDecoder) -> str | None:
-    """One string, or None for NA. R itself reads a string marked Latin-1 as Windows-1252."""
+    """One string, or None for NA. As in R, Latin-1 means Windows-1252. A mark of UTF-8 is often wrong."""
     if cell.value is None:
         return None
     marks = cell.info.gp
-    return decoder.decode(cell.value, "utf-8" if marks & _UTF8 else "cp1252" if marks & _LATIN1 else None)
+    return (_UNDECLARED if marks & _UTF8 else decoder).decode(cell.value, "cp1252" if marks & _LATIN1 else None)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from rdata.parser import DEFAULT_ALTREP_MAP, RData, RObject, RObjectInfo, RObjectType, parse_data
 
-from fhsc.errors import InputError
 from fhsc.files import limits
+from fhsc.files.refusal import refusal
 
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -67,7 +67,7 @@ def _unpack(path: Path) -> bytes:
         file.seek(0)
         content: bytes = file.read()
     if content.startswith(tuple(_UNPACKERS)):
-        raise InputError(f"{path.name} is packed twice. Unpack it once.")
+        raise refusal(path.name, "is packed twice", "Unpack it once.")
     return content
 
 

@@ -31,12 +31,14 @@ def take(body: pd.DataFrame, positions: Sequence[int] | Ints) -> pd.DataFrame:
 
 
 def read_rows(sheet: RawRows, positions: Sequence[int] | Ints) -> list[Row]:
+    """The rows at these positions, with their cells as text."""
     values = take(sheet.body, positions).to_numpy(dtype=object)
     numbers = sheet.rows[list(positions)].tolist()
     return [(number, [code_text(cell) for cell in cells]) for number, cells in zip(numbers, values, strict=True)]
 
 
 def numeric_columns(sheet: RawRows, live: Ints) -> list[bool]:
+    """For each column, whether most of its first cells in the `live` rows are numbers."""
     sample = [
         cells
         for _, cells in read_rows(sheet, live[: min(200, 4000 // sheet.body.shape[1] + 20, max(1, len(live) - 1))])

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from fhsc.errors import InputError
 from fhsc.files import limits
+from fhsc.files.encoding import misencoded
 from fhsc.files.formats.stored import EVERY_BYTE, MISENCODED, StoredColumns, TextDecoder, needed_columns
 
 READSTAT = {
@@ -42,12 +42,9 @@ def read_readstat(path: Path, *, wanted: Sequence[str], encoding: str | None) ->
                 raise
     # ReadStat gives up on the whole file for one bad string, even in the label of a column that is not loaded.
     try:
-        stored = _load(partial(read, encoding=EVERY_BYTE), path.name, wanted, decoder)
+        return _load(partial(read, encoding=EVERY_BYTE), path.name, wanted, decoder)
     except UnicodeError as error:
-        raise InputError(f"{path.name}: {MISENCODED}.") from error
-    if declares_encoding:
-        decoder.warn_of_guess(path.name)
-    return stored
+        raise misencoded(path.name, encoding) from error
 
 
 def _is_unicode_stata(path: Path) -> bool:
@@ -74,12 +71,13 @@ def _load(read: Read, source: str, wanted: Sequence[str], decoder: TextDecoder |
             labels[name] = {text(code): text(word) for code, word in words.items()}
             if not words:
                 labels[name] = _stata_periods(frame[name], about.original_variable_types.get(stored_names[name]))
+            if about.readstat_variable_types[stored_names[name]] == "float" and frame[name].dtype.kind == "f":
+                frame[name] = frame[name].astype("float32")
             if decoder and about.readstat_variable_types[stored_names[name]] == "string":
                 frame[name] = frame[name].map({cell: text(cell) for cell in frame[name].unique()})
         except UnicodeError:
             unreadable[name] = MISENCODED
-    single = frozenset(name for name in names if about.readstat_variable_types[stored_names[name]] == "float")
-    return StoredColumns(frame.drop(columns=list(unreadable)), labels, unreadable, single)
+    return StoredColumns(frame.drop(columns=list(unreadable)), labels, unreadable)
 
 
 def _stata_periods(column: "pd.Series[Any]", display: str | None) -> dict[Any, str]:

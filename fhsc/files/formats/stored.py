@@ -1,14 +1,14 @@
 """What the readers of typed files share: their result, the choice of columns, and the decoding of text."""
 
-import codecs
+import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from fhsc.errors import InputError, warn
+from fhsc.errors import InputError
+from fhsc.files.encoding import find_encoding
 from fhsc.files.words import spellings
 
 EVERY_BYTE = "ISO-8859-1"  # gives each byte a letter of its own, so that text can be decoded again afterwards
@@ -23,7 +23,6 @@ class StoredColumns:
     frame: pd.DataFrame
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
     unreadable: Mapping[str, str] = field(default_factory=dict)  # columns left out of `frame`: cause and remedy
-    single_precision: frozenset[str] = frozenset()  # stored as 32-bit floats
 
 
 def needed_columns(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
@@ -35,55 +34,30 @@ def needed_columns(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
 
 
 class TextDecoder:
-    """Decodes the strings of one file, each by itself, since one file may mix encodings.
+    """Decodes the strings of one file, each by itself, since files that were appended may mix encodings.
 
-    The user's `setting` is final. Without it the file's `declared` encoding is tried, then UTF-8, and then
-    Windows-1252, which is only a guess because nearly any bytes pass for it.
+    The user's `setting` goes first, and then a code page that the file has `declared`. A file that declares UTF-8 or
+    ASCII often holds older text too, so that counts for nothing. A string that can't be read raises `UnicodeError`.
     """
 
     def __init__(self, setting: str | None = None, declared: str | None = None) -> None:
-        if setting and not _is_known(setting):
-            raise InputError(f'encoding "{setting}" is unknown. Use a name such as "utf-8", "cp1252" or "cp850".')
-        self._may_guess = not setting
-        self._encodings = [setting] if setting else [name for name in (declared, "utf-8") if name and _is_known(name)]
-        self._guessed: str | None = None
+        code_page = (
+            declared if re.match(r"cp\d|windows-|iso.?8859|latin|koi8|euc|gb|big5", declared or "", re.I) else None
+        )
+        self._encoding = find_encoding(b"", "", setting or code_page) if setting or code_page else None
 
     def decode(self, content: bytes, marked: str | None = None) -> str:
         """The text of a string, which may be `marked` with an encoding of its own."""
         if content.isascii():
             return content.decode("ascii")
-        for encoding in [marked, *self._encodings] if marked else self._encodings:
-            with suppress(UnicodeError):
-                return content.decode(encoding)
-        if not self._may_guess:
-            raise UnicodeError(f"{content!r} is not valid {self._encodings[0]}")
-        # A field of fixed width may cut the last letter of UTF-8 text in two.
-        with suppress(UnicodeError):
-            if not (start := codecs.getincrementaldecoder("utf-8")().decode(content)).isascii():
-                return start
-        text = content.decode("cp1252", errors="replace")
-        self._guessed = self._guessed or text
-        return text
+        try:
+            return content.decode(marked or self._encoding or find_encoding(content, ""))
+        except InputError as error:
+            raise UnicodeError from error
 
     def recode(self, value: Any) -> Any:
         """Decode again a string that a library read as `EVERY_BYTE`. Any other value stays as it is."""
         return self.decode(value.encode(EVERY_BYTE)) if isinstance(value, str) else value
 
     def warn_of_guess(self, source: str) -> None:
-        """Show the user a string that was taken for Windows-1252, if any was."""
-        if self._guessed:
-            warn(
-                "encoding_guessed",
-                "{source}: text whose encoding the file does not give correctly was read as Windows-1252, as in "
-                "'{example}'. If that looks wrong, name the right one with the setting `encoding`.",
-                source=source,
-                example=self._guessed[:60],
-            )
-
-
-def _is_known(encoding: str) -> bool:
-    try:
-        codecs.lookup(encoding)
-    except LookupError:
-        return False
-    return True
+        """Nothing."""

@@ -1,7 +1,7 @@
 """Headers of several rows, in which a heading is merged over a group of columns and other names are merged down.
 
-A merged cell keeps its text in its first cell and leaves the rest empty, also when the sheet is saved as CSV. So the
-rows are joined by their gaps, in any format.
+A merged cell keeps its text in its first cell and leaves the rest empty, also when the sheet is saved as CSV. So in
+any format, a heading is taken to cover the empty cells to its right.
 """
 
 from collections import Counter

@@ -5,15 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fhsc.errors import InputError, first_few, warn
+from fhsc.errors import first_few, warn
 from fhsc.files.formats.attributes import holds_features, read_attributes
 from fhsc.files.formats.header import column_names
 from fhsc.files.formats.parquet import read_parquet
 from fhsc.files.formats.statistical import READSTAT, read_readstat
 from fhsc.files.numerals import Notation
-from fhsc.files.single_precision import rounded_marks
+from fhsc.files.refusal import refusal
 from fhsc.files.table import Table
-from fhsc.files.words import spellings
 
 _R_SUFFIXES = (".rds", ".rdata", ".rda")
 
@@ -48,7 +47,7 @@ def open_typed(
         stored = read_parquet(path, wanted=wanted, encoding=encoding)
     frame = stored.frame
     if not len(frame):
-        raise InputError(f"{path.name} has no rows. Check the file.")
+        raise refusal(path.name, "has no rows", "Check the file.")
     if stored.unreadable and set(columns) <= set(text):  # the caller asked for the whole table, not for a study's part
         warn(
             "columns_not_read",
@@ -57,25 +56,11 @@ def open_typed(
             columns=first_few(stored.unreadable),
         )
     names = dict(zip(frame.columns, column_names([str(name) for name in frame.columns]), strict=True))
-    table = Table(
+    return Table(
         frame.rename(columns=names).reset_index(drop=True),
         path.name,
         np.arange(1, len(frame) + 1),
         notation,
         value_labels={names[name]: words for name, words in stored.value_labels.items() if name in names and words},
         unreadable=stored.unreadable,
-        single_precision=frozenset(names[name] for name in stored.single_precision),
     )
-    _blank_rounded_marks(table, text)
-    return table
-
-
-def _blank_rounded_marks(table: Table, text: Sequence[str]) -> None:
-    """Empty the cells that hold a declared code for no value, as a 32-bit float rounded it. Codes are left alone."""
-    frame, marks = table.frame, table.notation.missing_numbers
-    codes = {found for name in text for found in spellings(name, list(frame.columns))}
-    for position, (name, column) in enumerate(list(frame.items()) if marks else ()):
-        if name not in codes and column.dtype.kind == "f":
-            absent = column.isin(rounded_marks(marks, declared=name in table.single_precision))
-            if absent.any():
-                frame.isetitem(position, column.mask(absent).to_numpy())

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError, first_few, warn
+from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files import limits
 from fhsc.files.codes import code_text
 from fhsc.files.formats.cells import Row, count_expected, expected_places, filled
@@ -16,6 +16,7 @@ from fhsc.files.formats.formulas import mark_uncalculated, question_zeros
 from fhsc.files.formats.header import SEARCHED_ROWS, choose_header, first_rows, locate_header
 from fhsc.files.formats.page import Book, Page, check_cells
 from fhsc.files.formats.sheet import RawRows
+from fhsc.files.refusal import refusal
 from fhsc.files.words import find_name
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -33,9 +34,12 @@ def check_archive(path: Path, limit: int) -> list[str]:
     size = sum(member.file_size for member in members)
     allowed = min(limit, max(20 * limits.MEGABYTE, limits.PACKING_RATIO * path.stat().st_size))
     if size > allowed:
-        raise InputError(
-            f"{path.name} is too large: it unpacks to {size:,} bytes, and the limit is {limit:,}, or "
-            f"{limits.PACKING_RATIO} times the file's own size. Save only what the study needs in a new file."
+        raise refusal(
+            path.name,
+            f"is too large: it unpacks to {size:,} bytes, and the limit is {limit:,}, or "
+            f"{limits.PACKING_RATIO} times the file's own size",
+            "Save only what the study needs in a new file.",
+            code="too_large",
         )
     return [member.filename for member in members]
 
@@ -87,7 +91,7 @@ def _open(path: Path) -> Book:
         return XlsBook(path)
     members = check_archive(path, limits.WORKBOOK_BYTES)
     if "xl/workbook.bin" in members:
-        raise InputError(f"{path.name} is a binary workbook (.xlsb). Save it as .xlsx or CSV.")
+        raise refusal(path.name, "is a binary workbook (.xlsb)", "Save it as .xlsx or CSV.")
     if "[Content_Types].xml" in members:
         from fhsc.files.formats.xlsx import XlsxBook
 
@@ -96,7 +100,7 @@ def _open(path: Path) -> Book:
         from fhsc.files.formats.ods import OdsBook
 
         return OdsBook(path)
-    raise InputError(f"{path.name} is not an .xlsx or .ods workbook. Unpack it, or save it as .xlsx or CSV.")
+    raise refusal(path.name, "is not an .xlsx or .ods workbook", "Unpack it, or save it as .xlsx or CSV.")
 
 
 def _source(book: Book, title: str, name: str) -> str:
@@ -132,10 +136,10 @@ def _fill_merged(page: Page, header_end: int, source: str) -> None:
 def _choose_sheet(book: Book, wanted: str | int | None, columns: Sequence[str], name: str) -> tuple[str, Page]:
     titles = book.titles
     if not titles:
-        raise InputError(f"{name} has no sheet of cells. Save the table as .xlsx or CSV.")
+        raise refusal(name, "has no sheet of cells", "Save the table as .xlsx or CSV.")
     if isinstance(wanted, int) and str(wanted) not in titles:
         if not 1 <= wanted <= len(titles):
-            raise InputError(f"{name} has no sheet {wanted}. Counting from 1, it has: {first_few(titles, 20)}.")
+            raise refusal(name, f"has no sheet {wanted}", f"Counting from 1, it has: {first_few(titles, 20)}.", "sheet")
         title = titles[wanted - 1]
     elif wanted is not None:
         title = find_name(str(wanted), titles, source=name, kind="sheet")
@@ -148,12 +152,13 @@ def _choose_sheet(book: Book, wanted: str | int | None, columns: Sequence[str], 
 
 def _likeliest_sheet(book: Book, columns: Sequence[str], name: str) -> tuple[str, Page]:
     merits: dict[str, tuple[int, bool, bool]] = {}
-    page, too_large = Page({}), None
+    page, too_large, unread = Page({}), None, []
     for title in book.titles:
         try:
             candidate = book.page(title, _source(book, title, name))
         except InputError as error:
             merits[title], too_large = (0, False, True), error
+            unread.append(title)
             continue
         head = _head(candidate, min(candidate.rows, default=0))
         header = locate_header(head, columns)
@@ -167,9 +172,25 @@ def _likeliest_sheet(book: Book, columns: Sequence[str], name: str) -> tuple[str
     best = [title for title, merit in merits.items() if merit == most]
     if len(best) > 1:
         raise InputError(
-            f"{name}: the table could be on any of the sheets {first_few(best, 20)}. Name one with the setting `sheet`."
+            f"{name}: the table could be on any of the sheets {first_few(best, 20)}.",
+            code="bad_setting",
+            file=name,
+            setting="sheet",
+            remedy="Name one with the setting `sheet`.",
         )
-    if others := [title for title, merit in merits.items() if merit[2] and merit < most]:
+    # Joined files may supply some of the columns, so a sheet that has fewer of them may still be the one.
+    partial = most[0] < count_expected(columns, columns)
+    if rivals := unread + [title for title, merit in merits.items() if partial and merit[0] > 1 and merit < most]:
+        doubt(
+            "sheet_doubtful",
+            "{source}: the sheet '{sheet}' fits the study best, but the table could also be on {others}.",
+            remedy="Name one with the setting `sheet`.",
+            setting="sheet",
+            source=name,
+            sheet=best[0],
+            others=rivals,
+        )
+    elif others := [title for title, merit in merits.items() if merit[2] and merit < most]:
         warn(
             "sheet_chosen",
             "{source}: the sheet '{sheet}' was read, and not {others}.",

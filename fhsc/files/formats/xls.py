@@ -7,8 +7,8 @@ from typing import Any
 
 import xlrd
 
-from fhsc.errors import InputError
 from fhsc.files.formats.page import CODE_FORMAT, Page, Place, check_cells, numbered
+from fhsc.files.refusal import refusal
 
 _FORMULA, _END_OF_SHEET, _START_OF_SHEET = 0x0006, 0x000A, 0x0809  # record types
 _XLWT_OWNER = b"\x5c\x00\x70\x00None"  # the record of who saved the file
@@ -25,7 +25,7 @@ class XlsBook:
             )
         except xlrd.XLRDError as error:
             if "encrypted" in str(error) or "EncryptedPackage".encode("utf-16-le") in content:
-                raise InputError(f"{path.name} has a password. Save a copy of it with none.") from error
+                raise refusal(path.name, "has a password", "Save a copy of it with none.") from error
             raise
         self.titles: list[str] = self._book.sheet_names()
 

@@ -1,0 +1,56 @@
+"""The encoding of text in any input: the `encoding` setting, or else UTF-8, UTF-16 or Windows-1252."""
+
+import codecs
+import math
+from pathlib import Path
+
+from charset_normalizer import from_bytes
+
+from fhsc.errors import InputError
+from fhsc.files.refusal import refusal
+
+_SAMPLE_BYTES = 1 << 16
+
+
+def find_encoding(sample: bytes, source: str, setting: str | None = None) -> str:
+    """The name of the codec with which to read the text that `sample` is part of."""
+    if setting:
+        try:
+            name = codecs.lookup(setting).name
+        except LookupError:
+            message, remedy = f'encoding "{setting}" is unknown.', 'Use a name such as "utf-8", "cp1252" or "cp850".'
+            raise InputError(message, code="bad_setting", file=source, setting="encoding", remedy=remedy) from None
+        return "cp1252" if name == "iso8859-1" else name  # files that are called Latin-1 hold Windows' quotes and €
+    # The library's scores suit prose, and misjudge a few names such as YACOPÍ. So no reading is rejected for its score,
+    # UTF-16 needs its zero bytes, and text that is valid as UTF-8 is UTF-8.
+    allowed = ["utf_16", "utf_16_le", "utf_16_be"] if 20 * sample.count(0) > len(sample) else ["utf_8", "cp1252"]
+    readings = from_bytes(sample, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)
+    if not readings:
+        raise misencoded(source)
+    return codecs.lookup(max(readings, key=lambda reading: reading.multi_byte_usage).encoding).name
+
+
+def decode(content: bytes, source: str, setting: str | None = None) -> str:
+    """The text of a whole file or string, without any byte-order mark. `source` names it in errors."""
+    encoding = find_encoding(content, source, setting)
+    try:
+        return content.decode(encoding).removeprefix("\ufeff")
+    except UnicodeError:
+        raise misencoded(source, encoding) from None
+
+
+def telling_sample(path: Path) -> bytes:
+    """The first block of a file that is not plain ASCII, or else its first block. It ends with a whole letter."""
+    with path.open("rb") as file:
+        block = first = file.read(_SAMPLE_BYTES)
+        while block and block.isascii() and b"\0" not in block:
+            block = file.read(_SAMPLE_BYTES)
+        while not block[-1:].isascii() and len(block) < 2 * _SAMPLE_BYTES and (more := file.read(2)):
+            block += more
+    return block or first
+
+
+def misencoded(source: str, encoding: str | None = None) -> InputError:
+    """The error for bytes that are not text in this encoding."""
+    remedy = 'Save it again as UTF-8, or name a table\'s code page with the setting `encoding`, such as "cp850".'
+    return refusal(source, f"is not plain text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}", remedy, "encoding")
