@@ -81,4 +81,4 @@ def _repeated_negatives(distinct: Floats, counts: Ints) -> Iterator[float]:
         else:
             apart = (count > 1 and -code > 2 * amounts[-1]) or (count > 2 and code % 10 != 0)
         if apart:
-            yield code
+            yield from codes.tolist()

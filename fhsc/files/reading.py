@@ -13,7 +13,6 @@ from fhsc.errors import InputError, screening, warn
 from fhsc.files import limits
 from fhsc.files.columns import column_numbers, holds_numbers
 from fhsc.files.conversion import convert_columns, holds_digits
-from fhsc.files.formats.dbase import is_dbase, read_dbase
 from fhsc.files.formats.delimited import read_delimited
 from fhsc.files.formats.formulas import check_calculated
 from fhsc.files.formats.layout import records
@@ -186,8 +185,6 @@ def open_table(
             elif sheet is not None:
                 _check_text(path, start)
                 raise refusal(path.name, "is no workbook and has no sheets", "Remove the setting `sheet`.", "sheet")
-            elif is_dbase(start):
-                found = read_dbase(path, columns=expected, text=text, only=only, encoding=encoding)
             else:
                 _check_text(path, start)
                 found = read_delimited(

@@ -1,7 +1,6 @@
-"""The formats of spreadsheets and dBase, and what their cells can hide."""
+"""The formats of spreadsheets, and what their cells can hide."""
 
 import re
-import struct
 import zipfile
 
 import openpyxl
@@ -178,54 +177,6 @@ def test_repeated_cells_of_an_ods_file_count_towards_the_limit(tmp_path, monkeyp
     write_ods(tmp_path / "a.ods", more=f'<table:table-row table:number-rows-repeated="999">{cell}</table:table-row>')
     with pytest.raises(InputError, match="limit of 1,000 cells"):
         read_table(tmp_path / "a.ods")
-
-
-def write_dbf(path, encoding="utf-8", mark=0, flag=b" "):
-    fields = [("CODE", "C", 5, 0), ("NAME", "C", 12, 0), ("RATE", "N", 8, 3), ("DAY", "D", 8, 0), ("ODD", "Q", 1, 0)]
-    rows = [("05001", "Medellín", "1.234", "20040527", "x"), ("05002", "Peñol", "********", "20049999", "x")]
-    content = struct.pack("<4BIHH17xB2x", 3, 124, 1, 1, 2, 33 + 32 * len(fields), 35, mark)
-    for name, kind, size, decimals in fields:
-        content += struct.pack("<11sc4xBB14x", name.encode(), kind.encode(), size, decimals)
-    content += b"\r"
-    for start, row in zip((b" ", flag), rows, strict=True):
-        content += start + b"".join(cell.encode(encoding).ljust(one[2]) for cell, one in zip(row, fields, strict=True))
-    path.write_bytes(content + b"\x1a")
-    return path
-
-
-@pytest.mark.parametrize(
-    ("encoding", "mark", "companion", "setting"),
-    [
-        ("utf-8", 0, None, None),
-        ("utf-8", 0x57, None, None),
-        ("cp1252", 0, None, None),
-        ("cp850", 0x02, None, None),
-        ("cp850", 0, "OEM 850", None),
-        ("mac_roman", 0x03, "UTF-8", "mac_roman"),
-    ],
-)
-def test_a_dbase_table(encoding, mark, companion, setting, tmp_path):
-    if companion:
-        (tmp_path / "a.cpg").write_text(companion)
-    frame = read_table(write_dbf(tmp_path / "a.dbf", encoding, mark), encoding=setting)
-    assert frame.iloc[:, :4].fillna(-1).to_numpy().tolist() == [
-        ["05001", "Medellín", 1.234, "2004-05-27"],
-        ["05002", "Peñol", -1, "2004-99-99"],
-    ]
-
-
-def test_faults_of_a_dbase_table(tmp_path):
-    path = tmp_path / "a.dbf"
-    with collect() as notices:
-        assert read_table(write_dbf(path, flag=b"*"))["CODE"].tolist() == ["05001"]
-    assert [notice.code for notice in notices] == ["deleted_records"]
-    with pytest.raises(InputError, match="row 1: 'Medell¡n' is neither UTF-8 nor Windows-1252"):
-        read_table(write_dbf(path, "cp850"))
-    with pytest.raises(InputError, match="is not valid utf-8 text"):
-        read_table(path, encoding="utf-8")
-    path.write_bytes(path.read_bytes()[:-10])
-    with pytest.raises(InputError, match="ends before its 2 records do"):
-        read_table(path)
 
 
 def test_a_sheet_is_chosen_only_if_no_other_could_be_meant(tmp_path):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fhsc.errors import first_few, warn
-from fhsc.files.formats.attributes import holds_features, read_attributes
+from fhsc.files.formats.attributes import holds_features, is_dbase, read_attributes
 from fhsc.files.formats.header import column_names
 from fhsc.files.formats.parquet import read_parquet
 from fhsc.files.formats.statistical import READSTAT, read_readstat
@@ -20,7 +20,7 @@ _R_SUFFIXES = (".rds", ".rdata", ".rda")
 def is_typed(path: Path, start: bytes) -> bool:
     """Whether the file's name, or its first bytes `start`, show one of these formats."""
     suffixes = (*READSTAT, *_R_SUFFIXES, ".parquet")
-    return path.suffix.lower() in suffixes or start.startswith(b"PAR1") or holds_features(path)
+    return path.suffix.lower() in suffixes or start.startswith(b"PAR1") or holds_features(path) or is_dbase(path)
 
 
 def open_typed(
@@ -41,8 +41,8 @@ def open_typed(
         from fhsc.files.formats.r_frames import read_r  # rdata is slow to import
 
         stored = read_r(path, name=sheet, columns=columns, only=only, encoding=encoding)
-    elif holds_features(path):
-        stored = read_attributes(path, layer=sheet, wanted=wanted)
+    elif holds_features(path) or is_dbase(path):
+        stored = read_attributes(path, layer=sheet, wanted=wanted, encoding=encoding)
     else:
         stored = read_parquet(path, wanted=wanted, encoding=encoding)
     frame = stored.frame
