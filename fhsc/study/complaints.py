@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
@@ -10,10 +11,11 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
+from fhsc.errors import Notice
+
 Model = type[BaseModel]
 
-_MOST = 10
-_UNKNOWN = ("extra_forbidden", "invalid_key")
+UNKNOWN_KEY = ("extra_forbidden", "invalid_key")
 _KINDS = {
     bool: "true or false",
     int: "a whole number",
@@ -47,36 +49,57 @@ _SYNONYMS = {
 }
 
 
+def setting_fault(setting: str | None, problem: str, remedy: str = "", code: str = "bad_setting") -> Notice:
+    """An error in the study's settings. `setting` is the dotted key."""
+    return Notice(code, f"{problem} {remedy}".strip(), kind="error", setting=setting, remedy=remedy or None)
+
+
+def in_source(faults: Iterable[Notice], source: str) -> list[Notice]:
+    """The faults, each beginning with the name of the study that has it."""
+    return [replace(fault, message=f"{source}: {fault.message}", file=source) for fault in faults]
+
+
 def explain(error: ValidationError, root: Model, source: str) -> str:
-    """The message for invalid settings, with a line for each key at fault. `root` is the class that refused them."""
-    lines: dict[str, str] = {}
+    """The message for invalid settings, with a line for each key at fault."""
+    return "\n".join(map(str, in_source(setting_faults(error, root), source)))
+
+
+def setting_faults(error: ValidationError, root: Model) -> list[Notice]:
+    """A fault for each invalid key. `root` is the class that refused the settings."""
+    faults: dict[str, Notice] = {}
     meant = set()
     # Unknown keys come first: a misspelt key is also a missing one, and is reported once.
-    for item in sorted(error.errors(), key=lambda item: item["type"] not in _UNKNOWN):
+    for item in sorted(error.errors(), key=lambda item: item["type"] not in UNKNOWN_KEY):
         location = item["loc"]
         if item["type"] == "invalid_key":  # a number as a key would pass for a position in a list
             location = (*location[:-1], str(location[-1]))
         tables, model, key = _locate(location, root)
-        place = _place(tables, key, model)
-        if item["type"] in _UNKNOWN:
+        place, setting = _place(tables, key, model), ".".join([*tables, key]) or None
+        if item["type"] in UNKNOWN_KEY:
             near = nearest_word(key, model.model_fields)
             meant.add(_place(tables, near or key, model))
             shown = f"[{key}]" if isinstance(item["input"], Mapping) and not tables else place
-            lines[place] = f"{shown} is not known. {_redirect(key, near, tables, model, root)}"
+            remedy = _redirect(key, near, tables, model, root)
+            faults[place] = setting_fault(setting, f"{shown} is not known.", remedy, "unknown_setting")
         elif item["type"] == "missing":
             if place not in meant:
-                lines[place] = f"{place} is missing. Add it: {_expected(_annotation(model, key))}."
+                remedy = f"Add it: {_expected(_annotation(model, key))}."
+                faults[place] = setting_fault(setting, f"{place} is missing.", remedy, "missing_setting")
         elif item["type"] == "value_error":
             text = str(item["ctx"]["error"]).rstrip(".")
-            lines[place] = f"{place}: {text}." if place else f"{text}."
+            faults[place] = setting_fault(setting, f"{place}: {text}." if place else f"{text}.")
         elif key:
-            lines.setdefault(place, _bad_value(place, item["input"], _annotation(model, key)))
+            faults.setdefault(place, setting_fault(setting, *_bad_value(place, item["input"], _annotation(model, key))))
         else:
-            lines[place] = f"expected tables of keys and values, not {type(item['input']).__name__}."
-    listed = [f"{source}: {line}" for line in lines.values()]
-    if len(listed) > _MOST:
-        listed[_MOST:] = [f"… and {len(listed) - _MOST} more."]
-    return "\n".join(listed)
+            problem = f"expected tables of keys and values, not {type(item['input']).__name__}."
+            faults[place] = setting_fault(None, problem)
+    return list(faults.values())
+
+
+def meant_key(location: tuple[int | str, ...], root: Model) -> str | None:
+    """The key of which an unknown one is clearly a misspelling or a synonym."""
+    _, model, key = _locate(location, root)
+    return nearest_word(key, model.model_fields, 0.75)
 
 
 def _locate(location: tuple[int | str, ...], root: Model) -> tuple[list[str], Model, str]:
@@ -151,7 +174,7 @@ def _redirect(key: str, near: str | None, tables: list[str], model: Model, root:
     return " ".join(advice) or f"The keys here are {', '.join(model.model_fields)}."
 
 
-def _bad_value(place: str, value: object, annotation: Any) -> str:
+def _bad_value(place: str, value: object, annotation: Any) -> tuple[str, str]:
     shown = json.dumps(value, default=str, ensure_ascii=False, skipkeys=True)
     shown = "empty" if shown == '""' else shown if len(shown) <= 60 else f"{shown[:60]}…"
     literals = (part for part in _parts(annotation) if get_origin(part) is Literal)
@@ -160,8 +183,8 @@ def _bad_value(place: str, value: object, annotation: Any) -> str:
     if isinstance(value, str):
         fuller = (choice for choice in choices if choice.startswith(f"{value.strip().lower()}_"))
         near = next(fuller, None) or nearest_word(value, choices)
-    hint = f' Did you mean "{near}"?' if near else ""
-    return f"{place} can't be {shown}.{hint} Expected {_expected(annotation)}."
+    hint = f'Did you mean "{near}"? ' if near else ""
+    return f"{place} can't be {shown}.", f"{hint}Expected {_expected(annotation)}."
 
 
 def _expected(annotation: Any) -> str:

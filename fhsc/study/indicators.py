@@ -9,12 +9,12 @@ from typing import Any
 from fhsc.errors import InputError, first_few
 from fhsc.files.words import fold, name_key
 from fhsc.study.schema import Study, parse_study
+from fhsc.study.settings.areas import ERROR_KEYS
 
 KEY = "indicators"
 
 _NAME = re.compile(r"\w([\w -]{0,58}\w)?")
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
-_ERRORS = ("variance", "standard_error", "cv", "margin_of_error")
 # The keys that say whom an indicator is about, and with them those that say what it measures.
 _POPULATION = ("survey.where", "survey.denominator", "survey.household_size")
 _MEASURE = (*_POPULATION, "survey.value", "survey.statistic", "survey.poverty_line", "areas.direct")
@@ -24,7 +24,7 @@ def parse_indicators(document: Mapping[str, Any], folder: Path, source: str) -> 
     """Each indicator's whole study, by name and in order. Paths are relative to `folder`; `source` is for messages."""
     entries = document.get(KEY)
     if not isinstance(entries, list | tuple) or not entries or not all(isinstance(e, Mapping) for e in entries):
-        raise InputError(
+        raise _refusal(
             f'{source} lists no indicators. Start each with the line [[indicators]], then name = "poverty" and the '
             "settings that differ. A study of one indicator needs no list: use fhsc.run."
         )
@@ -37,25 +37,26 @@ def parse_indicators(document: Mapping[str, Any], folder: Path, source: str) -> 
         inherited = _inherited(shared, own, entry.get("without", ()), place)
         _check_inherited_figures(inherited, own, shared, place)
         title = ": ".join(filter(None, [str(shared.get("title") or "").strip(), name]))
-        try:
-            studies[name] = parse_study(_merged(inherited, {"title": title} | own), folder=folder)
-        except InputError as error:
-            raise InputError(re.sub(r"(?m)^the study(?=:)", place.replace("\\", r"\\"), str(error))) from None
+        studies[name] = parse_study(_merged(inherited, {"title": title} | own), folder=folder, source=place)
     return studies
+
+
+def _refusal(message: str) -> InputError:
+    return InputError(message, code="bad_setting", setting=KEY)
 
 
 def _checked_name(name: object, earlier: list[str], place: str) -> str:
     """The name is also that of a folder, on any system."""
     if name is None:
-        raise InputError(f'{place}: name is missing. Add one, such as name = "poverty", just under [[indicators]].')
+        raise _refusal(f'{place}: name is missing. Add one, such as name = "poverty", just under [[indicators]].')
     name = str(name) if type(name) is int else name
     if not isinstance(name, str) or not _NAME.fullmatch(name) or _WINDOWS_DEVICES.fullmatch(name.lower()):
-        raise InputError(
+        raise _refusal(
             f"{place}: name = {name!r} can't name a folder. Use up to 60 letters, digits, spaces, - and _, "
             "and put the full wording in title."
         )
     if twin := next((other for other in earlier if fold(other) == fold(name)), None):
-        raise InputError(f"{place}: name = {name!r} is taken by the indicator '{twin}'. Give each a name of its own.")
+        raise _refusal(f"{place}: name = {name!r} is taken by the indicator '{twin}'. Give each a name of its own.")
     return name
 
 
@@ -92,20 +93,20 @@ def _inherited(shared: Mapping[str, Any], own: Mapping[str, Any], without: objec
     inherited = deepcopy(dict(shared))
     paths = [without] if isinstance(without, str) else without
     if not isinstance(paths, list | tuple) or not all(isinstance(path, str) for path in paths):
-        raise InputError(f'{place}: without lists shared settings by name. Write without = ["benchmark"].')
+        raise _refusal(f'{place}: without lists shared settings by name. Write without = ["benchmark"].')
     if absent := [path for path in paths if not _remove(inherited, path)]:
-        raise InputError(
+        raise _refusal(
             f"{place}: without names {first_few(map(repr, absent))}, which the shared settings lack. Name a table, "
             'such as "benchmark", or a key in one, such as "survey.where".'
         )
     statistic = str(_at(own, "survey.statistic") or _at(inherited, "survey.statistic"))
-    own_error = any(_at(own, f"areas.{key}") for key in _ERRORS)
+    own_error = any(_at(own, f"areas.{key}") for key in ERROR_KEYS)
     ruled_out = {
         "survey.poverty_line": not statistic.startswith("poverty"),
         "survey.denominator": statistic != "ratio",
         "areas.confidence": own_error and not _at(own, "areas.margin_of_error"),
         "areas.cv_unit": own_error and not _at(own, "areas.cv"),
-        **{f"areas.{key}": own_error for key in _ERRORS},
+        **{f"areas.{key}": own_error for key in ERROR_KEYS},
         # A target is one figure or rule, and not a table of settings to merge with another.
         "benchmark.targets": _at(own, "benchmark.targets") is not None,
     }
@@ -126,18 +127,18 @@ def _check_inherited_figures(
     targets = _at(inherited, "benchmark.targets") or []
     targets = targets if isinstance(targets, list | tuple) else [targets]
     if changed(_MEASURE) and not all(_at(target, "internal") for target in targets):
-        raise InputError(
+        raise _refusal(
             f"{place}: it changes {changed(_MEASURE)}, but would be benchmarked to the shared targets. Give it "
             'its own benchmark.targets, or add without = ["benchmark"].'
         )
     if changed(_POPULATION) and _at(inherited, "areas.population") and not _at(own, "areas.population"):
-        raise InputError(
+        raise _refusal(
             f"{place}: it changes {changed(_POPULATION)}, but its totals would use the shared population, "
             f"{_at(inherited, 'areas.population')!r}. Name the column of its own population with areas.population, "
             'or add without = ["areas.population"].'
         )
-    if changed(("areas.direct",)) and (error := next((k for k in _ERRORS if _at(inherited, f"areas.{k}")), None)):
-        raise InputError(
+    if changed(("areas.direct",)) and (error := next((k for k in ERROR_KEYS if _at(inherited, f"areas.{k}")), None)):
+        raise _refusal(
             f"{place}: it changes areas.direct, but would take the shared {error}, "
             f"{_at(inherited, f'areas.{error}')!r}. Name the column of its own with areas.{error}."
         )

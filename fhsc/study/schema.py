@@ -1,15 +1,16 @@
 """The settings of a study, and the checks that involve more than one of its tables."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
-from fhsc.errors import InputError
+from fhsc.errors import InputError, Notice, carrying_on, quietly
 from fhsc.files.toml_file import read_toml
-from fhsc.study.complaints import explain
+from fhsc.study.complaints import in_source, setting_fault, setting_faults
+from fhsc.study.salvage import salvage
 from fhsc.study.settings.areas import AreaSettings
 from fhsc.study.settings.benchmark import BenchmarkSettings, Target
 from fhsc.study.settings.files import MapSettings
@@ -31,6 +32,7 @@ SAMPLE_COLUMNS = (
     "effective_size",
     "psu_count",
     "degrees_of_freedom",
+    "enumerated",
 )
 SAMPLE_KEYS = (*SAMPLE_COLUMNS, "cv_unit", "confidence")
 
@@ -49,10 +51,15 @@ class Study(SettingsTable):
     """The settings of a study, table by table as in the study file."""
 
     title: Annotated[Name | None, BeforeValidator(_blank_as_none)] = None
+    """The report's title."""
     language: Annotated[str, AfterValidator(_language_code)] = "en"
+    """The report's language: "en", "es", or the code of one that you add."""
     seed: Annotated[int, Field(ge=0, le=2**32 - 1), Numeric] = 1
-    indicator: Indicator = "real"
+    """Fixes every random choice."""
+    indicator: Indicator | None = None
+    """A proportion runs from 0 to 1, and a count needs `population`. Left out, it is inferred from the estimates."""
     accept: Annotated[tuple[Name, ...], Listed] = ()
+    """The codes of the doubts that you have looked into. Any other stops the run."""
     areas: AreaSettings
     survey: SurveySettings | None = None
     variance: VarianceSettings = Field(default_factory=VarianceSettings)
@@ -75,63 +82,6 @@ class Study(SettingsTable):
             return {**given, "benchmark": {**benchmark, "weights": weights}}
         return given
 
-    @model_validator(mode="after")
-    def _statistic_implies_indicator(self) -> Self:
-        if self.survey and "indicator" not in self.model_fields_set:
-            self.__dict__["indicator"] = self.survey.implied_indicator(self.model.transform)  # and it stays unset
-        return self
-
-    @model_validator(mode="after")
-    def _one_source_of_direct_estimates(self) -> Self:
-        given = [key for key in SAMPLE_KEYS if getattr(self.areas, key)]
-        if self.survey:
-            if given:
-                raise ValueError(
-                    f"[survey] computes the direct estimates, but [areas] also gives {', '.join(given)}. "
-                    "Remove either [survey] or those keys"
-                )
-        elif not self.areas.direct:
-            raise ValueError(
-                "there are no direct estimates. Name their columns in [areas] with direct and variance "
-                "(or standard_error), or add a [survey] table to compute them from records"
-            )
-        elif not self.areas.error_column:
-            raise ValueError(
-                "[areas] gives direct but no variance. Name its column with variance or standard_error, "
-                "or give cv or margin_of_error"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _rows_can_be_matched(self) -> Self:
-        areas = self.areas
-        needs = {"[survey]": self.survey, "[map]": self.map, "join": areas.join, "period": areas.period}
-        if areas.id is None and (user := next((name for name, given in needs.items() if given), None)):
-            raise ValueError(f"[areas] id is missing, and {user} needs it. Name the column of area codes with id")
-        if self.survey and areas.has_periods and not getattr(self.survey, "period", None):
-            raise ValueError(
-                "[areas] has periods, but [survey] has none. Name the records' periods with period in [survey]"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _a_count_has_its_population(self) -> Self:
-        if self.indicator != "count":
-            return self
-        if not self.areas.population:
-            raise ValueError(
-                'indicator = "count" is modelled as a rate, and needs its denominator. Name the column of each '
-                "area's population with population in [areas]"
-            )
-        if self.areas.population == self.areas.direct:
-            raise ValueError(
-                f"direct and population are both the column {self.areas.direct!r}. Name the column of each"
-            )
-        statistic = self.survey.statistic if self.survey else "mean"
-        if statistic not in ("mean", "ratio", "poverty_rate"):
-            raise ValueError(f'statistic = "{statistic}" does not add up to a count. Remove indicator = "count"')
-        return self
-
     def input_files(self) -> list[tuple[str, Path]]:
         """Every data file that the study names, after its role: "areas", "join", "survey" or "map"."""
         sections = [("areas", self.areas), *(("join", entry) for entry in self.areas.join)]
@@ -139,62 +89,55 @@ class Study(SettingsTable):
         files += [("survey", self.survey.file if self.survey else None), ("map", self.map.file if self.map else None)]
         return list(dict.fromkeys((role, file) for role, file in files if file))
 
-    @model_validator(mode="after")
-    def _models_have_what_they_need(self) -> Self:
-        model = self.model
-        if model.region_effect is True and not self.areas.region:
-            raise ValueError(
-                "[model] region_effect = true needs regions. Name their column with region in [areas], "
-                "or set region_effect = false"
-            )
-        if model.transform in ("arcsine", "logit") and self.indicator not in ("proportion", "count"):
-            raise ValueError(
-                f'[model] transform = "{model.transform}" is for proportions. Put indicator = "proportion" '
-                "at the top of the study, or choose another transform"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _figures_are_on_the_indicators_scale(self) -> Self:
-        figures = [] if self.model.threshold is None else [("[model] threshold", self.model.threshold)]
-        for target in self.benchmark.targets if self.benchmark else ():
-            if is_total(self, target):
-                continue
-            if target.value is not None:
-                figures.append(("[benchmark] target value", target.value))
-            figures += [(f"[benchmark] target for {k!r}", v) for k, v in (target.values or {}).items()]
-        for place, figure in figures:
-            if self.indicator == "proportion" and 1 < figure <= 100:
-                raise ValueError(
-                    f"{place} = {figure:g} looks like a percentage, but a proportion runs from 0 to 1. "
-                    f"Write {figure / 100:g}"
-                )
-            if self.indicator == "proportion" and not 0 <= figure <= 1:
-                total = ", or add total = true if it is a number of people" if figure > 1 and "target" in place else ""
-                raise ValueError(f"{place} = {figure:.12g} is not a proportion. Give a value from 0 to 1{total}")
-            if self.indicator in ("positive", "count") and figure < 0:
-                raise ValueError(f'{place} = {figure:g} is negative, but indicator is "{self.indicator}". Correct one')
-        return self
-
 
 def is_total(study: Study, target: Target) -> bool:
     """Whether a benchmark target may be a total, and so lie outside the range of the indicator."""
     return study.indicator == "count" or bool(target.total)
 
 
-def parse_study(mapping: Mapping[str, Any], *, folder: Path | str | None = None) -> Study:
-    """Check a study given as nested dictionaries. Paths are relative to `folder`, or the current one."""
-    return _validated(mapping, Path(folder or ".").absolute(), "the study")
+def parse_study(
+    mapping: Mapping[str, Any],
+    *,
+    folder: Path | str | None = None,
+    source: str = "the study",
+    inspect: Callable[[Study], object] | None = None,
+    needs_files: bool = False,
+) -> Study:
+    """Check a study given as nested dictionaries. Paths are relative to `folder`, or the current one.
+
+    If the settings have faults, `inspect` is called on what is left of them to check the input files, and the error
+    lists its faults too.
+    """
+    folder = Path(folder or ".").absolute()
+    try:
+        study: Study | None = Study.model_validate(mapping, context={"folder": folder})
+        faults = []
+    except ValidationError as error:
+        study = salvage(Study, mapping, folder) if isinstance(mapping, Mapping) else None
+        faults = setting_faults(error, Study)
+    conflicts = [] if study is None else list(_conflicts(study, needs_files))
+    # A key that was set aside would show again as a conflict.
+    if not any(str(fault.setting).startswith(("areas", "survey", "indicator")) for fault in faults):
+        faults += conflicts
+    if study is not None and not faults:
+        return study
+    failure = InputError.of(in_source(faults, source))
+    if (
+        inspect is not None
+        and study is not None
+        and not any(str(c.setting).endswith((".id", ".file")) for c in conflicts)
+    ):
+        with quietly():  # doubts can wait for sound settings; the block ends by raising every error
+            with carrying_on():
+                raise failure
+            inspect(study)
+    raise failure
 
 
-def read_study(path: Path | str) -> Study:
-    """Read and check a study file. Its paths are relative to the file."""
+def read_study(path: Path | str, *, inspect: Callable[[Study], object] | None = None) -> Study:
+    """Read and check a study file, whose paths are relative to it. `inspect` is as for `parse_study`."""
     path = Path(path)
-    study = _validated(read_toml(path), path.absolute().parent, path.name)
-    for name, section in (("areas", study.areas), ("survey", study.survey), ("map", study.map)):
-        if section is not None and section.file is None:
-            raise InputError(f'{path.name}: [{name}] has no file. Add file = "...", relative to the study file.')
-    return study
+    return parse_study(read_toml(path), folder=path.parent, source=path.name, inspect=inspect, needs_files=True)
 
 
 def parse_targets(targets: object) -> tuple[Target, ...]:
@@ -202,11 +145,83 @@ def parse_targets(targets: object) -> tuple[Target, ...]:
     try:
         return BenchmarkSettings.model_validate({"weights": "given apart", "targets": targets}).targets
     except ValidationError as error:
-        raise InputError(explain(error, BenchmarkSettings, "the benchmark")) from None
+        raise InputError.of(in_source(setting_faults(error, BenchmarkSettings), "the benchmark")) from None
 
 
-def _validated(mapping: Mapping[str, Any], folder: Path, source: str) -> Study:
-    try:
-        return Study.model_validate(mapping, context={"folder": folder})
-    except ValidationError as error:
-        raise InputError(explain(error, Study, source)) from None
+def _conflicts(study: Study, needs_files: bool) -> Iterator[Notice]:
+    """The faults that lie between the study's tables."""
+    areas, survey = study.areas, study.survey
+    for name, table in (("areas", areas), ("survey", survey), ("map", study.map)):
+        if needs_files and table is not None and table.file is None:
+            yield _lack(f"{name}.file", f"[{name}] has no file.", 'Add file = "...", relative to the study file.')
+    if survey and (given := [key for key in SAMPLE_KEYS if getattr(areas, key)]):
+        problem = f"[survey] computes the direct estimates, but [areas] also gives {', '.join(given)}."
+        yield setting_fault(f"areas.{given[0]}", problem, "Remove either [survey] or those keys.")
+    if not survey and not areas.direct:
+        yield _lack(
+            "areas.direct",
+            "there are no direct estimates.",
+            "Name their columns in [areas] with direct and variance (or standard_error), or add a [survey] table to "
+            "compute them from records.",
+        )
+    elif not survey and not areas.error_column:
+        remedy = "Name its column with variance or standard_error, or give cv or margin_of_error."
+        yield _lack("areas.variance", "[areas] gives direct but no variance.", remedy)
+    needs = {"[survey]": survey, "[map]": study.map, "join": areas.join, "period": areas.period}
+    if areas.id is None and (user := next((name for name, value in needs.items() if value), None)):
+        yield _lack(
+            "areas.id", f"[areas] id is missing, and {user} needs it.", "Name the column of area codes with id."
+        )
+    if survey and areas.has_periods and not survey.period:
+        remedy = "Name the records' periods with period in [survey]."
+        yield _lack("survey.period", "[areas] has periods, but [survey] has none.", remedy)
+    if study.model.region_effect is True and not areas.region:
+        remedy = "Name their column with region in [areas], or set region_effect = false."
+        yield _lack("areas.region", "[model] region_effect = true needs regions.", remedy)
+    if study.indicator == "count":
+        if not areas.population:
+            remedy = "Name the column of each area's population with population in [areas]."
+            yield _lack(
+                "areas.population", 'indicator = "count" is modelled as a rate, and needs its denominator.', remedy
+            )
+        elif areas.population == areas.direct:
+            problem = f"direct and population are both the column {areas.direct!r}."
+            yield setting_fault("areas.population", problem, "Name the column of each.")
+        if survey and survey.statistic not in ("mean", "ratio", "poverty_rate"):
+            problem = f'statistic = "{survey.statistic}" does not add up to a count.'
+            yield setting_fault("indicator", problem, 'Remove indicator = "count".')
+    if study.indicator is not None:
+        yield from scale_conflicts(study)
+
+
+def scale_conflicts(study: Study) -> Iterator[Notice]:
+    """The settings that do not suit the study's kind of indicator: its transform, threshold and targets."""
+    kind, model = study.indicator, study.model
+    if model.transform in ("arcsine", "logit") and kind not in ("proportion", "count"):
+        remedy = 'Put indicator = "proportion" at the top of the study, or choose another transform.'
+        yield setting_fault("model.transform", f'[model] transform = "{model.transform}" is for proportions.', remedy)
+    figures = [("model.threshold", "[model] threshold", model.threshold)]
+    for target in study.benchmark.targets if study.benchmark else ():
+        if not is_total(study, target):
+            figures.append(("benchmark.targets", "[benchmark] target value", target.value))
+            figures += [
+                ("benchmark.targets", f"[benchmark] target for {k!r}", v) for k, v in (target.values or {}).items()
+            ]
+    for setting, place, figure in figures:
+        if figure is None:
+            continue
+        if kind == "proportion" and 1 < figure <= 100:
+            problem = f"{place} = {figure:g} looks like a percentage, but a proportion runs from 0 to 1."
+            yield setting_fault(setting, problem, f"Write {figure / 100:g}.")
+        elif kind == "proportion" and not 0 <= figure <= 1:
+            total = ", or add total = true if it is a number of people" if figure > 1 and "target" in place else ""
+            problem = f"{place} = {figure:.12g} is not a proportion."
+            yield setting_fault(setting, problem, f"Give a value from 0 to 1{total}.")
+        elif kind in ("positive", "count") and figure < 0:
+            yield setting_fault(
+                setting, f'{place} = {figure:g} is negative, but indicator is "{kind}".', "Correct one."
+            )
+
+
+def _lack(setting: str, problem: str, remedy: str) -> Notice:
+    return setting_fault(setting, problem, remedy, "missing_setting")

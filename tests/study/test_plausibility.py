@@ -5,7 +5,7 @@ import pytest
 
 from fhsc.errors import collect
 from fhsc.pipeline.preparation import prepare_study
-from fhsc.study.plausibility import implausible_errors
+from fhsc.study.checks.sampling_errors import implausible_errors
 from fhsc.study.schema import parse_study
 from tests.studies import small_areas, small_study
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fhsc.errors import InputError, first_few, quietly
+from fhsc.errors import first_few, quietly
 from fhsc.files.groups import group_codes
 from fhsc.files.table import Table
-from fhsc.study.formula.parser import MAX_COEFFICIENTS, Covariate
+from fhsc.study.formula.parser import MAX_COEFFICIENTS, Covariate, formula_error
 from fhsc.study.joined_table import as_in_file
 from fhsc.values import Bools, Floats
 
@@ -51,7 +51,7 @@ class TermColumns:
 def covariate_block(table: Table, covariate: Covariate, sampled: Bools) -> TermColumns:
     """One column for a number, or one for each level of a factor but the first."""
     if len(covariate.steps) > 1:
-        return TermColumns(covariate.label, [covariate.label], _compute(table, covariate)[:, None])
+        return TermColumns(covariate.label, [covariate.label], compute_covariate(table, covariate)[:, None])
     column = table.find(covariate.label)
     if covariate.factor or _holds_groups(table, column):
         return _factor(table, column, sampled)
@@ -81,7 +81,7 @@ def _holds_groups(table: Table, column: str) -> bool:
 def _factor(table: Table, column: str, sampled: Bools) -> TermColumns:
     codes, levels = group_codes(table, column)
     if not 1 < len(levels) <= MAX_COEFFICIENTS:
-        raise InputError(
+        raise formula_error(
             f"{as_in_file(table, column).source}, column {column!r}: as a factor it has "
             + ("one level, so it is constant" if len(levels) == 1 else f"{len(levels):,} levels")
             + f" ({first_few(levels, 4)}), where a formula takes from 2 to {MAX_COEFFICIENTS}. "
@@ -101,8 +101,8 @@ def _factor(table: Table, column: str, sampled: Bools) -> TermColumns:
     return TermColumns(f"C({column})", [f"{column}={level}" for level in levels[1:]], indicators, is_factor=True)
 
 
-def _compute(table: Table, covariate: Covariate) -> Floats:
-    """Run the postfix steps. Each value carries the first column it read, for the error message."""
+def compute_covariate(table: Table, covariate: Covariate) -> Floats:
+    """The values of an expression. Each operand carries the first column that it read, for the error message."""
     stack: list[tuple[Floats, str]] = []
     for kind, text in covariate.steps:
         if kind == "column":
@@ -124,6 +124,6 @@ def _compute(table: Table, covariate: Covariate) -> Floats:
             problem = f"{covariate.label} has no finite value"
             if column:
                 raise table.fault(table.find(column), undefined, problem, remedy)
-            raise InputError(f"In the formula, {problem}. Correct its numbers.")
+            raise formula_error(f"In the formula, {problem}. Correct its numbers.")
         stack.append((values, column))
     return stack[0][0]

@@ -7,10 +7,17 @@ from itertools import combinations
 
 import numpy as np
 
-from fhsc.errors import InputError, first_few
+from fhsc.errors import first_few
 from fhsc.files.table import Table
 from fhsc.study.formula.covariates import TermColumns, covariate_block
-from fhsc.study.formula.parser import MAX_COEFFICIENTS, Covariate, Formula, formula_response, parse_formula
+from fhsc.study.formula.parser import (
+    MAX_COEFFICIENTS,
+    Covariate,
+    Formula,
+    formula_error,
+    formula_response,
+    parse_formula,
+)
 from fhsc.values import Bools, Floats
 
 SPARE_AREAS = 3  # sampled areas needed beyond the number of coefficients
@@ -36,7 +43,7 @@ def check_response(table: Table, formula: str, direct: str) -> None:
     """In R the name before the ~ is what is modelled, so it must not be another column than the direct estimates."""
     response = formula_response(formula)
     if response and table.has(response) and table.find(response) != table.find(direct):
-        raise InputError(
+        raise formula_error(
             f"The formula has '{response}' before the ~, but the direct estimates are in column '{direct}'. "
             f"Set direct to '{response}', with its variances, or give only the covariates."
         )
@@ -52,7 +59,7 @@ def design_matrix(table: Table, formula: str, *, sampled: Bools) -> DesignMatrix
     products = list(_products(parsed, blocks.__getitem__))
     width = 1 + sum(math.prod(len(block.names) for block in product) for product in products)
     if width > MAX_COEFFICIENTS:
-        raise InputError(
+        raise formula_error(
             f"{table.source}: the formula has {width:,} coefficients, and the limit is {MAX_COEFFICIENTS}. "
             "Use fewer interactions, or factors with fewer levels."
         )
@@ -104,7 +111,7 @@ def _cross(table: Table, blocks: list[TermColumns]) -> TermColumns:
         with np.errstate(over="ignore", invalid="ignore"):
             values = (values[:, :, None] * block.values[:, None, :]).reshape(len(values), -1)
         if not np.isfinite(values).all():
-            raise InputError(f"{table.source}: {names[0]} is too large to compute. Rescale its covariates.")
+            raise formula_error(f"{table.source}: {names[0]} is too large to compute. Rescale its covariates.")
     return TermColumns("", names, values)
 
 
@@ -120,7 +127,9 @@ def _absorb_intercept(design: DesignMatrix, formula: str) -> DesignMatrix:
             dropped = redundant[-1] + 1
             terms = design.terms[:dropped] + design.terms[dropped + 1 :]
             return DesignMatrix(np.delete(design.matrix, dropped, axis=1), terms)
-    raise InputError(f"The formula {formula!r} removes the intercept, which every model needs. Drop its '- 1' or '0'.")
+    raise formula_error(
+        f"The formula {formula!r} removes the intercept, which every model needs. Drop its '- 1' or '0'."
+    )
 
 
 def _require_areas(table: Table, sampled: Bools, width: int) -> None:
@@ -128,7 +137,7 @@ def _require_areas(table: Table, sampled: Bools, width: int) -> None:
     if count < width + SPARE_AREAS:
         model = "any model" if width == 1 else f"a formula with {width} coefficients"
         remedy = "Add sampled areas" + (", or use fewer covariates" if width > 1 else "")
-        raise InputError(
+        raise formula_error(
             f"{table.source}: too few areas have a usable direct estimate and variance: {count} of "
             f"{len(sampled)}, where {model} needs at least {width + SPARE_AREAS}. {remedy}."
         )
@@ -137,12 +146,12 @@ def _require_areas(table: Table, sampled: Bools, width: int) -> None:
 def _require_full_rank(table: Table, design: DesignMatrix, sampled: Bools) -> None:
     covariates, names = np.asfortranarray(design.matrix[sampled, 1:]), np.array(design.terms[1:])
     if (constant := _constant(covariates)).any():
-        raise InputError(
+        raise formula_error(
             f"{table.source}: constant in the sampled areas, and so collinear with the intercept: "
             f"{first_few(map(repr, names[constant].tolist()), 30)}. Remove from the formula what does not vary."
         )
     if (involved := _collinear(covariates)).any():
-        raise InputError(
+        raise formula_error(
             f"{table.source}: these covariates are collinear in the sampled areas: "
             f"{first_few(map(repr, names[involved].tolist()), 30)}. One follows from the others, as when shares "
             "add up to 1 or a column is repeated in another unit. Remove one from the formula."

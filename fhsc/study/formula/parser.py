@@ -56,11 +56,16 @@ class Formula:
     intercept: bool
 
 
+def formula_error(message: str) -> InputError:
+    """The error for a formula that can't be read, or that the areas can't support."""
+    return InputError(message, code="bad_formula", setting="model.formula")
+
+
 @lru_cache(maxsize=256)
 def parse_formula(text: str) -> Formula:
     """The terms of a formula, with products expanded and any response dropped."""
     if len(text) > MAX_LENGTH:
-        raise InputError(f"The formula is over {MAX_LENGTH:,} characters long. Use fewer covariates.")
+        raise formula_error(f"The formula is over {MAX_LENGTH:,} characters long. Use fewer covariates.")
     return _Parser(text).formula()
 
 
@@ -87,7 +92,7 @@ class _Parser:
 
     def fault(self, problem: str) -> InputError:
         shown = self.text if len(self.text) <= 120 else f"{self.text[:120]}…"
-        return InputError(f"The formula {shown!r} {problem}.")
+        return formula_error(f"The formula {shown!r} {problem}.")
 
     def unexpected(self) -> InputError:
         if self.position == len(self.tokens):

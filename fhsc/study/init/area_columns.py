@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from fhsc.files.table import Table
-from fhsc.study.init.headers import (
+from fhsc.study.checks.design_columns import holds_codes
+from fhsc.study.headers import (
     ANY_PERIOD,
     CV,
     HEADERS,
@@ -16,7 +17,7 @@ from fhsc.study.init.headers import (
     header_key,
     matches,
 )
-from fhsc.study.init.roles import RoleFinder, holds_codes, passes
+from fhsc.study.init.roles import RoleFinder, passes
 from fhsc.study.periods import read_periods
 
 ERROR_ROLES = ("variance", "standard_error", "margin_of_error", "cv")

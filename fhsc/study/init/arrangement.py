@@ -9,7 +9,7 @@ import pandas as pd
 from fhsc.errors import InputError
 from fhsc.files.codes import loose_key
 from fhsc.files.table import Table
-from fhsc.study.init.headers import ROW_NUMBER, matches
+from fhsc.study.headers import ROW_NUMBER, matches
 from fhsc.study.init.links import CodeColumn, FileLink, best_link
 from fhsc.study.init.sources import Source, Sources
 from fhsc.study.periods import match_periods, read_periods

@@ -9,7 +9,7 @@ from fhsc.errors import InputError
 from fhsc.files.table import Table
 from fhsc.study.formula.design import design_matrix
 from fhsc.study.formula.parser import quote_column
-from fhsc.study.init.headers import NO_COVARIATE, REGION, error_stem, header_key, header_words, matches
+from fhsc.study.headers import NO_COVARIATE, REGION, error_stem, header_key, header_words, matches
 from fhsc.values import Bools, Floats
 
 MAX_COVARIATES = 4

@@ -7,13 +7,13 @@ import numpy as np
 
 from fhsc.errors import InputError, first_few, quietly
 from fhsc.files.table import Table
-from fhsc.study.init import headers
+from fhsc.study import headers
+from fhsc.study.headers import HEADERS, matches
 from fhsc.study.init.area_columns import ERROR_ROLES, guess_area_roles
 from fhsc.study.init.arrangement import arrange, whole_table
 from fhsc.study.init.covariates import choose_covariates, estimates_with_errors, possible_terms
 from fhsc.study.init.estimate_columns import CheckedRoles
 from fhsc.study.init.guesses import Draft, kind_of_indicator
-from fhsc.study.init.headers import HEADERS, matches
 from fhsc.study.init.roles import passes
 from fhsc.study.init.sources import open_sources
 from fhsc.study.init.survey_guess import guess_survey

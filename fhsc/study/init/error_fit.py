@@ -13,7 +13,7 @@ import numpy as np
 
 from fhsc.errors import InputError
 from fhsc.files.table import Table
-from fhsc.study.plausibility import implausible_errors
+from fhsc.study.checks.sampling_errors import implausible_errors
 from fhsc.values import Floats
 
 _FEWEST_ROWS = 10

@@ -8,9 +8,9 @@ import numpy as np
 
 from fhsc.errors import InputError, first_few
 from fhsc.files.table import Table
+from fhsc.study.checks.sampling_errors import implausible_errors, median_cv
+from fhsc.study.headers import CV, ERROR, LOWER, UPPER, VARIANCE, error_stem, header_key, matches
 from fhsc.study.init.area_columns import names_its_estimate
-from fhsc.study.init.headers import CV, ERROR, LOWER, UPPER, VARIANCE, error_stem, header_key, matches
-from fhsc.study.plausibility import implausible_errors, median_cv
 from fhsc.values import Bools, Floats
 
 _ERROR_ROLES = ("variance", "standard_error")

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from fhsc.files.codes import loose_key
 from fhsc.files.table import Table
-from fhsc.study.init import headers
-from fhsc.study.init.headers import HEADERS, PLACE, RECORD_HEADERS, REGION, header_key, matches
-from fhsc.study.init.roles import holds_codes, passes
+from fhsc.study import headers
+from fhsc.study.checks.design_columns import holds_codes
+from fhsc.study.headers import DESIGN_HEADERS, HEADERS, PLACE, REGION, header_key, matches
+from fhsc.study.init.roles import passes
 
 _MOST_CODES = 1_000_000
 _LEAST_SHARE = 0.5
@@ -16,8 +17,8 @@ _NO_AREA = (
     headers.PERIOD,
     headers.RESPONDENT,
     headers.BACKGROUND,
-    *RECORD_HEADERS["psu"],
-    *RECORD_HEADERS["weight"],
+    *DESIGN_HEADERS["psu"],
+    *DESIGN_HEADERS["weight"],
     *HEADERS["population"],
 )
 

@@ -1,7 +1,5 @@
 """Guess the design of survey records, and what to estimate from them."""
 
-import re
-from collections import defaultdict
 from collections.abc import Collection
 
 import numpy as np
@@ -9,38 +7,22 @@ import pandas as pd
 
 from fhsc.files.columns import holds_numbers
 from fhsc.files.table import Table
-from fhsc.study.init import headers
-from fhsc.study.init.headers import CODE, HEADERS, PERIOD, PLACE, RECORD_HEADERS, REGION, matches
-from fhsc.study.init.roles import RoleFinder, holds_codes, passes
+from fhsc.study import headers
+from fhsc.study.checks.design_columns import holds_codes
+from fhsc.study.headers import CODE, DESIGN_HEADERS, HEADERS, PERIOD, PLACE, REGION, matches
+from fhsc.study.init.roles import RoleFinder, passes
 from fhsc.study.periods import Periods, match_periods, read_periods
 
-_FEWEST_REPLICATES = 8
 _FEWEST_RECORDS = 200
 _MOST_PERIODS = 60
 _GLANCE = 5000  # rows
-_REPLICATE_PREFIX = r".*(rep|weight|wgt|wt|peso|pond|fex|fac|boot|bsw|brr|jk|jack).*|r?w|v10(28|32)"
 _NOT_MEASURED = (
     f"*({CODE}|{PLACE}|{REGION}|{PERIOD})*",
     headers.ROW_NUMBER,
     headers.BACKGROUND,
-    *(pattern for patterns in RECORD_HEADERS.values() for pattern in patterns),
+    headers.POVERTY_LINE,
+    *(pattern for patterns in DESIGN_HEADERS.values() for pattern in patterns),
 )
-
-
-def guess_design(table: Table) -> dict[str, str]:
-    """The columns of the weight, the strata, the PSUs and the finite population correction, where there seem to be."""
-    finder = RoleFinder(table, RECORD_HEADERS, {})
-    replicates = find_replicates(table)[1]
-    finder.assign("weight", lambda column: column not in replicates and finder.is_amount(column))
-
-    def is_grouping(column: str) -> bool:
-        codes, labels = table.codes(column)  # a few records may lack a design, and a run leaves them out or says so
-        return holds_codes(table, column) and len(labels) > 1 and bool((codes < 0).mean() < 0.05)
-
-    for role in ("stratum", "psu"):
-        finder.assign(role, is_grouping)
-    finder.assign("fpc", finder.is_amount)
-    return finder.roles
 
 
 def holds_answers(table: Table) -> bool:
@@ -79,17 +61,6 @@ def fpc_counts_records(table: Table, weight: str, fpc: str, stratum: str | None)
     groups = frame.groupby(table.codes(stratum)[0] if stratum else np.zeros(len(frame)))["weight"]
     expected = groups.transform("sum") if (frame["fpc"] > 1).any() else 1 / groups.transform("mean")
     return bool((expected / frame["fpc"]).between(0.9, 1.1).mean() > 0.9)
-
-
-def find_replicates(table: Table) -> tuple[str, list[str]]:
-    """The prefix of the replicate weights and their columns, or no prefix and no columns."""
-    families = defaultdict(list)
-    for column in table.frame.columns:
-        if parts := re.fullmatch(r"(?i)(v10(?:28|32)|.*\D)\d+", column):
-            families[parts[1]].append(column)
-    found = [(prefix, names) for prefix, names in families.items() if matches(prefix, _REPLICATE_PREFIX)]
-    found = [item for item in found if len(item[1]) >= _FEWEST_REPLICATES and passes(table.is_numeric, item[1][0])]
-    return found[0] if found else ("", [])
 
 
 def describe_replicates(table: Table, columns: list[str], weight: str) -> dict[str, object]:
@@ -166,7 +137,9 @@ def guess_measure(table: Table, taken: Collection[str], value: str | None) -> tu
 
     There are no settings if several columns could be meant and nothing speaks for one.
     """
-    finder = RoleFinder(table, RECORD_HEADERS, {} if value is None else {"value": table.find(value)})
+    finder = RoleFinder(
+        table, {"poverty_line": [headers.POVERTY_LINE]}, {} if value is None else {"value": table.find(value)}
+    )
 
     def is_measure(column: str) -> bool:
         unmeasured = any(matches(column, pattern) for pattern in (*_NOT_MEASURED, headers.RESPONDENT))

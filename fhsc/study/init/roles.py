@@ -6,9 +6,7 @@ import numpy as np
 
 from fhsc.errors import InputError
 from fhsc.files.table import Table
-from fhsc.study.init.headers import matches
-
-_GLANCE = 2000  # rows, enough to see that a column holds amounts
+from fhsc.study.headers import matches
 
 
 def passes(test: Callable[[str], object], column: str) -> bool:
@@ -46,11 +44,3 @@ class RoleFinder:
 
     def is_text(self, column: str) -> bool:
         return not self.table.is_numeric(column) and not all(map(str.isdecimal, self.table.codes(column)[1]))
-
-
-def holds_codes(table: Table, column: str) -> bool:
-    """Whether a column is text or whole numbers, none of them negative."""
-    if not table.is_numeric(column):
-        return True
-    values = table.numbers(column)
-    return not any(((part % 1 > 0) | (part < 0)).any() for part in (values[:_GLANCE], values))

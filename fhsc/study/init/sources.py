@@ -13,10 +13,11 @@ from fhsc.files.formats.attributes import holds_features, properties_of
 from fhsc.files.formats.features import read_features
 from fhsc.files.reading import open_table
 from fhsc.files.table import Table
-from fhsc.study.init import headers
+from fhsc.study import headers
+from fhsc.study.checks.design_columns import design_columns, replicate_family
 from fhsc.study.init.area_columns import ERROR_ROLES, guess_area_roles, identifies_rows
 from fhsc.study.init.links import CodeColumn, best_link, code_columns_of
-from fhsc.study.init.record_columns import find_area, find_replicates, guess_design, holds_answers
+from fhsc.study.init.record_columns import find_area, holds_answers
 from fhsc.study.init.roles import passes
 
 _R_FILES = (".rds", ".rda", ".rdata")
@@ -37,11 +38,11 @@ class Source:
 
     @cached_property
     def design(self) -> dict[str, str]:
-        return guess_design(self.table)
+        return design_columns(self.table)
 
     @cached_property
     def code_columns(self) -> list[CodeColumn]:
-        replicates = find_replicates(self.table)[1]
+        replicates = replicate_family(list(self.table.frame.columns))[1]
         return code_columns_of(self.table, (name for name in self.table.frame.columns if name not in replicates))
 
     @cached_property
@@ -83,7 +84,9 @@ class Source:
         if code is None or {"psu", "fpc"} & set(design) or headers.matches(code, headers.RESPONDENT):
             return True
         area = find_area(self.table, [code, self.area_roles.get("region", "")])
-        return bool(find_replicates(self.table)[1]) or (area is not None and "name" not in self.area_roles)
+        return bool(replicate_family(list(self.table.frame.columns))[1]) or (
+            area is not None and "name" not in self.area_roles
+        )
 
 
 @dataclass

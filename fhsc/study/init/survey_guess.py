@@ -6,9 +6,11 @@ import numpy as np
 
 from fhsc.errors import InputError, first_few
 from fhsc.files.table import Table
-from fhsc.study.init import headers, record_columns
+from fhsc.study import headers
+from fhsc.study.checks.design_columns import design_candidates, replicate_family
+from fhsc.study.headers import matches
+from fhsc.study.init import record_columns
 from fhsc.study.init.guesses import Draft, kind_of_indicator
-from fhsc.study.init.headers import matches
 from fhsc.study.init.roles import passes
 from fhsc.study.init.weighting import Tally
 from fhsc.study.periods import read_periods
@@ -23,18 +25,23 @@ def guess_survey(draft: Draft, table: Table | None, value: str | None) -> Floats
     area = link.column.name if link else record_columns.find_area(records, source.design.values())
     survey = draft.survey = {"area": area} if area else {}
     survey |= {role: name for role, name in source.design.items() if name != area or role == "stratum"}
+    size = survey.pop("household_size", None)
     period = _guess_period(draft, records, table)
-    replicates = record_columns.find_replicates(records)[1]
+    replicates = replicate_family(list(records.frame.columns))[1]
     tally = None
     if table is not None and link is not None:
         tally = Tally(records, link.column.name, table, link.key.name, len(records.codes(period)[1]) if period else 1)
-        _guess_weight(draft, tally, [*replicates, *filter(None, [value])])
+        _guess_weight(draft, tally, [*replicates, *filter(None, [value, size])], size)
     _guess_design(draft, records)
     _guess_measure(draft, records, [*survey.values(), *draft.undecided.values(), *replicates], value)
+    if size and size != survey.get("value"):
+        _guess_household_size(draft, tally, size)
     if tally is None:
         return None
     weights = records.numbers(survey["weight"]) if "weight" in survey else np.ones(len(records.frame))
-    weights = weights * _guess_population(draft, tally, weights)
+    if "household_size" in survey:
+        weights = weights * records.numbers(survey["household_size"])
+    _guess_population(draft, tally, weights)
     with suppress(InputError):  # a cell at fault is for the run to report
         return _means(draft, tally, weights) if "value" in survey else None
     return None
@@ -58,14 +65,7 @@ def _guess_period(draft: Draft, records: Table, table: Table | None) -> str | No
     return period
 
 
-def _named_weights(records: Table) -> list[str]:
-    replicates, patterns = record_columns.find_replicates(records)[1], headers.RECORD_HEADERS["weight"]
-    return [
-        name for name in records.frame.columns if name not in replicates and any(matches(name, p) for p in patterns)
-    ]
-
-
-def _guess_weight(draft: Draft, tally: Tally, taken: list[str]) -> None:
+def _guess_weight(draft: Draft, tally: Tally, taken: list[str], size: str | None) -> None:
     """Find the weight by its sums, if no header names one or if the one named adds up to no population."""
     survey, records = draft.survey, tally.records
     assert survey is not None
@@ -73,9 +73,9 @@ def _guess_weight(draft: Draft, tally: Tally, taken: list[str]) -> None:
     if named and tally.population(records.numbers(named)):
         return
     found = tally.possible_weights([*survey.values(), *taken])
-    by_header = _named_weights(records)
+    by_header = design_candidates(list(records.frame.columns))["weight"]
     sure = [name for name, certain in found.items() if certain or name in by_header]
-    if named and (not sure or tally.household_sizes(records.numbers(named), survey.values())):
+    if named and (not sure or (size and tally.population(records.numbers(named) * records.numbers(size)))):
         return
     if len(sure) == 1 and (not named or sure[0] in by_header):
         survey["weight"] = sure[0]
@@ -93,8 +93,8 @@ def _guess_weight(draft: Draft, tally: Tally, taken: list[str]) -> None:
 def _guess_design(draft: Draft, records: Table) -> None:
     survey, checks = draft.survey, draft.checks
     assert survey is not None
-    prefix, replicates = record_columns.find_replicates(records)
-    if len(weights := _named_weights(records)) > 1 and "weight" in survey:
+    prefix, replicates = replicate_family(list(records.frame.columns))
+    if len(weights := design_candidates(list(records.frame.columns))["weight"]) > 1 and "weight" in survey:
         checks.append(f"The weight must suit both the areas and the indicator. The records have {first_few(weights)}.")
     if replicates and "weight" in survey:
         kind = record_columns.describe_replicates(records, replicates, survey["weight"])
@@ -156,11 +156,28 @@ def _guess_measure(draft: Draft, records: Table, taken: list[str], value: str | 
         checks.append(f"'{column}' looks like categories. For a share, recode it as 1 for yes and 0 for no.")
 
 
-def _guess_population(draft: Draft, tally: Tally, weights: Floats) -> Floats | float:
-    """Settle the population, and return the household sizes that the weights need to add up to it, or 1.
+def _guess_household_size(draft: Draft, tally: Tally | None, size: str) -> None:
+    """Estimate for people if the weights add up to a population only so, or if the measure is poverty or per head."""
+    survey = draft.survey
+    assert survey is not None
+    measured = survey.get("value", "")
+    of_people = "poverty_line" in survey or (matches(measured, headers.INCOME) and matches(measured, headers.PER_HEAD))
+    if tally is not None and "weight" in survey:
+        weights = tally.records.numbers(survey["weight"])
+        if population := tally.population(weights):
+            of_people &= matches(population, f"*({headers.HOMES})*")  # otherwise the weights count people already
+        else:
+            of_people |= bool(tally.population(weights * tally.records.numbers(size)))
+    if of_people:
+        survey["household_size"] = size
+        draft.checks.append(
+            f"The records are taken as households of '{size}' members, and the estimates are of people. For "
+            "households, remove household_size and change population."
+        )
 
-    Where they add up to none, nothing says whether the records are people or households, and a size only weighs areas.
-    """
+
+def _guess_population(draft: Draft, tally: Tally, weights: Floats) -> None:
+    """The population is the column to which the weights add up. Any other only weighs the areas."""
     survey, areas, checks = draft.survey, draft.areas, draft.checks
     assert survey is not None
     named = areas.pop("population", None)
@@ -168,16 +185,7 @@ def _guess_population(draft: Draft, tally: Tally, weights: Floats) -> Floats | f
         areas["population"] = population
         if population not in tally.named_populations:
             checks.append(f"'{population}' is taken as the population, since the weights add up to it.")
-        return 1.0
-    sizes = tally.household_sizes(weights, survey.values()) if "weight" in survey else {}
-    if len(sure := [name for name in sizes if matches(name, headers.HOUSEHOLD_SIZE)]) == 1:
-        survey["household_size"], areas["population"] = sure[0], sizes[sure[0]]
-        checks.append(
-            f"The weights add up to '{sizes[sure[0]]}' only when multiplied by '{sure[0]}', so the records are taken "
-            "as households and the estimates are of people. For households, remove household_size and population."
-        )
-        return tally.records.numbers(sure[0])
-    if named:
+    elif named:
         areas["weights"] = named
         cause = "Without a weight, nothing shows what the records stand for"
         if "weight" in survey:
@@ -186,14 +194,6 @@ def _guess_population(draft: Draft, tally: Tally, weights: Floats) -> Floats | f
             f"{cause}, so '{named}' only weighs the areas and there are no totals. If it counts the same units as "
             "the records, name it as population."
         )
-    if sizes:
-        name, population = next(iter(sizes.items()))
-        draft.undecided["household_size"] = name
-        checks.append(
-            f"Times {first_few(sizes)}, the weights would add up to '{population}'. If that is the number of each "
-            "household's members, set household_size and population."
-        )
-    return 1.0
 
 
 def _means(draft: Draft, tally: Tally, weights: Floats) -> Floats:

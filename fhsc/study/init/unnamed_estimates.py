@@ -6,12 +6,12 @@ import numpy as np
 
 from fhsc.errors import first_few
 from fhsc.files.table import Table
+from fhsc.study.checks.sampling_errors import implausible_errors
+from fhsc.study.headers import CV, INCOME, LOWER, POOR, ROW_NUMBER, UPPER, matches
 from fhsc.study.init.area_columns import ERROR_ROLES, is_error_header, names_its_estimate
 from fhsc.study.init.covariates import estimates_with_errors
 from fhsc.study.init.error_fit import find_samples, followed_columns, is_share, numeric_columns
 from fhsc.study.init.estimate_columns import CheckedRoles, check_estimate, restatements_of
-from fhsc.study.init.headers import CV, INCOME, LOWER, POOR, ROW_NUMBER, UPPER, matches
-from fhsc.study.plausibility import implausible_errors
 from fhsc.values import Floats
 
 _NO_ESTIMATE = f"*({LOWER}|{UPPER}|{CV}|deff|unnamed)*"

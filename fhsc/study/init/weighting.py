@@ -9,9 +9,9 @@ import pandas as pd
 
 from fhsc.files.codes import loose_key
 from fhsc.files.table import Table
+from fhsc.study.headers import HEADERS, matches
 from fhsc.study.init.area_columns import is_population
 from fhsc.study.init.error_fit import numeric_columns
-from fhsc.study.init.headers import HEADERS, HOUSEHOLD_SIZE, matches
 from fhsc.study.init.roles import passes
 from fhsc.values import Floats, Ints
 
@@ -19,7 +19,6 @@ _SAME_TOTAL = np.log(1.2)  # how far the weights' sum may be from a population's
 _CALIBRATED = np.log(1.02)
 _IN_STEP = 0.7  # the correlation of log sums with log populations
 _FEWEST_AREAS = 8
-_LARGEST_HOUSEHOLD = 40
 
 
 @dataclass(frozen=True)
@@ -71,17 +70,6 @@ class Tally:
     def ratio(self, weights: Floats, population: str) -> float:
         """The sum of the weights over that of a column of the table."""
         return float(self.sums(weights).sum() / self.table.numbers(population).sum())
-
-    def household_sizes(self, weights: Floats, taken: Collection[str]) -> dict[str, str]:
-        """The columns of small counts that bring the weights up to a population, each with that population."""
-        found = {}
-        for name, members in self._free_columns(taken):
-            known = members[~np.isnan(members)]
-            if known.min() >= 1 and 1 < known.max() <= _LARGEST_HOUSEHOLD and not (known % 1).any():
-                population = self.population(weights * members)
-                if population in self.named_populations or (population and matches(name, HOUSEHOLD_SIZE)):
-                    found[name] = population
-        return found
 
     def possible_weights(self, taken: Collection[str]) -> dict[str, bool]:
         """The columns that add up to a population, and for each whether that can hardly be chance.

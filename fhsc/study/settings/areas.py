@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from fhsc.study.settings.files import TableSettings
 from fhsc.study.settings.section import Listed, Name, Number, StudyPath
 
-_ERROR_KEYS = ("variance", "standard_error", "cv", "margin_of_error")
+ERROR_KEYS = ("variance", "standard_error", "cv", "margin_of_error")
 
 
 def _confidence(level: float) -> float:
@@ -19,39 +19,67 @@ def _confidence(level: float) -> float:
 
 
 class JoinSettings(TableSettings):
-    """A further file of columns for the areas. Its `id` and `period` default to the headers that [areas] names."""
+    """A further file of columns for the areas."""
 
     file: StudyPath
+    """The table. It inherits none of the reading keys of [areas]."""
     id: Name | None = None
+    """Its column of area codes. By default, the header that [areas] names."""
     period: Name | None = None
+    """Its column of periods. By default, the header that [areas] names, if the file has it."""
     rename: dict[Name, Name] = Field(default_factory=dict)
+    """New names for its columns, as `{ old = "new" }`."""
 
 
 class AreaSettings(TableSettings):
     """[areas]: the columns of the table that has one row for each area."""
 
     id: Name | None = None
+    """Unique area codes, kept as text. Without it, the rows are numbered."""
     period: Name | None = None
+    """Years, quarters, months or dates."""
     name: Name | None = None
+    """Names to show."""
     region: Name | None = None
+    """Each area's region, for regional results and the region effect."""
     capital: Name | None = None
+    """Yes or no, for the table of capitals."""
     weights: Name | None = None
+    """Each area's weight in the means of regions and the nation. By default `population`, or the benchmark's."""
     population: Name | None = None
+    """The indicator's denominator, which adds totals to the results."""
     longitude: Name | None = None
+    """In decimal degrees. Without it, the centroids of [map] serve."""
     latitude: Name | None = None
+    """In decimal degrees."""
     direct: Name | None = None
+    """The direct estimate, empty for an unsampled area."""
     variance: Name | None = None
+    """Its sampling variance. Give this or one of `standard_error`, `cv` and `margin_of_error`."""
     standard_error: Name | None = None
+    """Its standard error."""
     cv: Name | None = None
+    """Its coefficient of variation: the standard error over the estimate."""
     cv_unit: Literal["fraction", "percent"] | None = None
+    """The unit of `cv`, needed where its values do not show it."""
     margin_of_error: Name | None = None
+    """Half the width of its normal interval."""
     confidence: Annotated[Number, AfterValidator(_confidence)] | None = None
+    """That interval's level, such as 0.90."""
     sample_size: Name | None = None
+    """The number of records."""
     effective_size: Name | None = None
+    """The sample size over the design effect."""
     psu_count: Name | None = None
+    """The number of primary sampling units."""
     degrees_of_freedom: Name | None = None
+    """Those of the variance."""
+    enumerated: Name | None = None
+    """Yes where the whole area was counted, so that its figure is exact."""
     join: Annotated[tuple[JoinSettings, ...], Listed] = ()
+    """Further files of columns, matched on the area code."""
     missing_covariates: Literal["stop", "leave_out"] = "stop"
+    """What to do about an area that lacks a covariate."""
 
     @property
     def error_column(self) -> str | None:
@@ -81,7 +109,7 @@ class AreaSettings(TableSettings):
 
     @model_validator(mode="after")
     def _one_measure_of_error(self) -> Self:
-        if len(given := [key for key in _ERROR_KEYS if getattr(self, key)]) > 1:
+        if len(given := [key for key in ERROR_KEYS if getattr(self, key)]) > 1:
             raise ValueError(f"{given[0]} and {given[1]} are both given. Keep one")
         if self.margin_of_error and self.confidence is None:
             raise ValueError(

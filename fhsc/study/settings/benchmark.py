@@ -14,21 +14,24 @@ def _as_text(period: object) -> object:
 
 
 class Target(SettingsTable):
-    """A figure that the weighted mean of the estimates must meet, nationally or in each group.
-
-    A `standard_error`, which is a number or a column, says that the figure comes from an independent source. `total`
-    says that it is a sum over the population, and not a mean; left out, it is one for a count. `period` limits it to
-    that one.
-    """
+    """A figure that the weighted mean of the estimates must meet, nationally or in each group."""
 
     value: Number | None = None
+    """The figure for all areas together."""
     by: Name | None = None
+    """The column of groups, each of which has its own figure."""
     column: Name | None = None
+    """The column that holds the figures."""
     values: dict[Name, Number] | None = None
+    """Each group's figure, as `{ North = 0.3, South = 0.5 }`."""
     internal: bool = False
+    """Take the mean of the direct estimates as the figure for the sampled areas."""
     standard_error: Annotated[float, Field(ge=0), Numeric] | Annotated[StrictStr, Field(min_length=1)] | None = None
+    """A number or a column. It marks a figure from an independent source, from which the model learns."""
     total: bool | None = None
+    """Whether the figure is a sum over `population`, and not a mean. For a count it is, unless set."""
     period: Annotated[Name | None, BeforeValidator(_as_text)] = None
+    """The one period that it is for."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -52,8 +55,11 @@ class BenchmarkSettings(SettingsTable):
     """[benchmark]: the published figures that the estimates must add up to."""
 
     weights: Name
+    """The column of area sizes. It can be left out if [areas] has `weights` or `population`."""
     method: Literal["auto", "projection", "difference", "ratio", "variance"] = "auto"
+    """How the gap is shared out. "auto" is "variance", by posterior covariance; "projection" is the paper's."""
     targets: Annotated[tuple[Target, ...], Listed]
+    """The figures to meet, on the indicator's scale."""
 
     @model_validator(mode="after")
     def _has_a_target(self) -> Self:

@@ -18,13 +18,21 @@ class TableSettings(SettingsTable):
     """Where a table is, and how to read it where that can't be told from the file."""
 
     file: StudyPath | None = None
+    """The table, relative to the study file."""
     sheet: Annotated[int, Field(ge=1), Numeric] | Name | None = None
+    """A workbook's sheet, by name or counting from 1."""
     encoding: Name | None = None
+    """Needed for text that is not UTF-8, UTF-16 or Windows-1252."""
     delimiter: str | None = None
+    """Needed if it is not a comma, semicolon, tab or bar."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the file does not show it."""
     thousands: Literal["", ".", ",", " ", "'"] | None = None
+    """The thousands separator, likewise."""
     header_row: Annotated[int, Field(ge=1), Numeric] | None = None
+    """The row of column names, counting from 1."""
     missing: Annotated[tuple[str, ...], BeforeValidator(_marks), Listed] = ()
+    """Further marks for no value, such as -99."""
 
     @model_validator(mode="after")
     def _separators_differ(self) -> Self:
@@ -41,5 +49,8 @@ class MapSettings(SettingsTable):
     """[map]: the boundaries of the areas."""
 
     file: StudyPath | None = None
+    """The boundaries."""
     id: Name
+    """The property that holds the area code."""
     layer: Name | None = None
+    """The layer, in a file that has several."""

@@ -8,9 +8,14 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Str
 
 
 class SettingsTable(BaseModel):
-    """A table of the study file: frozen, with no unknown keys and no infinite numbers."""
+    """A table of the study file: frozen, with no unknown keys and no infinite numbers.
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    The docstring under each key is its line in the manual.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, use_attribute_docstrings=True
+    )
 
 
 def _portable(value: object) -> object:

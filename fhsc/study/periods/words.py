@@ -1,6 +1,6 @@
 """The stretches of time that one typed label may stand for, in English or Spanish.
 
-A label such as 2011-12 or 01/02/2020 has several readings. `periods.py` chooses one for a whole column.
+A label such as 2011-12 or 01/02/2020 has several readings. `reading.py` chooses one for a whole column.
 """
 
 import re

@@ -22,7 +22,7 @@ CV = "cv|rse|coef(ficient|iciente)?(_of)?_(var|variation|variacion|variacao)|rel
 MARGIN = "moe\\d*|margin(_of)?_error|margen_error|margem_erro|marge_d_erreur"
 SMOOTHED = "gvf|fgv|smooth(ed)?|suav(izada)?"
 _PEOPLE = "population|poblacion|populacao|pop|pob|pobtot|totpop|people|persons|personas|pessoas|habitantes|inhabitants"
-_HOMES = "households|hogares|domicilios|menages|dwellings|viviendas"
+HOMES = "households|hogares|domicilios|menages|dwellings|viviendas"
 LOWER = "lower|low|lwr|inferior|inf|li|lb|lcl|ci_l"
 UPPER = "upper|upp|upr|superior|sup|ls|ub|ucl|ci_u"
 HEADERS = {
@@ -44,39 +44,54 @@ HEADERS = {
         "*(estimate|estimacion|estimativa|estimad(or|o))*",
     ),
     "population": (
-        f"(total_|n_|num_)?({_HOMES}|{_PEOPLE})(_?(total|size|\\d{{2,4}}))?",
-        f"*(population|poblacion|populacao)*|({_PEOPLE}|{_HOMES})_.+",
+        f"(total_|n_|num_)?({HOMES}|{_PEOPLE})(_?(total|size|\\d{{2,4}}))?",
+        f"*(population|poblacion|populacao)*|({_PEOPLE}|{HOMES})_.+",
     ),
     "longitude": ("lon|lng|long|longitude|longitud|intptlong?", "*(lon|lng|longitude|longitud)*"),
     "latitude": ("lat|latitude|latitud|intptlat", "*(lat|latitude|latitud)*"),
 }
-# The same for survey records. Codes such as hv005 are those of the DHS, EU-SILC, the ACS and Brazil's PNAD.
-RECORD_HEADERS = {
+# The same for the design of survey records. Codes such as hv005 are those of the DHS, EU-SILC, the ACS and the PNAD.
+_HOME = "hh?|household|hogar|hog|domicilio|dom|menage|family|familia|fam"
+_MEMBERS = "members|miembros|integrantes|integ|moradores|membres|persons|personas|pessoas|people|size|tamano|tam|taille"
+DESIGN_HEADERS = {
     "weight": (
         "final_?(weight|wgt|wt)|(weight|wgt|wt|peso|factor|fex|poids)_final",
-        "weights?|peso|ponderador|pondera|fex|fexp|factor|poids|gewicht|wt|wgt|pw|expr|pwgtp|wgtp|perwt|hhwt",
+        "weights?|peso|ponderador|pondera|fex|fexp|fep|factor|poids|gewicht|wt|wgt|pw|expr|pwgtp|wgtp|perwt|hhwt",
         "*(weights?|expansion|expansao|fexp?|ponderador|ponderation|wt|wgt|wta|poids)*|h?v005|rb050|pb040|db090|v10(28|32)",
         r"(fact?|factor|fex|peso|pond)(_.+|\d+[a-z]?)|[a-z]*(weight|wgt|wt)\d*|wt[a-z0-9]+",
         r"*([a-z]{1,5}(wgt|wt)\d*)*",
     ),
     "stratum": ("varstrat|est_dis|h?v022|sdmvstra", "*(stratum|strata|strat|estrato|strate)*|[a-z]+strat(a|um)|db050"),
     "psu": ("varunit|upm_dis|h?v021|sdmvpsu|db060", "*(psu|upm|upa|conglomerado|conglome|cluster|grappe|ea)*|h?v001"),
+    "household_size": (
+        f"((n|num|numero|number_of|no|tot|total)_?)?(({_HOME})_?)?({_MEMBERS})(_?(in_|en_|du_)?({_HOME}))?",
+        "n(um)?_?pers?(ug)?|np|hv009|hx040|mieperho",
+    ),
     "fpc": (r"fpc1?",),
-    "poverty_line": (r"*(poverty_line|povline|pline|linea_pobreza|linha_pobreza|seuil_pauvrete)*|lp|linea|line|zref",),
 }
+# Headers that fit one of those patterns and mean something else, such as birth_weight or psu_size.
+_ABOUT_A_GROUP = "*(n|size|count|mean|pop|population|total|share|rate|type|socio[a-z]*|social|vivienda)*"
+NOT_DESIGN = {
+    "weight": "*(birth|body|child|age|height|kg|kilos?|grams?|gramos|lbs?|nacer|nacimiento|corporal|risk|riesgo)*"
+    "|(under|over|low|birth|body)weight",
+    "stratum": _ABOUT_A_GROUP,
+    "psu": _ABOUT_A_GROUP,
+}
+# Headers that only a file of persons has.
+PERSON_NUMBER = (
+    "pid|(person|persona)_?(id|number|no)|id_?(person|pers|persona)|pernum|sporder|hvidx|orden|line_(number|no)"
+    "|relationship|relation_to_head|relate|parentesco|rb030|pb030"
+)
+POVERTY_LINE = "*(poverty_line|povline|pline|linea_pobreza|linha_pobreza|seuil_pauvrete)*|lp|linea|line|zref"
 POOR = "(is_)?(poor|pobre|pobreza|poverty|pauvre)*"
 INCOME = (
     "*(income|ingreso|ingresos|ingpc|ingcorte|renda|rendimento|revenu|consumption|consumo|expenditure|gasto|welfare"
-    "|pcexp|ipcf|ypc|ictpc|eqincome)*"
+    "|pcexp|ingpcug|ipcf|ypc|ictpc|eqincome)*"
 )
 PER_HEAD = "*(pc|per_capita|percapita|per_head|eq|equivalised|equivalized)*|.*pc.*"
 RESPONDENT = (
     "*(hhid|hh|pid|household|hogar|vivienda|domicilio|menage|person|persona|folio|folioviv|serial|serialno|caseid"
     "|directorio|orden|record|respondent)*"
-)
-HOUSEHOLD_SIZE = (
-    "*(members|miembros|integrantes|moradores|membres|persons|personas|pessoas|people|size|tamano|tam|taille)*"
-    "|(hh?|fam)size|n_?pers?|np|hv009|hx040"
 )
 BACKGROUND = (
     "*(age|edad|idade|sex|sexo|sexe|gender|female|male|mujer|urban|urbano|rural|zona|clase|month|mes|quarter|trimestre"

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError, first_few, quietly, warn
+from fhsc.errors import InputError, doubt, first_few, quietly, warn
 from fhsc.files.codes import loose_key
 from fhsc.files.table import Table
 from fhsc.files.words import spellings
-from fhsc.study.area_codes import row_names
-from fhsc.study.areas import Areas, open_study_table, repeat_for_periods
+from fhsc.study.areas.frame import Areas, repeat_for_periods
+from fhsc.study.areas.matching import join_records
+from fhsc.study.areas.opening import ColumnFaults, open_study_table
+from fhsc.study.areas.sample_columns import read_sample
 from fhsc.study.joined_table import JoinedTable, file_rows, side_by_side, take_rows, with_headers
-from fhsc.study.joining import join_records
-from fhsc.study.periods import Periods, match_periods, read_periods
-from fhsc.study.schema import Study
+from fhsc.study.periods import Periods, match_periods, read_periods, row_names
+from fhsc.study.schema import SAMPLE_COLUMNS, Study
 from fhsc.study.settings.areas import JoinSettings
 from fhsc.values import Ints
 
@@ -34,30 +35,51 @@ class _JoinedFile:
         return bool(column and spellings(column, [name for name in names if name]))
 
 
-def join_files(study: Study, areas: Areas, columns: list[str], text: list[str]) -> Areas:
+def join_files(study: Study, areas: Areas, columns: list[str], text: list[str], faults: ColumnFaults) -> Areas:
     """The areas, with the columns of the joined files in their table. `columns` are those that the study names."""
     settings = study.areas
-    files = [_open(study, entry, columns, text) for entry in settings.join]
+    opened = [faults.attempt([], _open, study, entry, columns, text) for entry in settings.join]
+    files = [file for file in opened if file]
+    if len(files) < len(opened):  # the columns that are found nowhere may be in a file that could not be opened
+        faults.bar(name for name in columns if not any(file.has(name) for file in (areas.table, *files)))
     dated = sorted((file for file in files if file.periods), key=lambda file: not file.has(settings.direct))
     timeless = [file.table for file in files if not file.periods]
-    if areas.panel is None and dated and dated[0].periods:
+    matchable = faults.sound(settings.id, settings.period)
+    if matchable and areas.panel is None and dated and dated[0].periods:
         timeless.append(areas.table)
         areas = repeat_for_periods(areas, dated[0].periods)
-    elif areas.panel is None and settings.period:
+    elif matchable and areas.panel is None and settings.period:
         sources = first_few([areas.table.source, *(file.table.source for file in files)])
-        raise InputError(f"None of {sources} has the column '{settings.period}'. Correct period in [areas].")
+        matchable, problem = False, f"None of {sources} has the column '{settings.period}'."
+        if len(files) == len(opened):
+            remedy = "Correct period in [areas]."
+            faults.errors.append(InputError(problem, code="missing_column", setting="areas.period", remedy=remedy))
     names = areas.row_names
     tables = [take_rows(areas.table, np.arange(len(names)), names)]
     for file in files:
-        tables.append(with_headers(take_rows(file.table, _match(file, areas), names), file.headers))
+        positions = faults.attempt([], _match, study, file, areas) if matchable else None
+        if positions is None:
+            _check_unjoined(study, file, faults)
+            faults.bar(name for name in columns if file.has(name) and not areas.table.has(name))
+            continue
+        tables.append(with_headers(take_rows(file.table, positions, names), file.headers))
         if not any(file.has(column) for column in columns if column != settings.id):
             warn("join_unused", "{source} is joined, but the study uses none of its columns.", source=file.table.source)
     for column in columns:
-        tables = _settle_clash(tables, column, first_wins=column in (settings.id, settings.name))
+        tables = (
+            faults.attempt([column], _settle_clash, tables, column, column in (settings.id, settings.name)) or tables
+        )
     table = side_by_side(tables)
     if areas.panel is not None and len(areas.panel.periods) > 1:
-        _require_periods(study, table, timeless)
+        faults.attempt([], _require_periods, study, table, timeless)
     return replace(areas, table=table)
+
+
+def _check_unjoined(study: Study, file: _JoinedFile, faults: ColumnFaults) -> None:
+    """Find the faults in the sample's columns of a file whose rows could not be matched to the areas."""
+    table = with_headers(take_rows(file.table, np.arange(len(file.table.frame)), ()), file.headers)
+    absent = {key: None for key in (*SAMPLE_COLUMNS, "population") if not file.has(getattr(study.areas, key))}
+    read_sample(table, study.areas.model_copy(update=absent | {"enumerated": None}), study.indicator, faults)
 
 
 def _open(study: Study, entry: JoinSettings, columns: list[str], text: list[str]) -> _JoinedFile:
@@ -67,11 +89,17 @@ def _open(study: Study, entry: JoinSettings, columns: list[str], text: list[str]
     wanted, words = ([*keys, *(in_file.get(name, name) for name in names)] for names in (columns, text))
     table = open_study_table(entry, "areas.join", list(dict.fromkeys(wanted)), words, only=False)
     if not len(table.frame):
-        raise InputError(f"{table.source} has no rows. Check the file, or take it out of join.")
+        raise InputError(
+            f"{table.source} has no rows.",
+            code="no_rows",
+            file=table.source,
+            remedy="Check the file, or take it out of join.",
+        )
     try:
         code = table.find(code)
     except InputError as error:
-        raise InputError(f"{error} Name its column of area codes with id, in its entry of join.") from None
+        remedy = "Name its column of area codes with id, in its entry of join."
+        raise InputError(str(error), code="missing_column", file=table.source, column=code, remedy=remedy) from None
     headers: dict[str, str | None] = {table.find(old): new for old, new in entry.rename.items()}
     if not any(spellings(name, [code]) for name in columns):
         headers.setdefault(code, None)
@@ -82,13 +110,13 @@ def _open(study: Study, entry: JoinSettings, columns: list[str], text: list[str]
     return _JoinedFile(table, code, headers, *read_periods(table, period))
 
 
-def _match(file: _JoinedFile, areas: Areas) -> Ints:
+def _match(study: Study, file: _JoinedFile, areas: Areas) -> Ints:
     """The file's row for each row of the areas, or -1. Whatever has no partner is named in a warning."""
     table, panel, distinct = file.table, areas.panel, areas.distinct()
     try:
         area, codes = join_records(table, file.id, distinct)
     except InputError as error:
-        if "no code is in" not in str(error):
+        if error.code != "no_code_matches":
             raise
         raise _no_match(file, distinct) from None
     count = len(distinct.frame)
@@ -102,7 +130,8 @@ def _match(file: _JoinedFile, areas: Areas) -> Ints:
     if (repeated := pd.Index(key).duplicated(keep=False) & (key >= 0)).any():
         problem = f"an area appears more than once: {first_few(dict.fromkeys(names[at] for at in key[repeated]))}"
         remedy = "Keep one row for each area, or name a column of periods with period in the file's entry of join."
-        raise table.fault(file.id, repeated, problem, "Keep one row for each period." if file.periods else remedy)
+        remedy = "Keep one row for each period." if file.periods else remedy
+        raise table.fault(file.id, repeated, problem, remedy, "duplicate_code")
     positions = np.full(len(names), -1, dtype=np.intp)
     positions[key[key >= 0]] = np.flatnonzero(key >= 0)
     if (area < 0).any():
@@ -112,7 +141,21 @@ def _match(file: _JoinedFile, areas: Areas) -> Ints:
             source=table.source,
             rows=first_few(file_rows(table, file.id, area < 0)),
         )
-    _warn_of_unknown(table, codes[count:])
+    strays = area >= count
+    # Many strays are the rest of a larger territory. A few are mistyped codes, or areas that the table lacks.
+    if file.has(study.areas.direct) and 0 < 2 * strays.sum() < (key >= 0).sum():
+        doubt(
+            "estimates_not_joined",
+            "{source}, column '{column}': these codes are not in the area table, so their direct estimates would be "
+            "lost: {areas}.",
+            remedy="Correct the codes, add the areas to the table, or remove rows that are no areas.",
+            source=table.source,
+            column=file.id,
+            rows=table.row_labels(strays),
+            areas=first_few(codes[count:], 20),
+        )
+    else:
+        _warn_of_unknown(table, codes[count:])
     if (positions < 0).any():
         warn(
             "join_absent_areas",
@@ -133,8 +176,11 @@ def _no_match(file: _JoinedFile, areas: Areas) -> InputError:
     remedy = f"Its column '{best}' does match: set id = \"{best}\"" if max(fits) > 0.5 else "Check id"
     return InputError(
         f"{table.source}, column '{file.id}': no code is in {areas.table.source}. This file has "
-        f"{first_few(table.codes(file.id)[1], 4) or 'none'}; the table has {first_few(areas.codes, 4)}. "
-        f"{remedy} in the file's entry of join."
+        f"{first_few(table.codes(file.id)[1], 4) or 'none'}; the table has {first_few(areas.codes, 4)}.",
+        code="no_code_matches",
+        file=table.source,
+        column=file.id,
+        remedy=f"{remedy} in the file's entry of join.",
     )
 
 
@@ -143,8 +189,10 @@ def _match_periods(table: Table, given: Periods, known: Periods) -> Ints:
     if (found < 0).all():
         raise InputError(
             f"{table.source}: none of its periods ({first_few(given.labels, 4)}) is one of the study's "
-            f"({first_few(known.labels, 4)}). Give the same periods in both, or none in this file if its values "
-            "hold throughout."
+            f"({first_few(known.labels, 4)}).",
+            code="bad_period",
+            file=table.source,
+            remedy="Give the same periods in both, or none in this file if its values hold throughout.",
         )
     if (found < 0).any():
         warn(
@@ -176,7 +224,7 @@ def _warn_of_unknown(table: Table, names: list[str]) -> None:
         )
 
 
-def _settle_clash(tables: list[JoinedTable], column: str, *, first_wins: bool) -> list[JoinedTable]:
+def _settle_clash(tables: list[JoinedTable], column: str, first_wins: bool) -> list[JoinedTable]:
     """Leave a column in one of the tables that have it: the one whose values all the others only repeat."""
     holders = [table for table in tables if table.has(column)]
     if len(holders) < 2:
@@ -190,8 +238,12 @@ def _settle_clash(tables: list[JoinedTable], column: str, *, first_wins: bool) -
             if (differs := (values.notna() & (values != cells[fullest])).to_numpy()).any():
                 raise InputError(
                     f"{kept.source} and {table.source} both have the column '{column}', with other values for "
-                    f"{first_few(np.array(table.row_names)[differs], 4)}. Give the joined file's another name in its "
-                    f'entry of join, as in rename = {{ "{column}" = "{column}_2" }}, and use the one that you mean.'
+                    f"{first_few(np.array(table.row_names)[differs], 4)}.",
+                    code="ambiguous_column",
+                    file=table.source,
+                    column=column,
+                    remedy="Give the joined file's another name in its entry of join, as in "
+                    f'rename = {{ "{column}" = "{column}_2" }}, and use the one that you mean.',
                 )
     return [
         with_headers(table, {table.find(column): None}) if table in holders and table is not kept else table
@@ -214,5 +266,9 @@ def _require_periods(study: Study, table: JoinedTable, timeless: list[Table]) ->
         if column and (origin := table.origin(column)) and origin.table in timeless:
             raise InputError(
                 f"{origin.table.source}, column '{origin.header}': the study has several periods and this file has "
-                "none, so one figure would count for each of them. Add a column of periods, and name it with period."
+                "none, so one figure would count for each of them.",
+                code="bad_period",
+                file=origin.table.source,
+                column=origin.header,
+                remedy="Add a column of periods, and name it with period.",
             )

@@ -10,7 +10,7 @@ import numpy as np
 
 from fhsc.errors import first_few, quietly
 from fhsc.files.table import Table
-from fhsc.study.period_words import FIRST_YEAR, LAST_YEAR, PLAIN, Span, label_words, months_span, readings
+from fhsc.study.periods.words import FIRST_YEAR, LAST_YEAR, PLAIN, Span, label_words, months_span, readings
 from fhsc.values import Ints
 
 MAX_PERIODS = 600
@@ -74,7 +74,7 @@ def read_periods(table: Table, column: str, *, complete: bool = True) -> tuple[I
     except _UnreadableError as error:
         faulty, problem, remedy = error.args
         rows = np.array([*(label in faulty for label in shown), False])[codes]
-        raise table.fault(column, rows, problem, remedy) from None
+        raise table.fault(column, rows, problem, remedy, "bad_period") from None
     _, first, position = np.unique(times, return_index=True, return_inverse=True)
     if len(first) > MAX_PERIODS:
         problem = f"there are {len(first):,} periods, and the limit is {MAX_PERIODS}"

@@ -1,0 +1,88 @@
+"""The checked area table, as every later step takes it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from fhsc.errors import InputError
+from fhsc.files.codes import AliasedCodes
+from fhsc.files.table import Table
+from fhsc.study.joined_table import take_rows
+from fhsc.study.periods import Panel, Periods, row_names
+from fhsc.values import Floats, Ints
+
+MAX_AREAS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Areas:
+    """The user's table, and beside it, row for row, the columns that every step needs under fixed names.
+
+    `frame` has area, name, region, capital, direct, variance, sample_size, effective_size, psu_count,
+    degrees_of_freedom and enumerated. Those that the study does not give are missing or false, and the name is then
+    the code or its value label. It has population, longitude and latitude only where the study names their columns.
+    With periods, there is a row for each area and period, a column period and a `panel`.
+    """
+
+    table: Table
+    frame: pd.DataFrame
+    aliases: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # a labelled code's label and stored number
+    panel: Panel | None = None
+    input_rows: Ints | None = None  # each row's position in the user's table, if rows were left out or repeated
+    left_out: pd.DataFrame | None = None  # area, name, any period, and the covariates that it `lacks`
+    error_correlation: Floats | None = None  # between an area's sampling errors in the periods, if records show it
+    shortfall: Floats | None = None  # the share by which each direct estimate is expected to be too low, for a Gini
+
+    @property
+    def codes(self) -> list[str]:
+        """The area codes, for `match_codes`. Labelled ones also answer to their labels or stored numbers."""
+        codes: list[str] = self.frame["area"].tolist()
+        if not self.aliases:
+            return codes
+        return AliasedCodes(codes, zip(*(self.aliases.get(code, (code, code)) for code in codes), strict=True))
+
+    @property
+    def row_names(self) -> list[str]:
+        """What a message calls each row: its area's code, with its period if it has one."""
+        return row_names(self.frame["area"].tolist(), self.panel.labels if self.panel else None)
+
+    def take(self, rows: Ints) -> "Areas":
+        """These rows, in this order."""
+        frame = self.frame.iloc[rows].reset_index(drop=True)
+        panel = self.panel and Panel.of(frame["area"].tolist(), self.panel.period[rows], self.panel.periods)
+        shortfall = None if self.shortfall is None else self.shortfall[rows]
+        taken = replace(self, frame=frame, panel=panel, shortfall=shortfall)
+        positions = rows if self.input_rows is None else self.input_rows[rows]
+        return replace(taken, table=take_rows(self.table, rows, taken.row_names), input_rows=positions)
+
+    def without_bias(self) -> pd.DataFrame:
+        """`frame` with the direct estimates and variances that the models take: raised by any `shortfall`."""
+        if self.shortfall is None:
+            return self.frame
+        direct, factor = self.frame["direct"], 1 / (1 - self.shortfall)
+        raised = np.minimum(direct * factor, np.maximum(direct, 1.0))  # only negative incomes take a Gini past 1
+        return self.frame.assign(direct=raised, variance=self.frame["variance"] * factor**2)
+
+    def distinct(self) -> "Areas":
+        """One row for each area, its latest, in the order of the panel's area numbers, and with no period."""
+        if self.panel is None:
+            return self
+        return replace(self, frame=self.frame.drop(columns="period"), panel=None).take(self.panel.latest_rows())
+
+
+def repeat_for_periods(areas: Areas, periods: Periods) -> Areas:
+    """Areas that have no period, each repeated for every one of these: all of the first area's rows, and so on."""
+    count = len(areas.frame)
+    if count * len(periods) > MAX_AREAS:
+        raise InputError(
+            f"{areas.table.source}: {count:,} areas in {len(periods)} periods make over {MAX_AREAS:,} rows.",
+            code="over_limit",
+            file=areas.table.source,
+            remedy="Use fewer periods.",
+        )
+    rows = np.repeat(np.arange(count), len(periods))
+    panel = Panel(periods, np.tile(np.arange(len(periods)), count), rows)
+    repeated = areas.take(rows)
+    return replace(repeated, frame=repeated.frame.assign(period=pd.Series(panel.labels, dtype=object)), panel=panel)

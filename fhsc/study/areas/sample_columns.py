@@ -1,0 +1,224 @@
+"""The direct estimates, sampling errors, sample sizes and populations of the area table, read and checked."""
+
+import re
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from fhsc.errors import doubt
+from fhsc.files.columns import column_numbers
+from fhsc.files.table import Table
+from fhsc.study.areas.opening import ColumnFaults
+from fhsc.study.joined_table import as_in_file
+from fhsc.study.schema import Study, is_total
+from fhsc.study.settings.areas import AreaSettings
+from fhsc.study.settings.benchmark import Target
+from fhsc.values import Bools, Floats
+
+ROUNDING = 1e-9  # how far a computed proportion may stray outside [0, 1]
+_IN_PERCENT = re.compile("%|pct|perc|porc", re.IGNORECASE)
+
+
+def _refuse(table: Table, column: str, rows: Bools, problem: str, remedy: str) -> None:
+    if rows.any():
+        raise table.fault(column, rows, problem, remedy)
+
+
+def check_target_column(table: Table, study: Study, target: Target) -> None:
+    """Refuse a target's column of means if it leaves the indicator's range."""
+    if target.column and not is_total(study, target):
+        remedy = "Correct them, or add total = true to the target if they are numbers of people."
+        _indicator_values(table, target.column, study.indicator, remedy)
+
+
+def _indicator_values(table: Table, column: str, indicator: str | None, remedy: str) -> Floats:
+    """A column of values of the indicator, within its range. `remedy` is for proportions that are far above 1."""
+    values = table.numbers(column)
+    if indicator in ("real", None):
+        return values
+    _refuse(
+        table,
+        column,
+        values < (-ROUNDING if indicator == "proportion" else 0),
+        f'negative values, but indicator is "{indicator}"',
+        "Correct them, list a code for no value under missing in [areas], or change indicator.",
+    )
+    if indicator in ("positive", "count"):
+        return values
+    above = values > 1 + ROUNDING
+    if above.any() and np.nanmax(values) <= 100:
+        raise table.fault(
+            column,
+            above,
+            f"values above 1 (up to {np.nanmax(values):g}), which look like percentages",
+            "A proportion runs from 0 to 1: divide percentages and their standard errors by 100, "
+            "and their variances by 10,000.",
+        )
+    _refuse(table, column, above, "values above 1, which are not proportions", remedy)
+    return np.asarray(np.clip(values, 0, 1))
+
+
+def _not_negative(table: Table, column: str, what: str) -> Floats:
+    values = table.numbers(column)
+    remedy = "Correct it, or leave the cell empty; list a code for no value under missing in [areas]."
+    _refuse(table, column, values < 0, f"a negative {what}", remedy)
+    return values
+
+
+def _population(table: Table, column: str) -> Floats:
+    people = table.numbers(column)
+    remedy = "Totals need the population of every area, sampled or not: fill it in."
+    _refuse(table, column, np.isnan(people), "the population is missing", remedy)
+    _refuse(table, column, people < 0, "a negative population", "Correct it; a population of 0 is allowed.")
+    if not people.any():
+        raise table.fault(column, people == 0, "every population is 0", "Name another column.")
+    return people
+
+
+def cv_unit(table: Table, column: str) -> str | None:
+    """The unit of a column of coefficients of variation, "percent" or "fraction", or None if it could be either.
+
+    A median of 2 or more is in percent. One of up to 0.7 is a fraction, unless the header speaks of percent.
+    """
+    values = _finite(table, column, "coefficient of variation")
+    if _parsed(table, column).percent or not (values > 0).any():  # percent signs are read as fractions
+        return "fraction"
+    median = np.median(values[values > 0])
+    if median >= 2:
+        return "percent"
+    return None if median > 0.7 or _IN_PERCENT.search(table.find(column)) else "fraction"
+
+
+def _cv(table: Table, column: str, unit: str | None) -> Floats:
+    """Coefficients of variation as fractions."""
+    values, unit = _finite(table, column, "coefficient of variation"), unit or cv_unit(table, column)
+    if unit is None:
+        median = np.median(values[values > 0])
+        problem = f"the median CV is {median:.3g}, which may mean {median:.3g}% or {100 * median:.3g}%"
+        remedy = 'Set cv_unit = "percent" or cv_unit = "fraction" in [areas].'
+        raise table.fault(column, np.zeros(len(values), dtype=bool), problem, remedy, "ambiguous_unit")
+    return values / 100 if unit == "percent" and not _parsed(table, column).percent else values
+
+
+def _variance(table: Table, column: str, settings: AreaSettings, direct: Floats) -> Floats:
+    """The sampling variances, from whichever measure of error the study names."""
+    what = "margin of error" if settings.margin_of_error else "variance" if settings.variance else "standard error"
+    values = (
+        _cv(table, column, settings.cv_unit) * np.abs(direct) if settings.cv else _not_negative(table, column, what)
+    )
+    _refuse(table, column, values > 1e150, "values too large to compute with", "Correct or rescale them.")
+    if settings.confidence:
+        values = values / NormalDist().inv_cdf((1 + settings.confidence) / 2)
+    return values if settings.variance else values**2
+
+
+def check_proportion_errors(table: Table, settings: AreaSettings, variance: Floats) -> None:
+    """Refuse variances that no proportion has. It varies by at most 1/4, which a tiny sample passes now and then."""
+    excessive = variance > 0.25
+    if settings.error_column and ((variance > 1).any() or 2 * excessive.sum() > (variance > 0).sum()):
+        remedy = "Divide standard errors in percentage points by 100, and their variances by 10,000."
+        if settings.margin_of_error:
+            remedy = "Divide margins of error in percentage points by 100."
+        elif settings.cv:
+            remedy = 'For CVs in percent, set cv_unit = "percent" in [areas].'
+        raise table.fault(settings.error_column, excessive, "too large for a proportion, as if in percent", remedy)
+
+
+def _parsed(table: Table, column: str) -> Any:
+    return column_numbers(table.frame[table.find(column)], as_in_file(table, column).notation)
+
+
+def _finite(table: Table, column: str, what: str) -> Floats:
+    """A column in which infinity is no value, as the CV of an estimate of 0 or the effective size of an exact one."""
+    infinite = np.isposinf(_parsed(table, column).values)
+    return _not_negative(table.blanked(column, infinite) if infinite.any() else table, column, what)
+
+
+def _as_rates(table: Table, column: str, totals: Floats, variance: Floats, people: Floats) -> tuple[Floats, Floats]:
+    """Direct totals and their variances, over the population. An area where nobody lives has no rate."""
+    remedy = "Correct the count or the population."
+    _refuse(table, column, (people == 0) & (totals > 0), "a count above 0 where the population is 0", remedy)
+    if not (totals > 1).any() and (totals % 1 > 0).any() and np.median(people) > 10:
+        remedy = 'For rates, set indicator = "proportion": with population, their totals are given too.'
+        raise table.fault(column, totals % 1 > 0, 'the values look like rates, but indicator is "count"', remedy)
+    people = np.where(people > 0, people, np.nan)
+    rates = totals / people
+    return np.where(np.abs(rates - 1) <= ROUNDING, 1.0, rates), variance / people**2
+
+
+def _sample_size(table: Table, column: str, direct: Floats) -> Floats:
+    size = _not_negative(table, column, "sample size")
+    remedy = "Correct the size, or leave the estimate empty if the area was not sampled."
+    problem = "a sample size under 1 for an area with a direct estimate"
+    _refuse(table, column, (size < 1) & ~np.isnan(direct), problem, remedy)
+    if (fractional := np.abs(size - np.round(size)) > 1e-6).any():
+        doubt(
+            "fractional_sample_size",
+            "Column '{column}' is not a whole number in {count} areas, so it may be a weighted or an effective size.",
+            remedy="Name the number of records with sample_size, and an effective size with effective_size.",
+            setting="areas.sample_size",
+            source=as_in_file(table, column).source,
+            column=table.find(column),
+            rows=table.row_labels(fractional),
+            count=int(fractional.sum()),
+        )
+    return size
+
+
+def _psu_count(table: Table, column: str, size: Floats) -> Floats:
+    psus = _not_negative(table, column, "number of PSUs")
+    remedy = "Check that psu_count and sample_size name the right columns."
+    _refuse(table, column, psus > size, "more PSUs than sampled records", remedy)
+    return psus
+
+
+def _declared_exact(table: Table, column: str, direct: Floats) -> Bools:
+    marked = table.flags(column)
+    remedy = "Give its figure, or remove the mark."
+    _refuse(table, column, marked & np.isnan(direct), "a fully enumerated area has no direct estimate", remedy)
+    return marked
+
+
+def _fully_counted(variance: Floats, size: Floats, people: Floats) -> Bools:
+    """The areas whose sample is their whole population, and that have no sampling variance.
+
+    None is if many areas that do have one pass their population too, for it is then in another unit, such as thousands.
+    """
+    whole, varies = (size >= people) & (people > 0), variance > 0
+    if (varies & (size > people)).sum() > 0.1 * varies.sum():
+        return np.zeros(len(size), dtype=bool)
+    return whole & ((variance == 0) | (np.isnan(variance) & (size == people)))
+
+
+def read_sample(table: Table, settings: AreaSettings, indicator: str | None, faults: ColumnFaults) -> dict[str, Any]:
+    """The columns of `Areas.frame` that describe the sample, and any population. A count's totals become rates."""
+
+    def read(column: str | None, reader: Callable[..., Floats], *arguments: Any) -> Floats:
+        values = faults.attempt([column], reader, table, column, *arguments) if column else None
+        return np.full(len(table.frame), np.nan) if values is None else values
+
+    direct = read(settings.direct, _indicator_values, indicator, "Correct them or indicator.")
+    variance = read(settings.error_column, _variance, settings, direct)
+    if indicator == "proportion":
+        faults.attempt([settings.error_column, settings.direct], check_proportion_errors, table, settings, variance)
+    size, people = read(settings.sample_size, _sample_size, direct), read(settings.population, _population)
+    if indicator == "count" and settings.direct and settings.population:
+        needed = [settings.direct, settings.population]
+        rates = faults.attempt([*needed], _as_rates, table, settings.direct, direct, variance, people)
+        direct, variance = rates or (direct, variance)
+    exact = _fully_counted(variance, size, people) & ~np.isnan(direct)
+    if column := settings.enumerated:
+        declared = faults.attempt([column, settings.direct], _declared_exact, table, column, direct)
+        exact = exact if declared is None else exact | declared
+    return {
+        "direct": direct,
+        "variance": np.where(exact, 0.0, variance),
+        "sample_size": size,
+        "effective_size": read(settings.effective_size, _finite, "effective size"),
+        "psu_count": read(settings.psu_count, _psu_count, size),
+        "degrees_of_freedom": read(settings.degrees_of_freedom, _not_negative, "count of degrees of freedom"),
+        "enumerated": exact,
+        **({"population": people} if settings.population else {}),
+    }

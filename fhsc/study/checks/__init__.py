@@ -1,0 +1,1 @@
+"""Checks of the inputs against each other, most of which end in a doubt."""
