@@ -7,12 +7,14 @@ import pandas as pd
 
 from fhsc.errors import InputError, doubt, first_few, quietly, warn
 from fhsc.files.codes import loose_key
+from fhsc.files.place_names import misnamed
 from fhsc.files.table import Table
 from fhsc.files.words import spellings
 from fhsc.study.areas.frame import Areas, repeat_for_periods
 from fhsc.study.areas.matching import join_records
 from fhsc.study.areas.opening import ColumnFaults, open_study_table
 from fhsc.study.areas.sample_columns import read_sample
+from fhsc.study.headers import HEADERS, matches
 from fhsc.study.joined_table import JoinedTable, file_rows, side_by_side, take_rows, with_headers
 from fhsc.study.periods import Periods, match_periods, read_periods, row_names
 from fhsc.study.schema import SAMPLE_COLUMNS, Study
@@ -142,6 +144,7 @@ def _match(study: Study, file: _JoinedFile, areas: Areas) -> Ints:
             rows=first_few(file_rows(table, file.id, area < 0)),
         )
     strays = area >= count
+    _question_names(study, table, np.where(strays, -1, area), distinct)
     # Many strays are the rest of a larger territory. A few are mistyped codes, or areas that the table lacks.
     if file.has(study.areas.direct) and 0 < 2 * strays.sum() < (key >= 0).sum():
         doubt(
@@ -165,6 +168,31 @@ def _match(study: Study, file: _JoinedFile, areas: Areas) -> Ints:
             areas=first_few((names[at] for at in np.flatnonzero(positions < 0)), 20),
         )
     return positions[panel.area] if panel is not None and file.periods is None else positions
+
+
+def _question_names(study: Study, table: Table, area: Ints, areas: Areas) -> None:
+    """Doubt the rows of a joined file that have the code of one area and the name of another."""
+    headers = [name for name in areas.table.frame.columns if matches(name, "|".join(HEADERS["name"]))]
+    given = [study.areas.name] if study.areas.name and areas.table.has(study.areas.name) else headers
+    for header in given:
+        with quietly():
+            names = areas.table.names(header).tolist()
+        if 2 * len(set(names)) <= len(names):  # those of regions
+            continue
+        column, rows = misnamed(table.frame.select_dtypes(exclude="number"), area, names)
+        if column and rows:
+            doubt(
+                "names_disagree",
+                "{source}, column '{column}': these rows have the code of one area of {table} and the name of "
+                "another: {areas}.",
+                remedy="Check that both files use the same codes, and that no column was sorted or shifted alone.",
+                source=table.source,
+                column=column,
+                rows=table.row_labels(np.isin(np.arange(len(area)), rows)),
+                table=areas.table.source,
+                areas=dict.fromkeys(f"{table.frame[column].iloc[row]} ≠ {names[area[row]]}" for row in rows),
+            )
+            return
 
 
 def _no_match(file: _JoinedFile, areas: Areas) -> InputError:

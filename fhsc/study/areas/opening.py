@@ -55,4 +55,4 @@ class ColumnFaults:
     def stop(self) -> None:
         """Raise all the errors as one, if there are any."""
         if self.errors:
-            raise InputError.of(list(dict((f.message, f) for error in self.errors for f in error.faults).values()))
+            raise InputError.of(list({f.message: f for error in self.errors for f in error.faults}.values()))

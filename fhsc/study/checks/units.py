@@ -62,7 +62,8 @@ def question_units(study: Study, areas: Areas) -> None:
             doubt(
                 "count_may_be_percent",
                 "{source}, column '{column}': the values look like percentages, but are given as counts.",
-                remedy='If they are rates, divide them and their standard errors by 100, and set indicator = "proportion".',
+                remedy="If they are rates, divide them and their standard errors by 100, and set indicator = "
+                '"proportion".',
                 setting="indicator",
                 **place,
             )

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from fhsc.errors import InputError
-from fhsc.files.formats.attributes import holds_features, properties_of
+from fhsc.files.formats.attributes import holds_features
 from fhsc.files.formats.features import read_features
 from fhsc.files.reading import open_table
 from fhsc.files.table import Table
@@ -180,5 +180,5 @@ def _is_boundaries(path: Path) -> bool:
 
 def _properties(path: Path) -> Table:
     """A row for each feature, with its properties as text."""
-    frame = properties_of(read_features(path, None))
+    frame = read_features(path, None).attributes
     return Table.of(frame.map(lambda value: None if value is None or value != value else str(value)), path.name)
