@@ -5,6 +5,7 @@ The rules of INE Chile and of ECLAC (2023) are those that INE's R package `calid
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -38,7 +39,8 @@ class Rule:
         eclac_log_cv  se / (−p ln q); ECLAC calls an estimate unreliable by it only where p is under 0.5
         ine_se        se over the largest that INE Chile admits, q^(2/3) / 9
 
-    `requirements` apply to direct estimates alone.
+    `requirements` apply to direct estimates alone. Their design effect and effective size are relative to a simple
+    random sample without replacement, as in `calidad`.
     """
 
     name: str
@@ -48,32 +50,48 @@ class Rule:
     indicator: str = "real"
     requirements: tuple[Requirement, ...] = ()
 
-    def flags(
-        self, estimate: ArrayLike, mse: ArrayLike, *, doubtful: ArrayLike = False, known: ArrayLike = False
-    ) -> Flags:
-        """Flag each estimate as "ok", "caution" or "unreliable". A `doubtful` one is "caution" at best.
+    def grade(
+        self,
+        estimate: ArrayLike,
+        mse: ArrayLike,
+        *,
+        cautions: Mapping[str, ArrayLike] = MappingProxyType({}),
+        sample: Mapping[str, Floats] | None = None,
+        known: ArrayLike = False,
+    ) -> tuple[Flags, Flags]:
+        """Each estimate's flag, "ok", "caution" or "unreliable", and the code of the first reason for it, or None.
 
-        One that is outside the indicator's range, has no CV, or claims to have no error is "unreliable", unless
-        it is `known` exactly from another source.
+        `cautions` marks, by reason, those that are "caution" at best. Direct estimates come with their `sample`; a
+        requirement whose quantity is NaN there is not applied. Only `cautions` apply to what is `known` exactly.
         """
-        value = np.asarray(estimate, dtype=float)
+        value, inexact = np.asarray(estimate, dtype=float), ~np.asarray(known, dtype=bool)
         measured = self._measured(value, np.asarray(mse, dtype=float))
         low, high = RANGES[self.indicator]
-        judged = np.isfinite(measured) & (measured > 0) & (value >= low) & (value <= high)
-        flags = np.full(np.shape(measured), "ok", dtype=object)
-        flags[(measured > (self.caution or np.inf)) | np.asarray(doubtful, dtype=bool)] = "caution"
         spared = (value >= 0.5) & (self.measure == "eclac_log_cv")
-        flags[(measured > (self.unreliable or np.inf)) & ~spared | ~judged] = "unreliable"
-        return np.where(known, np.where(doubtful, "caution", "ok"), flags).astype(object)
+        failures: list[tuple[str, str, ArrayLike]] = [
+            ("unreliable", "out_of_range", (value < low) | (value > high)),
+            ("unreliable", "no_error", ~(np.isfinite(measured) & (measured > 0))),
+        ]
+        if sample is not None:
+            failures += [
+                (need.flag, need.quantity, sample[need.quantity] < need.least * (1 - _ROUNDING))
+                for need in self.requirements
+            ]
+        failures += [
+            ("unreliable", "precision", (measured > (self.unreliable or np.inf)) & ~spared),
+            ("caution", "precision", measured > (self.caution or np.inf)),
+        ]
+        failures = [(flag, reason, np.logical_and(failed, inexact)) for flag, reason, failed in failures]
+        failures += [("caution", reason, failed) for reason, failed in cautions.items()]
+        flags, reasons = np.full(measured.shape, "ok", dtype=object), np.full(measured.shape, None, dtype=object)
+        for flag, reason, failed in sorted(failures, key=lambda failure: failure[0] != "unreliable"):
+            first = np.logical_and(failed, flags == "ok")
+            flags[first], reasons[first] = flag, reason
+        return flags, reasons
 
-    def direct_flags(self, estimate: Floats, variance: Floats, sample: Mapping[str, Floats]) -> Flags:
-        """Flag direct estimates by their samples too. A requirement whose quantity is NaN is not applied."""
-        short = {flag: np.zeros(len(estimate), dtype=bool) for flag in ("caution", "unreliable")}
-        for requirement in self.requirements:
-            short[requirement.flag] |= sample[requirement.quantity] < requirement.least * (1 - _ROUNDING)
-        flags = self.flags(estimate, variance, doubtful=short["caution"])
-        flags[short["unreliable"]] = "unreliable"
-        return flags
+    def flags(self, estimate: ArrayLike, mse: ArrayLike, *, doubtful: ArrayLike = False) -> Flags:
+        """The flags alone, of which a `doubtful` estimate's is "caution" at best."""
+        return self.grade(estimate, mse, cautions={"doubtful": doubtful})[0]
 
     def _measured(self, value: Floats, mse: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -85,10 +103,9 @@ class Rule:
             return np.asarray(error / (-np.log(nearer) * (nearer if self.measure == "log_cv" else value)))
 
 
-_INE_SAMPLE = (Requirement("sample_size", 60), Requirement("degrees_of_freedom", 9))
+_LEAST_SAMPLE = (Requirement("sample_size", 60), Requirement("degrees_of_freedom", 9))
 _ECLAC_SAMPLE = (
-    Requirement("sample_size", 60),  # follows from the last two, and can be applied where they are unknown
-    Requirement("degrees_of_freedom", 9),
+    *_LEAST_SAMPLE,  # the size follows from the next two, and can be applied where they are unknown
     Requirement("effective_size", 60),
     Requirement("design_effect", 1),
 )
@@ -100,14 +117,15 @@ _LIMITS = {
     rule.name: rule
     for rule in (
         Rule("statistics-canada", 0.165, 0.333, "cv"),
-        Rule("ine-chile", 0.15, 0.30, "cv", requirements=_INE_SAMPLE),
+        Rule("ine-chile", 0.15, 0.30, "cv", requirements=_LEAST_SAMPLE),
         Rule("eclac", 0.20, 0.30, "cv", requirements=_ECLAC_SAMPLE),
         Rule("eclac-proportions", 0.175, None, "log_cv"),
-        Rule("proportions", 0.175, 0.35, "log_cv"),  # fhsc's own
+        Rule("proportions", 0.175, 0.35, "log_cv"),  # this and the next are fhsc's own
+        Rule("amounts", 0.20, 0.30, "cv", requirements=_LEAST_SAMPLE),
     )
 }
 _FOR_PROPORTIONS = {
-    "ine-chile": Rule("ine-chile", 1.0, None, "ine_se", requirements=_INE_SAMPLE),
+    "ine-chile": Rule("ine-chile", 1.0, None, "ine_se", requirements=_LEAST_SAMPLE),
     "eclac": _ECLAC_PROPORTIONS,
     "eclac-proportions": replace(_ECLAC_PROPORTIONS, name="eclac-proportions"),
 }
@@ -116,7 +134,7 @@ _FOR_PROPORTIONS = {
 def quality_rule(
     indicator: str, *, rule: str | None = None, caution: float | None = None, unreliable: float | None = None
 ) -> Rule:
-    """A named rule: by default `proportions` for a proportion and `eclac` for anything else.
+    """A named rule: by default `proportions` for a proportion and `amounts` for anything else.
 
     `caution` and `unreliable` make a rule of limits alone, named "custom". They are limits on the logarithmic CV
     under `proportions` and `eclac-proportions`, and otherwise on the plain CV, whatever the indicator.
@@ -124,32 +142,45 @@ def quality_rule(
     check_choice("indicator", indicator, RANGES)
     own_limits = caution is not None or unreliable is not None
     if rule is None:
-        rule = "proportions" if indicator == "proportion" and not own_limits else "eclac"
+        rule = "proportions" if indicator == "proportion" and not own_limits else "amounts"
     if rule not in _LIMITS:
-        raise InputError(f"There is no quality rule named {rule!r}. Use one of: {', '.join(_LIMITS)}.")
+        raise InputError(
+            f"There is no quality rule named {rule!r}.",
+            code="bad_setting",
+            setting="quality.rule",
+            remedy=f"Use one of: {', '.join(_LIMITS)}.",
+        )
     limits = _LIMITS[rule]
     if limits.measure == "log_cv" and indicator != "proportion":
-        raise InputError(f'The quality rule {rule!r} is for proportions. Set indicator = "proportion", or use "eclac".')
+        raise InputError(
+            f"The quality rule {rule!r} is for proportions.",
+            code="bad_setting",
+            setting="quality.rule",
+            remedy='Set indicator = "proportion", or use "amounts".',
+        )
     if not own_limits:
         return replace(_FOR_PROPORTIONS.get(rule, limits) if indicator == "proportion" else limits, indicator=indicator)
     for key, limit in (("caution", caution), ("unreliable", unreliable)):
         if limit is not None and not 0 < limit <= 1:
-            raise InputError(f"The quality limit {key} is {limit:g}. Give a fraction above 0 and up to 1: 0.2 for 20%.")
+            raise InputError(
+                f"The quality limit {key} is {limit:g}.",
+                code="bad_setting",
+                setting=f"quality.{key}",
+                remedy="Give a fraction above 0 and up to 1: 0.2 for 20%.",
+            )
     caution = limits.caution if caution is None else caution
     unreliable = limits.unreliable if unreliable is None else unreliable
     if caution is not None and unreliable is not None and caution > unreliable:
         raise InputError(
-            f"The quality limit caution ({caution:g}) is above unreliable ({unreliable:g}). "
-            "Give both, with caution the lower."
+            f"The quality limit caution ({caution:g}) is above unreliable ({unreliable:g}).",
+            code="bad_setting",
+            setting="quality.caution",
+            remedy="Give both, with caution the lower.",
         )
     return Rule("custom", caution, unreliable, limits.measure, indicator)
 
 
 def recorded_rule(record: Mapping[str, Any]) -> Rule:
-    """The rule by which saved results were flagged, from their run.json.
-
-    Format 1 could give an institution's name to limits that were not its whole rule. Those are named "earlier".
-    """
+    """The rule by which saved results were flagged, from their run.json."""
     requirements = tuple(Requirement(**item) for item in record.get("requirements", ()))
-    rule = Rule(**{**record, "requirements": requirements})
-    return replace(rule, name="earlier") if rule.name in _FOR_PROPORTIONS and not requirements else rule
+    return Rule(**{**record, "requirements": requirements})

@@ -12,7 +12,7 @@ from fhsc.values import Floats, Ints
 
 
 def change_table(estimation: Estimation, joint: JointSummary) -> pd.DataFrame | None:
-    """There is none with under two periods."""
+    """The changes, or None with under two periods. Regions whose figures are the survey's own have none."""
     prepared, final = estimation.prepared, estimation.final
     panel, areas = prepared.areas.panel, prepared.areas.frame
     if panel is None or len(panel.periods) < 2:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from fhsc.benchmarking.adjust import exceedance
 from fhsc.evaluation.cautions import (
@@ -13,19 +13,19 @@ from fhsc.evaluation.cautions import (
     warn_of_breaks,
     warn_of_extrapolation,
     warn_of_far_moves,
-    warn_of_level,
-    warn_of_range,
     warn_of_unsurveyed,
 )
 from fhsc.evaluation.extrapolation import extrapolated
 from fhsc.evaluation.joint import JointSummary, aggregate_columns, aggregate_moves
 from fhsc.evaluation.quality import Rule
 from fhsc.evaluation.ranks import rank_columns
-from fhsc.models.marginals import coefficient_of_variation, estimate_columns
-from fhsc.pipeline.aggregates import aggregates
+from fhsc.models.marginals import INTERVAL, coefficient_of_variation, estimate_columns
+from fhsc.pipeline.aggregates import aggregates, memberships
 from fhsc.pipeline.estimation import Estimation
 from fhsc.pipeline.preparation import Prepared
-from fhsc.values import Floats
+from fhsc.values import RANGES, Floats
+
+_IF_ASKED = ("exceedance", "total", "total_lower", "total_upper")
 
 
 def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.DataFrame:
@@ -35,8 +35,12 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
     direct = areas["direct"].to_numpy()
     outside = extrapolated(data.design, data.y, data.variance)
     moved = moved_far(estimation.adjustment, estimation.plain_mse)
-    doubtful = outside | moved | (data.unsurveyed & (final.mse > 0))
-    direct_flags = rule.direct_flags(direct, data.direct_variance, sample_quantities(prepared))
+    cautions = {"extrapolated": outside, "moved_far": moved, "unsurveyed": data.unsurveyed & (final.mse > 0)}
+    flag, reason = rule.grade(final.estimate, estimation.mse, cautions=cautions, known=final.mse == 0)
+    direct_flag, direct_reason = rule.grade(
+        direct, data.direct_variance, sample=sample_quantities(prepared), known=data.exact
+    )
+    direct_flag[~data.sampled] = direct_reason[~data.sampled] = None
     columns = {
         "area": areas["area"],
         "name": areas["name"],
@@ -46,10 +50,10 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
         "direct": direct,
         "direct_variance": data.direct_variance,
         **estimate_columns(final.estimate, estimation.mse, estimation.interval),
-        "flag": rule.flags(final.estimate, estimation.mse, doubtful=doubtful, known=final.mse == 0),
+        "flag": flag,
         "capital": areas["capital"],
         "direct_cv": coefficient_of_variation(direct, data.direct_variance),
-        "direct_flag": np.where(data.sampled, direct_flags, None),  # type: ignore[call-overload]
+        "direct_flag": direct_flag,
         "unbenchmarked": estimation.plain.estimate,
         "cpmse": final.mse,
         "pmse": joint.pmse(final),
@@ -57,10 +61,13 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
         "treatment": prepared.smoothing.table["treatment"].to_numpy(),
         "extrapolated": outside,
         "moved_far": moved,
+        "flag_reason": reason,
+        "direct_flag_reason": direct_reason,
     }
     if threshold is not None:
         above = partial(estimation.marginals(estimation.base).above, link=data.link)
-        columns["exceedance"] = exceedance(above, threshold, estimation.move)
+        chance = exceedance(above, threshold, estimation.move)
+        columns["exceedance"] = np.where(final.mse == 0, final.estimate > threshold, chance)
     if prepared.population is not None:
         columns |= _total_columns(prepared.population, final.estimate, estimation.interval)
     table = pd.DataFrame(columns).join(_ranks(estimation, joint))
@@ -71,10 +78,12 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
 
 def _ranks(estimation: Estimation, joint: JointSummary) -> pd.DataFrame:
     """Within each period. To agree with the published intervals, the benchmark moves every other draw."""
-    panel, weights = estimation.prepared.areas.panel, estimation.prepared.weights
+    prepared = estimation.prepared
+    panel, weights = prepared.areas.panel, prepared.weights if prepared.survey_aggregates is None else None
     estimate, before, move = estimation.final.estimate, estimation.base.estimate, estimation.move
     period = np.zeros(len(estimate)) if panel is None else panel.period
-    stretch = np.sqrt(estimation.plain_mse / estimation.plain.mse)  # 1, but for the bootstrap
+    plain = estimation.plain.mse
+    stretch = np.sqrt(estimation.plain_mse / np.where(plain > 0, plain, 1.0))  # 1, but for the bootstrap
     tables = []
     for rows in (np.flatnonzero(period == number) for number in np.unique(period)):
         draws = joint.area_gaps[rows]
@@ -97,44 +106,89 @@ def sample_quantities(prepared: Prepared) -> dict[str, Floats]:
     `cases` are a proportion's records with the trait. Where they were not counted, they are its share of the sample.
     """
     areas, data = prepared.areas.frame, prepared.data
-    size, effective = (areas[name].to_numpy(float) for name in ("sample_size", "effective_size"))
-    cases = size
+    areas = areas.assign(degrees_of_freedom=prepared.smoothing.table["degrees_of_freedom"].to_numpy(float))
     if prepared.study.indicator == "proportion":
-        effective = np.where(np.isnan(effective), data.direct * (1 - data.direct) / data.direct_variance, effective)
-        cases = areas["cases"].to_numpy(float) if "cases" in areas else np.round(size * data.direct)
+        implied = data.direct * (1 - data.direct) / np.where(data.direct_variance > 0, data.direct_variance, np.nan)
+        areas["effective_size"] = np.where(areas["effective_size"].isna(), implied, areas["effective_size"])
+        if "cases" not in areas:
+            areas["cases"] = np.round(areas["sample_size"] * data.direct)
+    return _quantities(areas)
+
+
+def _quantities(direct: pd.DataFrame) -> dict[str, Floats]:
+    """Those of a table of direct estimates. Its effective sizes are with replacement, and a rule's are without."""
+    size = direct["sample_size"].to_numpy(float)
+    effective = (direct["effective_size"] * (1 - direct.get("sampling_fraction", 0.0))).to_numpy(float)
     return {
         "sample_size": size,
         "effective_size": effective,
         "design_effect": size / np.where(effective > 0, effective, np.nan),
-        "degrees_of_freedom": prepared.smoothing.table["degrees_of_freedom"].to_numpy(float),
-        "cases": cases,
+        "degrees_of_freedom": direct["degrees_of_freedom"].to_numpy(float),
+        "cases": direct["cases"].to_numpy(float) if "cases" in direct else size,
     }
 
 
 def region_table(estimation: Estimation, joint: JointSummary, rule: Rule, areas: pd.DataFrame) -> pd.DataFrame | None:
+    """regions.csv: the survey's own figures where a mean of `areas` would not be the statistic, and else that mean."""
+    prepared = estimation.prepared
+    if prepared.survey_aggregates is not None:
+        return _survey_regions(prepared, prepared.survey_aggregates, rule)
+    return None if prepared.weights is None else _model_regions(estimation, joint, rule, areas)
+
+
+def _descriptions(prepared: Prepared) -> pd.DataFrame:
+    """The columns that say what the nation and each region hold. What the study does not give is NaN."""
+    labels, members = memberships(prepared)
+    frame = prepared.areas.frame
+    return labels.assign(
+        areas=np.diff(members.indptr).astype(int),
+        sampled=(members @ prepared.data.sampled.astype(float)).astype(int),
+        weight=np.nan if prepared.weights is None else members @ prepared.weights,
+        sample_size=members @ np.where(frame["direct"].notna(), frame["sample_size"].to_numpy(float), 0.0),
+    )
+
+
+def _survey_regions(prepared: Prepared, direct: pd.DataFrame, rule: Rule) -> pd.DataFrame:
+    """Design-based figures, with Student's intervals. One that rests on a single PSU has no measure of error."""
+    table = _descriptions(prepared).drop(columns="sample_size")
+    found = table.merge(direct, on=list(table.filter(["level", "region", "period"]).columns))
+    estimate, exact = found["direct"].to_numpy(), found["enumerated"].to_numpy(bool)
+    mse = np.where(exact, 0.0, found["variance"].where((found["variance"] > 0) & (found["psu_count"] != 1)))
+    freedom = found["degrees_of_freedom"].where(found["degrees_of_freedom"] > 0, found["psu_count"] - 1)
+    reach = np.sqrt(mse) * stdtrit(freedom.fillna(np.inf).clip(lower=1).to_numpy(float), INTERVAL[1])
+    lower, upper = np.clip([estimate - reach, estimate + reach], *RANGES[prepared.study.indicator])
+    flag, reason = rule.grade(estimate, mse, sample=_quantities(found), known=exact)
+    return found[table.columns].assign(
+        **estimate_columns(estimate, mse, (lower, upper)),
+        flag=flag,
+        flag_reason=reason,
+        source="survey",
+        sample_size=found["sample_size"].astype(float),
+    )
+
+
+def _model_regions(estimation: Estimation, joint: JointSummary, rule: Rule, areas: pd.DataFrame) -> pd.DataFrame:
     """Weighted means of the published `areas`. Their errors come from the joint draws, as an area's do.
 
     A region is not "ok" if most of its weight is in areas that are extrapolated or were moved far, or if its
     period had no survey.
     """
     prepared, final = estimation.prepared, estimation.final
-    weights, population, threshold = prepared.weights, prepared.population, prepared.study.model.threshold
-    if weights is None:
-        return None
+    population, threshold = prepared.population, prepared.study.model.threshold
     groups = aggregates(prepared)
     gaps, rows = aggregate_gaps(estimation, joint), groups.by_weight
     matrix, members = groups.matrix[rows], groups.members
     columns = aggregate_columns(matrix, final, gaps[rows])
     estimate = columns["estimate"]
-    doubtful = matrix @ (areas["extrapolated"] | areas["moved_far"] | prepared.data.unsurveyed).to_numpy(float) > 0.5
     known = ~gaps[rows].any(axis=1)
-    table = groups.labels.assign(
-        areas=np.diff(members.indptr).astype(int),
-        sampled=(members @ prepared.data.sampled.astype(float)).astype(int),
-        weight=members @ weights,
-        **columns,
-        flag=rule.flags(estimate, columns["mse"], doubtful=doubtful & ~known, known=known),
-    )
+    marks = areas[["extrapolated", "moved_far"]].assign(unsurveyed=prepared.data.unsurveyed)
+    doubtful = (matrix @ marks.any(axis="columns").to_numpy(float) > 0.5) & ~known
+    commonest = (matrix @ marks.to_numpy(float)).argmax(axis=1)
+    cautions = {name: doubtful & (commonest == place) for place, name in enumerate(marks.columns)}
+    flag, reason = rule.grade(estimate, columns["mse"], cautions=cautions, known=known)
+    table = _descriptions(prepared)
+    sizes = table.pop("sample_size")
+    table = table.assign(**columns, flag=flag, flag_reason=reason, source="model", sample_size=sizes)
     if threshold is not None:
         move = aggregate_moves(matrix, final, gaps[rows])
         table["exceedance"] = exceedance(
@@ -147,7 +201,7 @@ def region_table(estimation: Estimation, joint: JointSummary, rule: Rule, areas:
         )
     # A region of one area has that area's own figures, which rest on no draws.
     single = np.flatnonzero(table["areas"] == 1)
-    for name in table.columns.intersection([*columns, "flag", "exceedance", "total", "total_lower", "total_upper"]):
+    for name in table.columns.intersection([*columns, "flag", "flag_reason", *_IF_ASKED]):
         table.loc[single.tolist(), name] = areas[name].to_numpy()[members.indices[members.indptr[single]]]
     return table[table["weight"] > 0].reset_index(drop=True)
 
@@ -191,14 +245,11 @@ def benchmark_table(estimation: Estimation) -> pd.DataFrame | None:
 
 
 def warn_about(estimation: Estimation, areas: pd.DataFrame) -> None:
-    """Say which published `areas` and periods are in doubt, and if their level is off."""
+    """Say which published `areas` and periods are in doubt."""
     prepared = estimation.prepared
     names = (areas["name"] + " (" + areas["period"] + ")" if "period" in areas else areas["name"]).to_numpy()
     warn_of_extrapolation(areas["extrapolated"].to_numpy(), names)
     warn_of_far_moves(estimation.adjustment, estimation.plain_mse, names)
-    warn_of_range(prepared.study.indicator, estimation.final.estimate, estimation.interval)
-    if prepared.constraints is None:
-        warn_of_level(prepared.data, estimation.plain.estimate, prepared.study.indicator)
     if prepared.data.timeline is not None:
         warn_of_unsurveyed(areas["period"][prepared.data.unsurveyed].unique().tolist())
         warn_of_breaks(estimation.plain.loo_residual, names)

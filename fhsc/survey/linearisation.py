@@ -10,9 +10,9 @@ from fhsc.values import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class FirstStage:
-    """The strata and primary sampling units (PSUs) of a sample. It counts records that add to no estimate too."""
+    """The strata and primary sampling units (PSUs) of a sample. It counts PSUs that add to no estimate too."""
 
-    psu: Ints  # of each record, numbered across strata
+    psu: Ints  # of each record that is estimated from, numbered across strata
     stratum: Ints  # of each PSU
     psus: Ints  # how many each stratum has
     correction: Floats  # each stratum's finite population correction, 1 − its sampling fraction
@@ -58,16 +58,14 @@ def domain_means(area: Ints, value: Floats, weight: Floats, count: int) -> Domai
     return Domains(area, share, deviation, mean, total_weight, np.bincount(area[weight > 0], minlength=count))
 
 
-def linearised_variance(
-    domains: Domains, design: FirstStage, kept: Bools, single_psu: str
-) -> tuple[Floats, Ints, Ints]:
-    """Each area's variance, its PSUs and its strata. `kept` marks the design's records in `domains`.
+def linearised_variance(domains: Domains, design: FirstStage, single_psu: str) -> tuple[Floats, Ints, Ints]:
+    """Each area's variance, its PSUs and its strata.
 
     With t the PSU totals of share × deviation, zero where a PSU has nothing of the area, k the PSUs of a stratum
     and f its sampling fraction, the variance is the sum over strata of (1 − f) k / (k − 1) × Σ (t − mean of t)².
     """
     count = len(domains.estimate)
-    area, psu = domains.area, design.psu[kept]
+    area, psu = domains.area, design.psu
     totals, weighted = domains.share * domains.deviation, domains.share > 0
     if design.clustered:
         cell, area, psu = number_pairs(area, psu)

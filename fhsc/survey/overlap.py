@@ -9,10 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fhsc.study.panel import Panel
-from fhsc.survey.design import SampleDesign
-from fhsc.survey.linearisation import Domains, group_sums, number_pairs
-from fhsc.values import Bools, Floats, Ints
+from fhsc.survey.linearisation import Domains, FirstStage, group_sums, number_pairs
+from fhsc.values import Floats, Ints
 
 _FEWEST = 10.0  # degrees of freedom from which to estimate the PSUs' correlation at one lag
 _NEGLIGIBLE = 0.05  # an overlap or a correlation
@@ -31,27 +29,27 @@ class PsuTotals:
     total: Floats  # of share × deviation
 
 
-def psu_totals(domains: Domains, design: SampleDesign, kept: Bools) -> PsuTotals:
-    """Sum the linearised values by row and PSU. `kept` marks the records that are in `domains`."""
+def psu_totals(domains: Domains, stage: FirstStage, identity: Ints) -> PsuTotals:
+    """Sum the linearised values by row and PSU. `identity` has a number for each of the stage's PSUs."""
     counted = (domains.share > 0) & ~np.isnan(domains.estimate)[domains.area]
-    cell, row, psu = number_pairs(domains.area[counted], design.stage.psu[kept[design.placed]][counted])
+    cell, row, psu = number_pairs(domains.area[counted], stage.psu[counted])
     sums = (group_sums(cell, item[counted], len(row)) for item in (domains.share, domains.share * domains.deviation))
-    return PsuTotals(row, design.stage.stratum[psu], design.identity[psu], *sums)
+    return PsuTotals(row, stage.stratum[psu], identity[psu], *sums)
 
 
-def error_correlation(totals: PsuTotals, panel: Panel) -> Floats | None:
-    """A positive definite correlation matrix over the periods. None if the records can't show it.
+def error_correlation(totals: PsuTotals, area: Ints, period: Ints, times: Floats) -> Floats | None:
+    """A positive definite correlation matrix over the periods, given each row's area and period.
 
-    That is so where too few PSUs recur, or where those that seem to are no more alike than by chance. Samples that
+    None where too few PSUs recur, or where those that seem to are no more alike than by chance. Samples that
     are independent look just like a panel whose PSUs were renumbered, so only the user can say that it is 0.
     """
-    times = np.array(panel.periods.times)
     if len(times) == 1:
         return np.ones((1, 1))
     lags = np.rint(np.abs(times[:, None] - times) / np.diff(times).min()).astype(np.intp)
     lags = np.unique(lags, return_inverse=True)[1].reshape(lags.shape)
-    unit = number_pairs(panel.area[totals.row], totals.identity)[0]  # one PSU of one area, through the periods
-    overlap, (alike, freedom) = _overlap(totals, unit, panel), _psu_correlation(totals, unit, panel.period, lags)
+    unit = number_pairs(area[totals.row], totals.identity)[0]  # one PSU of one area, through the periods
+    overlap = _overlap(totals, unit, area, period, len(times))
+    alike, freedom = _psu_correlation(totals, unit, period, lags)
     shown = (alike * np.sqrt(freedom) > _BEYOND_CHANCE) & (alike > _NEGLIGIBLE)
     if not (shown[lags] & (overlap > _NEGLIGIBLE)).any():
         return None
@@ -64,15 +62,14 @@ def error_correlation(totals: PsuTotals, panel: Panel) -> Floats | None:
     return _positive_definite(np.nan_to_num(correlation))
 
 
-def _overlap(totals: PsuTotals, unit: Ints, panel: Panel) -> Floats:
+def _overlap(totals: PsuTotals, unit: Ints, area: Ints, period: Ints, count: int) -> Floats:
     """The cosine between an area's PSU shares in two periods, averaged over the areas sampled in both."""
     from scipy.sparse import csc_array
 
-    rows, count = len(panel.area), len(panel.periods)
-    length = np.sqrt(group_sums(totals.row, totals.share**2, rows))
-    shares = csc_array((totals.share / length[totals.row], (unit, panel.period[totals.row])), (unit.max() + 1, count))
-    sampled = np.zeros((panel.area.max() + 1, count))
-    sampled[panel.area, panel.period] = length > 0
+    length = np.sqrt(group_sums(totals.row, totals.share**2, len(area)))
+    shares = csc_array((totals.share / length[totals.row], (unit, period[totals.row])), (unit.max() + 1, count))
+    sampled = np.zeros((area.max() + 1, count))
+    sampled[area, period] = length > 0
     return np.asarray((shares.T @ shares).toarray() / np.maximum(sampled.T @ sampled, 1))
 
 

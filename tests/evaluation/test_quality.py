@@ -52,13 +52,17 @@ def test_eclac_withholds_a_proportion_under_a_half_and_only_cautions_from_there(
         ("eclac", "positive", "design_effect", [0.99, 1 - 1e-15], ["unreliable", "ok"]),
         ("eclac", "proportion", "degrees_of_freedom", [8, 9], ["unreliable", "ok"]),
         ("eclac", "proportion", "cases", [29, 30, 49, 50], ["unreliable", "caution", "caution", "ok"]),
+        (None, "positive", "design_effect", [0.5, 0.997], ["ok", "ok"]),
+        (None, "positive", "sample_size", [59, 60], ["unreliable", "ok"]),
         ("proportions", "proportion", "sample_size", [5], ["ok"]),
     ],
 )
 def test_what_each_rule_requires_of_a_direct_estimate(name, indicator, quantity, values, expected):
     ones = np.ones(len(values))
     sample = {key: value * ones for key, value in AMPLE.items()} | {quantity: np.array(values, dtype=float)}
-    assert quality_rule(indicator, rule=name).direct_flags(0.3 * ones, 1e-4 * ones, sample).tolist() == expected
+    flags, reasons = quality_rule(indicator, rule=name).grade(0.3 * ones, 1e-4 * ones, sample=sample)
+    assert flags.tolist() == expected
+    assert reasons.tolist() == [None if flag == "ok" else quantity for flag in expected]
 
 
 def test_a_doubt_lowers_only_an_ok_flag():
@@ -66,12 +70,16 @@ def test_a_doubt_lowers_only_an_ok_flag():
     assert flags.tolist() == ["ok", "caution", "caution", "unreliable"]
 
 
-def test_saved_limits_keep_an_institutions_name_only_if_they_are_its_whole_rule():
+def test_the_reason_is_the_first_for_the_worst_flag():
+    estimate, mse = [-1, 1, 1, 1, 1, 1, 1], [0.01, np.nan, 0.5, 0.06, 0.01, 0.01, 0]
+    cautions, known = {"moved_far": [1, 1, 1, 1, 1, 0, 0]}, [0, 0, 0, 0, 0, 0, 1]
+    reasons = quality_rule("positive").grade(estimate, mse, cautions=cautions, known=known)[1]
+    assert reasons.tolist() == ["out_of_range", "no_error", "precision", "precision", "moved_far", None, None]
+
+
+def test_a_saved_rule_is_read_back():
     rule = quality_rule("proportion", rule="eclac")
     assert recorded_rule(asdict(rule)) == rule
-    format_1 = {"name": "eclac", "caution": 0.2, "unreliable": 0.3, "measure": "cv", "indicator": "proportion"}
-    earlier = recorded_rule(format_1)
-    assert earlier.name == "earlier" and earlier.flags([0.02], [0.0136**2]).tolist() == ["unreliable"]
 
 
 @pytest.mark.filterwarnings("error")

@@ -32,8 +32,7 @@ def synthetic_records(count):
     chance = 1 / (1 + np.exp(-rng.normal(0, 1.1, count)[area] - 0.6 * effect))
     poor = (rng.uniform(size=len(psu)) < chance).astype(int)
     income = rng.lognormal(0.4 * effect, rng.uniform(0.5, 2, count)[area])
-    # Weights so large that calidad's correction for sampling without replacement is nothing.
-    weight = rng.uniform(1e9, 2e9, len(psu))
+    weight = rng.uniform(4, 8, len(psu))  # so small that sampling without replacement matters
     return pd.DataFrame({"area": area, "stratum": area, "psu": psu, "weight": weight, "poor": poor, "income": income})
 
 

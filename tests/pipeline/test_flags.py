@@ -7,10 +7,10 @@ import openpyxl
 import pytest
 
 import fhsc
-from fhsc.report import chapters, findings
-from fhsc.report.layout import grids
+from fhsc.report.content import chapters, findings
+from fhsc.report.pdf.columns import grids
 from fhsc.report.view import View
-from fhsc.report.workbook import write_workbook
+from fhsc.report.workbook.estimates import write_workbook
 from tests.report.support import prose
 from tests.studies import small_areas, small_study
 
@@ -35,7 +35,8 @@ def test_an_extrapolated_area_is_marked_named_and_not_ok(far_out):
     assert areas["cv"][119] < 0.3 and areas["flag"][119] == "caution"
     (notice,) = (item for item in far_out.run["notices"] if item["code"] == "extrapolated")
     assert "(1): Área 120." in notice["message"]
-    flags = far_out.details["regions"].set_index("region")["flag"]
+    flags, reasons = (far_out.details["regions"].set_index("region")[name] for name in ("flag", "flag_reason"))
+    assert areas["flag_reason"][119] == reasons["Island"] == "extrapolated"
     assert flags["Island"] == "caution" and flags["R1"] == "ok"
     assert View.of(far_out).fit("fh")["flag"][119] == "caution"
 

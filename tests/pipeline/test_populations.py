@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, quietly
 from fhsc.pipeline.preparation import prepare_study
 from fhsc.study.schema import parse_study
 from tests.studies import small_areas
@@ -39,7 +39,7 @@ WOMEN, RATIO = {"where": {"sex": "F"}}, {"statistic": "ratio", "value": "unemplo
 
 def notices(areas, *, table=AREAS, records=None, **study):
     study |= {"areas": {"id": "code", "population": "people"} | areas, "model": {"formula": "x"}}
-    with collect() as found:
+    with quietly() as found:
         prepare_study(parse_study(study), areas=table, survey=records)
     return {notice.code: notice.values for notice in found if notice.code != "sizes_unknown"}
 
@@ -167,12 +167,12 @@ def test_household_sizes_and_periods_bring_the_weights_to_the_population():
 def test_normalised_weights_leave_only_a_subpopulation_in_doubt(mean):
     scale = mean / RECORDS["weight"].mean()
     assert not from_records("people", scale)
-    assert list(from_records("women", scale, **WOMEN)) == ["totals_of_subpopulation"]
+    assert list(from_records("women", scale, **WOMEN)) == ["subpopulation_total"]
 
 
 def test_everyone_as_the_population_of_women_is_questioned_even_where_unsampled_areas_hide_the_gap():
     half_sampled = AREAS.assign(people=AREAS["people"] * np.where(AREAS.index < 40, 1, 1 / (TO_ALL - 1)))
-    assert list(from_records("people", 2, half_sampled, **WOMEN)) == ["totals_of_subpopulation"]
+    assert list(from_records("people", 2, half_sampled, **WOMEN)) == ["subpopulation_total"]
 
 
 def test_weights_that_are_not_in_proportion_to_the_population():

@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+# The records have every kind of design column, and most tests name only some.
+UNNAMED = [f"{part}_not_named" for part in ("weight", "stratum", "psu", "household_size", "replicates")]
+
 
 def make_records(*, single_psu=False, gaps=False, seed=3):
     """Areas cut across strata and PSUs, and PSU numbers restart in each stratum."""
@@ -49,11 +52,23 @@ def make_households(*, single_psu=False, replicates=None, count=16):
         fraction=0.1 * (1 + stratum % 7),
     )
     records.loc[(records["stratum"] == "s2") & (records["psu"] == 2), "sex"] = "M"  # where empties a whole PSU
+    if replicates == "jkn":
+        return with_stratified_jackknife(records)
     if replicates:
         psu = records.groupby(["stratum", "psu"]).ngroup().to_numpy()
         factors = replicate_factors(replicates, psu, count, rng) * records[["weight"]].to_numpy()
         records = records.join(pd.DataFrame(factors, columns=[f"repw{r + 1}" for r in range(count)]))
     return records
+
+
+def with_stratified_jackknife(records):
+    """The records with a replicate for each PSU, which drops it and raises the rest of its stratum."""
+    psus = records.groupby("stratum")["psu"].transform("nunique")
+    factors = {
+        f"repw{number + 1}": np.where(records["stratum"] == stratum, (records["psu"] != psu) * psus / (psus - 1), 1)
+        for number, (stratum, psu) in enumerate(records.groupby(["stratum", "psu"]).groups)
+    }
+    return records.join(pd.DataFrame(factors, index=records.index).mul(records["weight"], axis="index"))
 
 
 def replicate_factors(kind, psu, count, rng):

@@ -2,11 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fhsc.errors import InputError, collect
+from fhsc import direct_estimates
+from fhsc.errors import InputError, collect, screening
 from fhsc.files.table import Table
 from fhsc.study.areas import read_areas
 from fhsc.study.schema import parse_study
-from fhsc.survey.direct import attach_survey, direct_estimates
+from fhsc.study.survey.attach import attach_survey
 from tests.survey.records import make_records
 
 COLUMNS = {"area": "area", "value": "value", "weight": "weight"}
@@ -14,9 +15,11 @@ DESIGN = {**COLUMNS, "stratum": "stratum", "psu": "psu"}
 
 
 def attach(records, codes, indicator="real"):
-    study = parse_study({"areas": {"id": "code"}, "survey": DESIGN, "model": {"formula": "x"}})
+    study = parse_study({"indicator": indicator, "areas": {"id": "code"}, "survey": DESIGN, "model": {"formula": "x"}})
     areas = read_areas(study, pd.DataFrame({"code": codes, "x": np.arange(len(codes))}))
-    return attach_survey(areas, Table.of(records, "records.csv"), study.survey, indicator=indicator)
+    with screening(["survey_unknown_areas"]):
+        found = attach_survey(study, areas, Table.of(records, "records.csv"))
+    return found.areas, found.counts
 
 
 def test_simple_random_sample_has_the_textbook_variance():

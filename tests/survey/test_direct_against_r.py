@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fhsc import direct_estimates
 from fhsc.errors import collect
-from fhsc.survey.direct import direct_estimates
 from tests.r_bridge.support import need, run_r
-from tests.survey.records import make_records
+from tests.survey.records import UNNAMED, make_records
 
 DESIGNS = [(None, None), ("stratum", None), (None, "psu"), ("stratum", "psu")]
 CASES = [(data, *design, "fail") for data in ("plain", "gaps") for design in DESIGNS] + [
@@ -64,6 +64,7 @@ def test_equal_to_svyby(r_folder, case):
             stratum=stratum,
             psu=psu,
             single_psu=option,
+            accept=UNNAMED,
         )
     assert found["area"].tolist() == expected["area"].tolist()
     np.testing.assert_allclose(found["direct"], expected["direct"], rtol=1e-8)

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fhsc.errors import InputError, collect
+from fhsc import direct_estimates
+from fhsc.errors import InputError, collect, quietly
 from fhsc.files.table import Table
 from fhsc.study.areas import read_areas
 from fhsc.study.schema import parse_study
-from fhsc.survey.direct import attach_survey, direct_estimates
-from tests.survey.records import make_households
+from fhsc.study.survey.attach import attach_survey
+from tests.survey.records import UNNAMED, make_households
 
 DESIGN = {"area": "area", "value": "income", "weight": "weight", "stratum": "stratum", "psu": "psu"}
 REPLICATED = {"stratum": None, "psu": None, "replicate_weights": "repw", "replicate_type": "fay", "fay_rho": 0.3}
@@ -26,10 +27,10 @@ def quarterly_records():
 def attach(records, table, *, area_period=None, **survey):
     areas = {"id": "code", "period": area_period}
     study = parse_study({"areas": areas, "survey": DESIGN | survey, "model": {"formula": "x"}})
-    with collect() as notices:
+    with quietly() as notices:
         areas = read_areas(study, table.assign(x=np.arange(len(table))))
-        areas, counts = attach_survey(areas, Table.of(records, "records.csv"), study.survey, indicator="real")
-    return areas, counts, {notice.code: notice.message for notice in notices}
+        found = attach_survey(study, areas, Table.of(records, "records.csv"))
+    return found.areas, found.counts, {notice.code: notice.message for notice in notices}
 
 
 @pytest.mark.parametrize(
@@ -38,7 +39,7 @@ def attach(records, table, *, area_period=None, **survey):
     ids=["stages", "strata", "psus", "fpc", "replicates", "gini"],
 )
 def test_each_period_is_estimated_as_it_would_be_alone(options):
-    records = quarterly_records()
+    records, options = quarterly_records(), options | {"accept": UNNAMED}
     with collect():
         found = direct_estimates(records, **DESIGN | options, period="quarter")
         alone = {label: direct_estimates(part, **DESIGN | options) for label, part in records.groupby("quarter")}
@@ -70,6 +71,7 @@ def test_records_join_the_tables_rows_across_spellings_and_strays_are_counted():
     assert areas.frame["direct"][:11].isna().all()
     assert (counts["unknown_period"], counts["missing_period"]) == (stray.sum(), 2)
     assert notices["survey_unknown_periods"].endswith("Q4 2019, 1 (Q2 2020).")
+    assert "leaves them out: 1. Correct their codes" in notices["survey_unknown_areas"]
     assert "no period (2)" in notices["survey_missing_period"]
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, quietly
 from fhsc.files.table import Table
 from fhsc.study.areas import Areas
-from fhsc.study.settings.survey import SurveySettings
-from fhsc.survey.direct import attach_survey
+from fhsc.study.schema import parse_study
+from fhsc.study.survey.attach import attach_survey
 
 COLUMNS = {name: name for name in ("area", "value", "weight", "stratum", "psu")}
 SOUND = {"area": "1", "value": 1.0, "weight": 2.0, "stratum": "a", "psu": 1}
@@ -39,13 +39,12 @@ def estimate(*extra, **options):
         | {"stratum": "ab"[i // 12], "psu": i // 4 % 3}
         for i in range(24)
     ]
-    frame = pd.DataFrame({"area": ["1", "2"], "name": ["One", "Two"]})
+    frame = pd.DataFrame({"area": ["1", "2"], "name": ["One", "Two"], "region": None})
+    study = {"indicator": "proportion", "areas": {"id": "area"}, "survey": COLUMNS | options, "model": {"formula": "1"}}
     table = Table.of(pd.DataFrame([*records, *extra]), "the survey records")
-    with collect():
-        areas, counts = attach_survey(
-            Areas(Table.of(frame), frame), table, SurveySettings(**COLUMNS, **options), indicator="proportion"
-        )
-    return areas.frame, counts
+    with quietly():
+        found = attach_survey(parse_study(study), Areas(Table.of(frame), frame), table)
+    return found.areas.frame, found.counts
 
 
 @pytest.mark.parametrize(

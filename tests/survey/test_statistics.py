@@ -6,22 +6,28 @@ import pytest
 from scipy.special import ndtri
 
 import fhsc
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, collect, quietly
 from fhsc.files.table import Table
 from fhsc.study.areas import read_areas
 from fhsc.study.schema import parse_study
-from fhsc.survey.direct import attach_survey, settle_indicator
-from tests.survey.records import make_households, replicate_factors
+from fhsc.study.survey.attach import attach_survey
+from tests.survey.records import UNNAMED, make_households, replicate_factors, with_stratified_jackknife
 
 DESIGN = {"area": "area", "value": "income", "weight": "weight", "stratum": "stratum", "psu": "psu"}
 REPLICATED = {"stratum": None, "psu": None, "replicate_weights": "repw"}
 HOUSEHOLDS = make_households()
 
 
-def estimate(records=HOUSEHOLDS, **options):
+def estimate(records=HOUSEHOLDS, accept=(), **options):
     with collect() as notices:
-        table = fhsc.direct_estimates(records, **DESIGN | options).set_index("area")
-    return table, {notice.code: notice.message for notice in notices}
+        table = fhsc.direct_estimates(records, **DESIGN | options, accept=[*UNNAMED, *accept]).set_index("area")
+    return table, {notice.code: notice.message for notice in notices if notice.code not in UNNAMED}
+
+
+def doubted(records=HOUSEHOLDS, **options):
+    with pytest.raises(InputError) as caught:
+        estimate(records, **options)
+    return {fault.code: fault.message for fault in caught.value.faults if fault.kind == "doubt"}
 
 
 def study_of(top=None, **survey):
@@ -30,8 +36,8 @@ def study_of(top=None, **survey):
 
 def attach(records, study):
     areas = read_areas(study, pd.DataFrame({"code": range(1, 12), "x": np.arange(11.0)}))
-    with collect():
-        return attach_survey(areas, Table.of(records, "records.csv"), study.survey, indicator=study.indicator)
+    with quietly():
+        return attach_survey(study, areas, Table.of(records, "records.csv"))
 
 
 @pytest.mark.parametrize("statistic", ["gini", "median"])
@@ -65,7 +71,7 @@ def test_areas_of_equal_incomes_one_record_or_no_income():
     gini, notices = estimate(records, statistic="gini", stratum=None, psu=None)
     assert gini["direct"].to_dict() == {"a": 0, "d": pytest.approx(0.25)}
     assert gini["variance"]["a"] == 0
-    assert notices["survey_no_gini"].endswith("b, c.")
+    assert notices["survey_no_estimate"].endswith("b, c.")
     assert "about 29%" in notices["survey_gini_small_samples"]
     median, _ = estimate(records, statistic="median", stratum=None, psu=None)
     assert median["direct"].tolist() == [7, 5, 0, 2]
@@ -90,8 +96,8 @@ def test_an_area_whose_denominator_sums_to_zero_is_unsampled():
     records = HOUSEHOLDS.assign(members=HOUSEHOLDS["members"] * (HOUSEHOLDS["area"] != "03"))
     table, notices = estimate(records, statistic="ratio", denominator="members")
     assert "03" not in table.index
-    assert "'members' sums to 0 in some areas (1)" in notices["survey_zero_denominator"]
-    areas, _ = attach(records, study_of(statistic="ratio", denominator="members"))
+    assert notices["survey_no_estimate"].endswith("unsampled: 03.")
+    areas = attach(records, study_of(statistic="ratio", denominator="members")).areas
     assert areas.frame.loc[2, ["direct", "variance", "sample_size"]].isna().all()
 
 
@@ -99,7 +105,8 @@ def test_where_empties_an_area_and_ignores_faults_outside_it():
     outside = (HOUSEHOLDS["area"] == "03") | (HOUSEHOLDS["sex"] == "M")
     records = HOUSEHOLDS.assign(sex=np.where(outside, "M", "F"), income=HOUSEHOLDS["income"].astype(object))
     records.loc[outside, "income"] = "not asked"
-    areas, counts = attach(records, study_of(where={"sex": "f"}))
+    found = attach(records, study_of(where={"sex": "f"}))
+    areas, counts = found.areas, found.counts
     assert areas.frame["direct"].isna().tolist() == [area == 3 for area in range(1, 12)]
     assert (counts["outside_where"], counts["missing_value"], counts["psus"]) == (outside.sum(), 0, 22)
 
@@ -124,13 +131,13 @@ def test_where_takes_codes_labels_and_truth_values():
 
 def test_where_tells_of_values_that_match_nothing_and_of_gaps():
     records = HOUSEHOLDS.assign(age=HOUSEHOLDS["age"].mask(HOUSEHOLDS.index < 40))
-    _, notices = estimate(records, where={"sex": ["F", "W"], "age": {"min": 15}})
+    notices = doubted(records, where={"sex": ["F", "W"]}) | estimate(records, where={"sex": "F", "age": {"min": 15}})[1]
     assert "lists 'W', which no record has. The column has: F, M" in notices["survey_where_unmatched"]
     assert f"under 'age' ({(records['sex'][:40] == 'F').sum()})" in notices["survey_where_missing"]
 
 
 def test_no_weights_gives_plain_means_and_a_warning():
-    table, notices = estimate(weight=None)
+    table, notices = estimate(HOUSEHOLDS.drop(columns="weight"), weight=None)
     np.testing.assert_allclose(table["direct"], HOUSEHOLDS.groupby("area")["income"].mean())
     assert "every survey record counts the same" in notices["survey_unweighted"]
 
@@ -140,12 +147,12 @@ def test_no_weights_gives_plain_means_and_a_warning():
     [
         ({}, {"statistic": "poverty_rate", "poverty_line": 0}, "the line is 0, and must be a number above 0. Give"),
         ({"line": 0}, {"statistic": "poverty_gap", "poverty_line": "line"}, "'line', rows 0, .*must be above 0"),
-        ({}, {"statistic": "poverty_gap"}, "needs a line. Give poverty_line"),
-        ({}, {"poverty_line": 9}, 'takes no poverty_line. Set statistic to "poverty_rate"'),
-        ({}, {"statistic": "ratio"}, "needs a denominator. Name"),
-        ({}, {"denominator": "members"}, 'Set statistic = "ratio"'),
+        ({}, {"statistic": "poverty_gap"}, "needs a poverty_line. Give it as a number"),
+        ({}, {"poverty_line": 9}, 'takes no poverty_line.*that does: "poverty_rate"'),
+        ({}, {"statistic": "ratio"}, "needs a denominator. Give"),
+        ({}, {"denominator": "members"}, 'that does: "ratio"'),
         ({"members": 0}, {"statistic": "ratio", "denominator": "members"}, "'members'.*sums to 0 in every area.*Check"),
-        ({"income": 0}, {"statistic": "gini"}, "no area has a Gini"),
+        ({"income": 0}, {"statistic": "gini"}, "no area has a gini"),
         ({}, {"statistic": "mode"}, "Use one of: mean, ratio"),
         ({}, {"where": {"sex": "W"}}, "'sex': where keeps no record.*the column has: F, M"),
         ({}, {"where": {"age": {"min": 90}}}, "'age': where keeps no record.*runs from 10 to 74"),
@@ -191,12 +198,44 @@ def test_a_study_refuses_estimates_that_cannot_be_its_indicator(top, survey, mes
         attach(HOUSEHOLDS, study_of(top, **survey))
 
 
-@pytest.mark.parametrize("kind", ["jk1", "brr", "fay", "bootstrap", "successive-difference"])
+@pytest.mark.parametrize("kind", ["jk1", "jkn", "brr", "fay", "bootstrap", "successive-difference"])
 def test_the_right_replicate_type_passes_and_a_wrong_one_is_questioned(kind):
     records = make_households(replicates=kind)
     assert estimate(records, **REPLICATED, replicate_type=kind)[1] == {}
-    _, notices = estimate(records, **REPLICATED, replicate_type="brr" if kind == "jk1" else "jk1")
+    notices = doubted(records, **REPLICATED, replicate_type="brr" if kind == "jk1" else "jk1")
     assert "do not vary as replicate_type" in notices["survey_replicates_misfit"]
+
+
+@pytest.mark.parametrize("typed", ["jk2", "jk", "jackknife", "sdr", "bbr"])
+def test_no_other_replicate_type_is_suggested(typed):
+    with pytest.raises(InputError, match=r"is not known\. Give one of") as caught:
+        estimate(**REPLICATED, replicate_type=typed)
+    assert "Did you mean" not in str(caught.value)
+
+
+def test_a_stratified_jackknife_has_its_own_scales_in_each_period_and_bears_rounding():
+    plain, options = HOUSEHOLDS.assign(year=2020), REPLICATED | {"replicate_type": "JKn"}
+    regrouped = plain.assign(year=2021, stratum=plain["province"], psu=plain["stratum"] + plain["psu"].astype(str))
+    years = [with_stratified_jackknife(records) for records in (plain, regrouped)]
+    both = estimate(pd.concat(years), **options, period="year")[0]
+    for year, records in zip(("2020", "2021"), years, strict=True):
+        psus = records.groupby("stratum")["psu"].nunique()
+        expected = estimate(records, **options, replicate_scale=np.repeat(1 - 1 / psus, psus))[0]["variance"]
+        np.testing.assert_allclose(both["variance"][both["period"] == year], expected, rtol=1e-10)
+        np.testing.assert_allclose(estimate(records.round(2), **options)[0]["variance"], expected, rtol=5e-3)
+
+
+def test_a_jackknife_whose_scales_are_hidden_or_that_is_paired_does_not_pass():
+    records, options = make_households(replicates="jkn"), REPLICATED | {"replicate_type": "jkn"}
+    names = records.filter(like="repw").columns
+    records[names] *= np.random.default_rng(0).normal(1, 0.02, (len(records), len(names)))
+    with pytest.raises(InputError, match=r"weights do not show.*replicate_scale.*with stratum"):
+        estimate(records, **options)
+    pairs = with_stratified_jackknife(HOUSEHOLDS.assign(psu=HOUSEHOLDS["psu"] % 2))
+    one_of_each = pairs.filter(like="repw").columns[::2]
+    assert (
+        "about 0.46" in doubted(pairs, **options | {"replicate_weights": one_of_each})["survey_replicates_misfit"]
+    )
 
 
 def test_fays_rho_is_read_from_the_weights():
@@ -204,7 +243,7 @@ def test_fays_rho_is_read_from_the_weights():
     pd.testing.assert_frame_equal(estimate(records, **options)[0], estimate(records, **options, fay_rho=0.3)[0])
     names = [name for name in records if name.startswith("repw")]
     records[names] *= np.random.default_rng(0).normal(1, 0.1, (len(records), 16))  # as if each were recalibrated
-    assert "taken as 0.3" in estimate(records, **options)[1]["survey_fay_rho_guessed"]
+    assert "weights: 0.3" in doubted(records, **options)["survey_fay_rho_guessed"]
 
 
 def test_replicates_as_a_list_under_the_weights_own_prefix_or_as_multipliers():
@@ -227,25 +266,21 @@ def test_replicate_weights_show_an_area_that_lies_in_one_psu():
 
 
 @pytest.mark.parametrize(
-    ("survey", "indicator"),
+    ("survey", "scale"),
     [
-        ({}, "real"),
-        ({"statistic": "median"}, "positive"),
+        ({}, None),
+        ({"value": "urban"}, "proportion"),
+        ({"value": "fraction"}, "proportion"),
+        ({"statistic": "median"}, None),
         ({"statistic": "gini"}, "proportion"),
         ({"statistic": "poverty_severity", "poverty_line": 100}, "proportion"),
-        ({"statistic": "ratio", "denominator": "members"}, "positive"),
-        ({"statistic": "ratio", "value": "urban", "denominator": "members"}, "proportion"),
+        ({"statistic": "ratio", "denominator": "members"}, None),
         ({"statistic": "ratio", "value": "members", "denominator": "age"}, "proportion"),
-        ({"statistic": "ratio", "value": "age", "denominator": "income"}, "positive"),  # though under 1 in every area
+        ({"statistic": "ratio", "value": "age", "denominator": "income"}, None),  # though under 1 in every area
     ],
 )
-def test_a_statistic_implies_its_indicator_unless_one_is_named(survey, indicator):
-    records = Table.of(HOUSEHOLDS)
-    study = settle_indicator(study_of(**survey), records)
-    assert study.indicator == indicator
-    assert parse_study(study.model_dump(mode="json")) == parse_study(study.model_dump())
-    assert parse_study(study.model_dump(mode="json")).indicator == indicator
-    assert settle_indicator(study_of({"indicator": "real"}, **survey), records).indicator == "real"
+def test_the_statistic_or_the_records_make_a_proportion(survey, scale):
+    assert attach(HOUSEHOLDS, study_of(**survey)).scale == scale
 
 
 def test_households_weighted_by_their_size_equal_a_record_for_each_member():
@@ -294,9 +329,9 @@ def test_the_medians_variance_is_within_15_percent_of_its_mse_on_rounded_incomes
 
 def test_where_questions_a_placeholder_that_it_keeps_and_two_ends_of_a_range():
     records = HOUSEHOLDS.assign(age=HOUSEHOLDS["age"].mask(HOUSEHOLDS.index < 5, 999))
-    assert "'age': 999 (in 5 rows)" in estimate(records, where={"age": {"min": 30}})[1]["placeholder_value"]
+    assert "'age', rows 0, 1, 2, 3, 4: 999 " in doubted(records, where={"age": {"min": 30}})["placeholder_value"]
     assert not estimate(records, where={"age": {"max": 64}, "psu": [1, 6]})[1]
-    assert "age = { min = 15, max = 64 }" in estimate(where={"age": [15, 64]})[1]["survey_where_pair"]
+    assert "age = { min = 15, max = 64 }" in doubted(where={"age": [15, 64]})["survey_where_pair"]
 
 
 @pytest.mark.parametrize(

@@ -4,14 +4,19 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fhsc.errors import collect
-from fhsc.survey.direct import direct_estimates
+from fhsc import direct_estimates
+from fhsc.errors import collect, quietly
+from fhsc.files.table import Table
+from fhsc.study.areas import read_areas
+from fhsc.study.schema import parse_study
+from fhsc.study.survey.attach import attach_survey
 from tests.r_bridge.support import need, run_r
-from tests.survey.records import make_households
+from tests.survey.records import UNNAMED, make_households
 
 WHERE = {"sex": ["F"], "age": {"min": 15, "max": 64}}
 STAGES = {"weight": "weight", "stratum": "stratum", "psu": "psu"}
 SVYDESIGN = "svydesign(~psu, strata = ~stratum, weights = ~weight, data = records, nest = TRUE"
+PSUS = "c(4, 2, 6, 3, 5, 2)"  # in each stratum
 SVREPDESIGN = 'svrepdesign(data = records, weights = ~weight, repweights = "repw[0-9]+"'
 
 
@@ -57,9 +62,15 @@ DESIGNS = {
     "brr": replicated("brr", 'type = "BRR"'),
     "fay": replicated("fay", 'type = "Fay", rho = 0.3', fay_rho=0.3),
     "bootstrap": replicated("bootstrap", 'type = "bootstrap"'),
-    "sdr": replicated("successive-difference", 'type = "successive-difference", mse = FALSE'),
-    "sdr about the estimate": replicated(
-        "successive-difference", 'type = "successive-difference", mse = TRUE', replicate_centre="estimate"
+    "sdr": replicated("successive-difference", 'type = "ACS", mse = TRUE'),
+    "sdr about the mean": replicated(
+        "successive-difference", 'type = "successive-difference", mse = FALSE', replicate_centre="replicates"
+    ),
+    "jkn": ("jkn", replicated("jkn", "")[1], f'as.svrepdesign({SVYDESIGN}), type = "JKn")'),
+    "jkn recalibrated": (
+        "recalibrated",
+        replicated("jkn", "", stratum="stratum")[1],
+        f'{SVREPDESIGN}, type = "JKn", scale = 1, rscales = rep(1 - 1 / {PSUS}, {PSUS}))',
     ),
     "own scales": replicated(
         "jk1", 'type = "JKn", scale = 1, rscales = 1:16 / 16', replicate_scale=np.arange(1, 17) / 16
@@ -113,14 +124,20 @@ write.csv(result, "laeken.csv")
 
 def records_named(data):
     """Three large areas, which keep R's time short."""
-    records = make_households(single_psu=data == "single", replicates=None if data in ("plain", "single") else data)
+    kind = {"plain": None, "single": None, "recalibrated": "jkn"}.get(data, data)
+    records = make_households(single_psu=data == "single", replicates=kind)
+    if data == "recalibrated":
+        names, totals = records.filter(like="repw").columns, records.groupby("sex").transform("sum")
+        records[names] *= 1 / totals[names].div(totals["weight"], axis="index")
     records["people"] = 1 + records.index % 5
     return records.assign(area=records["area"].where(records["area"] == "12", "0" + (records.index % 3).astype(str)))
 
 
 def ours(data, **options):
     with collect():
-        return direct_estimates(records_named(data), area="area", value="income", **options).set_index("area")
+        return direct_estimates(records_named(data), area="area", value="income", accept=UNNAMED, **options).set_index(
+            "area"
+        )
 
 
 @pytest.fixture(scope="module")
@@ -154,6 +171,21 @@ def test_equal_to_survey(r_folder, design, domain):
         np.testing.assert_allclose(
             found["variance"][expected.index], expected["variance"], rtol=1e-8, err_msg=statistic
         )
+
+
+@pytest.mark.parametrize("design", ["stages", "fpc count", "jkn", "sdr"])
+def test_a_group_of_areas_is_estimated_as_one_area(design):
+    data, options, _ = DESIGNS[design]
+    records = records_named(data)
+    merged = records.assign(area=records["area"].replace("02", "00"))
+    for statistic, inputs in (STATISTICS | {"gini": {}}).items():
+        survey = {"area": "area", "value": "income", "statistic": statistic, **options, **inputs}
+        study = parse_study({"areas": {"id": "code"}, "survey": survey, "model": {"formula": "1"}})
+        with quietly():
+            areas = read_areas(study, pd.DataFrame({"code": ["00", "01", "02"]}))
+            found = attach_survey(study, areas, Table.of(records)).sample.estimate(np.array([0, 1, 0])).table
+            expected = direct_estimates(merged, **survey, accept=UNNAMED).drop(columns=["area", "enumerated"])
+        pd.testing.assert_frame_equal(found[expected.columns], expected, rtol=1e-12)
 
 
 def test_the_gini_and_the_median_equal_laekens(tmp_path):

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from fhsc.study.complaints import nearest_word
 from fhsc.study.settings.files import TableSettings
 from fhsc.study.settings.section import Name, Number, Numeric, SettingsTable, distinct
+from fhsc.survey.statistics import STATISTICS, Statistic
 
-Statistic = Literal["mean", "ratio", "poverty_rate", "poverty_gap", "poverty_severity", "median", "gini"]
-NOT_ADDITIVE = ("median", "gini")  # a mean of the areas' values is not the statistic of their union
-ReplicateType = Literal["jk1", "brr", "fay", "bootstrap", "successive-difference"]
+NOT_ADDITIVE = tuple(name for name, statistic in STATISTICS.items() if not statistic.additive)
+ReplicateType = Literal["jk1", "jkn", "brr", "fay", "bootstrap", "successive-difference"]
 
 _WHERE_EXAMPLE = 'such as where = { sex = ["F"], age = { min = 15, max = 64 } }'
 _REPLICATE_KEYS = ("replicate_type", "fay_rho", "replicate_scale", "replicate_multipliers")
@@ -26,6 +27,29 @@ def _as_list(value: object) -> object:
     if not items:
         raise ValueError("the list is empty. Fill it in, or leave the key out")
     return items
+
+
+def _quoted(names: Iterable[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
+
+
+def _statistic(name: str) -> str:
+    if name in STATISTICS:
+        return name
+    fuller = (known for known in STATISTICS if known.startswith(f"{name.lower()}_"))
+    near = next(fuller, None) or nearest_word(name, STATISTICS)
+    hint = f' Did you mean "{near}"?' if near else ""
+    raise ValueError(f'"{name}" is not known.{hint} Use one of: {", ".join(STATISTICS)}')
+
+
+def _replicate_type(name: object) -> object:
+    """No similar name is suggested, since types that differ by a letter give different variances."""
+    if (plain := str(name).strip().lower()) in get_args(ReplicateType):
+        return plain
+    raise ValueError(
+        f'"{name}" is not known. Give one of {_quoted(get_args(ReplicateType))}, as the survey\'s documentation says. '
+        "For any other method, give its own factor as replicate_scale, which replaces that of the type"
+    )
 
 
 def _line(value: object) -> object:
@@ -91,7 +115,7 @@ class SurveySettings(TableSettings):
     weight: Name | None = None
     household_size: Name | None = None
     period: Name | None = None
-    statistic: Statistic = "mean"
+    statistic: Annotated[Name, AfterValidator(_statistic)] = "mean"
     denominator: Name | None = None
     poverty_line: Annotated[Number | Name, BeforeValidator(_line)] | None = None
     where: Annotated[dict[str, Any], BeforeValidator(_conditions)] | None = None
@@ -101,16 +125,37 @@ class SurveySettings(TableSettings):
     variance: Literal["linearised", "paper"] = "linearised"
     single_psu: Literal["adjust", "average", "remove", "certainty", "fail"] = "adjust"
     replicate_weights: Columns | None = None
-    replicate_type: ReplicateType | None = None
+    replicate_type: Annotated[ReplicateType, BeforeValidator(_replicate_type)] | None = None
     fay_rho: Annotated[float, Field(ge=0, lt=1), Numeric] | None = None
     replicate_scale: Annotated[Scale | tuple[Scale, ...], BeforeValidator(_as_list)] | None = None
-    replicate_centre: Literal["replicates", "estimate"] = "replicates"
+    replicate_centre: Literal["replicates", "estimate"] | None = None
     replicate_multipliers: bool = False
+
+    @property
+    def definition(self) -> Statistic:
+        """The statistic that `statistic` names."""
+        return STATISTICS[self.statistic]
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether the estimates are about a subpopulation or a ratio's denominator, and not about everyone."""
+        return bool(self.where or self.denominator)
 
     @property
     def second_column(self) -> str | None:
         """The column that the statistic needs beside `value`: a denominator or a poverty line."""
         return self.poverty_line if isinstance(self.poverty_line, str) else self.denominator
+
+    @property
+    def code_columns(self) -> list[str]:
+        """The columns that hold codes, and so are read as text."""
+        return [self.area, *column_list(self.period), *column_list(self.stratum), *column_list(self.psu)]
+
+    @property
+    def role_columns(self) -> list[str]:
+        """Every column that is named, but for those of `where` and of replicate weights."""
+        amounts = (self.value, self.weight, self.household_size, self.second_column, self.fpc)
+        return [*self.code_columns, *filter(None, amounts)]
 
     def implied_indicator(self, transform: str) -> Literal["real", "positive", "proportion"]:
         """The indicator of a study that names none. A ratio's records may yet show it to be a proportion."""
@@ -123,10 +168,13 @@ class SurveySettings(TableSettings):
     @model_validator(mode="after")
     def _statistic_has_its_inputs(self) -> Self:
         chosen = f'statistic = "{self.statistic}"'
-        if self.statistic == "ratio" and self.denominator is None:
-            raise ValueError(f"{chosen} needs a denominator. Name its column with denominator")
-        if self.statistic != "ratio" and self.denominator is not None:
-            raise ValueError(f'{chosen} takes no denominator. Set statistic = "ratio", or remove denominator')
+        for key in ("denominator", "poverty_line"):
+            if key == self.definition.needs and getattr(self, key) is None:
+                forms = "the name of its column" if key == "denominator" else "a number, or the name of its column"
+                raise ValueError(f"{chosen} needs a {key}. Give it as {forms}")
+            if key != self.definition.needs and getattr(self, key) is not None:
+                takers = _quoted(name for name, statistic in STATISTICS.items() if statistic.needs == key)
+                raise ValueError(f"{chosen} takes no {key}. Remove it, or choose a statistic that does: {takers}")
         if self.denominator == self.value:
             raise ValueError(f"value and denominator are both {self.value!r}. Name the column of each")
         if self.household_size and self.household_size in (self.weight, self.denominator):
@@ -134,13 +182,6 @@ class SurveySettings(TableSettings):
             raise ValueError(
                 f"household_size and {other} are both {self.household_size!r}, which would count it twice. "
                 "Remove household_size, or name the column of each"
-            )
-        if self.statistic.startswith("poverty") and self.poverty_line is None:
-            raise ValueError(f"{chosen} needs a line. Give poverty_line as a number, or name its column")
-        if not self.statistic.startswith("poverty") and self.poverty_line is not None:
-            raise ValueError(
-                f'{chosen} takes no poverty_line. Set statistic to "poverty_rate", "poverty_gap" or '
-                '"poverty_severity", or remove poverty_line'
             )
         return self
 
@@ -161,8 +202,8 @@ class SurveySettings(TableSettings):
             return self
         if self.replicate_type is None:
             raise ValueError(
-                'replicate_weights needs replicate_type, which sets the size of every variance. Give "jk1", "brr", '
-                '"fay", "bootstrap" or "successive-difference", as the survey\'s documentation says'
+                "replicate_weights needs replicate_type, which sets the size of every variance. Give one of "
+                f"{_quoted(get_args(ReplicateType))}, as the survey's documentation says"
             )
         if self.weight is None:
             raise ValueError("replicate_weights needs the full sample's weight too. Name its column with weight")

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError, first_few, warn
+from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.codes import code_text, loose_key
 from fhsc.files.placeholders import warn_of_placeholders
 from fhsc.files.table import Table
+from fhsc.study.survey.faults import column_error
 from fhsc.values import Bools
 
 _MANY_VALUES, _LEAST_BETWEEN = 40, 3  # a column with more values than the first holds amounts, and not categories
@@ -31,7 +32,11 @@ def in_subpopulation(table: Table, where: Mapping[str, Any]) -> Bools:
     if where and not kept.any():
         raise InputError(
             f"{table.source}: where keeps no record, since none meets the conditions on {first_few(map(repr, gaps))} "
-            "all at once. Widen or remove one of them."
+            "all at once.",
+            code="no_records",
+            file=table.source,
+            setting="survey.where",
+            remedy="Widen or remove one of them.",
         )
     if (undecided := possible & ~kept).any():
         warn(
@@ -46,17 +51,18 @@ def in_subpopulation(table: Table, where: Mapping[str, Any]) -> Bools:
 def _in_range(table: Table, column: str, bounds: Mapping[str, float]) -> tuple[Bools, Bools]:
     """The records within the bounds, both included, and those with no value."""
     values = table.numbers(column)
-    ends = np.array([bounds.get("min", -np.inf), bounds.get("max", np.inf)], dtype=float)
-    if table.is_single_precision(column):  # 0.1 as stored there is not the 0.1 that was typed
-        values, ends = values.astype(np.float32).astype(float), ends.astype(np.float32).astype(float)
+    ends = np.array([bounds.get("min", -np.inf), bounds.get("max", np.inf)])
     meets, absent = (values >= ends[0]) & (values <= ends[1]), np.isnan(values)
     warn_of_placeholders(table, column, values, among=meets)
     if not meets.any():
         found = "it is empty" if absent.all() else f"it runs from {np.nanmin(values):g} to {np.nanmax(values):g}"
         asked = " and ".join(f"{key} = {end:g}" for key, end in bounds.items())
-        raise InputError(
-            f"{table.source}, column '{table.find(column)}': where keeps no record, since it asks for {asked} "
-            f"and {found}. Correct the range."
+        raise column_error(
+            table,
+            column,
+            f"where keeps no record, since it asks for {asked} and {found}",
+            "Correct the range.",
+            "no_records",
         )
     return meets, absent
 
@@ -81,15 +87,15 @@ def _among(table: Table, column: str, wanted: Sequence[str | float]) -> tuple[Bo
         ranges = (_as_range(item) for item in wanted if isinstance(item, str) and table.is_numeric(column))
         form = next(filter(None, ranges), None)
         remedy = f"For a range, write {column} = {form}" if form else f"Use values that the column has: {present}"
-        raise InputError(
-            f"{table.source}, column '{table.find(column)}': where keeps no record, since none has "
-            f"{first_few(unmatched)}. {remedy}."
-        )
+        problem = f"where keeps no record, since none has {first_few(unmatched)}"
+        raise column_error(table, column, problem, f"{remedy}.", "no_records")
     _question_pair(table, column, wanted, labels)
     if unmatched:
-        warn(
+        doubt(
             "survey_where_unmatched",
             "{source}, column '{column}': where lists {values}, which no record has. The column has: {present}.",
+            remedy="If a value is misspelt, its records are lost: correct it, or else remove it.",
+            setting="survey.where",
             source=table.source,
             column=table.find(column),
             values=first_few(unmatched),
@@ -116,10 +122,11 @@ def _question_pair(table: Table, column: str, wanted: Sequence[str | float], lab
         return
     values = pd.to_numeric(pd.Series(labels), errors="coerce")
     if len(labels) > _MANY_VALUES and ((values > ends[0]) & (values < ends[1])).sum() >= _LEAST_BETWEEN:
-        warn(
+        doubt(
             "survey_where_pair",
-            "{source}, column '{column}': where keeps only the values {low} and {high}. To keep those between them "
-            "too, write {form}.",
+            "{source}, column '{column}': where keeps only the values {low} and {high}.",
+            remedy="To keep those between them too, write {form}.",
+            setting="survey.where",
             source=table.source,
             column=table.find(column),
             low=code_text(ends[0]),

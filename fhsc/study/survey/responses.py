@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from fhsc.errors import InputError, quietly, warn
+from fhsc.errors import InputError, doubt, quietly, warn
 from fhsc.files.table import CellError, Table
 from fhsc.study.settings.survey import SurveySettings
-from fhsc.survey.subpopulation import in_subpopulation
+from fhsc.study.survey.subpopulation import in_subpopulation
 from fhsc.values import Bools, Floats, Ints
 
 Read = TypeVar("Read")
@@ -17,6 +17,7 @@ Read = TypeVar("Read")
 _GAPS = ("missing_value", "zero_weight", "missing_weight", "missing_area")
 # A gap in a further column gets a warning that names the column, and is then counted with those of the main one.
 _FURTHER_GAPS = {"missing_second": "missing_value", "missing_size": "missing_weight"}
+_MOST_UNPLACED = 0.1  # of the records; a few always lack a code
 
 
 @dataclass(frozen=True)
@@ -91,9 +92,29 @@ def read_responses(
     return Responses(kept["value"], weights, kept.get("size"), kept.get("second"), whole, complete, used, left_out)
 
 
+def fixed_line(table: Table, settings: SurveySettings) -> float:
+    """A poverty line that is a number, as the column of incomes would store it; and 1 where there is none."""
+    line = settings.poverty_line
+    return line if isinstance(line, float) else 1.0
+
+
 def count_records(table: Table, settings: SurveySettings, responses: Responses) -> dict[str, int]:
     """Count the records that are used and left out, and warn of those that lack something."""
     counts = {reason: int(rows.sum()) for reason, rows in responses.left_out.items()}
+    for key in ("area", "period"):
+        rows = responses.left_out.get(f"missing_{key}")
+        if rows is not None and rows.sum() > _MOST_UNPLACED * (rows | responses.used).sum():
+            doubt(
+                "survey_records_unplaced",
+                "{source}, column '{column}', rows {rows}: many records have no code ({count:,}), and are left out "
+                "of every figure.",
+                remedy="Fill the codes in, or leave these records out with where.",
+                setting=f"survey.{key}",
+                source=table.source,
+                column=table.find(getattr(settings, key)),
+                rows=table.row_labels(rows),
+                count=int(rows.sum()),
+            )
     if undated := counts.get("missing_period"):
         warn("survey_missing_period", "Survey records with no period ({count}) were left out.", count=undated)
     if lacking := sum(counts[reason] for reason in _GAPS):
@@ -128,7 +149,7 @@ def design_codes(table: Table, column: str, used: Bools) -> tuple[Ints, list[str
     if (faulty & used).any():
         codes, labels = table.blanked(column, ~used).stored_codes(column)
     if (absent := used & (codes < 0)).any():
-        raise table.fault(column, absent, "the value is missing", "Fill it in, or remove the row.")
+        raise table.fault(column, absent, "the value is missing", "Fill it in, or remove the row.", "missing_value")
     return codes, labels
 
 
@@ -138,7 +159,7 @@ def design_numbers(table: Table, column: str, used: Bools, remedy: str) -> Float
     if (faulty & used).any():
         numbers = table.blanked(column, ~used).numbers(column)
     if (absent := used & np.isnan(numbers)).any():
-        raise table.fault(column, absent, "the value is missing", remedy)
+        raise table.fault(column, absent, "the value is missing", remedy, "missing_value")
     return numbers
 
 

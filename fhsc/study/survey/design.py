@@ -8,8 +8,8 @@ import numpy as np
 from fhsc.errors import InputError, first_few, warn
 from fhsc.files.table import Table
 from fhsc.study.settings.survey import SurveySettings, column_list
+from fhsc.study.survey.responses import design_codes, design_numbers
 from fhsc.survey.linearisation import FirstStage, first_stage, number_pairs
-from fhsc.survey.records import design_codes, design_numbers
 from fhsc.values import Bools, Floats, Ints
 
 _SAME = 1e-6  # two values of fpc this close, relatively, differ only in how they were stored
@@ -21,6 +21,7 @@ class SampleDesign:
 
     stage: FirstStage
     placed: Bools
+    strata: Ints  # of each record, or -1
     single: list[str]  # the strata with one PSU that enter an estimate
     identity: Ints  # of each PSU, the same in every period; empty without periods or PSUs
 
@@ -57,15 +58,18 @@ def read_design(
         member = np.zeros(len(stage.stratum), dtype=np.intp)  # a record of each PSU
         member[stage.psu] = np.flatnonzero(placed)
         identity = _identities(period[0][member], lasting[member], psus[member])
-    return SampleDesign(stage, placed, single, identity)
+    return SampleDesign(stage, placed, strata, single, identity)
 
 
 def report_single_psus(table: Table, single: list[str], single_psu: str) -> None:
     """Say how the strata with one PSU were handled, or refuse them."""
     if single_psu == "fail":
         raise InputError(
-            f"{table.source}: these strata have one PSU, so their variance cannot be estimated: "
-            f'{first_few(single)}. Merge each with a similar stratum, or set single_psu = "adjust".'
+            f"{table.source}: these strata have one PSU, so their variance cannot be estimated: {first_few(single)}.",
+            code="single_psu",
+            file=table.source,
+            setting="survey.single_psu",
+            remedy='Merge each with a similar stratum, or set single_psu = "adjust".',
         )
     warn(
         "survey_single_psu",

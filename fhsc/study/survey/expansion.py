@@ -1,29 +1,32 @@
-"""Whether the survey's weights add up to the population by which its estimates are multiplied into totals."""
+"""Whether the survey's weights add up to the column by which its estimates are turned into totals and means."""
 
 import numpy as np
 
-from fhsc.errors import warn
+from fhsc.errors import doubt
 from fhsc.study.areas import Areas
 from fhsc.study.settings.survey import SurveySettings
+from fhsc.study.survey.placement import Placement, are_stray
 from fhsc.survey.linearisation import group_sums
-from fhsc.survey.placement import Placement, are_stray
+from fhsc.survey.sample import is_normalised
 from fhsc.values import Floats
 
 _TOLERANCE = np.log(1.2)  # a census and a survey's projections seldom differ by more
 _CHANCE = 4.0  # standard errors of the sum if records were drawn one by one, which allows for some clustering
 _DISTINCT = 0.05  # a subpopulation this much smaller than the whole can be told from it
-_NORMALISED = 2.0  # weights whose mean is under this, or this near a million as in the DHS, expand to nothing
 
 
-def question_population(placement: Placement, settings: SurveySettings, areas: Areas, column: str) -> None:
-    """Warn where the population `column` counts other units than the records that enter the estimates.
+def question_population(
+    placement: Placement, settings: SurveySettings, areas: Areas, people: Floats, column: str, setting: str
+) -> None:
+    """Question the area table's `column` of `people` if it counts other units than the records that are used.
 
     Weights may expand to the sampled areas alone, to all areas, or to anything between. Each period is judged apart.
     """
-    responses, people = placement.responses, areas.frame["population"].to_numpy(float)
+    responses, source, column = placement.responses, areas.table.source, areas.table.find(column)
     used, placed = responses.used, responses.whole_sample > 0
     units = responses.weights[used]
-    if settings.statistic == "ratio" and responses.second is not None:
+    members = units.sum() / responses.whole_sample[used].sum()  # of a household, on average, or else 1
+    if settings.denominator and responses.second is not None:
         units = units * responses.second[used]
     period = np.zeros(len(people), dtype=np.intp) if areas.panel is None else areas.panel.period
     count, row = int(period.max()) + 1, placement.row[used]
@@ -31,7 +34,7 @@ def question_population(placement: Placement, settings: SurveySettings, areas: A
     sums = (
         group_sums(period[row], units, count),
         group_sums(period[row], units**2, count),
-        group_sums(period[placement.row[placed]], responses.whole_sample[placed], count),
+        group_sums(period[placement.row[placed]], responses.whole_sample[placed] * members, count),
         group_sums(period, people * sampled, count),
         group_sums(period, people, count),
     )
@@ -48,40 +51,47 @@ def question_population(placement: Placement, settings: SurveySettings, areas: A
         group_sums(period[placement.row[rows]], responses.whole_sample[rows], count)[known] for rows in (used, silent)
     )
     asked = kept * (1 + unanswered / answered)
-    partial = bool(settings.where or settings.statistic == "ratio")
     worst = int(excess.argmax())
     if excess[worst] <= 0:
         fits_whole = _distance(whole, least, most) < _distance(kept, least, most)
         in_doubt = (fits_whole & (np.abs(np.log(kept / whole)) > _DISTINCT)).mean() > 0.5
     elif (np.abs(np.log(asked / np.clip(asked, least, most))) <= allowed).all():
         in_doubt = False
-        warn(
+        doubt(
             "population_includes_unanswered",
-            "The totals multiply the estimates by '{column}', which includes those whose records have no value: "
-            "{percent}% by the weights. That is right if they failed to answer. If the question did not apply to them, "
-            "write 0 as their value, or name a population without them.",
-            column=areas.table.find(column),
+            "{source}, column '{column}': this population includes those whose survey records have no value, "
+            "{percent}% by the weights. Totals are right only if they failed to answer.",
+            remedy="If the question did not apply to them, write 0 as their value, or name a population without them.",
+            setting=setting,
+            source=source,
+            column=column,
             percent=round(100 * float(1 - kept[worst] / asked[worst])),
         )
-    elif not (in_doubt := _is_normalised(float(responses.whole_sample[placed].mean()))):
-        warn(
+    elif not (in_doubt := is_normalised(float(responses.whole_sample[placed].mean()))):
+        doubt(
             "population_unlike_weights",
-            "The totals multiply the estimates by '{column}', which adds up to {population:,}{period}. That is "
-            "{times} times the {weighted:,} that the survey's weights give for the records in use, or for a ratio's "
-            "denominator. Name a population that counts the same units (people, households or the subpopulation), "
-            "set household_size to count people from households, or set period if the records pool several. "
-            "Weights that are merely scaled, as by implied decimals, do no harm.",
-            column=areas.table.find(column),
+            "{source}, column '{column}': this population adds up to {population:,}{period}, which is {times} times "
+            "the {weighted:,} that the survey's weights give for the records in use, or for a ratio's denominator. "
+            "Totals and the means of regions rest on it.",
+            remedy="Name a population that counts the same units (people, households or the subpopulation), set "
+            "household_size to count people from households, or set period if the records pool several. Weights "
+            "that are merely scaled, as by implied decimals, do no harm.",
+            setting=setting,
+            source=source,
+            column=column,
             population=round(float(nearest[worst])),
             period="" if areas.panel is None else f" ({areas.panel.periods.labels[known[worst]]})",
             times=np.format_float_positional(nearest[worst] / kept[worst], 2, fractional=False, trim="-"),
             weighted=round(float(kept[worst])),
         )
-    if partial and in_doubt:
-        warn(
-            "totals_of_subpopulation",
-            "The estimates are for a subpopulation or a ratio, and the totals multiply them by '{column}'. They are "
-            "right only if that column counts that subpopulation alone, or the ratio's denominator.",
+    if settings.is_partial and in_doubt:
+        doubt(
+            "subpopulation_total",
+            "{source}, column '{column}': the estimates are for a subpopulation or a ratio, and the survey's weights "
+            "do not show that this population is theirs. Totals and the means of regions rest on it.",
+            remedy="Name a population that counts the subpopulation alone, or the ratio's denominator.",
+            setting=setting,
+            source=source,
             column=column,
         )
 
@@ -89,7 +99,3 @@ def question_population(placement: Placement, settings: SurveySettings, areas: A
 def _distance(weighted: Floats, least: Floats, most: Floats) -> Floats:
     """The log ratio to the nearer of the sampled areas' population and that of all areas."""
     return np.asarray(np.minimum(np.abs(np.log(weighted / least)), np.abs(np.log(weighted / most))))
-
-
-def _is_normalised(mean_weight: float) -> bool:
-    return mean_weight < _NORMALISED or 1 / _NORMALISED < mean_weight / 1e6 < _NORMALISED

@@ -1,0 +1,145 @@
+"""Direct estimates by area from survey records, outside a study."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, get_args
+
+import pandas as pd
+from pydantic import ValidationError
+
+from fhsc.errors import InputError, screening
+from fhsc.files.table import Table
+from fhsc.study.complaints import explain
+from fhsc.study.settings.survey import SurveySettings
+from fhsc.study.survey.estimation import estimate_areas
+from fhsc.study.survey.placement import place_by_code
+from fhsc.values import check_choice
+
+_FOR_STUDIES = ["cases", "sampling_fraction", "downward_bias"]
+
+
+def direct_estimates(
+    records: pd.DataFrame | Table,
+    *,
+    area: str,
+    value: str,
+    weight: str | None = None,
+    stratum: str | Sequence[str] | None = None,
+    psu: str | Sequence[str] | None = None,
+    variance: str = "linearised",
+    single_psu: str = "adjust",
+    statistic: str = "mean",
+    denominator: str | None = None,
+    poverty_line: float | str | None = None,
+    where: Mapping[str, Any] | None = None,
+    fpc: str | None = None,
+    replicate_weights: str | Sequence[str] | None = None,
+    replicate_type: str | None = None,
+    fay_rho: float | None = None,
+    replicate_scale: float | Sequence[float] | None = None,
+    replicate_centre: str | None = None,
+    replicate_multipliers: bool = False,
+    period: str | None = None,
+    household_size: str | None = None,
+    accept: str | Sequence[str] = (),
+) -> pd.DataFrame:
+    """A statistic of the survey records in each area, with its design-based variance.
+
+    Areas are domains, so they may cut across strata and primary sampling units (PSUs). Records with no area,
+    value or weight, or a weight of zero, are counted in a warning. They add nothing to an estimate, and stay
+    in the design if they have a stratum and a PSU. No fault in them is an error.
+
+    Parameters
+    ----------
+    records : DataFrame
+        A row for each household or person in the whole sample.
+    area, value : str
+        The columns of area codes, and of the answers or incomes.
+    weight : str, optional
+        The column of weights. Without it every record counts the same, with a warning.
+    stratum, psu : str or list of str, optional
+        The column, or the columns that together identify each. PSU numbers may restart in each stratum.
+    variance : {"linearised", "paper"}
+        Taylor linearisation, or Σ w (w − 1) (y − mean)² / (Σ w)², which needs expansion weights and
+        ignores strata and PSUs. Replicate weights take the place of the first.
+    single_psu : {"adjust", "average", "remove", "certainty", "fail"}
+        The treatment of a stratum with one PSU, as R's ``survey.lonely.psu``.
+    statistic : {"mean", "ratio", "poverty_rate", "poverty_gap", "poverty_severity", "median", "gini"}
+        What to estimate from `value`.
+    denominator : str, optional
+        The column under a ratio.
+    poverty_line : float or str, optional
+        The line, or its column. The poor are those strictly below it.
+    where : dict, optional
+        A subpopulation, such as ``{"sex": ["F"], "age": {"min": 15, "max": 64}}``, as a domain of the whole design.
+    fpc : str, optional
+        The column of the number of PSUs in each stratum's population, or of its sampling fraction.
+    replicate_weights : str or list of str, optional
+        The prefix of the numbered columns of replicate weights, or a list of them.
+    replicate_type : {"jk1", "jkn", "brr", "fay", "bootstrap", "successive-difference"}, optional
+        How they were made. It is required with `replicate_weights`.
+    fay_rho : float, optional
+        Fay's coefficient. By default it is read from the weights.
+    replicate_scale : float or list of float, optional
+        The factor of each squared deviation, in place of the type's own.
+    replicate_centre : {"replicates", "estimate"}, optional
+        Whether deviations are from the replicates' mean, or from the full sample's estimate (R's ``mse = TRUE``).
+        By default the second for successive differences, and otherwise the first.
+    replicate_multipliers : bool
+        Whether the columns multiply `weight`, and are not weights themselves.
+    period : str, optional
+        The column of years, quarters, months or dates. Each period is a sample of its own, and the result has a
+        row for each area and period, with a column `period`.
+    household_size : str, optional
+        The column of each household's members, to count people from household records. It multiplies `weight` and
+        the replicate weights.
+    accept : str or list of str, optional
+        The codes of doubts that you have looked into, such as "psu_not_named". Any other raises `InputError`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each area with an estimate, in natural order of the codes: `area` (as text), `direct`,
+        `variance`, `sample_size`, `effective_size`, `design_effect`, `psu_count`, `degrees_of_freedom` and
+        `enumerated`, which marks an area that `fpc` shows to be surveyed in full.
+        The variances are raw, and may be zero: pass them through `smooth_variances`.
+
+    References
+    ----------
+    Särndal, Swensson and Wretman (1992), *Model Assisted Survey Sampling*, chapters 5, 10 and 11.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import fhsc
+    >>> records = pd.DataFrame({"town": list("aaaabbbb"), "income": [4, 9, 12, 20, 3, 5, 8, 30], "weight": 50})
+    >>> poverty = fhsc.direct_estimates(
+    ...     records, area="town", value="income", weight="weight", statistic="poverty_rate", poverty_line=10
+    ... )
+    >>> poverty[["area", "direct", "variance"]].round(3)
+      area  direct  variance
+    0    a    0.50     0.071
+    1    b    0.75     0.054
+    """
+    settings = _settings({key: item for key, item in locals().items() if key not in ("records", "accept")})
+    table = Table.of(records, source="the survey records")
+    with screening(accept or ()):
+        placement, keys = place_by_code(table, settings)
+        found = estimate_areas(table, placement, settings).table
+    estimates = pd.DataFrame(keys).join(found.drop(columns=_FOR_STUDIES, errors="ignore"))
+    return estimates[estimates["direct"].notna()].reset_index(drop=True)
+
+
+def _settings(arguments: dict[str, Any]) -> SurveySettings:
+    """The arguments of `direct_estimates`, checked as the keys of [survey] are."""
+    for key in ("variance", "single_psu"):
+        check_choice(key, arguments[key], get_args(SurveySettings.model_fields[key].annotation))
+    # A frame's columns may have any label, and spaces that a study file would drop.
+    names = {
+        key: str(arguments[key])
+        for key in ("area", "value", "weight", "stratum", "psu")
+        if isinstance(arguments[key], str | int | float)
+    }
+    try:
+        return SurveySettings.model_validate(arguments | names).model_copy(update=names)
+    except ValidationError as error:
+        raise InputError(explain(error, SurveySettings, "direct_estimates"), code="bad_setting") from None

@@ -1,0 +1,65 @@
+"""From records that are placed in areas to their checked sample and its direct estimates."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from fhsc.files.table import Table
+from fhsc.study.settings.survey import SurveySettings
+from fhsc.study.survey.checks import check_responses, report_estimates
+from fhsc.study.survey.design import read_design, report_single_psus
+from fhsc.study.survey.enumeration import enumerated_areas
+from fhsc.study.survey.placement import Placement
+from fhsc.study.survey.replicates import read_replicates
+from fhsc.study.survey.responses import count_records, fixed_line
+from fhsc.study.survey.unnamed import question_unnamed_columns
+from fhsc.survey.estimators import Observations
+from fhsc.survey.overlap import PsuTotals, psu_totals
+from fhsc.survey.sample import SurveySample
+from fhsc.values import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class AreaEstimates:
+    """The sample, its table of direct estimates with `enumerated`, and the counts of records and PSUs."""
+
+    sample: SurveySample
+    table: pd.DataFrame
+    counts: dict[str, int]
+    psu_totals: PsuTotals | None  # where there are periods and PSUs
+
+
+def estimate_areas(
+    table: Table, placement: Placement, settings: SurveySettings, population: Floats | None = None
+) -> AreaEstimates:
+    """Read the sample design, and estimate the statistic in each row of the placement."""
+    responses = placement.responses
+    question_unnamed_columns(table, settings)
+    check_responses(table, settings, responses)
+    counts = count_records(table, settings, responses)
+    design = read_design(table, settings, responses.used, placement.period)
+    kept = responses.complete & design.placed
+    stage = replace(design.stage, psu=design.stage.psu[kept[design.placed]])
+    if settings.psu or not settings.replicate_weights:
+        counts |= {"strata": len(stage.psus), "psus": len(stage.stratum)}
+    replicates, poisson = None, settings.variance == "paper"
+    if settings.replicate_weights:
+        replicates = read_replicates(table, settings, placement, kept, design.strata)
+        counts["replicates"] = len(replicates.scales)
+    else:
+        counts["single_psu_strata"] = len(design.single)
+        if design.single and not poisson:
+            report_single_psus(table, design.single, settings.single_psu)
+
+    second = fixed_line(table, settings) if responses.second is None else responses.second[kept]
+    count = len(placement.names)
+    records = Observations(placement.row[kept], count, responses.values[kept], second, responses.weights[kept])
+    sample = SurveySample(settings.definition, records, stage, replicates, settings.single_psu, poisson)
+    found = sample.estimate()
+    columns = found.table
+    columns["enumerated"] = enumerated_areas(placement, settings, sample, population) & columns["direct"].notna()
+    if "downward_bias" in columns:
+        columns.loc[columns["enumerated"], "downward_bias"] = 0.0
+    report_estimates(table, settings, found, records.weight, placement.names)
+    totals = psu_totals(found.domains, stage, design.identity) if settings.period and settings.psu else None
+    return AreaEstimates(sample, columns, counts, totals)

@@ -1,0 +1,86 @@
+"""The survey records that a study names: which columns it needs, and reading them."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from fhsc.errors import InputError, first_few
+from fhsc.files.table import Table
+from fhsc.files.wide import header_of, open_wide_table, peek_header
+from fhsc.files.words import find_name, name_key, natural_key, spellings
+from fhsc.study.areas import named_columns, open_study_table
+from fhsc.study.schema import Study
+from fhsc.study.settings.survey import SurveySettings
+from fhsc.study.survey.unnamed import columns_to_inspect, open_keys
+
+
+def survey_columns(settings: SurveySettings) -> list[str]:
+    """Every column that a study needs from its records, but for those of `replicate_columns`."""
+    return named_columns([*settings.role_columns, *(settings.where or ())])
+
+
+def replicate_columns(settings: SurveySettings, header: Sequence[str], source: str) -> list[str]:
+    """The columns of replicate weights among `header`: those listed, or the prefix followed by a number."""
+    wanted = settings.replicate_weights
+    if wanted is None:
+        return []
+    if isinstance(wanted, str):
+        taken = {found for name in survey_columns(settings) for found in spellings(name, header)}
+        pattern = re.compile(re.escape(name_key(wanted)) + r"\d+")
+        names = sorted({name for name in header if pattern.fullmatch(name_key(name))} - taken, key=natural_key)
+        if len(names) < 2:
+            raise InputError(
+                f"{source} has {'only one column' if names else 'no column'} named '{wanted}' and a number, such as "
+                f"'{wanted}1'. It has: {first_few(header, 20)}.",
+                code="missing_column",
+                file=source,
+                setting="survey.replicate_weights",
+                remedy="Give replicate_weights the prefix that their names share, or a list of their columns.",
+            )
+        return names
+    if len(wanted) < 2:
+        raise InputError(
+            "replicate_weights lists one column.",
+            code="bad_setting",
+            setting="survey.replicate_weights",
+            remedy="List them all, or give their prefix without brackets.",
+        )
+    return [find_name(name, header, source=source) for name in wanted]
+
+
+def read_survey(study: Study, frame: pd.DataFrame | Table | None = None) -> Table:
+    """Read the study's survey records, or take `frame` in their place."""
+    if study.survey is None:
+        raise InputError(
+            "The study has no [survey] table.",
+            code="bad_setting",
+            setting="survey",
+            remedy="Add one that names the records' area, value and weight.",
+        )
+    table = read_records([study.survey]) if frame is None else Table.of(frame, source="the survey records")
+    for column in survey_columns(study.survey):
+        table.find(column)
+    replicate_columns(study.survey, header_of(table), table.source)
+    return table
+
+
+def read_records(surveys: Sequence[SurveySettings]) -> Table:
+    """Read one file of records once for several studies. The first says where it is and how to read it."""
+    first = surveys[0]
+    columns = named_columns(name for settings in surveys for name in survey_columns(settings))
+    codes = named_columns(name for settings in surveys for name in settings.code_columns)
+    if first.file is None or not any(settings.replicate_weights or open_keys(settings) for settings in surveys):
+        return open_study_table(first, "survey", columns, codes, only=True)
+    options = first.reading_options()
+    header = peek_header(first.file, columns, options)
+    if header is None:
+        return open_study_table(first, "survey", columns, codes, only=False)
+    for column in columns:
+        find_name(column, header, source=first.file.name)
+    apart = named_columns(name for settings in surveys for name in replicate_columns(settings, header, first.file.name))
+    inspected = (name for settings in surveys for name in columns_to_inspect(settings, header))
+    columns = named_columns([*columns, *(name for name in inspected if name not in apart)])
+    if not apart:
+        return open_study_table(first, "survey", columns, codes, only=True)
+    return open_wide_table(first.file, columns=columns, text=codes, apart=apart, options=options)

@@ -1,0 +1,150 @@
+"""A survey's columns of replicate weights: their checks, and the scale of each."""
+
+import numpy as np
+
+from fhsc.errors import InputError, doubt
+from fhsc.files.table import Table
+from fhsc.files.wide import header_of
+from fhsc.study.settings.survey import SurveySettings
+from fhsc.study.survey.faults import column_error
+from fhsc.study.survey.jackknife import stratified_scales
+from fhsc.study.survey.placement import Placement
+from fhsc.study.survey.reading import replicate_columns
+from fhsc.study.survey.responses import design_numbers
+from fhsc.survey.replicates import Replicates
+from fhsc.values import Bools, Floats, Ints
+
+_INSPECTED = 20_000  # records whose replicate weights are checked against the type
+_PLAUSIBLE = (0.6, 1.6)  # for `Replicates.movement`
+
+
+def read_replicates(
+    table: Table, settings: SurveySettings, placement: Placement, kept: Bools, strata: Ints
+) -> Replicates:
+    """The replicates of the `kept` records. `strata` has each record's stratum, or -1."""
+    names, responses = replicate_columns(settings, header_of(table), table.source), placement.responses
+    rows = slice(None) if kept.all() else np.flatnonzero(kept)
+    every_period = np.zeros(len(kept), dtype=np.intp) if placement.period is None else placement.period[0]
+    period, used = every_period[rows], responses.used[rows]
+    weights = responses.whole_sample[rows]  # the columns replicate a household's own weight, before its size
+    to_factor = np.divide(1.0, 1.0 if settings.replicate_multipliers else weights, where=used, out=0.0 * weights)
+    inspected, idle = np.flatnonzero(used), np.flatnonzero(~used)
+    if len(inspected) > _INSPECTED:
+        inspected = np.random.default_rng(0).choice(inspected, _INSPECTED, replace=False)
+    remedy = "Give 0 to a record that the replicate leaves out."
+    if settings.period:
+        remedy += " Every period needs the same replicates."
+
+    def load(place: int) -> Floats:
+        factor = design_numbers(table, names[place], responses.used, remedy)[rows]
+        factor[idle] = 0.0
+        factor *= to_factor
+        return factor
+
+    period_of_row = np.full(len(placement.names), -1)
+    period_of_row[placement.row[responses.used]] = period[used]
+    several = np.bincount(period_of_row + 1)[1:] > 2  # periods with more areas than one PSU is likely to hold
+    factors = np.empty((len(names), len(inspected)))
+    for place, name in enumerate(names):
+        factor = load(place)
+        if (several & (np.bincount(period, np.abs(factor))[: len(several)] == 0)).any():
+            problem = f"every weight is 0{' in a whole period' if settings.period else ''}, so it is no replicate"
+            raise column_error(table, name, problem, "List only the true replicates in replicate_weights.", "bad_value")
+        factors[place] = factor[inspected]
+
+    _check_kind(table, settings, names, factors, weights[inspected])
+    squares = (factors / factors.mean() - 1) ** 2
+    if settings.replicate_type == "jkn" and settings.replicate_scale is None:
+        scales = stratified_scales(table, settings, names, responses.used, every_period, strata)
+    else:
+        scales = np.outer(_scales(table, settings, squares), np.ones(period.max() + 1))
+    movement = _typical((scales[:, period[inspected]] * squares).sum(axis=0))
+    if settings.replicate_scale is None:
+        _question_type(table, settings, factors, movement)
+    # Successive differences are defined about the estimate, and R's survey takes the ACS's so.
+    centre = settings.replicate_centre or (
+        "estimate" if settings.replicate_type == "successive-difference" else "replicates"
+    )
+    return Replicates(load, scales, period, centre == "estimate", movement)
+
+
+def _question_type(table: Table, settings: SurveySettings, factors: Floats, movement: float) -> None:
+    # A plain jackknife changes every weight. A stratified one leaves the other strata alone, and moves its own more.
+    stratified = settings.replicate_type == "jk1" and np.isclose(factors, 1).mean() > 0.3 and movement > 1.02
+    if stratified or not _PLAUSIBLE[0] < movement < _PLAUSIBLE[1]:
+        doubt(
+            "survey_replicates_misfit",
+            'The replicate weights do not vary as replicate_type = "{kind}" implies, so the variances may be about '
+            "{times} times what they should be.",
+            remedy='Check the type, which is "jkn" for a stratified jackknife, and that all {count} columns are '
+            "replicates, or give the survey's own factor as replicate_scale.",
+            setting="survey.replicate_type",
+            source=table.source,
+            kind=str(settings.replicate_type),
+            times=float(f"{movement:.3g}"),
+            count=len(factors),
+        )
+
+
+def _typical(values: Floats) -> float:
+    """The median among the records whose weights move at all: those sampled with certainty do not."""
+    return float(np.median(values[values > 0.05 * values.mean()]))
+
+
+def _check_kind(table: Table, settings: SurveySettings, names: list[str], factors: Floats, weights: Floats) -> None:
+    """Refuse columns that are no replicates, and weights that were taken for multipliers or the other way round."""
+
+    def refusal(problem: str, remedy: str) -> InputError:
+        message = f"{table.source}, columns '{names[0]}' to '{names[-1]}': {problem}."
+        return InputError(
+            message, code="bad_setting", file=table.source, setting="survey.replicate_weights", remedy=remedy
+        )
+
+    level = factors.mean(axis=0)
+    if level.mean() <= 0 or not np.ptp(factors, axis=0).any():
+        raise refusal("the replicates do not differ, or hold no weights", "Check replicate_weights.")
+    other = level / weights if settings.replicate_multipliers else level * weights
+    if np.std(level / level.mean()) > 2 * np.std(other / other.mean()) + 0.01:
+        if settings.replicate_multipliers:
+            raise refusal("these look like whole weights, not multipliers", "Remove replicate_multipliers.")
+        raise refusal(
+            f"these do not follow the weights in '{settings.weight}', and look like multipliers of them",
+            "Set replicate_multipliers = true, or name the weight that they replicate.",
+        )
+
+
+def _scales(table: Table, settings: SurveySettings, squares: Floats) -> Floats:
+    """The factor of each replicate's squared deviation. `squares` are (factor − 1)², by replicate and record."""
+    count, stated = len(squares), settings.replicate_scale
+    if isinstance(stated, tuple) and len(stated) not in (1, count):
+        raise InputError(
+            f"{table.source} has {count} replicate weights, and replicate_scale lists {len(stated)} numbers.",
+            code="bad_setting",
+            file=table.source,
+            setting="survey.replicate_scale",
+            remedy="Give one for each, or one for all.",
+        )
+    if stated is not None:
+        return np.ones(count) * stated
+    if settings.replicate_type == "fay":
+        rho = _fay_rho(squares) if settings.fay_rho is None else settings.fay_rho
+        return np.full(count, 1 / (count * (1 - rho) ** 2))
+    scales = {"jk1": 1 - 1 / count, "brr": 1 / count, "bootstrap": 1 / (count - 1), "successive-difference": 4 / count}
+    return np.full(count, scales[str(settings.replicate_type)])
+
+
+def _fay_rho(squares: Floats) -> float:
+    """Fay's factors are rho and 2 − rho, so the weights show rho, exactly unless each replicate was recalibrated."""
+    distance = np.sqrt(squares)
+    rho = 1 - np.sqrt(_typical(squares.mean(axis=0)))
+    if abs(rho - round(rho, 2)) < 0.002 and np.median(np.abs(distance - (1 - rho))) < 0.05:
+        return max(round(float(rho), 2), 0.0)
+    guess = float(np.clip(round(rho, 1), 0.0, 0.9))
+    doubt(
+        "survey_fay_rho_guessed",
+        "Fay's rho, which sets the size of every variance, can only be guessed from the replicate weights: {rho}.",
+        remedy="Give fay_rho as the survey's documentation states it.",
+        setting="survey.fay_rho",
+        rho=guess,
+    )
+    return guess
