@@ -1,8 +1,11 @@
 """Independent tasks on every core or on a Dask cluster, where one that fails or crashes does not lose the rest."""
 
-import sys
+import multiprocessing
+import os
+import signal
+import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,21 +17,26 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from fhsc._version import __version__
-from fhsc.errors import InputError, Notice, emit
+from fhsc.errors import InputError, Notice
+from fhsc.progress import show_progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 5
-_QUIET_SECONDS = 10  # between lines of progress, where standard error is a log
+_WATCH_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
 class Failure:
-    """Why a task gave no result."""
+    """Why a task gave no result. `faults` are those of its `InputError`, if it had bad input."""
 
     message: str
-    bad_input: bool = False
+    faults: tuple[Notice, ...] = ()
+
+    @property
+    def bad_input(self) -> bool:
+        return bool(self.faults)
 
 
 _CRASH = Failure("Its worker process died, and died again when it ran alone. It may need more memory.")
@@ -37,11 +45,14 @@ _CRASH = Failure("Its worker process died, and died again when it ran alone. It 
 def check_workers(workers: int | None, dask: str | None) -> None:
     """Refuse a wrong request before any work is done."""
     if workers is not None and (not isinstance(workers, Integral) or workers < 1):
-        raise InputError(f"workers is {workers!r}. Use a whole number, 1 or more, or leave it out to use every core.")
-    if dask is not None and not (isinstance(dask, str) and dask.strip()):
-        raise InputError(f"dask is {dask!r}. Give the scheduler's address, such as tcp://127.0.0.1:8786.")
-    if workers is not None and dask is not None:
-        raise InputError("workers and dask are both given, but a Dask cluster has its own workers. Keep one.")
+        fault, remedy = f"workers is {workers!r}.", "Use a whole number, 1 or more, or leave it out to use every core."
+    elif dask is not None and not (isinstance(dask, str) and dask.strip()):
+        fault, remedy = f"dask is {dask!r}.", "Give the scheduler's address, such as tcp://127.0.0.1:8786."
+    elif workers is not None and dask is not None:
+        fault, remedy = "workers and dask are both given, but a Dask cluster has its own workers.", "Keep one."
+    else:
+        return
+    raise InputError(fault, code="bad_argument", remedy=remedy)
 
 
 def run_tasks(
@@ -51,7 +62,7 @@ def run_tasks(
     workers: int | None = None,
     dask: str | None = None,
     isolate: bool = False,
-) -> Iterator[tuple[int, Result | Failure]]:
+) -> Generator[tuple[int, Result | Failure], None, None]:
     """Each item's position and outcome, in the order in which they finish. A task may be run twice.
 
     A lone worker is this very process, unless `isolate` asks for one whose crash can be survived.
@@ -71,37 +82,11 @@ def run_tasks(
             yield outcome
 
 
-@contextmanager
-def progress_meter(title: str, done: int, total: int, *, shown: bool) -> Iterator[Callable[[], None]]:
-    """A function to call as each task ends. It moves a bar on a terminal, and writes a line now and then to a log."""
-    if not shown:
-        yield lambda: None
-    elif sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import MofNCompleteColumn, Progress
-
-        with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
-            task = bar.add_task(title, completed=done, total=total)
-            yield lambda: bar.advance(task)
-    else:
-        last = -float("inf")
-
-        def advance(step: int = 1) -> None:
-            nonlocal done, last
-            done += step
-            if done == total or time.monotonic() - last > _QUIET_SECONDS:
-                last = time.monotonic()
-                print(f"{title}: {done} of {total}", file=sys.stderr, flush=True)
-
-        advance(0)
-        yield advance
-
-
 def _attempt(function: Callable[[Item], Result], position: int, item: Item) -> tuple[int, Result | Failure]:
     try:
         return position, function(item)
     except InputError as error:
-        return position, Failure(str(error), bad_input=True)
+        return position, Failure(str(error), error.faults)
     except Exception as error:
         return position, Failure(f"{type(error).__name__}: {error}")
 
@@ -109,6 +94,21 @@ def _attempt(function: Callable[[Item], Result], position: int, item: Item) -> t
 def _in_worker(function: Callable[[Item], Result], position: int, item: Item) -> tuple[int, Result | Failure]:
     threadpool_limits(1)  # never restored, since another thread of a Dask worker may be mid-task
     return _attempt(function, position, item)
+
+
+def _end_with_parent(parent: int) -> None:
+    """Have this worker end once the process that started it has gone, even if that was killed outright."""
+
+    def watch() -> None:
+        if os.name == "nt" and (process := multiprocessing.parent_process()):
+            process.join()
+        else:
+            while os.getppid() == parent:
+                time.sleep(_WATCH_SECONDS)
+        os.kill(os.getpid(), signal.SIGTERM)  # a swap of results that is under way holds this back until it is whole
+
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _on_processes(
@@ -126,8 +126,9 @@ def _on_processes(
             yield delayed(_in_worker)(function, position, items[position])
 
     def pool() -> Any:
+        watch = {"initializer": _end_with_parent, "initargs": (os.getpid(),)}
         with parallel_config(backend="loky", inner_max_num_threads=1):  # with one job, joblib starts no process
-            return Parallel(max(count, 2), return_as="generator_unordered", batch_size=1, max_nbytes=None)
+            return Parallel(max(count, 2), return_as="generator_unordered", batch_size=1, max_nbytes=None, **watch)
 
     def alone(position: int) -> tuple[int, Result | Failure]:
         try:
@@ -156,7 +157,7 @@ def _on_dask(
     try:
         distributed = import_module("distributed")
     except ImportError:
-        raise InputError('Dask is not installed. Install it with: pip install "fhsc[dask]"') from None
+        raise _dask_error("Dask is not installed.", 'Install it with: pip install "fhsc[dask]"') from None
     with _connect(distributed, address) as client:
         shared = client.submit(_same, function, pure=False)  # its data then travel once a worker, not once a task
 
@@ -180,10 +181,14 @@ def _on_dask(
             silent = isinstance(error, OSError | CancelledError)
             fault = "stopped answering" if silent else "could not run the tasks"
             remedy = "the cluster" if silent else "that its scheduler and workers have the libraries of this machine"
-            raise InputError(
-                f"The Dask cluster at {address} {fault} ({type(error).__name__}: {error}). What was finished is kept "
-                f"in the output folder. Check {remedy}, and run the command again."
+            raise _dask_error(
+                f"The Dask cluster at {address} {fault} ({type(error).__name__}: {error}).",
+                f"What was finished is kept in the output folder. Check {remedy}, and run the command again.",
             ) from None
+
+
+def _dask_error(message: str, remedy: str) -> InputError:
+    return InputError(message, code="dask_unusable", remedy=remedy)
 
 
 def _same(value: Item) -> Item:
@@ -199,29 +204,23 @@ def _connect(distributed: ModuleType, address: str) -> Iterator[Any]:
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Check the address, which is written like "
-            "tcp://127.0.0.1:8786, or leave it out to use this machine."
+        raise _dask_error(
+            f"No Dask scheduler answers at {address} ({error}).",
+            "Check the address, which is written like tcp://127.0.0.1:8786, or leave it out to use this machine.",
         ) from None
     with client:
-        try:  # the scheduler unpacks each task before it passes it on, so it needs fhsc too
-            version = client.run_on_scheduler(_installed_version)
-        except ImportError:
-            version = "none"
-        if version != __version__:
-            raise InputError(
-                f"The Dask scheduler at {address} needs fhsc {__version__}, and has: {version}. Install that version "
-                "where it runs, as on each worker, and start it again."
-            )
-        try:
-            versions = set(client.run(_installed_version).values())
-        except ImportError:
-            versions = {"none"}
-        if versions - {__version__}:
-            raise InputError(
-                f"The Dask workers at {address} need fhsc {__version__}, and have: {', '.join(sorted(versions))}. "
-                "Install that version on each."
-            )
+        askers = {  # the scheduler unpacks each task before it passes it on, so it needs fhsc too
+            "The Dask scheduler": lambda: {client.run_on_scheduler(_installed_version)},
+            "Each Dask worker": lambda: set(client.run(_installed_version).values()),
+        }
+        for who, ask in askers.items():
+            try:
+                versions = ask()
+            except ImportError:
+                versions = {"none"}
+            if versions - {__version__}:
+                message = f"{who} at {address} needs fhsc {__version__}, and has: {', '.join(sorted(versions))}."
+                raise _dask_error(message, "Install that version there, and start it again.")
         if not versions:
-            emit(Notice("no_workers", f"The Dask cluster at {address} has no workers yet. Waiting for one.", {}))
+            show_progress("wait", f"The Dask cluster at {address} has no workers yet. Waiting for one...")
         yield client

@@ -26,7 +26,7 @@ def assert_only_the_troubled_are_lost(**where):
     found = dict(outcomes)
     assert [found[position] for position in (0, 2, 5, 6, 7, 8)] == [12, 6, 4, 3, 2, 1]
     assert "died" in found[1].message and not found[1].bad_input
-    assert found[3] == Failure("Mend it.", bad_input=True)
+    assert found[3] == Failure("Mend it.", InputError("Mend it.").faults)
     assert found[4].message.startswith("ZeroDivisionError") and not found[4].bad_input
 
 

@@ -3,8 +3,8 @@
 import glob
 import os
 import time
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,13 +14,15 @@ import pandas as pd
 
 from fhsc.api.studies import SharedRecords, as_study, execute
 from fhsc.errors import InputError, Notice, collect, emit, quietly
+from fhsc.progress import progress_meter, send_notice
 from fhsc.results.csv_files import write_csv
-from fhsc.results.destination import Destination, FileInUse, input_paths
-from fhsc.results.indicator_folders import SUMMARY
-from fhsc.results.register import REGISTER
+from fhsc.results.destination import Destination
+from fhsc.results.indicator_folders import SUMMARY, WORKBOOK
+from fhsc.results.paths import input_paths, with_relative_paths
+from fhsc.results.register import REGISTER, read_register
 from fhsc.results.staging import folded
 from fhsc.study.schema import Study, read_study
-from fhsc.workers import Failure, check_workers, progress_meter, run_tasks
+from fhsc.workers import Failure, check_workers, run_tasks
 
 _SPARE = "batch-new.csv"
 _COLUMNS: dict[str, Any] = {
@@ -104,8 +106,7 @@ def run_batch(
     files, folder = _study_files(studies), Path(out).absolute()
     names = folder_names(files)
     jobs = [Job(str(file), folder / name, file=file.absolute()) for file, name in zip(files, names, strict=True)]
-    inputs = _inputs_within(folder, files)
-    return run_jobs(jobs, folder, inputs, report=report, workers=workers, dask=dask, progress=progress)
+    return run_jobs(jobs, folder, _inputs(files), report=report, workers=workers, dask=dask, progress=progress)
 
 
 def run_jobs(
@@ -125,23 +126,47 @@ def run_jobs(
 
     `kind` is what batch.csv is registered as.
     """
-    summary = Destination(folder, (kind,), inputs)
-    with suppress(FileInUse):  # it may be closed by the time that a study ends
+    root = Path(folded(os.path.realpath(folder)))
+    spared = [path for path in dict.fromkeys(inputs) if Path(folded(os.path.realpath(path))).is_relative_to(root)]
+    summary = Destination(folder, (kind,), spared)
+    try:
         summary.check([SUMMARY])
+    except InputError as error:
+        if error.code != "file_in_use":  # such a file may be closed by the time that a study ends
+            raise
     rows: list[dict[str, Any]] = [{"study": job.label, "folder": job.out.name, "status": "not_run"} for job in jobs]
-    task = partial(_run_one, report=report, spared=inputs)
-    outcomes = run_tasks(task, jobs, workers=workers, dask=dask, isolate=isolate)
-    with progress_meter(title, 0, len(jobs), shown=progress) as advance:
+    paths = [folder, *inputs]
+    task = partial(_run_one, report=report, spared=spared)
+    with (
+        summary.held(),
+        _without_earlier_workbook(Destination(folder, ("indicators",), spared), rows),
+        progress_meter(title, 0, len(jobs), shown=progress) as advance,
+        closing(run_tasks(task, jobs, workers=workers, dask=dask, isolate=isolate)) as outcomes,
+    ):
+        problem = _try_writing(rows, paths, summary, SUMMARY)  # at each step, so that it is true if the batch is cut
         for position, outcome in outcomes:
-            if isinstance(outcome, Failure):
-                rows[position] |= {"status": "bad_input" if outcome.bad_input else "failed", "error": outcome.message}
-            else:
-                rows[position] |= outcome
-            table = _summary_table(rows)
-            problem = _try_writing(table, summary, SUMMARY)  # now, so that it is true if the batch is cut short
+            row, notices = _failed(outcome) if isinstance(outcome, Failure) else outcome
+            rows[position] |= row
+            for item in notices:
+                send_notice(item, jobs[position].out.name)
+            problem = _try_writing(rows, paths, summary, SUMMARY)
             advance()
-    _settle_spare(table, Destination(folder, ("spare",), inputs), problem)
-    return table
+        _settle_spare(rows, paths, Destination(folder, ("spare",), spared), problem)
+    return _summary_table(rows)
+
+
+@contextmanager
+def _without_earlier_workbook(destination: Destination, rows: Sequence[dict[str, Any]]) -> Iterator[None]:
+    """Remove indicators.xlsx before any result changes under it. Put it back if every job then fails."""
+    path = destination.folder / WORKBOOK
+    earlier = path.read_bytes() if WORKBOOK in read_register(destination.folder) and path.is_file() else None
+    if earlier is not None:
+        with destination.staged():
+            pass
+    yield
+    if earlier is not None and not any(row["status"] == "done" for row in rows):
+        with destination.staged() as staging:
+            (staging["indicators"] / WORKBOOK).write_bytes(earlier)
 
 
 def folder_names(files: Sequence[Path]) -> list[str]:
@@ -150,7 +175,7 @@ def folder_names(files: Sequence[Path]) -> list[str]:
     rivals: dict[str, list[tuple[str, ...]]] = {}
     for path in parts:
         rivals.setdefault(folded(path[-1]), []).append(path)
-    names, used = [], {SUMMARY, _SPARE, REGISTER}
+    names, used = [], {SUMMARY, _SPARE, REGISTER, WORKBOOK}
     for path in parts:
         others = [other for other in rivals[folded(path[-1])] if folded(*other) != folded(*path)]
         depth = 1
@@ -167,39 +192,45 @@ def folder_names(files: Sequence[Path]) -> list[str]:
 
 
 def _study_files(studies: str | Path | Iterable[str | Path]) -> list[Path]:
-    """Windows shells leave wildcards to the program. One that matches nothing stays, to be reported."""
+    """The distinct files, with wildcards expanded. One that matches nothing stays, to be reported as a failure."""
     files: dict[Path, Path] = {}
     for study in [studies] if isinstance(studies, str | Path) else studies:
         if not isinstance(study, str | Path):
-            raise InputError(f"A batch takes the paths of study files, and was given a {type(study).__name__}.")
+            message = f"A batch takes the paths of study files, and was given a {type(study).__name__}."
+            raise InputError(message, code="bad_argument")
         matches = [] if os.path.lexists(study) else sorted(glob.glob(str(study), recursive=True))  # noqa: PTH207
         for file in map(Path, matches or [str(study)]):
             files.setdefault(file.parent.resolve() / file.name, file)
     if not files:
-        raise InputError("There are no studies to run. Name one study file or more.")
+        raise InputError("There are no studies to run.", code="bad_argument", remedy="Name one study file or more.")
     return list(files.values())
 
 
-def _inputs_within(folder: Path, files: Sequence[Path]) -> list[Path]:
-    """The batch's inputs that lie in its output folder, where one study could replace what another reads."""
+def _inputs(files: Sequence[Path]) -> list[Path]:
+    """The study files, and every file that they name."""
     paths = [file.absolute() for file in files]
     for file in files:
-        with suppress(InputError, OSError), collect():  # its own run will say what is wrong with it
+        with suppress(InputError, OSError), quietly():  # its own run will say what is wrong with it
             paths += input_paths(read_study(file))
-    root = Path(folded(os.path.realpath(folder)))
-    return [path for path in dict.fromkeys(paths) if Path(folded(os.path.realpath(path))).is_relative_to(root)]
+    return paths
 
 
-def _run_one(job: Job, *, report: bool, spared: Sequence[Path]) -> dict[str, Any]:
+def _failed(failure: Failure) -> tuple[dict[str, Any], Sequence[Notice]]:
+    row = {"status": "bad_input" if failure.bad_input else "failed", "error": failure.message}
+    return row, failure.faults or [Notice("unexpected", failure.message, kind="error")]
+
+
+def _run_one(job: Job, *, report: bool, spared: Sequence[Path]) -> tuple[dict[str, Any], Sequence[Notice]]:
+    """The job's figures for batch.csv, and its warnings."""
     start = time.perf_counter()
-    with quietly():  # the warnings are in the study's own run.json and report
+    with collect() as notices:
         try:
             settings = job.settings or as_study(job.file or job.label, None)[0]
             results = execute(
                 settings, job.file, areas=job.areas, survey=job.records, out=job.out, report=report, spared=spared
             )
         except OSError as error:
-            raise InputError(str(error)) from None
+            raise InputError(str(error), code="system_error") from None
     areas = results.estimates
     return {
         "status": "done",
@@ -211,7 +242,7 @@ def _run_one(job: Job, *, report: bool, spared: Sequence[Path]) -> dict[str, Any
         "unreliable": int((areas["flag"] == "unreliable").sum()),
         "warnings": len(results.warnings),
         "seconds": round(time.perf_counter() - start, 2),
-    }
+    }, notices
 
 
 def _summary_table(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
@@ -220,8 +251,9 @@ def _summary_table(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
     )
 
 
-def _try_writing(table: pd.DataFrame, destination: Destination, name: str) -> str | None:
+def _try_writing(rows: list[dict[str, Any]], paths: Sequence[Path], destination: Destination, name: str) -> str | None:
     """Write the summary, or else return why not. No study should be lost for want of it."""
+    table = _summary_table(with_relative_paths(rows, Path.cwd(), paths))
     try:
         with destination.staged() as staging:
             write_csv(table, staging[destination.kinds[0]] / name)
@@ -230,10 +262,10 @@ def _try_writing(table: pd.DataFrame, destination: Destination, name: str) -> st
     return None
 
 
-def _settle_spare(table: pd.DataFrame, spare: Destination, problem: str | None) -> None:
+def _settle_spare(rows: list[dict[str, Any]], paths: Sequence[Path], spare: Destination, problem: str | None) -> None:
     """Put the summary in batch-new.csv if batch.csv could not be written, and otherwise remove an earlier spare."""
     if problem is not None:
-        failed = _try_writing(table, spare, _SPARE)
+        failed = _try_writing(rows, paths, spare, _SPARE)
         place = "was not saved" if failed else f"is in {spare.folder / _SPARE}"
         message = f"{SUMMARY} is OUT OF DATE, and this batch's summary {place}. {problem}"
         emit(Notice("summary_not_written", message, {}))  # it reaches no report, so it has no translation

@@ -1,6 +1,5 @@
 """Several indicators from one study file: the records are read once, and one workbook sets the results side by side."""
 
-import hashlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,19 +8,21 @@ import pandas as pd
 
 from fhsc.api.batch import Job, run_jobs
 from fhsc.api.studies import SharedRecords, StudyLike, check_study, study_document
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, quietly
 from fhsc.files.table import Table
 from fhsc.files.wide import header_of
-from fhsc.report.language import check_language
-from fhsc.results.destination import Destination, input_paths
+from fhsc.files.words import name_key
+from fhsc.pipeline.record import input_record
+from fhsc.report.words.language import check_language
+from fhsc.results.destination import Destination
 from fhsc.results.folder import load
-from fhsc.results.indicator_folders import LIST_KIND, indicator_folders
+from fhsc.results.indicator_folders import LIST_KIND, STUDY_KINDS, WORKBOOK, indicator_folders
+from fhsc.results.paths import input_paths
 from fhsc.study.indicators import parse_indicators
-from fhsc.study.records import read_records
+from fhsc.study.records import read_records, survey_columns
 from fhsc.study.schema import Study
 from fhsc.workers import check_workers
 
-WORKBOOK = "indicators.xlsx"
 _CELLS_TO_COPY = 30_000_000  # each worker gets a copy of the records, so larger ones stay in this process
 
 
@@ -91,22 +92,28 @@ def run_indicators(
         check_study(settings, f"{source}, indicator '{name}'", survey)
         check_language(settings.language, settings.report)
     inputs = input_paths([file and file.absolute(), *studies.values()])
-    retired = [name for name in indicator_folders(folder) if not _is_among(folder, name, studies)]
-    destination = Destination(folder, ("indicators",), inputs, retired=retired)
-    destination.check([WORKBOOK])
-    records = _read_records(studies, survey)
+    _destination(folder, studies, inputs).check([WORKBOOK])
+    records = share_records(studies, survey)
     jobs = [
         Job(str(file or ""), folder / name, settings, file and file.absolute(), areas, records.get(name))
         for name, settings in studies.items()
     ]
     sizes = [len(shared.table.frame) * len(header_of(shared.table)) for shared in records.values()]
     alone = dask is None and (workers == 1 or (workers is None and max(sizes, default=0) > _CELLS_TO_COPY))
-    table = run_jobs(
-        jobs, folder, inputs, report=report, workers=1 if alone else workers, dask=dask, progress=progress,
-        isolate=not alone, title="Indicators", kind=LIST_KIND,
-    )  # fmt: skip
-    _write_workbook(table, document, destination)
+    with Destination(folder, ()).held():
+        destination = _destination(folder, studies, inputs)  # before batch.csv forgets the earlier indicators
+        table = run_jobs(
+            jobs, folder, inputs, report=report, workers=1 if alone else workers, dask=dask, progress=progress,
+            isolate=not alone, title="Indicators", kind=LIST_KIND,
+        )  # fmt: skip
+        _write_workbook(table, document, destination)
     return table
+
+
+def _destination(folder: Path, names: Iterable[str], inputs: list[Path]) -> Destination:
+    """The workbook replaces the results of a single study, and of any earlier indicator that is not among `names`."""
+    retired = [name for name in indicator_folders(folder) if not _is_among(folder, name, names)]
+    return Destination(folder, ("indicators", *STUDY_KINDS), inputs, retired=retired)
 
 
 def _is_among(folder: Path, name: str, names: Iterable[str]) -> bool:
@@ -115,27 +122,30 @@ def _is_among(folder: Path, name: str, names: Iterable[str]) -> bool:
     return (folder / name).exists() and any(map((folder / name).samefile, paths))
 
 
-def _read_records(studies: Mapping[str, Study], frame: pd.DataFrame | None) -> dict[str, SharedRecords]:
+def share_records(studies: Mapping[str, Study], frame: pd.DataFrame | None) -> dict[str, SharedRecords]:
     """Each indicator's records. A file is read once for all the indicators that read it with the same options."""
     surveys = {name: study.survey for name, study in studies.items() if study.survey is not None}
     if frame is not None:
-        return dict.fromkeys(surveys, SharedRecords(Table.of(frame, source="the survey records"), (), None))
+        return dict.fromkeys(surveys, SharedRecords(Table.of(frame, source="the survey records")))
     readers: dict[tuple[Any, ...], list[str]] = {}
     for name, settings in surveys.items():
         readers.setdefault((settings.file, *settings.reading_options().values()), []).append(name)
     shared: dict[str, SharedRecords] = {}
     for (path, *_), names in readers.items():
-        with collect() as notices:  # each indicator's run repeats them
+        with quietly() as notices:
             table = read_records([surveys[name] for name in names])
-        with path.open("rb") as file:
-            origin = {"role": "survey", "file": path.name, "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
-        shared |= dict.fromkeys(names, SharedRecords(table, notices, origin))
+        origin = input_record("survey", path)
+        columns = {name: set(map(name_key, survey_columns(surveys[name]))) for name in names}
+        for name in names:
+            unused = set().union(*columns.values()) - columns[name]
+            own = [item for item in notices if item.column is None or name_key(item.column) not in unused]
+            shared[name] = SharedRecords(table, own, origin)
     return shared
 
 
 def _write_workbook(table: pd.DataFrame, document: Mapping[str, Any], destination: Destination) -> None:
-    """Only what this run estimated enters it. If that is nothing, an earlier workbook stays as it was."""
-    from fhsc.report.side_by_side import write_side_by_side
+    """Write the workbook of the indicators that this run estimated, if there are any."""
+    from fhsc.report.workbook.side_by_side import write_side_by_side
 
     done = table["status"] == "done"
     if not done.any():
@@ -150,4 +160,5 @@ def _write_workbook(table: pd.DataFrame, document: Mapping[str, Any], destinatio
                 failed=table.loc[~done, "folder"].tolist(),
             )
     except InputError as error:
-        raise InputError(f"The indicators are in their folders, but {WORKBOOK} is OUT OF DATE. {error}") from None
+        message = f"The indicators are in their folders, but {WORKBOOK} was not written. {error}"
+        raise InputError(message, code=error.code, file=error.file) from None

@@ -8,8 +8,7 @@ from threadpoolctl import threadpool_limits
 from fhsc.api.studies import StudyLike, as_study
 from fhsc.errors import InputError
 from fhsc.fictavia.country import example
-from fhsc.results.destination import input_paths
-from fhsc.simulation.checkpoints import has_paper_defaults
+from fhsc.results.paths import input_paths
 from fhsc.simulation.design import design_study
 from fhsc.simulation.gradient import gradient_experiment
 from fhsc.simulation.paper import model_experiment, smoothing_experiment
@@ -117,7 +116,6 @@ def simulate_design(
             overlap=overlap,
             benchmark=benchmark,
             criteria=criteria,
-            paper_defaults=out is not None and has_paper_defaults(Path(out)),
         )
     return simulate(plan.experiment(), execution, input_paths([study, plan.study]))
 
@@ -213,7 +211,7 @@ def simulate_smoothing(
     execution = Execution(replicates, seed, out, workers, dask, progress)
     if study is None:
         if areas is not None or survey is not None:
-            raise InputError("A table was given, but no study to name its columns. Give one.")
+            raise InputError("A table was given, but no study to name its columns.", code="bad_argument")
         country = example()  # with one covariate, as in the paper, so that either prior set is proper
         study, areas = country.study | {"model": {"formula": "deprivation"}}, country.areas
     settings, file = as_study(study, survey)

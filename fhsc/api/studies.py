@@ -1,6 +1,7 @@
 """Whole studies: run one, save it, render its report, and check it against R."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,18 +9,20 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from fhsc.errors import InputError, Notice, collect, current_listener
+from fhsc.errors import InputError, Notice, collect, current_listener, emit, screening
 from fhsc.files.table import Table
 from fhsc.files.toml_file import read_toml
 from fhsc.pipeline.assets import read_assets
 from fhsc.pipeline.fitting import check_models
 from fhsc.pipeline.record import Steps
 from fhsc.pipeline.run import run_study
-from fhsc.report.language import check_language
-from fhsc.results.destination import Destination, input_paths
+from fhsc.report.words.language import check_language
+from fhsc.results.destination import Destination
 from fhsc.results.folder import load, write_results
+from fhsc.results.indicator_folders import LIST_KIND, STUDY_KINDS
 from fhsc.results.layout import REPORT_FILES, planned_files
 from fhsc.results.model import Results, with_notices
+from fhsc.results.paths import input_paths, with_relative_paths
 from fhsc.study import indicators
 from fhsc.study.schema import Study, parse_study, read_study
 
@@ -28,11 +31,16 @@ StudyLike = str | Path | Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class SharedRecords:
-    """Survey records that were read once for several runs, with the warnings and the run.json entry of that reading."""
+    """Survey records read once for several indicators, with the reading's notices and its entry in run.json."""
 
     table: Table
-    notices: Sequence[Notice]
-    origin: Mapping[str, str] | None
+    notices: Sequence[Notice] = ()
+    origin: Mapping[str, str] | None = None
+
+    def repeat_notices(self) -> None:
+        """Raise them anew, so that each doubt meets the `accept` of this indicator."""
+        for item in self.notices:
+            emit(replace(item, accepted=False))
 
 
 def run(
@@ -67,10 +75,12 @@ def run(
     Raises
     ------
     InputError
-        If a setting or an input is at fault. The message names the place and the remedy.
+        If a setting or an input is at fault, or raises a doubt that the study does not `accept`.
+        The message names the place and the remedy.
 
     See Also
     --------
+    check : All the faults of a study's input, with no fit.
     run_indicators : A study that lists several indicators.
 
     Examples
@@ -142,7 +152,7 @@ def render(
     results : Results, str or Path
         Results, or the folder that holds them.
     out : str or Path, optional
-        The folder to write to; by default, the one that holds the results.
+        The folder to write to; by default, the one that holds the results. It must not hold other results.
     language : str, optional
         A language other than the study's, such as "es".
     areas : str or list of str, optional
@@ -169,23 +179,39 @@ def render(
     from fhsc.report.profiles.publish import write_profiles
     from fhsc.report.publish import write_report
 
-    if not isinstance(results, Results):
-        out, results = results if out is None else out, load(results)
-    if out is None:
-        raise InputError("Name a folder for the report: fhsc.render(results, 'folder').")
-    if areas is not None:
-        return write_profiles(results, Path(out), areas, language=language)
-    destination = Destination(Path(out), ("report",), input_paths(Study.model_validate(results.run["settings"])))
-    destination.check(REPORT_FILES)
-    with destination.staged() as staging:
-        written = write_report(results, staging["report"], language=language)
-    return [Path(out) / path.name for path in written]
+    source = None if isinstance(results, Results) else Path(results)
+    loaded = results if isinstance(results, Results) else load(results)
+    if (folder := source if out is None else Path(out)) is None:
+        raise InputError("Name a folder for the report: fhsc.render(results, 'folder').", code="bad_argument")
+    destination = Destination(folder, ("report",))
+    with destination.held():  # so that no run replaces the tables between their reading and the report's writing
+        if source is not None and source.samefile(folder):
+            loaded = load(folder)
+        else:
+            _refuse_other_results(folder, loaded)
+        if areas is not None:
+            return write_profiles(loaded, folder, areas, language=language)
+        destination.check(REPORT_FILES)
+        with destination.staged() as staging:
+            written = write_report(loaded, staging["report"], language=language)
+    return [folder / path.name for path in written]
+
+
+def _refuse_other_results(folder: Path, results: Results) -> None:
+    """A report must not lie beside the tables of another run."""
+    stored, columns = results, ["area", "estimate", "mse", "flag"]
+    with suppress(InputError):
+        stored = load(folder)
+    if not stored.estimates[columns].reset_index(drop=True).equals(results.estimates[columns].reset_index(drop=True)):
+        message = f"{folder} holds other results, which this report would contradict."
+        raise InputError(message, code="file_in_the_way", file=str(folder), remedy="Name another folder.")
 
 
 def study_document(study: StudyLike) -> tuple[Mapping[str, Any], Path | None]:
     """The settings as they were written, unchecked, and their file if they have one."""
     if not isinstance(study, str | Path | Mapping):
-        raise InputError(f"The study must be a file's path or a dictionary, and is a {type(study).__name__}.")
+        message = f"The study must be a file's path or a dictionary, and is a {type(study).__name__}."
+        raise InputError(message, code="bad_argument")
     return (study, None) if isinstance(study, Mapping) else (read_toml(Path(study)), Path(study))
 
 
@@ -199,7 +225,10 @@ def as_study(study: StudyLike, survey: pd.DataFrame | None) -> tuple[Study, Path
     if lists_indicators(study):
         raise InputError(
             f"{'The study' if isinstance(study, Mapping) else Path(study).name} lists [[indicators]], and this takes "
-            "a study of one indicator. Run the list with `fhsc run`, or with fhsc.run_indicators in Python."
+            "a study of one indicator.",
+            code="bad_setting",
+            setting=indicators.KEY,
+            remedy="Run the list with `fhsc run`, or with fhsc.run_indicators in Python.",
         )
     settings, file = (parse_study(study), None) if isinstance(study, Mapping) else (read_study(study), Path(study))
     check_study(settings, file.name if file else "the study", survey)
@@ -210,7 +239,8 @@ def check_study(settings: Study, source: str, survey: pd.DataFrame | None) -> No
     """Refuse models that the study can't have, and survey records whose columns it does not name."""
     check_models(settings, source)
     if survey is not None and settings.survey is None:
-        raise InputError(f"Survey records were given, but {source} has no [survey] table to name their columns.")
+        message = f"Survey records were given, but {source} has no [survey] table to name their columns."
+        raise InputError(message, code="bad_setting", setting="survey")
 
 
 def execute(
@@ -231,27 +261,34 @@ def execute(
     """
     step = steps or Steps()
     check_language(settings.language, settings.report)
-    destination = None
+    inputs, destination = input_paths([file and file.absolute(), settings]), None
     if out is not None:
-        inputs = [*input_paths([file, settings]), *spared]
-        destination = checked_destination(Path(out), settings, inputs, report=report, with_r=with_r)
-    records: Any = survey.table if isinstance(survey, SharedRecords) else survey  # a Table does for a frame
-    with threadpool_limits(1):  # the matrices are small, and results must not depend on the machine's cores
-        results = run_study(settings, areas=areas, survey=records, study_file=file, check_r=with_r, steps=step)
-    if isinstance(survey, SharedRecords):
-        run_record = {**results.run, "inputs": [*results.run["inputs"], *filter(None, [survey.origin])]}
-        results = with_notices(replace(results, run=run_record), survey.notices, {})
-    if destination is None:
-        return results
-    with destination.staged() as staging:
-        if report:
-            from fhsc.report.publish import write_report
+        destination = checked_destination(Path(out), settings, [*inputs, *spared], report=report, with_r=with_r)
+    shared = survey if isinstance(survey, SharedRecords) else None
+    records: Any = shared.table if shared else survey  # a Table does for a frame
 
-            with collect(echo=current_listener()) as notices, step("report"):
-                write_report(results, staging["report"])
-            results = with_notices(results, notices, step.seconds)
-        write_results(results, staging["results"])
-    return results
+    def on_record(results: Results) -> Results:
+        """The results with all the warnings so far, and with paths relative to the study."""
+        record = with_notices(results, notices, step.seconds).run
+        return replace(results, run=with_relative_paths(record, file.absolute().parent if file else Path.cwd(), inputs))
+
+    with collect(echo=current_listener()) as notices:
+        if shared:
+            with screening(settings.accept):
+                shared.repeat_notices()
+        with threadpool_limits(1):  # the matrices are small, and results must not depend on the machine's cores
+            results = run_study(settings, areas=areas, survey=records, study_file=file, check_r=with_r, steps=step)
+        if shared and shared.origin:
+            results = replace(results, run={**results.run, "inputs": [*results.run["inputs"], shared.origin]})
+        if destination is not None:
+            with destination.staged() as staging:
+                if report:
+                    from fhsc.report.publish import write_report
+
+                    with step("report"):
+                        write_report(on_record(results), staging["report"])
+                write_results(on_record(results), staging["results"])
+    return on_record(results)
 
 
 def checked_destination(
@@ -259,8 +296,11 @@ def checked_destination(
 ) -> Destination:
     """The folder for a study's results, once it is known that they overwrite nothing of the user's.
 
-    A run removes the earlier report and profiles even if it writes none, since they show other estimates.
+    A run removes any earlier report, profiles and list of indicators, since they show other estimates.
     """
-    destination = Destination(folder, ("results", "report", "profiles"), inputs)
-    destination.check(planned_files(study, read_assets(study), report=report, with_r=with_r))
+    destination = Destination(folder, (*STUDY_KINDS, "indicators", LIST_KIND), inputs)
+    assets: Mapping[str, bytes] = {}
+    with suppress(InputError):  # the run names this fault with the others
+        assets = read_assets(study)
+    destination.check(planned_files(study, assets, report=report, with_r=with_r))
     return destination

@@ -1,19 +1,40 @@
 """The `fhsc` command and its list of subcommands."""
 
-import atexit
-import gc
+import os
 import sys
-from typing import Annotated
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from fhsc._version import __version__
 from fhsc.cli import batch, simulate, studies
-from fhsc.cli.messages import say
+from fhsc.cli.events import run_with_events
+from fhsc.cli.messages import Json, finish, say
+from fhsc.errors import InputError, collect
+
+
+class Commands(TyperGroup):
+    """Shows every command's warnings as they come, and its bad input as a message with exit status 2."""
+
+    def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
+        command = partial(super().main, args, *more, **options)
+        if "--json" in (sys.argv[1:] if args is None else args):
+            sys.exit(run_with_events(partial(command, standalone_mode=False)))
+        try:
+            with collect(echo=lambda notice: say(f"Warning: {notice}")):
+                return command()
+        except (InputError, OSError) as error:
+            say(f"Error: {error}")
+            sys.exit(2)
+
 
 app = typer.Typer(
+    cls=Commands,
     help="Small area estimation with the Fay-Herriot model and spectral clustering.",
-    epilog="Exit status: 0 done, 1 a check failed, 2 bad input.",
+    epilog="Exit status: 0 done, 1 something failed, 2 bad input.",
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
@@ -24,8 +45,7 @@ app = typer.Typer(
 
 def _version(asked: bool) -> None:
     if asked:
-        typer.echo(f"fhsc {__version__}")
-        raise typer.Exit
+        finish(f"fhsc {__version__}")
 
 
 @app.callback()
@@ -33,12 +53,15 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
+    json: Json = False,
 ) -> None:
     pass
 
 
-for command in (studies.run, studies.demo, studies.init, studies.report, studies.check_r, batch.batch, studies.doctor):
-    app.command()(command)
+for function in (studies.run, studies.check, studies.demo, studies.init, studies.report, studies.check_r):
+    app.command()(function)
+app.command()(batch.batch)
+app.command()(studies.doctor)
 app.add_typer(simulate.app, name="simulate")
 
 
@@ -47,10 +70,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a name that the console can't show must not stop a run
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    gc.set_threshold(100_000)  # importing the libraries makes many objects and little garbage
-    atexit.register(gc.freeze)  # and none of them needs collecting on the way out
-    try:
-        app(prog_name="fhsc")
-    except OSError as error:  # as when the summary is sent to a file on a full disk
-        say(f"Error: {error}")
-        sys.exit(2)
+    if "--json" in sys.argv:  # what a library or a child process prints goes to standard error, clear of the events
+        sys.stdout = os.fdopen(os.dup(1), "w", encoding="ascii", newline="\n")
+        os.dup2(2, 1)
+    app(prog_name="fhsc")

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import fhsc
-from fhsc.cli.batch import Dask, Workers
-from fhsc.cli.messages import Out, StudyFile, messages, say
+from fhsc.cli.messages import Dask, Json, Out, StudyFile, Workers, as_rows, finish, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,6 +53,7 @@ def design(
     seed: Seed = 1,
     workers: Workers = None,
     dask: Dask = None,
+    json: Json = False,
 ) -> None:
     """Repeated surveys of a table with true values."""
     _run(
@@ -84,6 +84,7 @@ def model(
     seed: Seed = 1,
     workers: Workers = None,
     dask: Dask = None,
+    json: Json = False,
 ) -> None:
     """The paper's study of benchmarked fh under its own model."""
     _run(fhsc.simulate_model, out, priors=priors, replicates=replicates, seed=seed, workers=workers, dask=dask)
@@ -101,6 +102,7 @@ def smoothing(
     seed: Seed = 1,
     workers: Workers = None,
     dask: Dask = None,
+    json: Json = False,
 ) -> None:
     """The paper's study of fh against fh-sc1, under fh-sc1."""
     options = {"study": study, "priors": priors, "effect_variance": effect_variance}
@@ -117,6 +119,7 @@ def gradient(
     seed: Seed = 1,
     workers: Workers = None,
     dask: Dask = None,
+    json: Json = False,
 ) -> None:
     """Clustering on the direct estimates where no clusters exist."""
     options = {"priors": priors, "select": select, "bootstrap_replicates": bootstrap_replicates}
@@ -125,16 +128,15 @@ def gradient(
 
 def _run(function: Callable[..., "fhsc.Simulation"], out: Path, **options: Any) -> None:
     try:
-        with messages():
-            simulation = function(out=out, **options)
+        simulation = function(out=out, **options)
     except KeyboardInterrupt:
         say("Interrupted. The same command resumes the study.")
         raise typer.Exit(130) from None
-    if len(simulation.summary):
-        typer.echo(_brief(simulation.summary))
-    typer.echo(f"Monte Carlo standard errors are in brackets. Results are in {out}")
-    if len(simulation.failures):
-        raise typer.Exit(1)
+    summary, failures = simulation.summary, simulation.failures
+    lines = [_brief(summary)] if len(summary) else []
+    lines.append(f"Monte Carlo standard errors are in brackets. Results are in {out}")
+    status = 1 if len(failures) else 0
+    finish("\n".join(lines), status, folder=out, scores=as_rows(summary), failures=as_rows(failures))
 
 
 def _brief(summary: "pd.DataFrame") -> str:

@@ -1,14 +1,17 @@
 """The commands that work on one study."""
 
 import os
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from fhsc.cli.batch import Dask, Workers, show_batch
-from fhsc.cli.messages import NoReport, Out, StudyFile, messages, say
+from fhsc.cli.batch import show_batch
+from fhsc.cli.messages import Dask, Json, NoReport, Out, StudyFile, Workers, as_rows, finish, say
 from fhsc.errors import InputError
+from fhsc.progress import send_notice, show_progress
 
 if TYPE_CHECKING:
     from fhsc.results.model import Results
@@ -23,7 +26,14 @@ _STEPS = {
 }
 
 
-def run(study: StudyFile, out: Out, no_report: NoReport = False, workers: Workers = None, dask: Dask = None) -> None:
+def run(
+    study: StudyFile,
+    out: Out,
+    no_report: NoReport = False,
+    workers: Workers = None,
+    dask: Dask = None,
+    json: Json = False,
+) -> None:
     """Run a study, from its input files to the report.
 
     If it lists [[indicators]], they run in parallel, each into its own subfolder, and indicators.xlsx sets them side
@@ -31,28 +41,40 @@ def run(study: StudyFile, out: Out, no_report: NoReport = False, workers: Worker
     """
     from fhsc.api.studies import lists_indicators
 
-    with messages():
-        if not lists_indicators(study):
-            if workers is not None or dask is not None:
-                raise InputError(f"{study.name} lists no [[indicators]] to run in parallel. Omit --workers and --dask.")
-            _execute(study, out, report=not no_report)
-            return
+    if lists_indicators(study):
         from fhsc.api.indicators import run_indicators
 
         table = run_indicators(study, out=out, report=not no_report, workers=workers, dask=dask)
-    show_batch(table, out, "indicators", by="folder")
+        show_batch(table, out, "indicators", by="folder")
+    if workers is not None or dask is not None:
+        message = f"{study.name} lists no [[indicators]] to run in parallel."
+        raise InputError(message, code="usage", remedy="Omit --workers and --dask.")
+    _show(_execute(study, out, report=not no_report), out)
+
+
+def check(study: StudyFile, json: Json = False) -> None:
+    """List all that is wrong with a study's input, with no fit.
+
+    Nothing is written. The exit status is 2 if a run would stop.
+    """
+    from fhsc.api import checking
+
+    findings = checking.check(study)
+    for item in findings:
+        send_notice(item, item.indicator)
+    finish(str(findings), 0 if findings.ok else 2)
 
 
 def demo(
     out: Out,
     no_report: NoReport = False,
     years: Annotated[int, typer.Option(metavar="N", help="Give the example this many yearly surveys.")] = 1,
+    json: Json = False,
 ) -> None:
     """Write the built-in, synthetic example and run it."""
     from fhsc.api.demo import prepare_demo
 
-    with messages():
-        _execute(prepare_demo(out, report=not no_report, years=years), out, report=not no_report)
+    _show(_execute(prepare_demo(out, report=not no_report, years=years), out, report=not no_report), out)
 
 
 def init(
@@ -60,24 +82,23 @@ def init(
     more: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help="More files, in any order.")] = None,
     out: Annotated[Path | None, typer.Option("--out", metavar="STUDY.toml", help="Write it to this new file.")] = None,
     value: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of the records to estimate.")] = None,
+    json: Json = False,
 ) -> None:
     """Print a commented study file for your files, then say what was guessed and what to check.
 
     A folder stands for the files in it.
     """
     from fhsc.api.drafting import first_study
-    from fhsc.results.destination import write_new_file
+    from fhsc.results.staging import write_new_file
 
-    with messages():
-        if out is not None and os.path.lexists(out):
-            raise InputError(f"{out} exists already. Name another file, or remove it first.")
-        text, account = first_study([table, *(more or ())], out.absolute().parent if out else Path.cwd(), value=value)
-        if out is None:
-            typer.echo(text.encode(), nl=False)
-            say(account)
-        else:
-            write_new_file(out, text)
-            say(f"{account}\nWrote {out}. Next: fhsc run {out} --out out")
+    if out is not None and os.path.lexists(out):
+        remedy = "Name another file, or remove it first."
+        raise InputError(f"{out} exists already.", code="file_in_the_way", file=str(out), remedy=remedy)
+    text, account = first_study([table, *(more or ())], out.absolute().parent if out else Path.cwd(), value=value)
+    if out is not None:
+        write_new_file(out, text)
+    say(f"{account}\nWrote {out}. Next: fhsc run {out} --out out" if out else account)
+    finish("" if out else text.removesuffix("\n").encode(), study=text, account=account, file=out)
 
 
 def report(
@@ -88,50 +109,56 @@ def report(
         list[str] | None, typer.Option("--areas", metavar="CODE...", help="Write a one-page profile of each instead.")
     ] = None,
     more: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,  # the codes after the first
+    json: Json = False,
 ) -> None:
     """Write the report again from saved results, with no refit."""
     from fhsc.api.studies import render
 
-    with messages():
-        if more and not areas:
-            raise InputError(f"{more[0]!r} is more than the command takes. For profiles, put --areas before the codes.")
-        for path in render(folder, out, language=language, areas=[*areas, *(more or ())] if areas else None):
-            say(f"Wrote {path}")
+    if more and not areas:
+        remedy = "For profiles, put --areas before the codes."
+        raise InputError(f"{more[0]!r} is more than the command takes.", code="usage", remedy=remedy)
+    written = render(folder, out, language=language, areas=[*areas, *(more or ())] if areas else None)
+    say("\n".join(f"Wrote {path}" for path in written))
+    finish("", files=written)
 
 
-def check_r(study: StudyFile, out: Out, no_report: NoReport = False) -> None:
+def check_r(study: StudyFile, out: Out, no_report: NoReport = False, json: Json = False) -> None:
     """Run a study and compare it with R's sae, emdi and metafor."""
-    from fhsc.report.annex_r import r_scope, r_verdict
+    from fhsc.report.content.annex.r import r_scope, r_verdict
     from fhsc.report.view import View
 
-    with messages():
-        results = _execute(study, out, report=not no_report, with_r=True)
-    shown = ["model", "package", "quantity", "max_relative_difference", "tolerance", "status"]
-    typer.echo(results.details["r_check"][shown].to_string(index=False, na_rep="", float_format="{:.1e}".format))
-    silent = results.details["r_check"].query("status in ['failed', 'not run'] and note != ''")
+    results = _execute(study, out, report=not no_report, with_r=True)
+    comparison, view, resolved = results.details["r_check"], View.of(results, "en"), results.run["resolved"]
+    silent = comparison.query("status in ['failed', 'not run'] and note != ''")
     for row in silent.drop_duplicates(["package", "note"]).itertuples():
         say(f"{row.package}, {row.status}: {row.note}")
-    view, resolved = View.of(results, "en"), results.run["resolved"]
     for heading, items in r_scope(view).items():
         say("\n  - ".join([heading, *items]))
     say("\n".join(filter(None, [r_verdict(view), resolved["r_problem"]])))
-    if not resolved["r_passed"]:
-        raise typer.Exit(1)
+    shown = comparison[["model", "package", "quantity", "max_relative_difference", "tolerance", "status"]]
+    text = shown.to_string(index=False, na_rep="", float_format="{:.1e}".format)
+    _show(results, out, [text], 0 if resolved["r_passed"] else 1, comparison=as_rows(comparison))
 
 
-def doctor() -> None:
+def doctor(json: Json = False) -> None:
     """Say what is installed, and how to get the rest."""
     from fhsc.doctor import describe, diagnose
 
-    typer.echo(describe(diagnose()))
+    parts = diagnose()
+    finish(describe(parts), parts=[asdict(part) for part in parts])
 
 
 def _execute(study: Path, out: Path, *, report: bool, with_r: bool = False) -> "Results":
     from fhsc.api.studies import as_study, execute
     from fhsc.pipeline.record import Steps
+
+    steps = Steps(lambda name: show_progress(name, f"{_STEPS[name]}..."))
+    return execute(*as_study(study, None), out=out, report=report, with_r=with_r, steps=steps)
+
+
+def _show(results: "Results", out: Path, notes: Sequence[str] = (), status: int = 0, **more: Any) -> NoReturn:
     from fhsc.results.model import summary
 
-    steps = Steps(lambda name: say(f"{_STEPS[name]}..."))
-    results = execute(*as_study(study, None), out=out, report=report, with_r=with_r, steps=steps)
-    typer.echo("\n".join([*summary(results), f"Results are in {out}"]))
-    return results
+    lines = summary(results)
+    text = "\n".join([*lines, f"Results are in {out}", *notes])
+    finish(text, status, folder=out, summary=lines, resolved=results.run["resolved"], **more)

@@ -19,6 +19,7 @@ from fhsc.pipeline.estimation import Estimation
 from fhsc.pipeline.preparation import Prepared
 from fhsc.pipeline.published import sample_quantities
 from fhsc.results.model import FORMAT_VERSION
+from fhsc.results.report_record import report_record
 from fhsc.study.schema import Study
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "pandas", "matplotlib", "weasyprint")
@@ -54,6 +55,7 @@ def run_record(
         "format_version": FORMAT_VERSION,
         "created": datetime.now().astimezone().isoformat(timespec="seconds"),
         "settings": study.model_dump(mode="json"),
+        "report": report_record(study),
         "resolved": {
             "selected": estimation.selected,
             "criterion": estimation.criterion,
@@ -62,9 +64,10 @@ def run_record(
             "models": list(estimation.models),
             "formula": prepared.formula,
             "indicator": prepared.study.indicator,
+            "indicator_inferred": study.indicator is None,
             "likelihood": prepared.data.likelihood.name,
             "transform": prepared.data.link.name,
-            "eblup_transform": prepared.data.as_normal().link.name,
+            "eblup_transform": prepared.data.link.name,
             "region_effect": estimation.options.region_effect,
             "smoothing": prepared.smoothing.method,
             "cluster_count": len(prepared.data.cluster_labels) if study.clusters else None,
@@ -77,7 +80,7 @@ def run_record(
             "quality_unknown": _unknown_quantities(prepared, rule),
             "survey": None if prepared.survey_counts is None else dict(prepared.survey_counts),
         },
-        "inputs": [{"role": role, "file": path.name, "sha256": _hash(path)} for role, path in files],
+        "inputs": [input_record(role, path) for role, path in files],
         "versions": versions,
     }
 
@@ -101,6 +104,7 @@ def _unknown_quantities(prepared: Prepared, rule: Rule) -> list[str]:
     return [name for name in required if np.isnan(sample[name][sampled]).any()]
 
 
-def _hash(path: Path) -> str:
+def input_record(role: str, path: Path) -> dict[str, str]:
+    """An input file's entry in run.json."""
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        return {"role": role, "file": path.name, "sha256": hashlib.file_digest(file, "sha256").hexdigest()}

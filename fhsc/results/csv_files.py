@@ -1,4 +1,8 @@
-"""Tables as CSV files that read back exactly, given the kind of each column."""
+"""Tables as CSV files that read back exactly, given the kind of each column.
+
+A spreadsheet takes text that starts with =, +, -, @, a tab or a return for a formula, quoted or not, so such text
+is guarded by a leading apostrophe. So is text that looks guarded already, which makes the guard safe to take off.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,35 +10,48 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-from pyarrow import csv
+from pyarrow import compute, csv
 
 _TYPES = {"text": pa.string(), "number": pa.float64(), "integer": pa.int64(), "boolean": pa.bool_()}
+_FORMULA = r"(['\s]*[=+\-@\t\r])"
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> dict[str, str]:
-    """Write UTF-8 with full precision, and return the columns' kinds. Text is quoted; no value is empty."""
+    """Write UTF-8 with full precision, and return the columns' kinds. Text is quoted, and a missing value is empty."""
     kinds = {str(name): _kind(column) for name, column in table.items()}
-    columns = {name: pa.array(table[name], _TYPES[kind], from_pandas=True) for name, kind in kinds.items()}
+    columns = {name: _guard(pa.array(table[name], _TYPES[kind], from_pandas=True)) for name, kind in kinds.items()}
+    header = pd.DataFrame(columns=_guard(pa.array(kinds, pa.string())).to_pylist())
     with path.open("wb") as file:
-        file.write(table.head(0).to_csv(index=False, lineterminator="\n").encode())
+        file.write(header.to_csv(index=False, lineterminator="\n").encode())
         csv.write_csv(pa.table(columns), file, csv.WriteOptions(include_header=False))
     return kinds
 
 
-def read_csv(path: Path, kinds: Mapping[str, str]) -> pd.DataFrame:
-    """The inverse of `write_csv`."""
+def read_csv(content: bytes, kinds: Mapping[str, str], *, guarded: bool = True) -> pd.DataFrame:
+    """The table whose file `write_csv` gave this content."""
+    header = _guard(pa.array(kinds, pa.string())).to_pylist() if guarded else list(kinds)
     options = csv.ConvertOptions(
-        column_types={name: _TYPES[kind] for name, kind in kinds.items()},
-        include_columns=list(kinds),
+        column_types={name: _TYPES[kind] for name, kind in zip(header, kinds.values(), strict=True)},
+        include_columns=header,
         null_values=[""],
         strings_can_be_null=True,
         quoted_strings_can_be_null=False,
     )
-    with path.open("rb") as file:
-        table = csv.read_csv(file, parse_options=csv.ParseOptions(newlines_in_values=True), convert_options=options)
+    parsing = csv.ParseOptions(newlines_in_values=True)
+    table = csv.read_csv(pa.BufferReader(content), parse_options=parsing, convert_options=options)
+    if guarded:
+        table = pa.table([_replace(column, f"^'{_FORMULA}", r"\1") for column in table.columns], names=list(kinds))
     frame: pd.DataFrame = table.to_pandas()
     undecided = [name for name, kind in kinds.items() if kind == "boolean" and table[name].null_count]
     return frame.astype(dict.fromkeys(undecided, "boolean"))
+
+
+def _guard(column: Any) -> Any:
+    return _replace(column, f"^{_FORMULA}", r"'\1")
+
+
+def _replace(column: Any, pattern: str, replacement: str) -> Any:
+    return compute.replace_substring_regex(column, pattern, replacement) if column.type == pa.string() else column
 
 
 def _kind(column: "pd.Series[Any]") -> str:

@@ -1,7 +1,7 @@
 """The output folder: plain CSV and JSON under a format version, with no pickle."""
 
 import json
-from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,12 @@ from fhsc.errors import InputError, first_few
 from fhsc.files.boundaries import Boundaries
 from fhsc.results.csv_files import read_csv, write_csv
 from fhsc.results.layout import ASSETS, BOUNDARIES, RDS, RECORD, TOP_TABLES, read_record, table_file
+from fhsc.results.lock import locked
+from fhsc.results.migration import from_format_1
 from fhsc.results.model import FORMAT_VERSION, Results, all_tables, assemble
 from fhsc.results.rds import write_rds
-from fhsc.results.register import fingerprint, read_register
-from fhsc.results.staging import recover
-from fhsc.results.unregistered import intact_results
+from fhsc.results.register import fingerprint, later_release, read_register
+from fhsc.results.staging import is_mid_swap, recover
 
 
 def write_results(results: Results, folder: Path) -> None:
@@ -36,6 +37,8 @@ def write_results(results: Results, folder: Path) -> None:
 def load(folder: str | Path) -> Results:
     """Read back the results that `fhsc run` or `fhsc.run` wrote to a folder, in this release or an earlier one.
 
+    If another command is writing to the folder, this waits for it.
+
     Parameters
     ----------
     folder : str or Path
@@ -44,7 +47,7 @@ def load(folder: str | Path) -> Results:
     Returns
     -------
     Results
-        The tables and the record of the run, as they were written.
+        The tables and the record of the run.
 
     Raises
     ------
@@ -64,55 +67,63 @@ def load(folder: str | Path) -> Results:
     """
     folder = Path(folder)
     try:
-        recover(folder)
-        record = read_record(folder)
-        if record is None:
-            raise InputError(f"{folder} holds no results: it has no run.json of fhsc. Name the folder given as --out.")
-        if record["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{folder} holds results of format {record['format_version']}, and this fhsc reads up to "
-                f"format {FORMAT_VERSION}. Upgrade fhsc."
-            )
-        intact = _intact(folder, record)
-        if edited := [name for name, same in intact.items() if not same and (folder / name).exists()]:
-            raise InputError(
-                f"The results in {folder} are damaged or were edited: {first_few(edited)} changed after fhsc wrote "
-                "there. A spreadsheet that saves a CSV file drops leading zeros and digits. Restore the original, or "
-                "move the edited copy away and run the study again."
-            )
-        tables = {name: read_csv(folder / table_file(name), kinds) for name, kinds in record.pop("tables").items()}
-        shapes, assets = folder / BOUNDARIES, folder / ASSETS
-        return assemble(
-            tables,
-            record,
-            Boundaries.from_geojson(json.loads(shapes.read_bytes())) if intact.get(BOUNDARIES) else None,
-            {p.relative_to(assets).as_posix(): p.read_bytes() for p in sorted(assets.rglob("*")) if p.is_file()},
-        )
+        with ExitStack() as stack:
+            with suppress(OSError):  # a read-only folder takes no lock, and its hashes still show a mix of two runs
+                if folder.is_dir():
+                    stack.enter_context(locked(folder))
+                    recover(folder)
+            return _read_results(folder)
     except InputError:
         raise
     except PermissionError as error:
         raise InputError(
-            f"Can't read the results in {folder}: {error}. Close the file if it is open in another program, or ask "
-            "its owner for access."
+            f"Can't read the results in {folder}: {error}.",
+            code="unreadable_file",
+            file=str(folder),
+            remedy="Close the file if it is open in another program, or ask its owner for access.",
         ) from None
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        fault = f"{RECORD}: {error}" if isinstance(error, json.JSONDecodeError | UnicodeError) else error
-        raise InputError(
-            f"The results in {folder} are damaged or were edited ({fault}). Run the study again."
-        ) from None
+        fault = f"{RECORD}: {error}" if isinstance(error, json.JSONDecodeError | UnicodeError) else str(error)
+        raise _damaged(folder, fault) from None
 
 
-def _intact(folder: Path, record: Mapping[str, Any]) -> dict[str, bool]:
-    """The files that the figures are read from, and whether each is there as it was written."""
-    register, names = read_register(folder), [RECORD, *map(table_file, record["tables"]), BOUNDARIES]
-    if register is None or RECORD not in register:
-        found = intact_results(folder, record)
-        return {name: found[name] and (folder / name).is_file() for name in names if name in found}
-    return {
-        name: (folder / name).is_file() and fingerprint(folder / name) == register[name].sha256
-        for name in names
-        if name in register
-    }
+def _read_results(folder: Path) -> Results:
+    if is_mid_swap(folder):
+        message = f"The results in {folder} are being replaced, or that was cut short."
+        remedy = "Try again, or have someone who may write to the folder open them."
+        raise InputError(message, code="damaged_folder", file=str(folder), remedy=remedy)
+    register, record = read_register(folder), read_record(folder)
+    if record is None:
+        message, remedy = f"{folder} holds no results: it has no run.json of fhsc.", "Name the folder given as --out."
+        raise InputError(message, code="no_results", file=str(folder), remedy=remedy)
+    if record["format_version"] > FORMAT_VERSION:
+        raise later_release(folder)
+    names = [*map(table_file, record["tables"]), RECORD]
+    if BOUNDARIES in register or (RECORD not in register and record["settings"]["map"]):
+        names += [BOUNDARIES] if (folder / BOUNDARIES).is_file() else []
+    contents = {name: (folder / name).read_bytes() for name in names}
+    listed = [name for name in names if name in register]
+    if edited := [name for name in listed if fingerprint(folder / name, contents[name]) != register[name].sha256]:
+        raise _damaged(folder, f"{first_few(edited)} changed after fhsc wrote there")
+    files = {name: contents[table_file(name)] for name in record["tables"]}
+    if record["format_version"] == 1:
+        record, tables = from_format_1(record, files)
+    else:
+        tables = {name: read_csv(files[name], kinds) for name, kinds in record["tables"].items()}
+    del record["tables"]
+    shapes = Boundaries.from_geojson(json.loads(contents[BOUNDARIES])) if BOUNDARIES in contents else None
+    stored = filter(Path.is_file, sorted((folder / ASSETS).rglob("*")))
+    return assemble(tables, record, shapes, {p.relative_to(folder / ASSETS).as_posix(): p.read_bytes() for p in stored})
+
+
+def _damaged(folder: Path, fault: str) -> InputError:
+    return InputError(
+        f"The results in {folder} are damaged or were edited: {fault}. A spreadsheet that saves a CSV file drops "
+        "leading zeros and digits.",
+        code="damaged_folder",
+        file=str(folder),
+        remedy="Restore the original, or move the edited copy away and run the study again.",
+    )
 
 
 def _plain_number(value: Any) -> Any:

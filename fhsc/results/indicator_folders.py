@@ -6,16 +6,16 @@ from pathlib import Path
 
 from fhsc.results.register import REGISTER, WrittenFile, fingerprint, is_plain_file, read_register, stays_inside
 
-SUMMARY = "batch.csv"
-LIST_KIND = "indicator-list"  # that of the summary of indicators. A batch's studies are unrelated, and always stay
+SUMMARY, WORKBOOK = "batch.csv", "indicators.xlsx"
+LIST_KIND = "indicator-list"  # batch.csv is registered so when it lists indicators, and as "batch" for studies
 STUDY_KINDS = ("results", "report", "profiles")
 
 
 def indicator_folders(folder: Path) -> list[str]:
-    """Those that the folder's summary lists as done, if it is a list of indicators and just as fhsc wrote it."""
+    """The subfolders of the indicators that batch.csv lists as done. There are none if that file was edited."""
     path = folder / SUMMARY
     try:
-        entry = (read_register(folder) or {}).get(SUMMARY)
+        entry = read_register(folder).get(SUMMARY)
         if entry is None or entry.kind != LIST_KIND or not is_plain_file(path) or fingerprint(path) != entry.sha256:
             return []
         with path.open(encoding="utf-8-sig", newline="") as file:
@@ -29,7 +29,7 @@ def files_within(folder: Path, subfolders: Iterable[str]) -> dict[str, WrittenFi
     """A study's files in each subfolder, as its own register lists them, by their names within `folder`."""
     files: dict[str, WrittenFile] = {}
     for name in subfolders:
-        if (folder / name).is_symlink() or (register := read_register(folder / name)) is None:
+        if (folder / name).is_symlink() or not (register := read_register(folder / name)):
             continue
         own = {f"{name}/{inner}": file for inner, file in register.items() if file.kind in STUDY_KINDS}
         if len(own) == len(register):

@@ -9,10 +9,10 @@ import pandas as pd
 
 from fhsc.errors import Notice
 from fhsc.files.boundaries import Boundaries
-from fhsc.results.overview import flag_counts, median_cvs, published_model, reported_period, summarise_results
+from fhsc.results.overview import accepted_doubts, reported_period, summarise_results, summary_lines
 from fhsc.summary import Summary
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAIN_TABLES = ("estimates", "models", "direct", "parameters", "criteria")
 _SHOWN = ["area", "name", "period", "sampled", "direct", "estimate", "cv", "lower", "upper", "total", "flag"]
 
@@ -72,7 +72,7 @@ class Results:
 
     @property
     def warnings(self) -> list[str]:
-        """Every warning of the run, in English.
+        """Every warning of the run, and every doubt that it accepted, in English.
 
         Returns
         -------
@@ -91,6 +91,18 @@ class Results:
         True
         """
         return list(self.run["warnings"])
+
+    @property
+    def doubts(self) -> list[dict[str, Any]]:
+        """The doubts that the study's `accept` let through. The estimates are right only if each was settled rightly.
+
+        Returns
+        -------
+        list of dict
+            Each has a `code` and a `message`, and where known a `file`, `column`, `rows`, `setting` and `remedy`.
+            `pandas.DataFrame(results.doubts)` makes a table of them.
+        """
+        return accepted_doubts(self.run)
 
     def summary(self) -> Summary:
         """A printable summary of the study: what was fitted, its weights and parameters, and how precise it is.
@@ -113,6 +125,7 @@ class Results:
         Areas:       6, of which 5 sampled
         Published:   fh
         Formula:     1
+        ...
         Likelihood:  normal
         ...
         Parameters of fh
@@ -161,17 +174,7 @@ def with_notices(results: Results, notices: Iterable[Notice], seconds: Mapping[s
 
 def summary(results: Results) -> list[str]:
     """A few lines that say what was estimated, and how well."""
-    resolved = results.run["resolved"]
-    areas = reported_period(results.estimates, resolved)
-    period = f" in {resolved['period']}" if "period" in areas else ""
-    return [
-        results.run["settings"]["title"] or "Small area estimates",
-        f"{len(areas):,} areas, {areas['sampled'].sum():,} sampled{period}. "
-        f"Published: {published_model(resolved)}{'; benchmarked' if resolved['benchmarked'] else ''}.",
-        f"Median CV where sampled: {median_cvs(areas)}.",
-        f"Quality: {flag_counts(areas)}.",
-        f"Warnings: {len(results.warnings)}.",
-    ]
+    return summary_lines(results.estimates, results.run)
 
 
 def _shown(results: Results) -> pd.DataFrame:

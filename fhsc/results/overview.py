@@ -1,4 +1,4 @@
-"""The printed summary of a study's results. Whatever an earlier release did not record is left out of it."""
+"""The printed summary of a study's results."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -25,26 +25,58 @@ def summarise_results(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any]
     )
 
 
+def summary_lines(estimates: pd.DataFrame, run: Mapping[str, Any]) -> list[str]:
+    """The short summary that ends a run."""
+    resolved = run["resolved"]
+    areas = reported_period(estimates, resolved)
+    period = f" in {resolved['period']}" if "period" in areas else ""
+    return [
+        run["settings"]["title"] or "Small area estimates",
+        f"{len(areas):,} areas, {areas['sampled'].sum():,} sampled{period}. "
+        f"Published: {_published_model(resolved)}{'; benchmarked' if resolved['benchmarked'] else ''}.",
+        *(f"Indicator: {text}." for text in _inferred_indicator(resolved)),
+        f"Median CV where sampled: {_median_cvs(areas)}.",
+        f"Quality: {_flag_counts(areas)}.",
+        _notice_counts(run),
+    ]
+
+
+def accepted_doubts(run: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The doubts among a run's notices."""
+    return [dict(item) for item in run["notices"] if item["kind"] == "doubt"]
+
+
 def reported_period(table: pd.DataFrame, resolved: Mapping[str, Any]) -> pd.DataFrame:
     """The rows of the period that the study reports, or all rows of a table that has no periods."""
     return table[table["period"] == resolved["period"]] if "period" in table else table
 
 
-def published_model(resolved: Mapping[str, Any]) -> str:
+def _published_model(resolved: Mapping[str, Any]) -> str:
     """The published model's name, or the stack with its weights."""
     weights = ", ".join(f"{name} {weight:.0%}" for name, weight in resolved["weights"].items())
     return f"{resolved['selected']} of {weights}" if len(resolved["weights"]) > 1 else str(resolved["selected"])
 
 
-def median_cvs(areas: pd.DataFrame) -> str:
+def _median_cvs(areas: pd.DataFrame) -> str:
     """The median coefficient of variation of the estimates and of the direct estimates, where an area has both."""
     median = areas[["cv", "direct_cv"]].dropna().median()
     return f"{median['cv']:.1%}, against {median['direct_cv']:.1%} direct"
 
 
-def flag_counts(areas: pd.DataFrame) -> str:
+def _flag_counts(areas: pd.DataFrame) -> str:
     """How many areas have each quality flag."""
     return ", ".join(f"{(areas['flag'] == flag).sum():,} {flag}" for flag in ("ok", "caution", "unreliable"))
+
+
+def _inferred_indicator(resolved: Mapping[str, Any]) -> Iterator[str]:
+    if resolved["indicator_inferred"]:
+        yield f"{resolved['indicator']}, inferred since the study names none"
+
+
+def _notice_counts(run: Mapping[str, Any]) -> str:
+    codes = [item["code"] for item in accepted_doubts(run)]
+    doubts = f" Accepted doubts: {len(codes)} ({', '.join(dict.fromkeys(codes))})." if codes else ""
+    return f"Warnings: {len(run['warnings']) - len(codes)}.{doubts}"
 
 
 def _facts(areas: pd.DataFrame, run: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -52,18 +84,19 @@ def _facts(areas: pd.DataFrame, run: Mapping[str, Any]) -> Iterator[tuple[str, s
     yield "Areas", f"{len(areas):,}, of which {areas['sampled'].sum():,} sampled"
     if periods := resolved.get("periods"):
         yield "Period", f"{resolved['period']}, of {len(periods)} from {periods[0]} to {periods[-1]}"
-    yield "Published", published_model(resolved)
+    yield "Published", _published_model(resolved)
     yield "Formula", resolved["formula"]
-    likelihood, scale = resolved.get("likelihood", "normal"), resolved["transform"]
+    yield from (("Indicator", text) for text in _inferred_indicator(resolved))
+    likelihood, scale = resolved["likelihood"], resolved["transform"]
     role = "transform" if likelihood == "normal" else "link"
     yield "Likelihood", likelihood if scale == "none" else f"{likelihood}, {scale} {role}"
     if resolved["cluster_count"]:
         yield "Clusters", str(resolved["cluster_count"])
     if resolved["benchmarked"]:
-        yield "Benchmark", f"{resolved.get('benchmark_method') or run['settings']['benchmark']['method']} method"
+        yield "Benchmark", f"{resolved['benchmark_method']} method"
     yield "MSE", _MSE.get(resolved["mse"], resolved["mse"])
-    yield "Median CV", f"{median_cvs(areas)}, where sampled"
-    yield "Quality", flag_counts(areas)
+    yield "Median CV", f"{_median_cvs(areas)}, where sampled"
+    yield "Quality", _flag_counts(areas)
 
 
 def _tables(tables: Mapping[str, pd.DataFrame], leading: str) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -80,7 +113,7 @@ def _tables(tables: Mapping[str, pd.DataFrame], leading: str) -> Iterator[tuple[
     if "regions" in tables:
         nation = tables["regions"][tables["regions"]["level"] == "nation"]
         columns = ["estimate", "lower", "upper", "population", "total", "total_lower", "total_upper"]
-        yield f"The nation's weighted mean{' and total' * ('total' in nation)}", nation.filter(columns)
+        yield f"The nation's weighted mean{' and total' if 'total' in nation else ''}", nation.filter(columns)
     if "changes" in tables:
         nation = tables["changes"][tables["changes"]["level"] == "nation"]
         yield "Its change from the period before", nation[["change", "lower", "upper", "probability_of_rise"]]
@@ -105,4 +138,4 @@ def _notes(tables: Mapping[str, pd.DataFrame], run: Mapping[str, Any], leading: 
     if (count := len(tables.get("benchmark", ()))) > _MOST_TARGETS:
         yield f'The first {_MOST_TARGETS} of {count:,} targets are shown; details["benchmark"] has them all.'
     if run["warnings"]:
-        yield f"Warnings: {len(run['warnings'])}. Read `warnings` before relying on the estimates."
+        yield f"{_notice_counts(run)} Read `warnings` before relying on the estimates."

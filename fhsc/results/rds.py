@@ -17,21 +17,21 @@ from pandas.api.types import infer_dtype
 _SYMBOL, _PAIR, _CHARACTERS, _LOGICAL, _INTEGER, _REAL, _STRINGS, _LIST, _NIL = 1, 2, 9, 10, 13, 14, 16, 19, 254
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG, _UTF8, _ASCII = 1 << 8, 1 << 9, 1 << 10, 1 << 15, 1 << 18
 _NA_INTEGER, _NA_REAL = -(2**31), 0x7FF00000000007A2
-HEADER = b"X\n" + struct.pack(">3i", 2, 0x040200, 0x020300)  # the format, R 4.2's code, and the oldest R to read it
+_HEADER = b"X\n" + struct.pack(">3i", 2, 0x040200, 0x020300)  # the format, R 4.2's code, and the oldest R to read it
 
 
 def write_rds(tables: Mapping[str, pd.DataFrame], path: Path | str) -> None:
     """Write a named list of data frames. Text stays text, and every kind of missing value becomes NA."""
     # Doubles hardly compress, so a higher level would only be slower. No time stamp: equal runs, equal files.
     with Path(path).open("wb") as raw, gzip.GzipFile("", "wb", 1, raw, mtime=0) as file:
-        file.write(HEADER + _integers(_LIST | _HAS_ATTRIBUTES, len(tables)))
+        file.write(_HEADER + _integers(_LIST | _HAS_ATTRIBUTES, len(tables)))
         for frame in tables.values():
-            for piece in serialised(frame):
+            for piece in _serialised(frame):
                 file.write(piece)
         file.write(_attributes({"names": _strings(tables)}))
 
 
-def serialised(frame: pd.DataFrame) -> Iterator[bytes]:
+def _serialised(frame: pd.DataFrame) -> Iterator[bytes]:
     """A data frame as the bytes that stand for it in the file, before compression."""
     yield _integers(_LIST | _IS_OBJECT | _HAS_ATTRIBUTES, frame.shape[1])
     yield from (_column(values) for _, values in frame.items())

@@ -22,20 +22,17 @@ class WrittenFile:
     kind
         The set of files with which it is replaced, such as "results" or "report".
     sha256
-        Its `fingerprint` when it was written. None if it had been edited before it was first listed.
+        Its `fingerprint` when it was written. With None it counts as edited.
     """
 
     kind: str
     sha256: str | None
 
 
-def fingerprint(path: Path) -> str:
-    """A file's SHA-256. In text it skips carriage returns, which version control may add on Windows."""
-    digest, text = hashlib.sha256(), path.suffix.lower() in _TEXT_SUFFIXES
-    with path.open("rb") as file:
-        while block := file.read(1 << 20):
-            digest.update(block.replace(b"\r", b"") if text else block)
-    return digest.hexdigest()
+def fingerprint(path: Path, content: bytes | None = None) -> str:
+    """The SHA-256 of a file's content. In text it skips carriage returns, which version control may add on Windows."""
+    content = path.read_bytes() if content is None else content
+    return hashlib.sha256(content.replace(b"\r", b"") if path.suffix.lower() in _TEXT_SUFFIXES else content).hexdigest()
 
 
 def is_plain_file(path: Path) -> bool:
@@ -48,11 +45,11 @@ def stays_inside(folder: Path, name: str) -> bool:
     return not Path(name).anchor and ".." not in Path(name).parts and folder / name != folder
 
 
-def read_register(folder: Path) -> dict[str, WrittenFile] | None:
-    """The files by their names within the folder, or None if it has no register."""
+def read_register(folder: Path) -> dict[str, WrittenFile]:
+    """The files by their names within the folder, and none if it has no register."""
     path = folder / REGISTER
     if not path.exists() and not path.is_symlink():
-        return None
+        return {}
     try:
         content = json.loads(path.read_bytes())
         if content["format_version"] <= _FORMAT_VERSION:
@@ -62,9 +59,18 @@ def read_register(folder: Path) -> dict[str, WrittenFile] | None:
             return files
     except (FileNotFoundError, IsADirectoryError, ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
-            f"{path}, fhsc's list of its own files, is damaged or was edited. Move it away, or name another folder."
+            f"{path}, fhsc's list of its own files, is damaged or was edited.",
+            code="damaged_folder",
+            file=str(path),
+            remedy="Move it away, or name another folder.",
         ) from None
-    raise InputError(f"{folder} was written by a later release of fhsc. Upgrade fhsc.")
+    raise later_release(folder)
+
+
+def later_release(folder: Path) -> InputError:
+    """The error for a folder whose format this release does not know."""
+    message = f"{folder} was written by a later release of fhsc."
+    return InputError(message, code="later_release", file=str(folder), remedy="Upgrade fhsc.")
 
 
 def write_register(files: Mapping[str, WrittenFile], folder: Path) -> None:

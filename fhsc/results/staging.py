@@ -1,13 +1,15 @@
-"""Replacing some files of a folder all together or not at all, even if the power fails midway."""
+"""Replacing some files of a folder all together or not at all, even if the power fails midway.
+
+The caller of `staging_folder`, `swap` and `recover` holds the folder's lock.
+"""
 
 import errno
 import json
 import os
-import secrets
 import shutil
 import signal
+import stat
 import threading
-import time
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,9 +18,7 @@ from pathlib import Path
 from fhsc.errors import InputError
 from fhsc.results.register import fingerprint, is_plain_file, stays_inside
 
-_STAGING, _ASIDE, _JOURNAL = ".fhsc-staging-", ".fhsc-replaced", ".journal.json"
-_FIRST_ASIDE = ".fhsc-previous"  # the first release's, whose journal lists whole entries of the folder
-_ABANDONED = 24 * 3600  # seconds after which a staging folder belongs to no live run
+_STAGING, _ASIDE, _JOURNAL = ".fhsc-staging", ".fhsc-replaced", ".journal.json"
 
 
 @contextmanager
@@ -28,15 +28,13 @@ def staging_folder(folder: Path) -> Iterator[Path]:
     `tempfile.mkdtemp` would not do. On Windows only the owner can read what is made in its folders, even once moved.
     """
     for leftover in folder.glob(f"{_STAGING}*"):
-        with suppress(OSError):
-            if time.time() - leftover.stat().st_mtime > _ABANDONED:
-                shutil.rmtree(leftover)
-    staging = folder / f"{_STAGING}{secrets.token_hex(4)}"
+        _remove(leftover)
+    staging = folder / _STAGING
     staging.mkdir()
     try:
         yield staging
     finally:
-        shutil.rmtree(staging, ignore_errors=True)
+        _remove(staging)
 
 
 def swap(folder: Path, old: Iterable[str], new: Mapping[str, Path], staging: Path) -> None:
@@ -47,37 +45,68 @@ def swap(folder: Path, old: Iterable[str], new: Mapping[str, Path], staging: Pat
     old, aside = sorted(old), folder / _ASIDE
     journal = {"old": old, "new": {name: fingerprint(path) for name, path in new.items()}}
     (staging / _JOURNAL).write_text(json.dumps(journal), encoding="utf-8")
-    for path in (*new.values(), staging / _JOURNAL):
-        _flush(path)
+    _sync([*new.values(), staging / _JOURNAL])
     with _signals_deferred():
         aside.mkdir()
         try:
-            (staging / _JOURNAL).replace(aside / _JOURNAL)
-            for name in old:
-                _move(folder / name, aside / name)
-            _prune(folder, old)
-            for name in sorted(new):
-                _move(new[name], folder / name)
+            _move(folder, {staging / _JOURNAL: aside / _JOURNAL})
+            _move(folder, {folder / name: aside / name for name in old})
+            prune(folder, old)
+            _move(folder, {new[name]: folder / name for name in sorted(new)})
             (aside / _JOURNAL).unlink()
+            _sync([aside])
         finally:
             recover(folder)
 
 
 def recover(folder: Path) -> None:
     """Undo a swap that was cut short, as by a power cut. Doing so twice does no harm."""
-    for aside in (folder / _ASIDE, folder / _FIRST_ASIDE):
-        if (aside / _JOURNAL).is_file():
-            try:
-                journal = json.loads((aside / _JOURNAL).read_bytes())
-                old, arrived = (_read_journal if aside.name == _ASIDE else _read_first_journal)(journal, aside)
-            except (ValueError, KeyError, TypeError, AttributeError):
-                raise InputError(
-                    f"An interrupted run left the earlier results in {aside}, and its list of them is damaged. "
-                    "Take from that folder what you need, and delete it."
-                ) from None
-            _undo(aside, old, arrived)
-            (aside / _JOURNAL).unlink()
-        shutil.rmtree(aside, ignore_errors=True)
+    aside = folder / _ASIDE
+    if is_mid_swap(folder):
+        old, new, arrived = _read_journal(aside)
+        for name in arrived:
+            (folder / name).unlink(missing_ok=True)
+        prune(folder, new)
+        if taken := [name for name in old if os.path.lexists(folder / name)]:
+            raise InputError(
+                f"An interrupted run left the earlier results in {aside}. Putting them back would overwrite "
+                f"{folder / taken[0]}, which was written since.",
+                code="file_in_the_way",
+                file=str(folder / taken[0]),
+                remedy="Move that file, and try again.",
+            )
+        _move(folder, {aside / name: folder / name for name in old})
+        (aside / _JOURNAL).unlink()
+    _remove(aside)
+
+
+def is_mid_swap(folder: Path) -> bool:
+    """Whether a swap has begun in the folder, and has been neither finished nor undone."""
+    return (folder / _ASIDE / _JOURNAL).is_file()
+
+
+def write_new_file(path: Path, text: str) -> None:
+    """Write a file that must not exist yet. It appears whole or not at all."""
+    partial = path.with_name(f"{_STAGING}-{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_text(text, encoding="utf-8", newline="\n")
+        _sync([partial])
+        if os.path.lexists(path):
+            raise FileExistsError("it exists already")
+        _move(path.parent, {partial: path})
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        remedy = "Free some space, or choose another place."
+        raise InputError(f"Can't write {path}: {error}.", code="unwritable", file=str(path), remedy=remedy) from None
+
+
+def prune(folder: Path, names: Iterable[str]) -> None:
+    """Remove the subfolders that these files have left empty."""
+    for parent in sorted({parent for name in names for parent in Path(name).parents[:-1]}, reverse=True):
+        with suppress(OSError):
+            (folder / parent).rmdir()
 
 
 def folded(*parts: str) -> str:
@@ -85,70 +114,55 @@ def folded(*parts: str) -> str:
     return unicodedata.normalize("NFC", "/".join(parts)).casefold()
 
 
-def _read_journal(journal: Mapping[str, Mapping[str, str]], aside: Path) -> tuple[list[str], list[str]]:
-    """The names that were to go, and those that were to come, less any that the user has written since."""
+def _read_journal(aside: Path) -> tuple[list[str], list[str], list[str]]:
+    """The old files that were moved aside, all the new ones, and those that arrived and are unchanged since."""
     folder = aside.parent
-    old, new = ([name for name in journal[key] if stays_inside(folder, name)] for key in ("old", "new"))
-    stayed = {folded(name) for name in old if not (aside / name).exists()}
-
-    def changed(name: str) -> bool:
-        path = folder / name
-        return os.path.lexists(path) and not (is_plain_file(path) and fingerprint(path) == journal["new"][name])
-
-    return old, [name for name in new if folded(name) not in stayed and not changed(name)]
-
-
-def _read_first_journal(journal: Mapping[str, bool], aside: Path) -> tuple[list[str], list[str]]:
-    """The same for the first release, which kept no hashes. What it wrote is no newer than its journal."""
-    folder, written = aside.parent, (aside / _JOURNAL).stat().st_mtime
-    entries = [name for name in journal if stays_inside(folder, name)]
-    swapped = [name for name in entries if (aside / name).exists() or not journal[name]]
-
-    def files(root: Path) -> list[str]:
-        paths = [path for name in swapped for path in (root / name, *(root / name).rglob("*"))]
-        return [path.relative_to(root).as_posix() for path in paths if path.is_symlink() or path.is_file()]
-
-    old = files(aside)
-    # A folder was moved whole, so once it is partly back, what is no longer aside must not be taken for new.
-    arrived = [n for n in files(folder) if n in old or not journal[n.partition("/")[0]]]
-    return old, [name for name in arrived if (folder / name).lstat().st_mtime <= written]
+    try:
+        journal = json.loads((aside / _JOURNAL).read_bytes())
+        old, new = ([name for name in journal[key] if stays_inside(folder, name)] for key in ("old", "new"))
+        stayed = {folded(name) for name in old if not (aside / name).exists()}
+        present = [name for name in new if folded(name) not in stayed and is_plain_file(folder / name)]
+        arrived = [name for name in present if fingerprint(folder / name) == journal["new"][name]]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"An interrupted run left the earlier results in {aside}, and its list of them is damaged.",
+            code="damaged_folder",
+            file=str(aside),
+            remedy="Take from that folder what you need, and delete it.",
+        ) from None
+    return [name for name in old if folded(name) not in stayed], new, arrived
 
 
-def _undo(aside: Path, old: Iterable[str], arrived: list[str]) -> None:
-    folder = aside.parent
-    for name in arrived:
-        (folder / name).unlink(missing_ok=True)
-    _prune(folder, arrived)
-    for name in old:
-        if os.path.lexists(aside / name):
-            if os.path.lexists(folder / name):
-                raise InputError(
-                    f"An interrupted run left the earlier results in {aside}. Putting them back would overwrite "
-                    f"{folder / name}, which was written since. Move that file, and try again."
-                )
-            _move(aside / name, folder / name)
+def _move(folder: Path, moves: Mapping[Path, Path]) -> None:
+    """Move files within the folder, each to its target, and have the moves on disk before anything else is done."""
+    for source, target in moves.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        source.replace(target)
+    _sync({folder / parent for path in (*moves, *moves.values()) for parent in path.relative_to(folder).parents})
 
 
-def _move(source: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    source.replace(target)
-
-
-def _prune(folder: Path, names: Iterable[str]) -> None:
-    """Remove the subfolders that these files have left empty."""
-    for parent in sorted({parent for name in names for parent in Path(name).parents[:-1]}, reverse=True):
-        with suppress(OSError):
-            (folder / parent).rmdir()
-
-
-def _flush(path: Path) -> None:
-    """Have the file on disk before its predecessor goes. A network drive may say only now that it is full."""
-    with path.open("r+b") as file:
+def _sync(paths: Iterable[Path]) -> None:
+    """Have these files and folders on disk. A network drive may say only now that it is full."""
+    for path in paths:
+        if path.is_dir() and os.name == "nt":  # Windows can't open a folder, and journals its changes by itself
+            continue
+        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
         try:
-            os.fsync(file.fileno())
+            os.fsync(descriptor)
         except OSError as error:
             if error.errno not in (errno.EINVAL, errno.ENOTSUP):
                 raise
+        finally:
+            os.close(descriptor)
+
+
+def _remove(tree: Path) -> None:
+    """Delete a hidden folder of ours. Windows deletes no file while it is marked read-only."""
+    shutil.rmtree(tree, ignore_errors=True)
+    for path in filter(is_plain_file, tree.rglob("*")):
+        with suppress(OSError):
+            path.chmod(stat.S_IREAD | stat.S_IWRITE)
+    shutil.rmtree(tree, ignore_errors=True)
 
 
 @contextmanager

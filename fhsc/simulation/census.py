@@ -10,7 +10,7 @@ import pandas as pd
 
 from fhsc.benchmarking.constraints import Constraints
 from fhsc.benchmarking.targets import mean_matrix, read_weights
-from fhsc.errors import InputError, Notice, emit
+from fhsc.errors import InputError
 from fhsc.files.boundaries import Boundaries, read_boundaries
 from fhsc.files.codes import match_codes
 from fhsc.files.groups import group_codes
@@ -42,29 +42,24 @@ def refuse_periods(study: Study) -> None:
     if study.areas.has_periods or getattr(study.survey, "period", None):
         raise InputError(
             "This simulation draws the survey of one period, and the study has several. Keep the rows of one period, "
-            "and remove the setting `period`."
+            "and remove the setting `period`.",
+            code="bad_setting",
+            setting="areas.period",
         )
 
 
 def census_map(source: str | Path | Mapping[str, Any], study: Study, areas: Areas) -> Boundaries | None:
-    """The study's boundaries, if a model needs their centroids. Unless it must have them, a bad map only warns."""
+    """The study's boundaries, if a model needs their centroids."""
     given, folder = _given_settings(source)
     model = study.model
     fitted = (*model.models, model.select) if model.models else (model.select,) if model.priors == "paper" else MODELS
     spatial = model.spatial is not False and any(name in MODELS and not MODELS[name].in_paper for name in fitted)
     if not spatial or study.areas.longitude or not given.get("map"):
         return None
-    try:
-        settings = parse_study(_census_settings(given) | {"map": given["map"]}, folder=folder).map
-        if settings is None or settings.file is None:
-            return None
-        return read_boundaries(settings.file, id=settings.id, areas=areas.distinct().codes, layer=settings.layer)
-    except InputError as error:
-        if model.spatial is True:
-            raise
-        message = f"[map] could not be read, so the simulated fits have no spatial effect. {error}"
-        emit(Notice("map_unread", message, {}))  # it reaches no report, so it has no translation
+    settings = parse_study(_census_settings(given) | {"map": given["map"]}, folder=folder).map
+    if settings is None or settings.file is None:
         return None
+    return read_boundaries(settings.file, id=settings.id, areas=areas.distinct().codes, layer=settings.layer)
 
 
 def read_census(study: Study, frame: pd.DataFrame | None, truth: str) -> tuple[Areas, Floats]:
@@ -80,7 +75,9 @@ def read_census(study: Study, frame: pd.DataFrame | None, truth: str) -> tuple[A
     if table.find(truth) in map(table.find, covariates):
         raise InputError(
             f"The study uses the true values, '{table.find(truth)}', as a covariate, so its errors would say "
-            "nothing. Name another column as the truth, or drop that covariate."
+            "nothing. Name another column as the truth, or drop that covariate.",
+            code="bad_setting",
+            column=table.find(truth),
         )
     values = areas.frame["direct"].to_numpy()
     if np.isnan(values).any():
@@ -159,7 +156,9 @@ def _true_target(target: Target, areas: Areas, weights: Floats, truth: Floats, i
 def _given_settings(source: str | Path | Mapping[str, Any]) -> tuple[Mapping[str, Any], Path | None]:
     """The study as it was written, and the folder that its paths are relative to."""
     if not isinstance(source, str | Path | Mapping):
-        raise InputError(f"The study must be a file's path or a dictionary, and is a {type(source).__name__}.")
+        raise InputError(
+            f"The study must be a file's path or a dictionary, and is a {type(source).__name__}.", code="bad_argument"
+        )
     return (source, None) if isinstance(source, Mapping) else (read_toml(Path(source)), Path(source).parent)
 
 

@@ -3,8 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -13,32 +12,20 @@ import pandas as pd
 
 from fhsc._version import __version__
 from fhsc.errors import InputError, first_few
+from fhsc.results.register import later_release
+from fhsc.results.staging import write_new_file
 from fhsc.simulation.scores import Row
-from fhsc.simulation.settings import paper_models
-from fhsc.study.settings.areas import AreaSettings
-from fhsc.study.settings.benchmark import BenchmarkSettings
-from fhsc.study.settings.model import ClusterSettings, ModelSettings
-from fhsc.study.settings.section import SettingsTable
-from fhsc.study.settings.survey import VarianceSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _RECORD, _FOLDER = "simulation.json", "checkpoints"
-_SECTIONS: dict[str, type[SettingsTable]] = {
-    "areas": AreaSettings,
-    "variance": VarianceSettings,
-    "clusters": ClusterSettings,
-    "model": ModelSettings,
-    "benchmark": BenchmarkSettings,
-}
 
 
 @dataclass(frozen=True)
 class Replicate:
-    """One finished replicate: its scores, the first message of each kind of warning, and the version that ran it."""
+    """One finished replicate: its scores, and the first message of each kind of warning."""
 
     rows: list[Row]
     warnings: dict[str, str]
-    fhsc: str | None = __version__  # None for the first release
 
 
 def digest(*frames: pd.DataFrame) -> str:
@@ -46,143 +33,94 @@ def digest(*frames: pd.DataFrame) -> str:
     return hashlib.sha256("".join(f.to_csv(index=False, lineterminator="\n") for f in frames).encode()).hexdigest()
 
 
-def claim(folder: Path, settings: Mapping[str, Any]) -> None:
-    """Record the settings in the folder. Call it only once there is a result, so that a false start leaves no mark."""
-    check(folder, settings)
-    if not (folder / _RECORD).exists():
-        _write(folder / _RECORD, json.dumps(_record(settings), indent=1, ensure_ascii=False))
+def check(folder: Path, settings: Mapping[str, Any]) -> str | None:
+    """Refuse a folder that holds another simulation. If another release of fhsc began this one, return its version.
 
-
-def check(folder: Path, settings: Mapping[str, Any]) -> list[str]:
-    """Refuse a folder that holds a simulation with other settings, and return any differences in the data.
-
-    The caller must refuse those too, with `mismatch`, unless it finds that the data give the stored figures.
+    Releases differ in their defaults and in how they read a table. So of another release's record, only the
+    simulation's own options and the study's formula are compared.
     """
     earlier = _read_record(folder)
     if earlier is None:
-        return []
-    now = _record(settings)
-    differences = dict(_differences(_brought_up_to_date(earlier, now), now, ""))
-    of_data = {"data", "study.benchmark.targets"} if _unnamed_targets(earlier) == _unnamed_targets(now) else {"data"}
-    if differences.keys() - of_data:
-        raise mismatch(folder, list(differences.values()))
-    return list(differences.values())
+        return None
+    differences, release = dict(_differences(earlier, _record(settings), "")), earlier["fhsc"]
+    if release != __version__:
+        compared = (earlier.keys() - {"format_version", "fhsc", "data", "map"}) | {"study.model.formula"}
+        differences = {name: words for name, words in differences.items() if name in compared}
+    if differences:
+        raise InputError(
+            f"{folder} holds another simulation, whose replicates can't be mixed with these: "
+            f"{first_few(differences.values(), 4)}.",
+            code="other_simulation",
+            file=str(folder / _RECORD),
+            remedy="Name another folder, or remove this one.",
+        )
+    return None if release == __version__ else str(release)
 
 
-def mismatch(folder: Path, differences: Sequence[str]) -> InputError:
-    """The error for a folder whose simulation differs in these ways."""
-    return InputError(
-        f"{folder} holds another simulation, whose replicates can't be mixed with these: "
-        f"{first_few(differences, 4)}. Name another folder, or remove this one."
-    )
-
-
-def has_paper_defaults(folder: Path) -> bool:
-    """Whether the first release, which knew only the paper's models and likelihood, began the folder's study."""
-    return _predates_likelihoods(_read_record(folder) or {})
+def claim(folder: Path, settings: Mapping[str, Any]) -> None:
+    """Record the settings in the folder. Call it only once there is a result, so that a false start leaves no mark."""
+    if not (folder / _RECORD).exists():
+        write_new_file(folder / _RECORD, json.dumps(_record(settings), indent=1, ensure_ascii=False) + "\n")
 
 
 def save(folder: Path, number: int, replicate: Replicate) -> None:
     """Store a finished replicate, with a checksum that shows any later edit."""
-    content = asdict(replicate)
-    _write(_path(folder, number), json.dumps(content | {"sha256": _checksum(content)}))
+    content = {"replicate": number, **asdict(replicate)}
+    write_new_file(_path(folder, number), json.dumps(content | {"sha256": _checksum(content)}) + "\n")
 
 
 def restore(folder: Path, count: int) -> dict[int, Replicate]:
-    """Those of the first `count` replicates that are there. A damaged one is left to be run again."""
+    """Those of the first `count` replicates that are there. Any other file in the place of one is refused."""
     found = {}
+    sealed = (_read_record(folder) or {}).get("format_version") != 1  # format 1 has no numbers, and may lack checksums
     for number in range(1, count + 1):
-        path = _path(folder, number)
+        if not os.path.lexists(path := _path(folder, number)):
+            continue
         try:
             content = json.loads(path.read_bytes())
-            checksum = content.pop("sha256", None)  # the first release kept neither a checksum nor its version
-            replicate = Replicate(
-                [dict(row) for row in content["rows"]], dict(content["warnings"]), content.get("fhsc")
-            )
-        except (FileNotFoundError, ValueError, TypeError, KeyError, AttributeError):
-            continue
-        except OSError as error:
-            raise InputError(f"Can't read {path}: {error}. Restore access to it, or name another folder.") from None
-        if checksum not in (None, _checksum(content)):
-            raise InputError(f"{path} was edited after fhsc wrote it. Move it away, and its replicate is run again.")
-        found[number] = replicate
+            if (sealed or "sha256" in content) and content.pop("sha256") != _checksum(content):
+                raise ValueError("it was edited")
+            if sealed and content["replicate"] != number:
+                raise ValueError("it is a copy of another")
+            found[number] = Replicate([dict(row) for row in content["rows"]], dict(content["warnings"]))
+        except (OSError, ValueError, TypeError, KeyError, AttributeError):
+            fault = f"{path} is not replicate {number} as fhsc wrote it: it is yours, or was edited, or can't be read."
+            raise _in_the_way(path, fault) from None
     return found
 
 
 def _read_record(folder: Path) -> dict[str, Any] | None:
     """The settings of the folder's simulation, or None if it holds none."""
-    if not os.path.lexists(folder / _RECORD):
-        place = folder / _FOLDER
+    path, place = folder / _RECORD, folder / _FOLDER
+    if not os.path.lexists(path):
         if os.path.lexists(place) and (not place.is_dir() or any(place.iterdir())):
-            raise InputError(f"The results would overwrite {_FOLDER} in {folder}. Move it, or name another folder.")
+            raise _in_the_way(place, f"The results would overwrite {_FOLDER} in {folder}.")
         return None
     try:
-        record: dict[str, Any] = json.loads((folder / _RECORD).read_bytes())
-        version = record["format_version"]
+        record: dict[str, Any] = json.loads(path.read_bytes())
+        later, _ = record["format_version"] > FORMAT_VERSION, record["fhsc"]
     except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{folder / _RECORD} is damaged, or is not fhsc's. Name another folder.") from None
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{folder} holds a simulation of format {version}, and this fhsc continues only format "
-            f"{FORMAT_VERSION}. Name another folder."
-        )
+        raise _in_the_way(path, f"{path} is damaged, or is not fhsc's.") from None
+    if later:
+        raise later_release(folder)
     return record
 
 
-def _predates_likelihoods(record: Mapping[str, Any]) -> bool:
-    try:
-        return "likelihood" not in dict(record["study"]["model"])
-    except (KeyError, TypeError, ValueError):
-        return False
-
-
-def _unnamed_targets(record: Mapping[str, Any]) -> list[Any] | None:
-    """The benchmark's targets without their groups' names, which the first release did not take from value labels."""
-    try:
-        targets = record["study"]["benchmark"]["targets"]
-        return [target | {"values": list((target["values"] or {}).values())} for target in targets]
-    except (KeyError, TypeError, AttributeError):
-        return None
+def _in_the_way(path: Path, fault: str) -> InputError:
+    return InputError(fault, code="file_in_the_way", file=str(path), remedy="Move it away, or name another folder.")
 
 
 def _checksum(content: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def _brought_up_to_date(earlier: dict[str, Any], now: Mapping[str, Any]) -> dict[str, Any]:
-    """An earlier release's record as this one would write it, with the settings that were added since."""
-    earlier = earlier | {"fhsc": now["fhsc"]}
-    if _predates_likelihoods(earlier):
-        study = earlier["study"]
-        models = study["model"].get("models") or list(paper_models(clustered=bool(study.get("clusters"))))
-        study["model"] |= {"likelihood": "normal", "models": models}
-    for name, section in _SECTIONS.items():
-        with suppress(ValueError, KeyError, TypeError):  # a table that either lacks is compared as it stands
-            filled = section.model_validate(earlier["study"][name]).model_dump(mode="json")
-            earlier["study"][name] = {key: filled[key] for key in now["study"][name]}
-    return earlier
-
-
 def _record(settings: Mapping[str, Any]) -> Any:
-    """As it reads back from JSON, where a tuple is a list."""
+    """The content of simulation.json, as it reads back: a tuple is a list there."""
     return json.loads(json.dumps({"format_version": FORMAT_VERSION, "fhsc": __version__, **settings}))
 
 
 def _path(folder: Path, number: int) -> Path:
     return folder / _FOLDER / f"{number:06}.json"
-
-
-def _write(path: Path, text: str) -> None:
-    """The file appears whole or not at all."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_text(text + "\n", encoding="utf-8", newline="\n")
-        partial.replace(path)
-    except OSError as error:
-        with suppress(OSError):
-            partial.unlink()
-        raise InputError(f"Can't write {path}: {error}. Free some space, or choose another folder.") from None
 
 
 def _differences(earlier: Any, now: Any, name: str) -> Iterator[tuple[str, str]]:

@@ -1,6 +1,6 @@
 """The design-based study: repeated surveys of a table of true values, each through the whole pipeline."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
@@ -11,7 +11,7 @@ import pandas as pd
 
 from fhsc.benchmarking.targets import read_weights
 from fhsc.clustering.partition import Clustering
-from fhsc.errors import InputError, quietly
+from fhsc.errors import InputError, quietly, screening
 from fhsc.files.boundaries import Boundaries
 from fhsc.files.table import Table
 from fhsc.models.timeline import Timeline
@@ -23,8 +23,8 @@ from fhsc.simulation.checkpoints import digest
 from fhsc.simulation.estimators import YARDSTICK, criterion_estimators, fitted_estimators, yardstick
 from fhsc.simulation.periods import ALONE, period_scores
 from fhsc.simulation.runner import Experiment, fitting_seed, replicate_generator
-from fhsc.simulation.scores import Estimator, Row, area_groups, direct_estimator, score
-from fhsc.simulation.settings import changed_settings, statistical_settings, with_paper_defaults
+from fhsc.simulation.scores import Row, area_groups, direct_estimator, score
+from fhsc.simulation.settings import statistical_settings
 from fhsc.simulation.surveys import Rotation, SurveyDesign, draw_survey, effective_sizes, inclusion_chances
 from fhsc.study.areas import Areas
 from fhsc.study.counts import modelled_study
@@ -39,8 +39,7 @@ class DesignStudy:
     """A design-based simulation, with all that its replicates need.
 
     `clustering` is None where each survey is clustered afresh, or none is. `options` are the checked arguments that
-    identify the simulation, and `earlier_defaults` the settings that were taken from the first release. With
-    several periods, `period` is the position of the one that is scored.
+    identify the simulation. With several periods, `period` is the position of the one that is scored.
     """
 
     study: Study
@@ -51,7 +50,6 @@ class DesignStudy:
     clustering: Clustering | None
     criteria: bool
     options: Mapping[str, Any]
-    earlier_defaults: Sequence[str]
     period: int | None
 
     def replicate(self, rng: np.random.Generator) -> list[Row]:
@@ -68,11 +66,8 @@ class DesignStudy:
         estimators = [yardstick(prepared.data, survey), *fitted_estimators(estimation)]
         if self.criteria:
             estimators += criterion_estimators(estimation)
-        return self._score(survey, estimators)
-
-    def direct_scores(self, rng: np.random.Generator) -> list[Row]:
-        """The rows of `replicate` for the direct estimator."""
-        return self._score(draw_survey(self.design, rng), [])
+        direct = direct_estimator(survey["direct"].to_numpy(), survey["variance"].to_numpy())
+        return score([direct, *estimators], self.design.truth, area_groups(~np.isnan(direct.estimate), self.size))
 
     def experiment(self) -> Experiment:
         data = digest(self.areas.table.frame)
@@ -80,15 +75,10 @@ class DesignStudy:
         if self.boundaries is not None:
             settings["map"] = digest(pd.DataFrame(self.boundaries.centroids(self.areas.distinct().codes).round(6)))
         title = f"Repeated surveys of {self.options['sampled']:,} of {len(self.design.chance):,} areas"
-        title += f", scored in {self.options['period']}" if self.period is not None else ""
-        title = f"{title}: {self.study.title}" if self.study.title else title
         if self.period is not None:
-            return Experiment(title, settings, self.replicate, ALONE)
-        return Experiment(title, settings, self.replicate, YARDSTICK, self.direct_scores, self.earlier_defaults)
-
-    def _score(self, survey: pd.DataFrame, estimators: Sequence[Estimator]) -> list[Row]:
-        direct = direct_estimator(survey["direct"].to_numpy(), survey["variance"].to_numpy())
-        return score([direct, *estimators], self.design.truth, area_groups(~np.isnan(direct.estimate), self.size))
+            title += f", scored in {self.options['period']}"
+        title = f"{title}: {self.study.title}" if self.study.title else title
+        return Experiment(title, settings, self.replicate, YARDSTICK if self.period is None else ALONE)
 
 
 def design_study(
@@ -104,25 +94,21 @@ def design_study(
     overlap: float | None = None,
     benchmark: bool = True,
     criteria: bool = False,
-    paper_defaults: bool = False,
 ) -> DesignStudy:
-    """Read and check everything once, so that bad input stops the study before any replicate.
-
-    With `paper_defaults`, what the study leaves unsaid is as in the first release, whose replicates are to be resumed.
-    """
+    """Read and check everything once, so that bad input stops the study before any replicate."""
     study = census_study(source)
     size = size or study.areas.weights or (study.benchmark.weights if study.benchmark else None)
     if size is None:
         raise InputError(
             "The surveys take areas by their size, and the study has no weights to tell it. Name a column such "
-            "as the number of households as size (--size)."
+            "as the number of households as size (--size).",
+            code="bad_argument",
         )
     if not benchmark:
         study = study.model_copy(update={"benchmark": None})
-    written, study = study, with_paper_defaults(study) if paper_defaults else study
-    earlier_defaults = changed_settings(written, study)
-    areas, values = read_census(study, frame, truth)
-    table, boundaries = areas.table, census_map(source, study, areas)
+    with screening(study.accept):
+        areas, values = read_census(study, frame, truth)
+        table, boundaries = areas.table, census_map(source, study, areas)
     denominator = areas.frame["population"].to_numpy(dtype=float) if study.indicator == "count" else 1.0
     study = modelled_study(study, replace(areas, frame=areas.frame.assign(direct=values)))
     study, sizes = with_true_targets(study, areas, values), read_weights(table, size)
@@ -136,7 +122,10 @@ def design_study(
         effective_size = _checked_range(EFFECTIVE_SIZES if effective_size is None else effective_size)
         design = SurveyDesign(values, chance, effective_sizes(sizes[latest], *effective_size)[place], rotation=rotation)
     elif effective_size is not None:
-        raise InputError("Effective sizes are for a proportion with neither variance nor cv given. Leave them out.")
+        raise InputError(
+            "Effective sizes are for a proportion with neither variance nor cv given. Leave them out.",
+            code="bad_argument",
+        )
     else:
         known = _variances(table, truth, values * denominator, variance, cv) / denominator**2
         design = SurveyDesign(values, chance, variance=known, bounds=RANGES[study.indicator], rotation=rotation)
@@ -156,7 +145,7 @@ def design_study(
     if rotation is not None and period is not None:
         options |= {"overlap": float(overlap or 0), "period": rotation.panel.periods.labels[period]}
     clustering = None if prepared.clusters_use_direct else prepared.clustering
-    return DesignStudy(study, areas, boundaries, sizes, design, clustering, criteria, options, earlier_defaults, period)
+    return DesignStudy(study, areas, boundaries, sizes, design, clustering, criteria, options, period)
 
 
 def surveyed(areas: Areas, survey: pd.DataFrame) -> Areas:
@@ -170,13 +159,19 @@ def _rotation(areas: Areas, overlap: float | None, *, criteria: bool) -> Rotatio
         if overlap is not None:
             raise InputError(
                 f"overlap (--overlap) is for several periods, and {areas.table.source} has one. Give a row for each "
-                "area and period, and name their column as period in [areas]; or leave it out."
+                "area and period, and name their column as period in [areas]; or leave it out.",
+                code="bad_argument",
             )
         return None
     if criteria:
-        raise InputError("With several periods there is no model to select. Leave out criteria (--criteria).")
+        raise InputError(
+            "With several periods there is no model to select. Leave out criteria (--criteria).", code="bad_argument"
+        )
     if overlap is not None and not (isinstance(overlap, Real) and 0 <= overlap < 1):
-        raise InputError(f"overlap is {overlap!r}. Give a fraction from 0 to under 1, such as 0.5 for half the sample.")
+        raise InputError(
+            f"overlap is {overlap!r}. Give a fraction from 0 to under 1, such as 0.5 for half the sample.",
+            code="bad_argument",
+        )
     return Rotation(areas.panel, Timeline.of(areas.panel.periods.times, float(overlap or 0)).correlation)
 
 
@@ -188,14 +183,17 @@ def _chances(size: Floats, areas: Areas, count: int | None) -> Floats:
     if not least <= count <= most:
         raise InputError(
             f"sampled is {count}, but {areas.table.source} has {capital.sum()} capitals, which are always taken, "
-            f"and {most} areas that can be. Use a number from {least} to {most}."
+            f"and {most} areas that can be. Use a number from {least} to {most}.",
+            code="bad_argument",
         )
     return inclusion_chances(size, capital, count)
 
 
 def _checked_range(sizes: tuple[int, int]) -> tuple[int, int]:
     if np.shape(sizes) != (2,):
-        raise InputError(f"effective_size is {sizes!r}. Give the smallest and the largest, such as (12, 400).")
+        raise InputError(
+            f"effective_size is {sizes!r}. Give the smallest and the largest, such as (12, 400).", code="bad_argument"
+        )
     check_count("The smallest effective size", sizes[0], 2)
     check_count("The largest effective size", sizes[1], sizes[0])
     return int(sizes[0]), int(sizes[1])
@@ -210,10 +208,13 @@ def _variances(table: Table, truth: str, values: Floats, column: str | None, cv:
     if column is not None or cv is None:
         raise InputError(
             "Say how precise the direct estimates are, in one way: name a column of sampling variances as "
-            "variance (--variance), or give their coefficient of variation as cv (--cv)."
+            "variance (--variance), or give their coefficient of variation as cv (--cv).",
+            code="bad_argument",
         )
     if not isinstance(cv, Real) or not 0 < cv <= 1:
-        raise InputError(f"cv is {cv!r}. Give a fraction above 0 and at most 1, such as 0.15 for 15%.")
+        raise InputError(
+            f"cv is {cv!r}. Give a fraction above 0 and at most 1, such as 0.15 for 15%.", code="bad_argument"
+        )
     if (values == 0).any():
         raise table.fault(truth, values == 0, "a CV gives a true value of 0 no error", "Name a column of variances.")
     return (cv * values) ** 2

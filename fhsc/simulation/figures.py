@@ -52,7 +52,9 @@ def _dot_plots(table: pd.DataFrame, title: str) -> Figure:
     lines = [textwrap.shorten(line, 125, placeholder="…") for line in title.splitlines()]
     figure.suptitle("\n".join(lines), x=0.01, ha="left", fontweight="bold", parse_math=False)
     note = "Bars are 95% Monte Carlo intervals, and dashed lines ideal values."
-    figure.supxlabel(note + " Squares are benchmarked." * bool(table["benchmarked"].any()), fontsize=9, color=_GREY)
+    if table["benchmarked"].any():
+        note += " Squares are benchmarked."
+    figure.supxlabel(note, fontsize=9, color=_GREY)
     return figure
 
 
@@ -74,4 +76,6 @@ def _panel(ax: Axes, block: pd.DataFrame, measure: str) -> None:
 def _label(row: "pd.Series[Any]") -> str:
     parts = [words.format(row[key]) for key, words in _SCENARIOS.items() if key in row]
     parts.append(str(row["estimator"]))
-    return ", ".join(parts + [f"{row['size']} quarter"] * (row["size"] != ALL))
+    if row["size"] != ALL:
+        parts.append(f"{row['size']} quarter")
+    return ", ".join(parts)

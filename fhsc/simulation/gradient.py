@@ -25,6 +25,7 @@ def gradient_experiment(priors: str, select: str, bootstrap_replicates: int, see
     model = {"formula": "x", "priors": priors, "select": select, "replicates": bootstrap_replicates}
     study = parse_study(
         {
+            "indicator": "real",
             "areas": {"id": "area", "direct": "direct", "variance": "variance"},
             "clusters": {"covariates": ["z"], "count": CLUSTERS, "use_direct": True},
             "model": model,

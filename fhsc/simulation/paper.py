@@ -10,7 +10,7 @@ import pandas as pd
 
 from fhsc.benchmarking.adjust import adjust
 from fhsc.benchmarking.constraints import Constraints, group_constraint
-from fhsc.errors import InputError
+from fhsc.errors import InputError, screening
 from fhsc.models.catalogue import MODELS, fit_models
 from fhsc.models.data import ModelData, prepare
 from fhsc.models.eblup.fit import fit_eblup
@@ -26,10 +26,6 @@ from fhsc.values import Floats, Ints, check_choice
 
 AREA_COUNTS, CORRELATIONS, RHOS = (50, 100, 500), (0.2, 0.4, 0.8), (0.01, 0.1, 0.2)
 _INTERCEPT, _EFFECT_VARIANCE, _SAMPLING_VARIANCES = 1.0, 0.25, (0.1, 1.0)
-_HASHED = [  # the columns of `Areas.frame` that stored checkpoints were hashed with
-    "area", "name", "region", "capital", "direct", "variance", "sample_size", "effective_size", "psu_count",
-    "degrees_of_freedom",
-]  # fmt: skip
 
 
 def model_experiment(priors: str, seed: int) -> Experiment:
@@ -110,18 +106,25 @@ def smoothing_experiment(
 ) -> Experiment:
     """The coefficients, and by default the variance, are those of `fh` on the study's own direct estimates."""
     if study.clusters is None:
-        raise InputError("This simulation draws from fh-sc1, which needs clusters. Add [clusters] to the study.")
+        raise InputError(
+            "This simulation draws from fh-sc1, which needs clusters. Add [clusters] to the study.",
+            code="bad_setting",
+            setting="clusters",
+        )
     if effect_variance is not None and not (isinstance(effect_variance, Real) and 0 < effect_variance < np.inf):
-        raise InputError(f"effect_variance is {effect_variance!r}. Give a positive number, or leave it out.")
+        raise InputError(
+            f"effect_variance is {effect_variance!r}. Give a positive number, or leave it out.", code="bad_argument"
+        )
     priors = study.model.priors if priors is None else priors
     check_choice("priors", priors, PRIORS)
     refuse_periods(study)
     normal = {"priors": priors, "likelihood": "normal", "transform": "none", "spatial": "auto", "nonlinear": "auto"}
     study = with_paper_defaults(study.model_copy(update={"model": study.model.model_copy(update=normal), "map": None}))
-    prepared = prepare_study(study, areas=areas, survey=survey)
+    with screening(study.accept):
+        prepared = prepare_study(study, areas=areas, survey=survey)
     data = prepared.data
     if reason := MODELS["fh-sc1"].obstacle(data, priors):
-        raise InputError(f"This simulation needs fh-sc1. {reason.message}")
+        raise InputError(f"This simulation needs fh-sc1. {reason.message}", code="bad_setting", setting="clusters")
     fit = fit_eblup(data, method="adjusted")
     variance = float(fit.sigma2[0] if effect_variance is None else effect_variance)
     constraints = prepared.constraints and prepared.constraints.as_exact()  # the true values change, and they do not
@@ -130,7 +133,7 @@ def smoothing_experiment(
         "simulation": "smoothing",
         "effect_variance": effect_variance and float(effect_variance),
         "study": statistical_settings(study),
-        "data": digest(prepared.areas.table.frame, prepared.areas.frame[_HASHED]),
+        "data": digest(prepared.areas.table.frame, prepared.areas.frame),
     }
     title = f"Synthetic data from fh-sc1 with σ² = {variance:.3g}, {priors} priors"
     return Experiment(title, settings, plan.replicate, "fh")

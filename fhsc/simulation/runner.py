@@ -1,6 +1,7 @@
 """Running a study's replicates, keeping them, and gathering what they found."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -9,17 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fhsc._version import __version__
-from fhsc.errors import InputError, Notice, collect, emit
+from fhsc.errors import InputError, Notice, emit, quietly
+from fhsc.progress import progress_meter
 from fhsc.results.csv_files import write_csv
 from fhsc.results.destination import Destination
 from fhsc.simulation import checkpoints
 from fhsc.simulation.checkpoints import Replicate
-from fhsc.simulation.replay import same_scores
-from fhsc.simulation.scores import DIRECT, Row
+from fhsc.simulation.scores import Row
 from fhsc.simulation.summary import summarise
 from fhsc.values import check_count
-from fhsc.workers import Failure, check_workers, progress_meter, run_tasks
+from fhsc.workers import Failure, check_workers, run_tasks
 
 _OUTPUTS = ("summary.csv", "replicates.csv", "failures.csv", "warnings.csv", "summary.png", "sizes.png")
 
@@ -67,17 +67,12 @@ class Experiment:
 
     `replicate` draws one data set and scores the estimators on it, and `settings` hold all that it depends on.
     `baseline` names the estimator that the others are compared with.
-
-    The rest serve to resume what another release began. `direct_scores` gives a replicate's rows for the direct
-    estimator alone, with no fit. `earlier_defaults` lists the settings that were taken from the first release.
     """
 
     title: str
     settings: Mapping[str, Any]
     replicate: Callable[[np.random.Generator], list[Row]]
     baseline: str | None = None
-    direct_scores: Callable[[np.random.Generator], list[Row]] | None = None
-    earlier_defaults: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -109,84 +104,76 @@ def fitting_seed(rng: np.random.Generator) -> int:
 
 def simulate(experiment: Experiment, execution: Execution, inputs: Sequence[Path] = ()) -> Simulation:
     """Run the replicates that the folder lacks, and summarise them all. The `inputs` are never overwritten."""
-    folder, total = None if execution.out is None else Path(execution.out), execution.replicates
-    settings = {**experiment.settings, "seed": int(execution.seed)}
-    done: dict[int, Replicate] = {}
-    if folder is not None:
-        destination = Destination(folder, ("simulation",), inputs)
-        differences = checkpoints.check(folder, settings)
+    if execution.out is None:
+        return _gather(*_run_replicates(experiment, execution, {}, lambda *_: None), experiment.baseline)
+    folder, settings = Path(execution.out), {**experiment.settings, "seed": int(execution.seed)}
+    destination = Destination(folder, ("simulation",), inputs)
+
+    def keep(number: int, replicate: Replicate) -> None:
+        checkpoints.claim(folder, settings)
+        checkpoints.save(folder, number, replicate)
+
+    with destination.held():
+        release = checkpoints.check(folder, settings)
+        done = checkpoints.restore(folder, execution.replicates)
+        if release is not None:
+            return _summarise_stored(done, release, experiment, destination)
         destination.check(_OUTPUTS)
-        done = checkpoints.restore(folder, total)
-        if differences and not _reproduces(experiment, execution.seed, done):
-            raise checkpoints.mismatch(folder, differences)
-        _warn_of_other_release(folder, done, experiment)
+        simulation = _gather(*_run_replicates(experiment, execution, done, keep), experiment.baseline)
+        checkpoints.claim(folder, settings)
+        _write(simulation, experiment.title, destination)
+    return simulation
+
+
+def _run_replicates(
+    experiment: Experiment, execution: Execution, done: dict[int, Replicate], keep: Callable[[int, Replicate], None]
+) -> tuple[dict[int, Replicate], dict[int, Failure]]:
+    """The finished replicates and the failures, by number, after running those that are not `done`."""
+    total, failed = execution.replicates, {}
     numbers = [number for number in range(1, total + 1) if number not in done]
     task = partial(_replicate, experiment.replicate, execution.seed)
-    failed: dict[int, Failure] = {}
-    with progress_meter("Replicates", len(done), total, shown=execution.progress) as advance:
-        for position, outcome in run_tasks(task, numbers, workers=execution.workers, dask=execution.dask):
+    with (
+        progress_meter("Replicates", len(done), total, shown=execution.progress) as advance,
+        closing(run_tasks(task, numbers, workers=execution.workers, dask=execution.dask)) as outcomes,
+    ):
+        for position, outcome in outcomes:
             if isinstance(outcome, Failure):
                 failed[numbers[position]] = outcome
             else:
                 done[numbers[position]] = outcome
-                if folder is not None:
-                    checkpoints.claim(folder, settings)
-                    checkpoints.save(folder, numbers[position], outcome)
+                keep(numbers[position], outcome)
             advance()
     if not done and all(failure.bad_input for failure in failed.values()):
-        raise InputError(f"All {total} replicates failed. The first: {failed[1].message}")
-    simulation = _gather(dict(sorted(done.items())), dict(sorted(failed.items())), experiment.baseline)
-    if folder is not None:
-        checkpoints.claim(folder, settings)
-        _write(
-            simulation,
-            f"{experiment.title}\n{len(done):,} replicates" + f", {len(failed):,} more failed" * bool(failed),
-            destination,
-        )
-    _warn_of_replicates(simulation, total)
+        raise InputError(f"All {total} replicates failed. The first: {failed[1].message}", code="replicates_failed")
+    return dict(sorted(done.items())), dict(sorted(failed.items()))
+
+
+def _summarise_stored(
+    done: Mapping[int, Replicate], release: str, experiment: Experiment, destination: Destination
+) -> Simulation:
+    """Another release's replicates can't be mixed with new ones, so none is run. Its tables stay if it wrote any."""
+    message = (
+        f"fhsc {release} began the simulation in {destination.folder}, so it is not extended. These are the figures of "
+        f"its {len(done)} replicates, under the settings in its simulation.json and on the data as they were then."
+    )
+    remedy = "For this release and today's study, name another folder."
+    if not done:
+        raise InputError(message, code="other_simulation", remedy=remedy)
+    emit(Notice("other_release", f"{message} {remedy}", remedy=remedy))
+    simulation = _gather(done, {}, experiment.baseline)
+    if not any((destination.folder / name).exists() for name in _OUTPUTS):
+        _write(simulation, f"{experiment.settings['simulation']} simulation by fhsc {release}", destination)
     return simulation
 
 
-def _reproduces(experiment: Experiment, seed: int, done: Mapping[int, Replicate]) -> bool:
-    """Whether another release began the study, and today's data give the scores that it stored.
-
-    One replicate is fitted again. Every other is checked on its direct estimates, where those come cheaply.
-    """
-    first = min((number for number, one in done.items() if one.fhsc != __version__), default=None)
-    if first is None:
-        return False
-    if (direct_scores := experiment.direct_scores) is not None:
-        for number, one in done.items():
-            direct = [row for row in one.rows if row["estimator"] == DIRECT]
-            if not same_scores(direct, direct_scores(replicate_generator(seed, number))):
-                return False
-    [(_, again)] = run_tasks(partial(_replicate, experiment.replicate, seed), [first], workers=1)
-    return not isinstance(again, Failure) and same_scores(done[first].rows, again.rows)
-
-
-def _warn_of_other_release(folder: Path, done: Mapping[int, Replicate], experiment: Experiment) -> None:
-    """These reach no report, so they have no translation."""
-    if older := sum(one.fhsc != __version__ for one in done.values()):
-        message = (
-            f"{older} of the replicates in {folder} were run by another release of fhsc, whose estimates may differ. "
-            "For the figures of this release alone, name another folder."
-        )
-        emit(Notice("other_release", message, {}))
-    if experiment.earlier_defaults:
-        message = (
-            f"The simulation in {folder} was begun under the first release's defaults, and its other replicates keep "
-            f"them: {', '.join(experiment.earlier_defaults)}. To judge today's defaults, name another folder."
-        )
-        emit(Notice("earlier_defaults", message, {}))
-
-
 def _replicate(function: Callable[[np.random.Generator], list[Row]], seed: int, number: int) -> Replicate:
+    """Run one replicate. A doubt about the sample that it drew itself is counted with its warnings."""
     messages: dict[str, str] = {}
 
     def note(kind: str, _: int) -> None:
         messages.setdefault("floating_point", f"A computation met a floating-point fault: {kind}.")
 
-    with collect() as notices, np.errstate(divide="call", over="call", invalid="call", call=note):
+    with quietly() as notices, np.errstate(divide="call", over="call", invalid="call", call=note):
         rows = function(replicate_generator(seed, number))
     for item in notices:
         messages.setdefault(item.code, item.message)
@@ -199,7 +186,7 @@ def _gather(done: Mapping[int, Replicate], failed: Mapping[int, Failure], baseli
     for one in done.values():
         for code, message in one.warnings.items():
             messages.setdefault(code, []).append(message)
-    return Simulation(
+    simulation = Simulation(
         summarise(replicates, baseline) if done else pd.DataFrame(),
         replicates,
         pd.DataFrame([(number, one.message) for number, one in failed.items()], columns=["replicate", "error"]),
@@ -208,11 +195,17 @@ def _gather(done: Mapping[int, Replicate], failed: Mapping[int, Failure], baseli
             columns=["code", "replicates", "example"],
         ),
     )
+    _warn_of_replicates(simulation, len(done) + len(failed))
+    return simulation
 
 
 def _write(simulation: Simulation, title: str, destination: Destination) -> None:
     from fhsc.simulation.figures import draw_figures
 
+    if len(simulation.replicates):
+        title += f"\n{simulation.replicates['replicate'].nunique():,} replicates"
+    if len(simulation.failures):
+        title += f", {len(simulation.failures):,} more failed"
     with destination.staged() as places:
         staging = places["simulation"]
         for name in ("failures", "warnings"):

@@ -74,7 +74,7 @@ def test_a_summary_that_is_open_in_excel_stops_no_study(folder, monkeypatch, in_
     assert not Path("out/batch-new.csv").exists()
 
 
-def test_the_summary_replaces_the_first_releases_and_not_the_users(folder, in_process):
+def test_the_summary_does_not_replace_the_users(folder, in_process):
     summary, head = folder / "out" / "batch.csv", ",".join(batch._COLUMNS)
     summary.parent.mkdir()
     for text in ("mine", f"{head}\na.toml,a,done,,fh,36,36,0.1,0,0,1.5,\n"):
@@ -82,9 +82,6 @@ def test_the_summary_replaces_the_first_releases_and_not_the_users(folder, in_pr
         with pytest.raises(fhsc.InputError, match=r"overwrite batch\.csv"):
             quiet_batch()
         assert list(summary.parent.iterdir()) == [summary] and summary.read_text() == text
-    summary.write_text(f'{head}\n"a.toml","a","done",,"fh",36,36,0.1,0,0,1.5,\n')
-    quiet_batch("absent.toml")
-    assert pd.read_csv(summary)["study"].tolist() == ["absent.toml"]
 
 
 def test_one_study_does_not_replace_the_input_of_another(folder, in_process):

@@ -238,3 +238,19 @@ def test_the_studies_of_a_batch_are_not_taken_for_indicators():
     fhsc.run_batch("own.toml", out="out", report=False, workers=1, progress=False)
     alone()
     assert {"batch.csv", "own", "estimates.csv"} <= set(listing())
+
+
+def test_a_batch_removes_the_workbook_of_the_indicators_that_it_replaces():
+    Path("poor.toml").write_text(SHARED.replace("= 100", "= 90"))
+    fhsc.run_batch("poor.toml", out="out", report=False, workers=1, progress=False)
+    assert listing() == ["batch.csv", "fhsc-files.json", "poor", "poor women"]
+
+
+def test_the_earlier_workbook_stays_only_if_no_result_changed(monkeypatch):
+    earlier = Path("out/indicators.xlsx").read_bytes()
+    failed = run(tomllib.loads(SHARED.replace('"x"', '"absent"') + LIST))
+    assert set(failed["status"]) == {"bad_input"} and Path("out/indicators.xlsx").read_bytes() == earlier
+    monkeypatch.setattr("fhsc.api.indicators._write_workbook", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        run()
+    assert "indicators.xlsx" not in listing()

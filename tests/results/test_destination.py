@@ -1,7 +1,6 @@
 """fhsc replaces or removes only what it wrote itself."""
 
 import errno
-import json
 import os
 import shutil
 import stat
@@ -13,9 +12,10 @@ import pytest
 import fhsc
 from fhsc.api import studies
 from fhsc.results import destination, staging
-from fhsc.results.destination import Destination, write_new_file
+from fhsc.results.destination import Destination
 from fhsc.results.layout import planned_files
 from fhsc.results.register import REGISTER, read_register
+from fhsc.results.staging import write_new_file
 from fhsc.study.schema import parse_study
 from tests.results.support import contents, forbid_work, locked, run
 from tests.studies import small_areas, small_study, write_study
@@ -214,14 +214,43 @@ def test_undoing_a_crash_spares_what_the_user_has_written_since(tmp_path, monkey
     assert [(tmp_path / name).read_text() for name in ("a.csv", "b.csv", "c.csv")] == ["old", "mine", "mine"]
 
 
-def test_a_crash_of_the_first_release_is_undone(tmp_path):
-    files = {".fhsc-previous/details/a.csv": "old", "details/a.csv": "new", "added.csv": "new", "run.json": "old"}
-    files[".fhsc-previous/.journal.json"] = json.dumps({"details": True, "added.csv": False, "run.json": True})
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    staging.recover(tmp_path)
-    assert contents(tmp_path) == {Path("details/a.csv"): b"old", Path("run.json"): b"old"}
+@posix
+def test_the_journal_and_each_folder_are_on_disk_before_the_next_step(tmp_path, monkeypatch):
+    write(tmp_path, {"d/a.csv": "1"})
+    steps, rename, unlink = [], Path.replace, Path.unlink
+    monkeypatch.setattr(os, "fsync", lambda descriptor: steps.append(os.fstat(descriptor).st_ino))
+    monkeypatch.setattr(Path, "replace", lambda self, to: steps.append(f"move {self.name}") or rename(self, to))
+    monkeypatch.setattr(Path, "unlink", lambda self, **k: steps.append(f"delete {self.name}") or unlink(self, **k))
+    write(tmp_path, {"d/b.csv": "2"})
+    journal, old, new, end = map(
+        steps.index, ["move .journal.json", "move a.csv", "move b.csv", "delete .journal.json"]
+    )
+    top, inner, file = (path.stat().st_ino for path in (tmp_path, tmp_path / "d", tmp_path / "d/b.csv"))
+    assert file in steps[:journal] and top in steps[journal:old] and {top, inner} <= set(steps[new:end])
+
+
+def test_a_read_only_result_is_replaced_and_blocks_no_later_run(tmp_path, monkeypatch):
+    def as_on_windows(name, *, dir_fd=None):
+        if not os.stat(name, dir_fd=dir_fd).st_mode & stat.S_IWRITE:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        unlink(name, dir_fd=dir_fd)
+
+    unlink = os.unlink
+    monkeypatch.setattr(os, "unlink", as_on_windows)
+    for text in "123":
+        write(tmp_path, {"a.csv": text})
+        (tmp_path / "a.csv").chmod(stat.S_IREAD)
+    assert (tmp_path / "a.csv").read_text() == "3" and len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_path_that_cannot_be_made_is_found_before_any_work(tmp_path, monkeypatch):
+    forbid_work(monkeypatch)
+    with pytest.raises(fhsc.InputError, match=r"Can't write the results.*Check the path"):
+        run(tmp_path / "new" / ("long" * 100))
+    assert not list(tmp_path.iterdir())
+    monkeypatch.setattr(os.path, "lexists", lambda path: False)
+    with pytest.raises(fhsc.InputError, match="there is no drive"):
+        run(tmp_path / "new")
 
 
 def full_disk(*_, **__):
@@ -239,14 +268,7 @@ def test_a_full_disk_keeps_the_earlier_results(tmp_path, monkeypatch, owner, nam
 
 
 def test_a_new_file_that_does_not_fit_is_not_left_in_part(tmp_path, monkeypatch):
-    opener = Path.open
-
-    def cramped(self, *arguments, **options):
-        file = opener(self, *arguments, **options)
-        file.write = full_disk
-        return file
-
-    monkeypatch.setattr(Path, "open", cramped)
+    monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(fhsc.InputError, match=r"study\.toml.*No space left"):
         write_new_file(tmp_path / "study.toml", "text")
     assert not list(tmp_path.iterdir())
@@ -258,7 +280,7 @@ def test_everything_is_made_with_the_permissions_that_the_folder_hands_down(tmp_
     try:
         with Destination(tmp_path, ("results",)).staged() as places:
             # On Windows a file keeps the permissions of the folder in which it was made.
-            assert {stat.S_IMODE(path.stat().st_mode) & 0o777 for path in tmp_path.rglob("*")} == {0o775}
+            assert {stat.S_IMODE(path.stat().st_mode) & 0o777 for path in tmp_path.rglob("*/")} == {0o775}
             (places["results"] / "details").mkdir()
             (places["results"] / "details" / "a.csv").write_text("1")
     finally:

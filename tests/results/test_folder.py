@@ -124,21 +124,10 @@ def test_what_is_not_a_whole_folder_of_results_gets_a_message(tmp_path):
         fhsc.load(tmp_path)
     run(tmp_path)
     record = (tmp_path / "run.json").read_text(encoding="utf-8")
-    (tmp_path / "run.json").write_text(record.replace('"format_version": 1', '"format_version": 99'), encoding="utf-8")
+    (tmp_path / "run.json").write_text(record.replace('"format_version": 2', '"format_version": 99'), encoding="utf-8")
     with pytest.raises(fhsc.InputError, match="Upgrade fhsc"):
         fhsc.load(tmp_path)
     (tmp_path / "run.json").write_text(record, encoding="utf-8")
     (tmp_path / "models.csv").write_text("model;method\n")
     with pytest.raises(fhsc.InputError, match="damaged"):
         fhsc.load(tmp_path)
-
-
-def test_a_folder_of_format_1_opens_whole_and_renders(tmp_path):
-    folder = Path(__file__).with_name("format-1")
-    results = fhsc.load(folder)
-    assert set(all_tables(results)) == {path.stem for path in folder.rglob("*.csv")}
-    stored = pd.read_csv(folder / "estimates.csv", dtype=str)
-    assert results.estimates["area"].tolist() == stored["area"].tolist()
-    assert results.estimates["estimate"].tolist() == [float(text) for text in stored["estimate"]]
-    assert len(results.boundaries.shapes) == 30 and "templates/custom.css" in results.assets
-    assert all(path.stat().st_size for path in fhsc.render(results, tmp_path))

@@ -59,12 +59,11 @@ def test_fh_gp_takes_positions_from_the_map_or_from_columns(mapped):
     assert errors[0] < row(by_map, estimator="fh", areas="unsampled").squared_deviation / 3
 
 
-def test_a_map_that_cannot_be_read_warns_unless_space_is_demanded(tmp_path):
+def test_a_map_that_cannot_be_read_stops_a_study_whose_models_would_use_it(tmp_path):
     settings = study(map={"file": tmp_path / "absent.geojson", "id": "code"})
-    with pytest.warns(fhsc.FhscWarning, match=r"no spatial effect.*absent\.geojson"):
-        assert design_study(settings, "share", frame=census()).boundaries is None
+    assert design_study(settings | {"model": CHEAP}, "share", frame=census()).boundaries is None
     with pytest.raises(InputError, match=r"absent\.geojson"):
-        design_study(settings | {"model": {"formula": "x", "spatial": True}}, "share", frame=census())
+        design_study(settings, "share", frame=census())
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,11 @@ from typer.testing import CliRunner
 
 import fhsc
 from fhsc.cli.app import app
-from fhsc.errors import InputError, collect, warn
-from fhsc.simulation import figures
+from fhsc.errors import InputError, collect, doubt, warn
+from fhsc.simulation import design, figures
 from fhsc.simulation.runner import Execution, Experiment, simulate
 from fhsc.simulation.scores import area_groups, direct_estimator, score
+from tests.results.support import contents
 from tests.simulation.cases import CHEAP, QUIET, census, study
 from tests.workers_support import dask_cluster
 
@@ -54,7 +55,7 @@ def raising(error):
 def test_an_interrupted_study_resumes_and_extends_to_the_same_figures(tmp_path, no_figures):
     with pytest.raises(KeyboardInterrupt):
         toy(tmp_path, before=on_calls({4}, raising(KeyboardInterrupt())))
-    (tmp_path / "checkpoints" / "000002.json").write_text('{"rows": [', encoding="utf-8")
+    (tmp_path / "checkpoints" / "000002.json").unlink()
     counter = on_calls((), None)
     resumed = toy(tmp_path, replicates=8, before=counter)
     assert len(counter.calls) == 6
@@ -100,8 +101,8 @@ def test_another_study_in_the_same_folder_is_refused(tmp_path, no_figures):
         with pytest.raises(InputError, match=message):
             fhsc.simulate_design(**options | changes)
     fhsc.simulate_design(**options | {"study": study(model=CHEAP, title="Only a new title")})
-    (tmp_path / "simulation.json").write_text(json.dumps({"format_version": 99}), encoding="utf-8")
-    with pytest.raises(InputError, match="format 99"):
+    (tmp_path / "simulation.json").write_text(json.dumps({"format_version": 99, "fhsc": "9.0"}), encoding="utf-8")
+    with pytest.raises(InputError, match="later release"):
         fhsc.simulate_design(**options)
 
 
@@ -127,18 +128,54 @@ def test_a_file_added_to_an_interrupted_study_is_spared(tmp_path, no_figures):
         toy(tmp_path)
 
 
-def test_a_study_of_the_first_release_resumes_with_a_warning(tmp_path, no_figures):
+@pytest.mark.parametrize("text", ["my notes", "{}", '{"rows": [], "warnings": {}}', "copy"])
+def test_extending_spares_a_file_of_the_users_among_the_checkpoints(tmp_path, no_figures, text):
+    toy(tmp_path, replicates=2)
+    mine = tmp_path / "checkpoints" / "000003.json"
+    text = mine.with_name("000001.json").read_text() if text == "copy" else text
+    mine.write_text(text)
+    with pytest.raises(InputError, match=r"000003\.json is not replicate 3"):
+        toy(tmp_path, before=lambda: pytest.fail("a replicate was run"))
+    mine.unlink()
+    with pytest.raises(InputError, match=r"000003\.json: it exists already"):
+        toy(tmp_path, before=lambda: mine.write_text(text))
+    assert mine.read_text() == text
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in Path(__file__).with_name("stored").iterdir()))
+def test_another_releases_replicates_are_summarised_and_not_extended(tmp_path, no_figures, monkeypatch, name):
+    monkeypatch.setattr("fhsc.simulation.checkpoints.__version__", "later")
+    out = shutil.copytree(Path(__file__).with_name("stored") / name, tmp_path / name)
+    before, seed = contents(out), json.loads((out / "simulation.json").read_bytes())["seed"]
+    with pytest.warns(fhsc.FhscWarning, match="not extended.* its 2 replicates"):
+        found = fhsc.simulate_model(replicates=3, seed=seed, out=out, **QUIET)
+    stored = [row for n in (1, 2) for row in json.loads(before[Path(f"checkpoints/00000{n}.json")])["rows"]]
+    assert found.replicates.drop(columns="replicate").to_dict("records") == stored
+    np.testing.assert_allclose(pd.read_csv(out / "summary.csv")["true_mse"], found.summary["true_mse"])
+    assert before.items() <= contents(out).items() and not (out / "checkpoints" / "000003.json").exists()
+    with pytest.raises(InputError, match="holds another simulation"):
+        fhsc.simulate_model(replicates=3, seed=seed + 1, out=out, **QUIET)
+
+
+def test_the_first_releases_surveys_open_under_todays_defaults(tmp_path):
     shutil.copytree(Path(__file__).with_name("format-1"), tmp_path, dirs_exist_ok=True)
-    out = tmp_path / "surveys"
-    stored = pd.read_csv(out / "replicates.csv")
-    record = json.loads((out / "simulation.json").read_bytes()) | {"fhsc": "0.0.1"}
-    del record["study"]["model"]["draws"]  # as for a setting that was added since
-    (out / "simulation.json").write_text(json.dumps(record))
-    with collect() as notices:
-        found = fhsc.simulate_design(tmp_path / "study.toml", truth="share", replicates=3, out=out, **QUIET)
-    assert "2 of the replicates" in notices[0].message and "another release" in notices[0].message
-    np.testing.assert_allclose(found.replicates["squared_deviation"][: len(stored)], stored["squared_deviation"])
-    assert set(pd.read_csv(out / "replicates.csv")["replicate"]) == {1, 2, 3}
+    out, before = tmp_path / "surveys", contents(tmp_path)
+    found = fhsc.simulate_design(tmp_path / "study.toml", truth="share", out=out, **QUIET)
+    np.testing.assert_allclose(found.summary["true_mse"], pd.read_csv(out / "summary.csv")["true_mse"])
+    assert contents(tmp_path) == before
+
+
+def test_a_doubt_about_the_census_stops_a_simulation_and_one_about_a_drawn_sample_does_not(monkeypatch):
+    def doubting(function, code):
+        return lambda *a, **k: doubt(code, "It is odd.", remedy="Look.") or function(*a, **k)
+
+    monkeypatch.setattr(design, "read_census", doubting(design.read_census, "census"))
+    monkeypatch.setattr(design, "prepare_areas", doubting(design.prepare_areas, "sample"))
+    options = {"truth": "share", "areas": census(), "replicates": 2, **QUIET}
+    with pytest.raises(InputError, match=r'accept = \["census"\]'):
+        fhsc.simulate_design(study(model=CHEAP), **options)
+    found = fhsc.simulate_design(study(model=CHEAP, accept=["census"]), **options)
+    assert found.failures.empty and "sample" in set(found.warnings["code"])
 
 
 def designed(**where):

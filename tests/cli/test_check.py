@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import fhsc
+from fhsc.cli.app import app
+from fhsc.pipeline import run as pipeline
+from tests.results.support import contents
+from tests.studies import small_areas, small_study, write_study
+
+
+@pytest.fixture(autouse=True)
+def no_fit(monkeypatch):
+    monkeypatch.setattr(pipeline, "estimate", lambda *_: pytest.fail("a model was fitted"))
+
+
+def test_five_different_faults_are_named_in_one_call(tmp_path):
+    areas = small_areas()
+    areas.loc[5, "code"], areas.loc[3, "variance"], areas.loc[100, "x"] = "0001", -0.1, np.nan
+    areas.loc[9, "households"] = -1
+    study = write_study(tmp_path, areas, report={"logo": "absent.png"})
+    before, found = contents(tmp_path), fhsc.check(study)
+    table = found.to_frame().query("kind == 'error'")
+    places = dict(zip(table["column"].fillna(table["setting"]), table["rows"], strict=True))
+    assert places == {"code": (2, 7), "variance": (5,), "x": (102,), "households": (11,), "report.logo": ()}
+    ended = CliRunner().invoke(app, ["check", str(study)])
+    assert not found.ok and ended.exit_code == 2 and all(item.message in ended.stdout for item in found)
+    assert contents(tmp_path) == before
+
+
+def test_faults_of_the_settings_and_of_the_data_come_together():
+    areas = small_areas()
+    areas.loc[3, "variance"] = -0.1
+    found = fhsc.check(small_study(model={"drwas": 5}, seed=-1), areas=areas)
+    assert {item.setting or item.column for item in found} >= {"model.drwas", "seed", "variance"}
+
+
+def test_a_warning_stops_nothing(tmp_path):
+    areas = small_areas()
+    areas.loc[7, "variance"] = np.nan
+    study = write_study(tmp_path, areas)
+    found = fhsc.check(study)
+    assert found.ok and {item.kind for item in found} == {"warning"}
+    assert CliRunner().invoke(app, ["check", str(study)]).exit_code == 0
+    assert len(fhsc.check(small_study(), areas=small_areas())) == 0
+
+
+def test_a_shared_fault_is_listed_once_and_an_indicators_own_by_its_name():
+    listed = [{"name": "a"}, {"name": "b", "model": {"formula": "absent"}}]
+    found = fhsc.check(small_study(indicators=listed, report={"logo": "absent.png"}), areas=small_areas())
+    assert [item.indicator for item in found] == [None, "b"] and "Error in b" in str(found)
+
+
+@pytest.mark.parametrize("study", [5, "absent.toml", {}, {"indicators": []}])
+def test_what_is_no_study_is_a_finding_too(study):
+    assert not fhsc.check(study).ok
