@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from fhsc.errors import InputError, screening
 from fhsc.files.table import Table
-from fhsc.study.complaints import explain
+from fhsc.study.complaints import in_source, setting_faults
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.study.survey.estimation import estimate_areas
 from fhsc.study.survey.placement import place_by_code
@@ -142,4 +142,4 @@ def _settings(arguments: dict[str, Any]) -> SurveySettings:
     try:
         return SurveySettings.model_validate(arguments | names).model_copy(update=names)
     except ValidationError as error:
-        raise InputError(explain(error, SurveySettings, "direct_estimates"), code="bad_setting") from None
+        raise InputError.of(in_source(setting_faults(error, SurveySettings), "direct_estimates")) from None

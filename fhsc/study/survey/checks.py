@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fhsc.errors import InputError, doubt, first_few, warn
-from fhsc.files.placeholders import warn_of_placeholders
+from fhsc.files.placeholders import check_placeholders
 from fhsc.files.table import Table
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.study.survey.faults import column_error
@@ -24,7 +24,7 @@ def check_responses(table: Table, settings: SurveySettings, responses: Responses
         if (negative_size := responses.sizes < 0).any():
             remedy = "Correct it, or list a code for no value under missing."
             raise table.fault(settings.household_size, negative_size, "a household's size is negative", remedy)
-        warn_of_placeholders(table, settings.household_size, np.where(used, responses.sizes, np.nan))
+        check_placeholders(table, settings.household_size, np.where(used, responses.sizes, np.nan))
         if used.any() and (typical := float(np.median(responses.sizes[used]))) > _LARGEST_HOUSEHOLD:
             doubt(
                 "household_size_large",
@@ -38,7 +38,7 @@ def check_responses(table: Table, settings: SurveySettings, responses: Responses
             )
     if settings.weight is not None:
         _check_weights(table, settings.weight, responses.weights, expansion=settings.variance == "paper")
-        warn_of_placeholders(table, settings.weight, np.where(used, responses.whole_sample, np.nan))
+        check_placeholders(table, settings.weight, np.where(used, responses.whole_sample, np.nan))
     if not used.any():
         amounts = " and ".join(
             repr(name) for name in (settings.value, settings.second_column, settings.household_size) if name
@@ -50,9 +50,9 @@ def check_responses(table: Table, settings: SurveySettings, responses: Responses
             file=table.source,
             remedy="Check the names of these columns.",
         )
-    warn_of_placeholders(table, settings.value, np.where(used, values, np.nan))
+    check_placeholders(table, settings.value, np.where(used, values, np.nan))
     if (column := settings.second_column) is not None and responses.second is not None:
-        warn_of_placeholders(table, column, np.where(used, responses.second, np.nan))
+        check_placeholders(table, column, np.where(used, responses.second, np.nan))
         if settings.poverty_line is not None and (rows := used & (responses.second <= 0)).any():
             problem = f"a poverty line must be above 0, and the first of these is {responses.second[rows][0]:g}"
             raise table.fault(column, rows, problem, "Correct it, or list a code for no value under missing.")

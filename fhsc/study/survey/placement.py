@@ -9,7 +9,7 @@ from fhsc.errors import doubt, first_few, quietly, warn
 from fhsc.files.codes import loose_key
 from fhsc.files.table import Table
 from fhsc.study.areas import Areas, repeat_for_periods
-from fhsc.study.joining import join_records
+from fhsc.study.areas.matching import join_records
 from fhsc.study.periods import Periods, match_periods, read_periods
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.study.survey.faults import column_error

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from fhsc.errors import InputError, doubt, quietly, warn
+from fhsc.files.groups import check_spellings
 from fhsc.files.table import CellError, Table
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.study.survey.subpopulation import in_subpopulation
@@ -95,7 +96,7 @@ def read_responses(
 def fixed_line(table: Table, settings: SurveySettings) -> float:
     """A poverty line that is a number, as the column of incomes would store it; and 1 where there is none."""
     line = settings.poverty_line
-    return line if isinstance(line, float) else 1.0
+    return float(table.as_stored(settings.value, [line])[0]) if isinstance(line, float) else 1.0
 
 
 def count_records(table: Table, settings: SurveySettings, responses: Responses) -> dict[str, int]:
@@ -148,6 +149,7 @@ def design_codes(table: Table, column: str, used: Bools) -> tuple[Ints, list[str
     (codes, labels), faulty = _sound_cells(table, column, Table.stored_codes)
     if (faulty & used).any():
         codes, labels = table.blanked(column, ~used).stored_codes(column)
+    check_spellings(table, column, [labels[code] for code in np.flatnonzero(np.bincount(codes[used] + 1)[1:])])
     if (absent := used & (codes < 0)).any():
         raise table.fault(column, absent, "the value is missing", "Fill it in, or remove the row.", "missing_value")
     return codes, labels

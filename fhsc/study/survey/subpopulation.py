@@ -9,7 +9,7 @@ import pandas as pd
 
 from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.codes import code_text, loose_key
-from fhsc.files.placeholders import warn_of_placeholders
+from fhsc.files.placeholders import check_placeholders
 from fhsc.files.table import Table
 from fhsc.study.survey.faults import column_error
 from fhsc.values import Bools
@@ -51,9 +51,9 @@ def in_subpopulation(table: Table, where: Mapping[str, Any]) -> Bools:
 def _in_range(table: Table, column: str, bounds: Mapping[str, float]) -> tuple[Bools, Bools]:
     """The records within the bounds, both included, and those with no value."""
     values = table.numbers(column)
-    ends = np.array([bounds.get("min", -np.inf), bounds.get("max", np.inf)])
+    ends = table.as_stored(column, [bounds.get("min", -np.inf), bounds.get("max", np.inf)])
     meets, absent = (values >= ends[0]) & (values <= ends[1]), np.isnan(values)
-    warn_of_placeholders(table, column, values, among=meets)
+    check_placeholders(table, column, values, among=meets)
     if not meets.any():
         found = "it is empty" if absent.all() else f"it runs from {np.nanmin(values):g} to {np.nanmax(values):g}"
         asked = " and ".join(f"{key} = {end:g}" for key, end in bounds.items())

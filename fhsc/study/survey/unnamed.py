@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from fhsc.errors import doubt, warn
 from fhsc.files.table import Table
-from fhsc.study.init.headers import POOR, matches
+from fhsc.study.checks.design_columns import design_candidates, design_columns, replicate_family
+from fhsc.study.headers import POOR, matches
 from fhsc.study.settings.survey import SurveySettings
 
 _TO_TELL_REPLICATES = 10  # columns, enough for `replicate_family`
@@ -22,13 +23,17 @@ def open_keys(settings: SurveySettings) -> list[str]:
 
 def columns_to_inspect(settings: SurveySettings, header: Sequence[str]) -> list[str]:
     """The few columns of a large file that `question_unnamed_columns` needs, going by their headers."""
-    return []
+    candidates = design_candidates(header, settings.role_columns)
+    candidates["replicate_weights"] = replicate_family(header)[1][:_TO_TELL_REPLICATES]
+    return [name for key in open_keys(settings) for name in candidates[key]]
 
 
 def question_unnamed_columns(table: Table, settings: SurveySettings) -> None:
     """Question each column that `fhsc init` would take for a key that the study leaves out."""
     keys = open_keys(settings)
-    found: dict[str, str] = {}
+    found = design_columns(table, settings.role_columns) if keys else {}
+    if prefix := replicate_family(list(table.frame.columns))[0]:
+        found["replicate_weights"] = prefix
     for key in (key for key in keys if key in found):
         place = {"source": table.source, "column": found[key], "setting": f"survey.{key}"}
         if key == "weight":
