@@ -17,7 +17,7 @@ _ONE_DIGIT = [float(digit * count) for digit in "12345678" for count in range(2 
 _CODES = np.array(
     [
         *(code for code in _NINES if code > 97),
-        *(code for code in _ONE_DIGIT if code > 700),
+        *(code for code in _ONE_DIGIT if code > 700 and str(code)[0] in "78"),  # 333333 is a million for three
         *(-code for code in (9, 10001, 100001, *_NINES, *_ONE_DIGIT)),
     ]
 )
@@ -64,7 +64,7 @@ def _written_as_codes(distinct: Floats, counts: Ints, written: dict[float, float
             # Incomes have long tails. Even so, the upper half below a top code holds more records than the code does.
             near, above = rest_counts[(rest > code / 2) & (rest < code)].sum(), rest_counts[rest > code].sum()
             isolated = count > 3 * near and not ((rest > code) & (rest < 2 * code)).any()
-            heaped = code > 99_000 and written[code] == code and above > count >= max(3, counts.sum() / 500)
+            heaped = code > 99_000 and code in _NINES and above > count >= max(3, counts.sum() / 500)
             if (isolated and (count > 1 or not above)) or heaped:
                 yield code
 

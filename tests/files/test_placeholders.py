@@ -46,6 +46,7 @@ def test_top_codes_riches_losses_and_scales_through_zero_do_not_stop(seed):
     check(np.minimum(incomes(30_000, seed), 99999))
     check(np.minimum(np.round(incomes(60_000, seed), -3), 99999))
     check([*incomes(300, seed), 2_500_000])
+    check([*incomes(300_000, seed), *[333333] * 20])
     check([*incomes(300, seed), -500, -500, -500, -120])
     check(np.maximum(incomes(20_000, seed) - 15_000, -9999))
     check(random.integers(-2, 30, 300))

@@ -18,7 +18,6 @@ from fhsc.files.words import find_name, spellings
 
 _ATOMIC = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.CPLX, RObjectType.STR)
 _UTF8, _LATIN1 = int(CharFlags.UTF8), int(CharFlags.LATIN1)
-_UNDECLARED = TextDecoder()
 
 
 def read_r(
@@ -206,4 +205,4 @@ def _text(cell: RObject, decoder: TextDecoder) -> str | None:
     if cell.value is None:
         return None
     marks = cell.info.gp
-    return (_UNDECLARED if marks & _UTF8 else decoder).decode(cell.value, "cp1252" if marks & _LATIN1 else None)
+    return (TextDecoder() if marks & _UTF8 else decoder).decode(cell.value, "cp1252" if marks & _LATIN1 else None)

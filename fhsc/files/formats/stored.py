@@ -1,6 +1,6 @@
 """What the readers of typed files share: their result, the choice of columns, and the decoding of text."""
 
-import re
+import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -41,17 +41,14 @@ class TextDecoder:
     """
 
     def __init__(self, setting: str | None = None, declared: str | None = None) -> None:
-        code_page = (
-            declared if re.match(r"cp\d|windows-|iso.?8859|latin|koi8|euc|gb|big5", declared or "", re.I) else None
-        )
-        self._encoding = find_encoding(b"", "", setting or code_page) if setting or code_page else None
+        self._encoding = find_encoding(b"", "", setting) if setting else _code_page(declared)
 
     def decode(self, content: bytes, marked: str | None = None) -> str:
         """The text of a string, which may be `marked` with an encoding of its own."""
         if content.isascii():
             return content.decode("ascii")
         try:
-            return content.decode(marked or self._encoding or find_encoding(content, ""))
+            return content.decode(_code_page(marked) or self._encoding or find_encoding(content, ""))
         except InputError as error:
             raise UnicodeError from error
 
@@ -61,3 +58,11 @@ class TextDecoder:
 
     def warn_of_guess(self, source: str) -> None:
         """Nothing."""
+
+
+def _code_page(declared: str | None) -> str | None:
+    """A declared encoding, unless it is unknown, UTF-8 or ASCII."""
+    try:
+        return None if codecs.lookup(declared or "ascii").name in ("utf-8", "ascii") else declared
+    except LookupError:
+        return None
