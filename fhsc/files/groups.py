@@ -70,8 +70,8 @@ def check_spellings(table: Table, column: str, labels: list[str]) -> None:
         others = {other for _, other in twins}
         doubt(
             "similar_labels",
-            "{source}, column '{column}', rows {rows}: labels that differ only in case, accents, spaces or leading "
-            "zeros would be different groups: {labels}.",
+            "{source}, column '{column}', rows {rows}: labels that differ only in case, accents, spaces, a final stop or "
+            "leading zeros would be different groups: {labels}.",
             remedy="Spell each group in one way.",
             source=table.source,
             column=table.find(column),
@@ -81,7 +81,7 @@ def check_spellings(table: Table, column: str, labels: list[str]) -> None:
 
 
 def _letters(label: str) -> str:
-    """A label's `loose_key`. In a file pasted together from two encodings, NariÃ±o is Nariño."""
+    """A label's `loose_key`, without a final stop. In a file pasted together from two encodings, NariÃ±o is Nariño."""
     with suppress(UnicodeError):
         label = label.encode("cp1252").decode()
-    return loose_key(label)
+    return loose_key(label.rstrip(".,;"))

@@ -10,8 +10,8 @@ from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.columns import column_numbers, holds_numbers
 from fhsc.files.table import CellError, Table
 from fhsc.files.totals import likely_totals
-from fhsc.study.area_codes import row_names
 from fhsc.study.joined_table import as_in_file, file_rows
+from fhsc.study.periods import row_names
 from fhsc.study.schema import Study
 from fhsc.values import Bools, Floats
 

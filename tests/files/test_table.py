@@ -106,7 +106,7 @@ def test_codes_sort_naturally():
     assert column(["10", "9", "9.0"]).codes("v")[1] == ["9", "10"]
 
 
-@pytest.mark.parametrize("other", ["NARINO", "NariÃ±o"])
+@pytest.mark.parametrize("other", ["NARINO", "NariÃ±o", "Nariño."])
 def test_groups_spelled_two_ways_are_a_doubt_but_names_are_not(other):
     table = column(["Nariño"] * 3 + [other])
     assert table.names("v")[-1] == other
