@@ -19,8 +19,8 @@ from fhsc.results.folder import load
 from fhsc.results.indicator_folders import LIST_KIND, STUDY_KINDS, WORKBOOK, indicator_folders
 from fhsc.results.paths import input_paths
 from fhsc.study.indicators import parse_indicators
-from fhsc.study.records import read_records, survey_columns
 from fhsc.study.schema import Study
+from fhsc.study.survey.reading import read_records, survey_columns
 from fhsc.workers import check_workers
 
 _CELLS_TO_COPY = 30_000_000  # each worker gets a copy of the records, so larger ones stay in this process

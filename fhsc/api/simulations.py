@@ -214,7 +214,7 @@ def simulate_smoothing(
             raise InputError("A table was given, but no study to name its columns.", code="bad_argument")
         country = example()  # with one covariate, as in the paper, so that either prior set is proper
         study, areas = country.study | {"model": {"formula": "deprivation"}}, country.areas
-    settings, file = as_study(study, survey)
+    settings, file = as_study(study, survey, areas)
     with threadpool_limits(1):
         experiment = smoothing_experiment(settings, areas, survey, priors, effect_variance)
     return simulate(experiment, execution, input_paths([file, settings]))

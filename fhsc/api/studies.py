@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from fhsc.files.toml_file import read_toml
 from fhsc.pipeline.assets import read_assets
 from fhsc.pipeline.fitting import check_models
 from fhsc.pipeline.record import Steps
-from fhsc.pipeline.run import run_study
+from fhsc.pipeline.run import read_inputs, run_study
 from fhsc.report.words.language import check_language
 from fhsc.results.destination import Destination
 from fhsc.results.folder import load, write_results
@@ -98,7 +99,7 @@ def run(
     >>> bool(estimates["cv"][estimates["sampled"]].median() < estimates["direct_cv"].median())
     True
     """
-    return execute(*as_study(study, survey), areas=areas, survey=survey, out=out, report=report)
+    return execute(*as_study(study, survey, areas), areas=areas, survey=survey, out=out, report=report)
 
 
 def check_r(
@@ -135,7 +136,7 @@ def check_r(
     >>> comparison.loc[comparison["status"] == "failed", "quantity"].tolist()
     []
     """
-    return execute(*as_study(study, survey), areas=areas, survey=survey, out=out, report=report, with_r=True)
+    return execute(*as_study(study, survey, areas), areas=areas, survey=survey, out=out, report=report, with_r=True)
 
 
 def render(
@@ -220,8 +221,13 @@ def lists_indicators(study: StudyLike) -> bool:
     return isinstance(study_document(study)[0].get(indicators.KEY), list | tuple | Mapping)
 
 
-def as_study(study: StudyLike, survey: pd.DataFrame | None) -> tuple[Study, Path | None]:
-    """The checked settings of a study of one indicator, and their file if they have one."""
+def as_study(
+    study: StudyLike, survey: pd.DataFrame | None, areas: pd.DataFrame | None = None
+) -> tuple[Study, Path | None]:
+    """The checked settings of a study of one indicator, and their file if they have one.
+
+    If the settings have faults, the error lists those of the input too.
+    """
     if lists_indicators(study):
         raise InputError(
             f"{'The study' if isinstance(study, Mapping) else Path(study).name} lists [[indicators]], and this takes "
@@ -230,7 +236,11 @@ def as_study(study: StudyLike, survey: pd.DataFrame | None) -> tuple[Study, Path
             setting=indicators.KEY,
             remedy="Run the list with `fhsc run`, or with fhsc.run_indicators in Python.",
         )
-    settings, file = (parse_study(study), None) if isinstance(study, Mapping) else (read_study(study), Path(study))
+    inspect = partial(read_inputs, areas=areas, survey=survey)
+    if isinstance(study, Mapping):
+        settings, file = parse_study(study, inspect=inspect), None
+    else:
+        settings, file = read_study(study, inspect=inspect), Path(study)
     check_study(settings, file.name if file else "the study", survey)
     return settings, file
 

@@ -21,7 +21,7 @@ from fhsc.study.areas import Areas, read_areas
 from fhsc.study.formula.design import formula_columns
 from fhsc.study.schema import SAMPLE_KEYS, Study, parse_study
 from fhsc.study.settings.benchmark import Target
-from fhsc.study.settings.survey import SurveySettings
+from fhsc.survey.statistics import STATISTICS
 from fhsc.values import RANGES, Bools, Floats
 
 _STAND_INS = {"direct": "simulated direct", "variance": "simulated variance"}
@@ -166,8 +166,7 @@ def _census_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     settings = {key: value for key, value in given.items() if key not in ("survey", "map", "report")}
     if isinstance(areas := settings.get("areas"), Mapping):
         settings["areas"] = {key: value for key, value in areas.items() if key not in SAMPLE_KEYS} | _STAND_INS
-    if isinstance(survey := given.get("survey"), Mapping) and "statistic" in survey:  # it implies the indicator
-        transform = model.get("transform", "auto") if isinstance(model := given.get("model"), Mapping) else "auto"
-        implied = SurveySettings.model_construct(statistic=survey["statistic"]).implied_indicator(transform)
-        settings.setdefault("indicator", implied)
+    statistic = str(survey.get("statistic")) if isinstance(survey := given.get("survey"), Mapping) else None
+    if statistic in STATISTICS:
+        settings.setdefault("indicator", STATISTICS[statistic].scale)
     return settings

@@ -27,9 +27,9 @@ from fhsc.simulation.scores import Row, area_groups, direct_estimator, score
 from fhsc.simulation.settings import statistical_settings
 from fhsc.simulation.surveys import Rotation, SurveyDesign, draw_survey, effective_sizes, inclusion_chances
 from fhsc.study.areas import Areas
-from fhsc.study.counts import modelled_study
+from fhsc.study.checks.indicator_kind import with_indicator
 from fhsc.study.schema import Study
-from fhsc.values import RANGES, Floats, check_count
+from fhsc.values import RANGES, Floats, check_count, infer_indicator
 
 SAMPLED, EFFECTIVE_SIZES = 294, (12, 400)
 
@@ -59,7 +59,9 @@ class DesignStudy:
         areas = surveyed(self.areas, survey)
         prepared = prepare_areas(study, areas, boundaries=self.boundaries, clustering=self.clustering, explore=False)
         if prepared.constraints is not None:
-            prepared = replace(prepared, constraints=with_target_errors(prepared.constraints, study.indicator, rng))
+            prepared = replace(
+                prepared, constraints=with_target_errors(prepared.constraints, str(study.indicator), rng)
+            )
         estimation = estimate(prepared)
         if self.period is not None:
             return period_scores(estimation, survey, self.design, self.size, self.period)
@@ -109,8 +111,8 @@ def design_study(
     with screening(study.accept):
         areas, values = read_census(study, frame, truth)
         table, boundaries = areas.table, census_map(source, study, areas)
-    denominator = areas.frame["population"].to_numpy(dtype=float) if study.indicator == "count" else 1.0
-    study = modelled_study(study, replace(areas, frame=areas.frame.assign(direct=values)))
+        denominator = areas.frame["population"].to_numpy(dtype=float) if study.indicator == "count" else 1.0
+        study = with_indicator(study, replace(areas, frame=areas.frame.assign(direct=values)), infer_indicator(values))
     study, sizes = with_true_targets(study, areas, values), read_weights(table, size)
     rotation = _rotation(areas, overlap, criteria=criteria)
     if rotation is not None and study.variance.correlation is None:
@@ -128,7 +130,7 @@ def design_study(
         )
     else:
         known = _variances(table, truth, values * denominator, variance, cv) / denominator**2
-        design = SurveyDesign(values, chance, variance=known, bounds=RANGES[study.indicator], rotation=rotation)
+        design = SurveyDesign(values, chance, variance=known, bounds=RANGES[str(study.indicator)], rotation=rotation)
     with quietly():  # surveying every area shows the study's own errors, and none due to an unlucky sample
         complete = draw_survey(replace(design, chance=np.ones(len(chance))), replicate_generator(study.seed, 0))
         prepared = prepare_areas(study, surveyed(areas, complete), boundaries=boundaries, explore=False)

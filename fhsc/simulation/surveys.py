@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fhsc.study.panel import Panel
+from fhsc.study.periods import Panel
 from fhsc.values import Bools, Floats, Ints
 
 

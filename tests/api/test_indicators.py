@@ -11,8 +11,8 @@ import pytest
 from typer.testing import CliRunner
 
 import fhsc
+from fhsc.api import indicators
 from fhsc.cli.app import app
-from fhsc.study import areas as area_reading
 from fhsc.study.indicators import parse_indicators
 from tests.studies import small_areas
 
@@ -56,7 +56,7 @@ quality = { suppress = true, caution = 0.05, unreliable = 0.12 }
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     """A folder with the inputs and their results, and the names of the files that the run opened."""
-    folder, opened, open_table = tmp_path_factory.mktemp("indicators"), [], area_reading.open_table
+    folder, opened, read = tmp_path_factory.mktemp("indicators"), [], indicators.read_records
     rng, areas = np.random.default_rng(0), small_areas(40, 30)
     areas.eval("women = households // 2").to_csv(folder / "areas.csv", index=False)
     people = areas.loc[np.repeat(np.arange(30), 60)]
@@ -66,7 +66,8 @@ def finished(tmp_path_factory):
     (folder / "study.toml").write_text(SHARED + LIST)
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        patch.setattr(area_reading, "open_table", lambda path, **kw: opened.append(path.name) or open_table(path, **kw))
+        for place in ("fhsc.api.indicators", "fhsc.study.survey.reading"):
+            patch.setattr(f"{place}.read_records", lambda each: opened.append(each[0].file.name) or read(each))
         assert run()["status"].tolist() == ["done", "done"]
     return folder, opened
 
@@ -125,7 +126,9 @@ def test_frames_stand_in_for_the_files_and_the_workbook_has_every_period():
     for name in frames:
         Path(f"{name}.csv").unlink()
     frames["survey"]["year"] = [2023, 2024] * 900
-    listed = [{"name": "poor", "survey": {"period": "year"}, "model": {"models": ["fh-gp"]}}]
+    listed = [
+        {"name": "poor", "survey": {"period": "year"}, "model": {"models": ["fh-gp"]}, "variance": {"correlation": 0}}
+    ]
     assert run(tomllib.loads(SHARED) | {"indicators": listed}, **frames)["status"].tolist() == ["done"]
     cells, estimates = sheet("Estimates"), fhsc.load("out/poor").estimates.set_index(["area", "period"])
     assert len(cells) == 80 and len(sheet("Regions")) == 2 * (1 + frames["areas"]["region"].nunique())
@@ -165,8 +168,8 @@ def test_tables_merge_lists_are_replaced_and_what_does_not_apply_is_dropped():
     )
     first, second = studies.values()
     assert first.survey.where == {"age": {"min": 15}, "sex": ["F"]} and first.areas.population is None
-    assert (first.model.formula, first.model.models, first.indicator) == ("x", ("fh-gp",), "proportion")
-    assert (second.survey.poverty_line, second.indicator, second.areas.population) == (None, "positive", "households")
+    assert (first.model.formula, first.model.models) == ("x", ("fh-gp",))
+    assert (second.survey.poverty_line, second.areas.population) == (None, "households")
 
 
 TARGET = SHARED + '[benchmark]\nweights = "households"\ntargets = [{ value = 0.3 }]'
