@@ -111,25 +111,45 @@ class SurveySettings(TableSettings):
     """[survey]: the records from which to compute the direct estimates."""
 
     area: Name
+    """The records' area codes."""
     value: Name
+    """The answers or incomes."""
     weight: Name | None = None
+    """The weights, on any scale. Without them every record counts the same."""
     household_size: Name | None = None
+    """Each household's members, to count people from household records."""
     period: Name | None = None
+    """Years, quarters, months or dates. Each is a sample of its own."""
     statistic: Annotated[Name, AfterValidator(_statistic)] = "mean"
+    """What to estimate from `value`: mean, ratio, poverty_rate, poverty_gap, poverty_severity, median or gini."""
     denominator: Name | None = None
+    """The column under a ratio."""
     poverty_line: Annotated[Number | Name, BeforeValidator(_line)] | None = None
+    """A number, or the column of each record's line."""
     where: Annotated[dict[str, Any], BeforeValidator(_conditions)] | None = None
+    """A subpopulation, such as `{ sex = ["F"], age = { min = 15, max = 64 } }`."""
     stratum: Columns | None = None
+    """The strata: a column, or those that together identify each."""
     psu: Columns | None = None
+    """The primary sampling units (PSUs), likewise."""
     fpc: Annotated[Name | None, BeforeValidator(_fpc_column)] = None
+    """Each stratum's number of PSUs in the population, or its sampling fraction."""
     variance: Literal["linearised", "paper"] = "linearised"
+    """Taylor linearisation, or the paper's formula, which ignores strata and PSUs."""
     single_psu: Literal["adjust", "average", "remove", "certainty", "fail"] = "adjust"
+    """The treatment of a stratum with one PSU, as R's `survey.lonely.psu`."""
     replicate_weights: Columns | None = None
+    """The prefix of their numbered columns, or a list of them."""
     replicate_type: Annotated[ReplicateType, BeforeValidator(_replicate_type)] | None = None
+    """How they were made. It is required with them."""
     fay_rho: Annotated[float, Field(ge=0, lt=1), Numeric] | None = None
+    """Fay's coefficient. By default it is read from the weights."""
     replicate_scale: Annotated[Scale | tuple[Scale, ...], BeforeValidator(_as_list)] | None = None
+    """The factor of each squared deviation, in place of the type's own: one number, or one for each replicate."""
     replicate_centre: Literal["replicates", "estimate"] | None = None
+    """What the deviations are from. By default the estimate for successive differences, else the replicates' mean."""
     replicate_multipliers: bool = False
+    """Whether the columns multiply `weight`, and are not weights themselves."""
 
     @property
     def definition(self) -> Statistic:
@@ -223,5 +243,8 @@ class VarianceSettings(SettingsTable):
     """[variance]: how the sampling variances are smoothed, and how the errors of consecutive periods correlate."""
 
     smoothing: Literal["auto", "none", "gvf1", "gvf2"] = "auto"
+    """How the raw variances are smoothed."""
     sensitivity: bool = True
+    """Whether to show how the estimates change under the other ways to smooth."""
     correlation: Annotated[float, Field(ge=0, lt=1), Numeric] | None = None
+    """That of an area's sampling errors in the nearest periods, in place of what the records show."""

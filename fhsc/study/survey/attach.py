@@ -48,9 +48,8 @@ def attach_survey(study: Study, areas: Areas, records: Table) -> AttachedSurvey:
             setting="benchmark",
             remedy="Remove [benchmark]. The nation and the regions then get the survey's own figures.",
         )
-    named = study.indicator if "indicator" in study.model_fields_set else None
     placement, areas = place_in_areas(records, settings, areas)
-    if named == "proportion" and statistic.may_be_share and not settings.denominator:
+    if study.indicator == "proportion" and statistic.may_be_share and not settings.denominator:
         check_shares(records, settings.value, placement.responses.values)
     population = areas.frame["population"].to_numpy(float) if "population" in areas.frame else None
     found = estimate_areas(records, placement, settings, population)
@@ -58,7 +57,7 @@ def attach_survey(study: Study, areas: Areas, records: Table) -> AttachedSurvey:
     values, wholes = found.sample.records.value, found.sample.records.second
     is_share = statistic.may_be_share and bool(((values >= 0) & (values <= wholes)).all())
     scale = "proportion" if is_share else statistic.scale
-    if (named or scale) == "proportion":
+    if (study.indicator or scale) == "proportion":
         check_proportions(records, settings, found.table["direct"].to_numpy(), placement.names)
 
     filled = found.table.drop(columns="design_effect").astype(float).where(found.table["direct"].notna())
