@@ -7,6 +7,7 @@ import pytest
 import fhsc
 from fhsc.errors import InputError, collect, screening
 from fhsc.files import wide
+from fhsc.files.formats import delimited
 from fhsc.pipeline.preparation import prepare_study
 from fhsc.study.schema import parse_study
 from fhsc.study.survey.reading import read_survey
@@ -70,6 +71,7 @@ def test_a_file_is_searched_too_and_a_large_one_by_its_header(tmp_path, monkeypa
     path = tmp_path / f"records.{suffix}"
     getattr(RECORDS.assign(upm=FURTHER["upm"], notes="none"), f"to_{suffix}")(path, index=False)
     if large:
+        monkeypatch.setattr(delimited, "LARGE_BYTES", 0)
         monkeypatch.setattr(wide, "LARGE_BYTES", 0)
         assert set(read_survey(study_of(file=path)).frame.columns) == {"code", "weight", "income", "upm"}
     assert doubts(None, file=path) == [("psu_not_named", "upm", "survey.psu")]

@@ -239,7 +239,7 @@ def test_a_jackknife_whose_scales_are_hidden_or_that_is_paired_does_not_pass():
 
 
 def test_fays_rho_is_read_from_the_weights():
-    records, options = make_households(replicates="fay"), REPLICATED | {"replicate_type": "fay"}
+    records, options = make_households(single_psu=True, replicates="fay"), REPLICATED | {"replicate_type": "fay"}
     pd.testing.assert_frame_equal(estimate(records, **options)[0], estimate(records, **options, fay_rho=0.3)[0])
     names = [name for name in records if name.startswith("repw")]
     records[names] *= np.random.default_rng(0).normal(1, 0.1, (len(records), 16))  # as if each were recalibrated

@@ -57,7 +57,7 @@ def read_replicates(
     if settings.replicate_type == "jkn" and settings.replicate_scale is None:
         scales = stratified_scales(table, settings, names, responses.used, every_period, strata)
     else:
-        scales = np.outer(_scales(table, settings, squares), np.ones(period.max() + 1))
+        scales = np.outer(_scales(table, settings, factors), np.ones(period.max() + 1))
     movement = _typical((scales[:, period[inspected]] * squares).sum(axis=0))
     if settings.replicate_scale is None:
         _question_type(table, settings, factors, movement)
@@ -113,9 +113,9 @@ def _check_kind(table: Table, settings: SurveySettings, names: list[str], factor
         )
 
 
-def _scales(table: Table, settings: SurveySettings, squares: Floats) -> Floats:
-    """The factor of each replicate's squared deviation. `squares` are (factor − 1)², by replicate and record."""
-    count, stated = len(squares), settings.replicate_scale
+def _scales(table: Table, settings: SurveySettings, factors: Floats) -> Floats:
+    """The scale of each replicate's squared deviation. `factors` are by replicate and record."""
+    count, stated = len(factors), settings.replicate_scale
     if isinstance(stated, tuple) and len(stated) not in (1, count):
         raise InputError(
             f"{table.source} has {count} replicate weights, and replicate_scale lists {len(stated)} numbers.",
@@ -127,18 +127,19 @@ def _scales(table: Table, settings: SurveySettings, squares: Floats) -> Floats:
     if stated is not None:
         return np.ones(count) * stated
     if settings.replicate_type == "fay":
-        rho = _fay_rho(squares) if settings.fay_rho is None else settings.fay_rho
+        rho = _fay_rho(factors) if settings.fay_rho is None else settings.fay_rho
         return np.full(count, 1 / (count * (1 - rho) ** 2))
     scales = {"jk1": 1 - 1 / count, "brr": 1 / count, "bootstrap": 1 / (count - 1), "successive-difference": 4 / count}
     return np.full(count, scales[str(settings.replicate_type)])
 
 
-def _fay_rho(squares: Floats) -> float:
+def _fay_rho(factors: Floats) -> float:
     """Fay's factors are rho and 2 − rho, so the weights show rho, exactly unless each replicate was recalibrated."""
-    distance = np.sqrt(squares)
-    rho = 1 - np.sqrt(_typical(squares.mean(axis=0)))
-    if abs(rho - round(rho, 2)) < 0.002 and np.median(np.abs(distance - (1 - rho))) < 0.05:
-        return max(round(float(rho), 2), 0.0)
+    for level in (1.0, factors.mean()):  # the replicates may be on another scale than the full weight
+        distance = np.abs(factors / level - 1)
+        rho = 1 - np.sqrt(_typical((distance**2).mean(axis=0)))
+        if abs(rho - round(rho, 2)) < 0.002 and np.median(np.abs(distance - (1 - rho))) < 0.05 and rho > -0.002:
+            return max(round(float(rho), 2), 0.0)
     guess = float(np.clip(round(rho, 1), 0.0, 0.9))
     doubt(
         "survey_fay_rho_guessed",
