@@ -20,7 +20,7 @@ from fhsc.pipeline.periods import reported_period
 from fhsc.pipeline.preparation import prepare_areas
 from fhsc.simulation.census import census_map, census_study, read_census, with_target_errors, with_true_targets
 from fhsc.simulation.checkpoints import digest
-from fhsc.simulation.estimators import YARDSTICK, criterion_estimators, fitted_estimators, yardstick
+from fhsc.simulation.estimators import EBLUP, criterion_estimators, fitted_estimators, reference_eblup
 from fhsc.simulation.periods import ALONE, period_scores
 from fhsc.simulation.runner import Experiment, fitting_seed, replicate_generator
 from fhsc.simulation.scores import Row, area_groups, direct_estimator, score
@@ -65,7 +65,7 @@ class DesignStudy:
         estimation = estimate(prepared)
         if self.period is not None:
             return period_scores(estimation, survey, self.design, self.size, self.period)
-        estimators = [yardstick(prepared.data, survey), *fitted_estimators(estimation)]
+        estimators = [reference_eblup(prepared.data, survey), *fitted_estimators(estimation)]
         if self.criteria:
             estimators += criterion_estimators(estimation)
         direct = direct_estimator(survey["direct"].to_numpy(), survey["variance"].to_numpy())
@@ -80,7 +80,7 @@ class DesignStudy:
         if self.period is not None:
             title += f", scored in {self.options['period']}"
         title = f"{title}: {self.study.title}" if self.study.title else title
-        return Experiment(title, settings, self.replicate, YARDSTICK if self.period is None else ALONE)
+        return Experiment(title, settings, self.replicate, EBLUP if self.period is None else ALONE)
 
 
 def design_study(

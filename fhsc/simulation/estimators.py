@@ -1,4 +1,4 @@
-"""The estimators that a replicate scores: each model, the published estimate, and the EBLUP as a yardstick."""
+"""The estimators that a replicate scores: each model, the published estimate, and the classical EBLUP to compare with."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ from fhsc.pipeline.estimation import Estimation, combine_fits, eligible
 from fhsc.simulation.scores import Estimator
 from fhsc.values import Floats
 
-PUBLISHED, YARDSTICK = "published", "eblup"
+PUBLISHED, EBLUP = "published", "eblup"
 _HELD_OUT, _IN_SAMPLE = ("loo", STACK), ("dic", "epd_absolute", "epd_squared")
 
 
@@ -54,7 +54,7 @@ def criterion_estimators(estimation: Estimation) -> list[Estimator]:
     return estimators
 
 
-def yardstick(data: ModelData, survey: pd.DataFrame) -> Estimator:
+def reference_eblup(data: ModelData, survey: pd.DataFrame) -> Estimator:
     """The REML EBLUP with a dummy for each region, on the arcsine scale where effective sizes are known.
 
     A region with no sampled area has no coefficient, so its areas take the fit without dummies.
@@ -73,7 +73,7 @@ def yardstick(data: ModelData, survey: pd.DataFrame) -> Estimator:
             seen = np.isin(data.region, data.region[data.sampled])
             table = pd.DataFrame(np.where(seen[:, None], wider, table), columns=table.columns)
     estimate, mse, lower, upper = (table[name].to_numpy() for name in ("estimate", "mse", "lower", "upper"))
-    return Estimator(YARDSTICK, False, estimate, mse, (lower, upper))
+    return Estimator(EBLUP, False, estimate, mse, (lower, upper))
 
 
 def published_estimator(name: str, estimation: Estimation) -> Estimator:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fhsc.simulation.estimators import PUBLISHED, YARDSTICK
+from fhsc.simulation.estimators import EBLUP, PUBLISHED
 from fhsc.simulation.periods import ALONE
 from fhsc.simulation.scores import ALL, DIRECT
 
@@ -30,7 +30,7 @@ def draw_figures(summary: pd.DataFrame, title: str) -> dict[str, Figure]:
     if "area_count" in summary:  # the direct estimator's known variance would only stretch the axes
         whole = whole[whole["estimator"] != DIRECT]
     figures = {"summary": _dot_plots(whole, title)}
-    by_size = summary[(summary["size"] != ALL) & summary["estimator"].isin([DIRECT, YARDSTICK, ALONE, PUBLISHED])]
+    by_size = summary[(summary["size"] != ALL) & summary["estimator"].isin([DIRECT, EBLUP, ALONE, PUBLISHED])]
     if len(by_size):
         figures["sizes"] = _dot_plots(by_size, title)
     return figures

@@ -7,7 +7,7 @@ from fhsc.errors import InputError, collect
 from fhsc.models.data import prepare
 from fhsc.pipeline.preparation import prepare_areas
 from fhsc.simulation.design import design_study, surveyed
-from fhsc.simulation.estimators import yardstick
+from fhsc.simulation.estimators import reference_eblup
 from fhsc.simulation.runner import fitting_seed, replicate_generator
 from fhsc.simulation.surveys import draw_survey
 from tests.simulation.cases import CHEAP, QUIET, census, row, rows, study
@@ -91,7 +91,7 @@ def test_the_yardstick_has_region_dummies_and_does_without_where_a_region_has_no
     unseen = (areas["region"] == "r5").to_numpy()
     survey.loc[unseen] = np.nan
     table = areas.join(survey)
-    found = yardstick(prepare(table, formula, region="region"), survey).estimate
+    found = reference_eblup(prepare(table, formula, region="region"), survey).estimate
     options = {"transform": "arcsine", "effective_size": "effective_size"}
     assert found[~unseen] == pytest.approx(fhsc.eblup(table[~unseen], "x + C(region)", **options).estimates["estimate"])
     assert found[unseen] == pytest.approx(fhsc.eblup(table, formula, **options).estimates["estimate"][unseen])
