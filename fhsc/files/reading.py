@@ -105,9 +105,9 @@ def read_table(
             header_row=header_row,
             missing=missing,
         )
-        kept = {table.find(name) for name in text}
+        names, kept = list(table.frame.columns), {table.find(name) for name in text}
         return pd.DataFrame(
-            {name: table.labels(name) if name in kept else _plain_column(table, name) for name in table.frame}
+            {name: table.labels(name) if name in kept else _plain_column(table, name) for name in names}
         )
 
 
