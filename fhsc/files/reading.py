@@ -15,7 +15,7 @@ from fhsc.files.columns import column_numbers, holds_numbers
 from fhsc.files.conversion import convert_columns, holds_digits
 from fhsc.files.formats.delimited import read_delimited
 from fhsc.files.formats.formulas import check_calculated
-from fhsc.files.formats.layout import records
+from fhsc.files.formats.layout import find_records
 from fhsc.files.formats.typed import is_typed, open_typed
 from fhsc.files.formats.workbook import is_workbook, read_workbook
 from fhsc.files.numerals import Notation
@@ -154,6 +154,7 @@ def open_table(
     columns: Sequence[str] = (),
     text: Sequence[str] = (),
     only: bool = False,
+    records: bool = False,
     sheet: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -165,7 +166,7 @@ def open_table(
     """Like `read_table`, but a column at fault stays text, and raises only when it is asked for as numbers.
 
     `columns` names those expected, which helps to find the sheet and header; `only` may load just those.
-    Without `columns`, every column counts as used.
+    Without `columns`, every column counts as used. `records` says that the rows are a survey's.
     """
     path = Path(path)
     marks = [missing] if isinstance(missing, str | int | float) else missing
@@ -195,7 +196,7 @@ def open_table(
                     delimiter=delimiter,
                     header_row=header_row,
                 )
-            frame, rows = records(found, expected)
+            frame, rows = find_records(found, expected)
             if workbook:
                 check_calculated(frame, rows, expected if columns else list(frame.columns), found.source)
             table = Table(frame, found.source, rows, replace(notation, point_is_usual=found.delimiter == ","))
@@ -211,7 +212,7 @@ def open_table(
         raise refusal(
             path.name, problem, "It may be damaged, or of another kind than its name says. Save it again."
         ) from error
-    return convert_columns(table, columns, text, records=only)
+    return convert_columns(table, columns, text, records=records or only)
 
 
 def _check_text(path: Path, start: bytes) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError, doubt, first_few, warn
+from fhsc.errors import doubt, first_few, warn
 from fhsc.files.columns import column_numbers, holds_numbers
 from fhsc.files.table import CellError, Table
 from fhsc.files.totals import likely_totals
@@ -26,29 +26,13 @@ def question_rows(study: Study, table: Table, areas: pd.DataFrame) -> None:
 
 
 def refuse_totals(study: Study, table: Table, areas: pd.DataFrame, error: CellError) -> None:
-    """If the rows at fault all seem to be totals, say so: a national row has no region, and needs none."""
-    if len(error.marked) != len(areas) or not error.marked.any():
-        return
-    if areas["area"][error.marked].isin(areas["area"][_totals(study, table, areas)]).all():  # in whichever period
-        code = _code_column(study, table)
-        raise InputError(
-            f"{as_in_file(table, code).source}: by their names, codes or sums, these rows are national or regional "
-            f"totals, and not areas: {_listed(table, code, areas, error.marked)}. Remove them; a total's figure can be "
-            f"a target in [benchmark]. If they are areas after all: {error}",
-            code="total_among_areas",
-            file=as_in_file(table, code).source,
-            column=code,
-            rows=file_rows(table, code, error.marked),
-        ) from None
+    """If the rows at fault may be totals, say so: a national row has no region, and needs none."""
+    if len(error.marked) == len(areas):
+        _question_totals(study, table, areas)
 
 
 def _code_column(study: Study, table: Table) -> str:
     return table.find(study.areas.id) if study.areas.id else str(table.frame.columns[0])
-
-
-def _listed(table: Table, code: str, areas: pd.DataFrame, rows: Bools) -> str:
-    labels = (" ".join(dict.fromkeys(pair)) for pair in areas[["area", "name"]].to_numpy()[rows])
-    return first_few(f"[{number}] {label}" for number, label in zip(file_rows(table, code, rows), labels, strict=True))
 
 
 def _totals(study: Study, table: Table, areas: pd.DataFrame) -> Bools:
@@ -73,6 +57,8 @@ def _totals(study: Study, table: Table, areas: pd.DataFrame) -> Bools:
 def _question_totals(study: Study, table: Table, areas: pd.DataFrame) -> None:
     found, code = _totals(study, table, areas), _code_column(study, table)
     if found.any():
+        numbers = file_rows(table, code, found)
+        labels = (" ".join(dict.fromkeys(pair)) for pair in areas[["area", "name"]].to_numpy()[found])
         doubt(
             "area_may_be_total",
             "{source}: by their names, codes or sums, these rows may be national or regional totals, which would "
@@ -80,8 +66,8 @@ def _question_totals(study: Study, table: Table, areas: pd.DataFrame) -> None:
             remedy="Remove any that is a total.",
             source=as_in_file(table, code).source if study.areas.id else table.source,
             column=code,
-            rows=file_rows(table, code, found),
-            areas=_listed(table, code, areas, found),
+            rows=numbers,
+            areas=[f"[{number}] {label}" for number, label in zip(numbers, labels, strict=True)],
         )
 
 

@@ -77,7 +77,7 @@ def test_a_sheet_with_title_total_and_note(tmp_path):
     rows = [["Poverty, 2018"], [], *ROWS, ["Total", None, 0.4], [], ["Source: synthetic"]]
     with collect() as notices:
         assert_same(read_table(workbook(tmp_path, data=rows)))
-    assert {notice.code for notice in notices} == {"rows_above_header", "total_skipped", "notes_below_table"}
+    assert {notice.code for notice in notices} == {"rows_above_header", "rows_skipped"}
 
 
 def test_choice_of_sheet(tmp_path):

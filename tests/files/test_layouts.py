@@ -65,7 +65,7 @@ BELOW = {
 def test_prose_above_and_below_is_skipped_and_reported(above, below, save):
     frame, codes = read(save([*ABOVE[above], HEADER, *RECORDS, *BELOW[below]]))
     assert [list(frame), *frame.to_numpy().tolist()] == [HEADER, *RECORDS]
-    assert codes == ["rows_above_header", "notes_below_table"]
+    assert codes == ["rows_above_header", "rows_skipped"]
 
 
 def test_areas_without_data_under_a_heading_are_not_notes(save):
@@ -73,7 +73,7 @@ def test_areas_without_data_under_a_heading_are_not_notes(save):
         save([HEADER, "North", *RECORDS, "", "Areas that were not sampled", ["05099", "Last", None, None, None]])
     )
     assert frame["code"].tolist() == [*(record[0] for record in RECORDS), "05099"]
-    assert "headings_skipped" in codes
+    assert "rows_skipped" in codes
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,7 @@ HOMES = sum(record[4] for record in RECORDS)
 def test_a_national_row_is_skipped(total, save):
     for rows in ([total, *RECORDS], [*RECORDS, total]):
         frame, codes = read(save([HEADER, *rows]))
-        assert (frame.to_numpy().tolist(), codes) == (RECORDS, ["total_skipped"])
+        assert (frame.to_numpy().tolist(), codes) == (RECORDS, ["rows_skipped"])
 
 
 def test_an_area_with_a_national_name_or_a_code_of_zero_is_kept(save):
@@ -259,7 +259,7 @@ def test_footnotes_whose_numbers_have_their_own_cells_are_no_areas(save, heading
     with collect() as notices:
         table = read_table(save([HEADER, *RECORDS, [], *heading, *notes]), text=["code"])
     assert table["code"].tolist() == [record[0] for record in RECORDS]
-    assert [item.code for item in notices] == ["notes_below_table"]
+    assert [item.code for item in notices] == ["rows_skipped"]
     assert "1 Estimates are provisional" in notices[0].message
 
 

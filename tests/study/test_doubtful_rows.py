@@ -124,8 +124,6 @@ def test_declared_marks_for_no_value_bring_no_advice_on_dashes(tmp_path):
 def test_a_national_row_with_no_region_is_called_a_total(code, name):
     frame = synthetic_areas()
     frame = pd.concat([frame, total_of(frame, code, name).assign(region=np.nan)], ignore_index=True)
-    with pytest.raises(InputError, match=rf"totals, and not areas: \[24\] {code} {name}. Remove them"):
-        warned(frame, "", name="name", region="region")
-    frame.loc[3, "region"] = np.nan
-    with pytest.raises(InputError, match=r"^the area table, column 'region', rows 3, 24: the value is missing"):
-        warned(frame, "", name="name", region="region")
+    keys = {"id": "code", "direct": "direct", "variance": "variance", "name": "name", "region": "region"}
+    with pytest.raises(InputError, match=rf"may be national .* \[24\] {code} {name}. Remove"):
+        read_areas(Study(areas=keys, model={"formula": "1"}), frame)

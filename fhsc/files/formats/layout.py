@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from fhsc.errors import doubt, first_few, warn
+from fhsc.errors import doubt, warn
 from fhsc.files.codes import code_text
 from fhsc.files.columns import column_numbers, split_cells
 from fhsc.files.formats.cells import expected_places, filled, is_absent, is_number
@@ -27,14 +27,22 @@ _JUDGED_COLUMNS = 40  # besides those that are expected
 _SEARCHED_TOTALS = 200_000  # longer tables are records, which nobody subtotals
 
 
-def records(sheet: RawRows, expected: Sequence[str]) -> tuple[pd.DataFrame, Ints]:
+def find_records(sheet: RawRows, expected: Sequence[str]) -> tuple[pd.DataFrame, Ints]:
     """The records under their column names, and the row number of each."""
     keep = _has_content(sheet.body)
     keep[np.searchsorted(sheet.rows, [number for number, cells in sheet.uneven.items() if filled(cells)])] = True
-    judged = _judged_columns(sheet, expected)
+    has_content, judged = keep.copy(), _judged_columns(sheet, expected)
     for find in (_repeated_headers, _units, find_notes, _headings, _totals):
         if keep.any():
             keep[find(judged, np.flatnonzero(keep))] = False
+    if len(skipped := np.flatnonzero(has_content & ~keep)):
+        rows = [(number, sheet.uneven.get(number, cells)) for number, cells in read_rows(judged, skipped)]
+        warn(
+            "rows_skipped",
+            "{source}: rows that hold notes, headings, units, totals or the header again were skipped: {rows}",
+            source=sheet.source,
+            rows=quote_rows(rows),
+        )
     if not keep.any():
         raise refusal(sheet.source, "has a header and no rows below it", "Check the file.")
     _check_uneven(sheet, keep)
@@ -82,15 +90,7 @@ def _repeated_headers(sheet: RawRows, live: Ints) -> list[int]:
     first = next(position for position, name in enumerate(header) if name)
     suspects = np.flatnonzero(mask(pc.equal(split_cells(sheet.body.iloc[:, first])[0], header[first])))
     rows = read_rows(sheet, suspects[:10_000])
-    found = [int(position) for position, row in zip(suspects, rows, strict=False) if row[1] == header]
-    if found:
-        warn(
-            "repeated_header",
-            "{source}: rows that repeat the header were skipped: {rows}",
-            source=sheet.source,
-            rows=first_few(sheet.rows[found]),
-        )
-    return found
+    return [int(position) for position, row in zip(suspects, rows, strict=False) if row[1] == header]
 
 
 def _units(sheet: RawRows, live: Ints) -> list[int]:
@@ -100,12 +100,6 @@ def _units(sheet: RawRows, live: Ints) -> list[int]:
     cells = zip(row[1], numeric_columns(sheet, live[1:]), strict=True)
     if not all(numeric and not is_number(cell) for cell, numeric in cells if cell):
         return []
-    warn(
-        "units_skipped",
-        "{source}: the row of units under the header was skipped: {rows}",
-        source=sheet.source,
-        rows=quote_rows([row]),
-    )
     return [int(live[0])]
 
 
@@ -118,13 +112,6 @@ def _headings(sheet: RawRows, live: Ints) -> list[int]:
     if not worded.any() or 2 * (matches(cells, r"^\d") | ~np.isnan(stored)).sum() <= len(live):
         return []
     found: list[int] = live[worded][~_has_content(take(sheet.body.iloc[:, 1:], live[worded]))].tolist()
-    if found:
-        warn(
-            "headings_skipped",
-            "{source}: rows that hold only a heading were skipped: {rows}",
-            source=sheet.source,
-            rows=quote_rows(read_rows(sheet, found)),
-        )
     return found
 
 
@@ -133,11 +120,7 @@ def _totals(sheet: RawRows, live: Ints) -> list[int]:
     if len(live) < 3:
         return []
     ends = live[[0, -1]].tolist()
-    found = [position for position in ends if _called_total(sheet, live, position) or _adds_up(sheet, live, position)]
-    if found:
-        rows = quote_rows(read_rows(sheet, found))
-        warn("total_skipped", "{source}: a row of totals was skipped: {rows}", source=sheet.source, rows=rows)
-    return found
+    return [position for position in ends if _called_total(sheet, live, position) or _adds_up(sheet, live, position)]
 
 
 def _called_total(sheet: RawRows, live: Ints, position: int) -> bool:

@@ -4,9 +4,7 @@ import re
 
 import numpy as np
 
-from fhsc.errors import warn
 from fhsc.files.formats.cells import NOTE_OPENER, Row, filled, is_amount, is_number
-from fhsc.files.formats.header import quote_rows
 from fhsc.files.formats.sheet import RawRows, numeric_columns, read_rows
 from fhsc.values import Ints
 
@@ -52,14 +50,6 @@ def find_notes(sheet: RawRows, live: Ints) -> list[int]:
             in_notes = in_notes or apart
         else:
             last_record, in_notes = number, False
-    if found:
-        skipped = [(number, sheet.uneven.get(number, cells)) for number, cells in read_rows(sheet, found)]
-        warn(
-            "notes_below_table",
-            "{source}: the notes below the table were skipped: {rows}",
-            source=sheet.source,
-            rows=quote_rows(skipped),
-        )
     return found
 
 
