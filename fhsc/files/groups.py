@@ -70,8 +70,8 @@ def check_spellings(table: Table, column: str, labels: list[str]) -> None:
         others = {other for _, other in twins}
         doubt(
             "similar_labels",
-            "{source}, column '{column}', rows {rows}: labels that differ only in case, accents, spaces, a final stop or "
-            "leading zeros would be different groups: {labels}.",
+            "{source}, column '{column}', rows {rows}: labels that differ only in case, accents, spaces, a final stop "
+            "or leading zeros would be different groups: {labels}.",
             remedy="Spell each group in one way.",
             source=table.source,
             column=table.find(column),
