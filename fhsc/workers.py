@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib import import_module
 from numbers import Integral
@@ -25,6 +26,7 @@ Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 5
 _WATCH_SECONDS = 0.02
+_dask_task: ContextVar[Any] = ContextVar("Dask task", default=None)
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,12 @@ def run_tasks(
             yield outcome
 
 
+def stop_if_abandoned() -> None:
+    """Call this before writing. Dask lets a task run on after its command has ended, and only marks it as cancelled."""
+    if (task := _dask_task.get()) is not None and task.state == "cancelled":
+        raise RuntimeError("The command that sent this task has ended.")
+
+
 def _attempt(function: Callable[[Item], Result], position: int, item: Item) -> tuple[int, Result | Failure]:
     try:
         return position, function(item)
@@ -94,6 +102,12 @@ def _attempt(function: Callable[[Item], Result], position: int, item: Item) -> t
 def _in_worker(function: Callable[[Item], Result], position: int, item: Item) -> tuple[int, Result | Failure]:
     threadpool_limits(1)  # never restored, since another thread of a Dask worker may be mid-task
     return _attempt(function, position, item)
+
+
+def _in_dask_worker(function: Callable[[Item], Result], position: int, item: Item) -> tuple[int, Result | Failure]:
+    worker = import_module("distributed").get_worker()
+    _dask_task.set(worker.state.tasks[worker.get_current_task()])
+    return _in_worker(function, position, item)
 
 
 def _end_with_parent(parent: int) -> None:
@@ -162,7 +176,7 @@ def _on_dask(
         shared = client.submit(_same, function, pure=False)  # its data then travel once a worker, not once a task
 
         def submit(position: int) -> Any:
-            return client.submit(_in_worker, shared, position, items[position], pure=False)
+            return client.submit(_in_dask_worker, shared, position, items[position], pure=False)
 
         futures = {submit(position): position for position in range(len(items))}
         suspects = []

@@ -15,6 +15,7 @@ from fhsc.results.lock import locked
 from fhsc.results.paths import input_paths as input_paths
 from fhsc.results.register import REGISTER, WrittenFile, fingerprint, is_plain_file, read_register, write_register
 from fhsc.results.staging import folded, prune, recover, staging_folder, swap
+from fhsc.workers import stop_if_abandoned
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ class Destination:
                 write_register(kept | entries, staging)
                 if (self.folder / REGISTER).exists():
                     old.append(REGISTER)
+                stop_if_abandoned()
                 swap(self.folder, old, new | {REGISTER: staging / REGISTER}, staging)
             prune(self.folder, old)  # a retired subfolder is empty only once its lock is gone
 

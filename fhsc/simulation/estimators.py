@@ -1,4 +1,4 @@
-"""The estimators that a replicate scores: each model, the published estimate, and the classical EBLUP to compare with."""
+"""The estimators that a replicate scores: each model, the published estimate, and the classical EBLUP."""
 
 from dataclasses import replace
 

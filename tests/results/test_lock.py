@@ -7,16 +7,22 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 from pathlib import Path
 
 import pytest
 
 import fhsc
+from fhsc import workers
+from fhsc.api import batch as batches
+from fhsc.api import studies
 from fhsc.results.destination import Destination
 from fhsc.results.lock import locked
 from tests.results.support import CHEAP, contents, run
 from tests.simulation.cases import census
 from tests.studies import write_study
+from tests.workers_support import dask_cluster
 
 pytestmark = pytest.mark.filterwarnings("ignore::fhsc.FhscWarning")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals, users and modes")
@@ -145,3 +151,28 @@ def test_a_terminated_batch_leaves_no_worker_writing(tmp_path, number):
         batch.communicate(timeout=120)
     assert not [*(out / "a").iterdir(), *(out / "b").iterdir()]
     assert (out / "batch.csv").read_text().count("not_run") == 2
+
+
+def test_nor_does_a_dask_worker_write_once_its_batch_has_gone(tmp_path, monkeypatch):
+    study, ended, execute = write_study(tmp_path, clusters=None, model=CHEAP), threading.Event(), batches.execute
+
+    def kill_the_batch(*_):
+        batch.kill()
+        for _ in range(3000):  # until the worker has heard of it
+            if workers._dask_task.get().state != "executing":
+                break
+            time.sleep(0.01)
+
+    def tracked(*arguments, **options):
+        try:
+            return execute(*arguments, **options)
+        finally:
+            ended.set()
+
+    monkeypatch.setattr(studies, "write_results", kill_the_batch)
+    monkeypatch.setattr(batches, "execute", tracked)
+    with dask_cluster() as address:
+        command = ("batch", study, "--out", tmp_path / "out", "--no-report", "--dask", address)
+        with start("from fhsc.cli.app import main; main()", *command) as batch:
+            assert ended.wait(120)
+    assert not list((tmp_path / "out" / "study").iterdir())
