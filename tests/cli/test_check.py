@@ -42,13 +42,13 @@ def test_a_warning_stops_nothing(tmp_path):
     found = fhsc.check(study)
     assert found.ok and {item.kind for item in found} == {"warning"}
     assert CliRunner().invoke(app, ["check", str(study)]).exit_code == 0
-    assert len(fhsc.check(small_study(), areas=small_areas())) == 0
+    assert len(fhsc.check(small_study(areas={"sample_size": "n"}), areas=small_areas())) == 0
 
 
 def test_a_shared_fault_is_listed_once_and_an_indicators_own_by_its_name():
     listed = [{"name": "a"}, {"name": "b", "model": {"formula": "absent"}}]
     found = fhsc.check(small_study(indicators=listed, report={"logo": "absent.png"}), areas=small_areas())
-    assert [item.indicator for item in found] == [None, "b"] and "Error in b" in str(found)
+    assert [item.indicator for item in found if item.stops] == [None, "b"] and "Error in b" in str(found)
 
 
 @pytest.mark.parametrize("study", [5, "absent.toml", {}, {"indicators": []}])
