@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from fhsc.errors import InputError
 from fhsc.files import limits
-from fhsc.files.formats.features import Features, read_dbase, read_features
+from fhsc.files.formats.features import read_dbase, read_features
 from fhsc.files.formats.stored import NESTED, StoredColumns, needed_columns
 
 _SUFFIXES = (".geojson", ".json", ".shp", ".gpkg", ".topojson")
@@ -30,11 +29,6 @@ def is_dbase(path: Path) -> bool:
     with path.open("rb") as file:
         start = file.read(65)
     return len(start) > 64 and start[0] in _DBASE_VERSIONS and start[2] <= 12 and start[3] <= 31 and start[7] < 9
-
-
-def properties_of(features: Features) -> pd.DataFrame:
-    """A row for each feature."""
-    return features.attributes
 
 
 def read_attributes(

@@ -151,6 +151,4 @@ def _read_shapefile(copy: Path, source: str, encoding: str | None) -> Features:
     by_gdal = header.has_code_page and not (encoding or header.encoding)
     features = _read(str(copy), encoding=None if by_gdal else EVERY_BYTE)
     frame = typed_cells(features.attributes, header, source, str if by_gdal else decoder.recode)
-    if copy.suffix == ".dbf":  # of a map, only the codes are used, and they either match or are listed
-        decoder.warn_of_guess(source)
     return replace(features, attributes=frame)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fhsc.errors import InputError
-from fhsc.files.formats.stored import TextDecoder
+from fhsc.files.encoding import decode
 
 _MEMBERS = ("id", "properties", "geometry")
 _EXPORT = "Export the boundaries again as GeoJSON, a shapefile or a GeoPackage."
@@ -59,8 +59,7 @@ def copy_json(
 
 
 def _parse(path: Path, encoding: str | None, hook: Callable[[dict[str, Any]], dict[str, Any]]) -> Any:
-    content = path.read_bytes()
-    text = TextDecoder(encoding, json.detect_encoding(content)).decode(content, json.detect_encoding(content))
+    text = decode(path.read_bytes(), path.name, encoding)
     try:
         return json.loads(text.rstrip().strip("\ufeff\x1a"), strict=False, object_hook=hook, parse_int=_whole_number)
     except json.JSONDecodeError as error:

@@ -40,7 +40,6 @@ def read_r_features(path: Path, choose: Callable[[Sequence[str]], str]) -> tuple
     except Exception as error:  # rdata and the unpackers list none of their errors for a damaged file
         message, remedy = f"{source} can't be read ({str(error)[:200]}).", "Save it again with saveRDS(), in UTF-8."
         raise InputError(message, code="unreadable_file", file=source, remedy=remedy) from error
-    decoder.warn_of_guess(source)
     return frame, np.array(shapes, dtype=object), definition
 
 
