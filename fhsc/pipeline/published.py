@@ -156,7 +156,7 @@ def _survey_regions(prepared: Prepared, direct: pd.DataFrame, rule: Rule) -> pd.
     mse = np.where(exact, 0.0, found["variance"].where((found["variance"] > 0) & (found["psu_count"] != 1)))
     freedom = found["degrees_of_freedom"].where(found["degrees_of_freedom"] > 0, found["psu_count"] - 1)
     reach = np.sqrt(mse) * stdtrit(freedom.fillna(np.inf).clip(lower=1).to_numpy(float), INTERVAL[1])
-    lower, upper = np.clip([estimate - reach, estimate + reach], *RANGES[prepared.study.indicator])
+    lower, upper = np.clip([estimate - reach, estimate + reach], *RANGES[rule.indicator])
     flag, reason = rule.grade(estimate, mse, sample=_quantities(found), known=exact)
     return found[table.columns].assign(
         **estimate_columns(estimate, mse, (lower, upper)),

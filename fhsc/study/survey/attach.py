@@ -16,7 +16,6 @@ from fhsc.study.survey.expansion import question_population
 from fhsc.study.survey.placement import Placement, place_in_areas
 from fhsc.survey.overlap import error_correlation
 from fhsc.survey.sample import SurveySample
-from fhsc.values import Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +103,7 @@ def _aggregates(sample: SurveySample, areas: Areas) -> pd.DataFrame:
         keys = frame.filter(["region", "period"])
         if level == "nation":
             keys = keys.assign(region=None)
-        groups: Ints = keys.groupby(list(keys.columns), sort=False, dropna=False).ngroup().to_numpy()
+        groups = keys.groupby(list(keys.columns), sort=False, dropna=False).ngroup().to_numpy(np.intp)
         table = keys.drop_duplicates().reset_index(drop=True).join(sample.estimate(groups).table)
         tables.append(table.assign(level=level, enumerated=frame["enumerated"].groupby(groups).all()))
     return pd.concat(tables, ignore_index=True).dropna(subset="direct")
