@@ -55,8 +55,7 @@ def from_records(population, scale=1, table=AREAS, **survey):
 
 
 def test_counts_are_not_multiplied_by_the_population_again():
-    with pytest.raises(InputError, match=r"'poor': the values grow in proportion to 'people'.*indicator = \"count\""):
-        notices(direct("poor"), indicator="positive")
+    assert "direct_may_be_count" in notices(direct("poor"), indicator="positive")
     assert not notices(direct("poor"), indicator="count")
 
 

@@ -126,7 +126,7 @@ def test_where_takes_codes_labels_and_truth_values():
         (HOUSEHOLDS.assign(sex=female), 1),
         (HOUSEHOLDS.assign(sex=np.where(female, "no", "sí")), False),
     ]:
-        pd.testing.assert_frame_equal(estimate(records, where={"sex": wanted})[0], expected)
+        pd.testing.assert_frame_equal(estimate(records, ["labelled_numbers"], where={"sex": wanted})[0], expected)
 
 
 def test_where_tells_of_values_that_match_nothing_and_of_gaps():

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from fhsc.errors import InputError, first_few
+from fhsc.files.reading import open_table
 from fhsc.files.table import Table
 from fhsc.files.wide import header_of, open_wide_table, peek_header
 from fhsc.files.words import find_name, name_key, natural_key, spellings
@@ -75,7 +76,7 @@ def read_records(surveys: Sequence[SurveySettings]) -> Table:
     options = first.reading_options()
     header = peek_header(first.file, columns, options)
     if header is None:
-        return open_study_table(first, "survey", columns, codes, only=False)
+        return open_table(first.file, columns=columns, text=codes, records=True, **options)
     for column in columns:
         find_name(column, header, source=first.file.name)
     apart = named_columns(name for settings in surveys for name in replicate_columns(settings, header, first.file.name))

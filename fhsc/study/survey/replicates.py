@@ -135,12 +135,11 @@ def _scales(table: Table, settings: SurveySettings, factors: Floats) -> Floats:
 
 def _fay_rho(factors: Floats) -> float:
     """Fay's factors are rho and 2 − rho, so the weights show rho, exactly unless each replicate was recalibrated."""
-    for level in (1.0, factors.mean()):  # the replicates may be on another scale than the full weight
-        distance = np.abs(factors / level - 1)
-        rho = 1 - np.sqrt(_typical((distance**2).mean(axis=0)))
-        if abs(rho - round(rho, 2)) < 0.002 and np.median(np.abs(distance - (1 - rho))) < 0.05 and rho > -0.002:
-            return max(round(float(rho), 2), 0.0)
-    guess = float(np.clip(round(rho, 1), 0.0, 0.9))
+    distance = np.abs(factors - 1)
+    rho = 1 - np.sqrt(_typical((distance**2).mean(axis=0)))
+    if np.median(np.abs(distance - (1 - rho))) < 0.005:
+        return max(round(float(rho), 2), 0.0)
+    guess = float(np.clip(round(rho, 1), 0, 0.9))
     doubt(
         "survey_fay_rho_guessed",
         "Fay's rho, which sets the size of every variance, can only be guessed from the replicate weights: {rho}.",

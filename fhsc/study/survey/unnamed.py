@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from fhsc.errors import doubt, warn
 from fhsc.files.table import Table
 from fhsc.study.checks.design_columns import design_candidates, design_columns, replicate_family
-from fhsc.study.headers import POOR, matches
 from fhsc.study.settings.survey import SurveySettings
 
 _TO_TELL_REPLICATES = 10  # columns, enough for `replicate_family`
@@ -16,7 +15,7 @@ def open_keys(settings: SurveySettings) -> list[str]:
     keys = ["weight"]
     if not settings.replicate_weights and settings.variance != "paper":
         keys += ["stratum", "psu"] if settings.psu else ["stratum", "psu", "replicate_weights"]
-    if settings.poverty_line is not None or (matches(settings.value, POOR) and not settings.denominator):
+    if settings.poverty_line is not None:
         keys.append("household_size")
     return [key for key in keys if getattr(settings, key) is None]
 
