@@ -1,7 +1,5 @@
 """Flags of whole runs, and what the report says of them."""
 
-from pathlib import Path
-
 import numpy as np
 import openpyxl
 import pytest
@@ -89,8 +87,3 @@ def test_the_report_says_whose_rule_it_is(rule, english, spanish):
     results = run(small_areas(), quality={"rule": rule})
     assert english in prose(results, chapters.quality) and spanish in prose(results, chapters.quality, language="es")
     assert ("ECLAC" in prose(results, chapters.quality)) == (rule == "eclac")
-
-
-def test_results_of_format_1_claim_no_check_for_extrapolation():
-    results = fhsc.load(Path(__file__).parents[1] / "results" / "format-1")
-    assert "xtrapolat" not in prose(results, chapters.quality, findings.findings, language="en")

@@ -177,14 +177,6 @@ class SurveySettings(TableSettings):
         amounts = (self.value, self.weight, self.household_size, self.second_column, self.fpc)
         return [*self.code_columns, *filter(None, amounts)]
 
-    def implied_indicator(self, transform: str) -> Literal["real", "positive", "proportion"]:
-        """The indicator of a study that names none. A ratio's records may yet show it to be a proportion."""
-        if self.statistic == "mean":
-            return "real"
-        if self.statistic in ("ratio", "median") and transform not in ("arcsine", "logit"):
-            return "positive"
-        return "proportion"
-
     @model_validator(mode="after")
     def _statistic_has_its_inputs(self) -> Self:
         chosen = f'statistic = "{self.statistic}"'
