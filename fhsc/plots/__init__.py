@@ -1,7 +1,8 @@
 """Every figure of the report and of the profiles, as a function of the results.
 
 Each draws on `ax`, or on a new figure, and returns the axes. `language` defaults to the study's.
-Colours, labels and suppression follow the study's settings, and Matplotlib's own are left alone.
+Colours, labels and suppression follow the study's settings, and Matplotlib's own are left alone. Like the report,
+they draw no figure that comes from fewer records than `[quality] least_records`.
 A figure that the results cannot give raises `InputError`.
 """
 

@@ -14,7 +14,9 @@ from fhsc.results.model import Results
 def draw(drawing: Callable[..., Axes], results: Results, ax: Axes | None, language: str | None, **options: Any) -> Axes:
     """Draw the results on the axes, or on a new figure that is closed again if the drawing fails."""
     if not isinstance(results, Results):
-        raise InputError(f"results is a {type(results).__name__}. Pass what fhsc.run or fhsc.load returns.")
+        raise InputError(
+            f"results is a {type(results).__name__}. Pass what fhsc.run or fhsc.load returns.", code="bad_argument"
+        )
     view = View.of(results, language)
     warn_of_missing_fonts(view)
     if ax is not None:

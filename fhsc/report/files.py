@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from fhsc.errors import InputError, warn
+from fhsc.errors import warn
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the templates inside the package; a checkout keeps them beside it.
@@ -33,11 +33,3 @@ def warn_of_unusable(fault: str) -> None:
         fault=fault,
         setting="report.templates",
     )
-
-
-def decode(name: str, data: bytes) -> str:
-    """The text of a template or language file."""
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        raise InputError(f"{name} in the templates folder is not UTF-8. Save it as UTF-8.") from None

@@ -29,9 +29,9 @@ def key_to_marks(view: View, columns: Sequence[Column]) -> str:
     return sentences(
         words("notes.cv") * has_cv,
         *(words(f"notes.{flag}", mark=mark) for flag, mark in MARKS.items() if flag in flags),
-        words("notes.withheld", mark=view.withheld_mark) * any_is("withheld"),
+        view.withheld_key if any_is("withheld") else "",
         words("notes.extrapolated", mark=EXTRAPOLATED) * any_is("extrapolated"),
-        words("notes.exact") * any_is("blank"),
+        view.exact_key if any_is("blank") else "",
         words(f"notes.{measure.removeprefix('eclac_')}") if measure != "cv" and has_cv and flags else "",
     )
 

@@ -13,8 +13,9 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 from markupsafe import Markup, escape
 
 from fhsc.errors import InputError
+from fhsc.files.encoding import decode
 from fhsc.report.blocks import Section
-from fhsc.report.files import Overrides, decode, overrides_in, shipped, warn_of_unusable
+from fhsc.report.files import Overrides, overrides_in, shipped, warn_of_unusable
 from fhsc.report.pdf.columns import grids
 from fhsc.report.view import View
 from fhsc.report.web.explorer import explorer
@@ -113,7 +114,7 @@ def _sandbox(theirs: Overrides) -> ImmutableSandboxedEnvironment:
         raise TemplateNotFound(name)
 
     environment = ImmutableSandboxedEnvironment(
-        loader=FunctionLoader(lambda name: decode(name, read(name))),
+        loader=FunctionLoader(lambda name: decode(read(name), name)),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -139,5 +140,7 @@ def _logo(view: View) -> str | None:
 def _data_uri(name: str, data: bytes) -> str:
     kind = MEDIA_TYPES.get(PurePosixPath(name).suffix.lower())
     if kind is None:
-        raise InputError(f"The report cannot embed {name}. Use a file of type: {', '.join(MEDIA_TYPES)}.")
+        raise InputError(
+            f"The report cannot embed {name}. Use a file of type: {', '.join(MEDIA_TYPES)}.", code="unreadable_file"
+        )
     return f"data:{kind};base64,{base64.b64encode(data).decode('ascii')}"

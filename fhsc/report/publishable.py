@@ -1,4 +1,4 @@
-"""The results as they may be published: suppression is applied here, once, for every output."""
+"""The tables that every output reads, with unreliable estimates suppressed where the study asks for that."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,9 +11,10 @@ import pandas as pd
 from fhsc.errors import InputError
 from fhsc.evaluation.quality import Rule, recorded_rule
 from fhsc.files.codes import match_codes
+from fhsc.report.disclosure import from_survey
 from fhsc.results.model import Results
-from fhsc.study.schema import Study
-from fhsc.study.settings.survey import NOT_ADDITIVE
+from fhsc.results.report_record import ReportRecord
+from fhsc.survey.statistics import STATISTICS
 
 FLAGS = ("ok", "caution", "unreliable")
 CLEAR = 0.975  # the probability at which a difference is clear: its 95% interval leaves out zero
@@ -22,24 +23,27 @@ _ESTIMATE += ["total", "total_lower", "total_upper", "rank", "rank_median", "ran
 _ESTIMATE += ["highest_tenth", "lowest_tenth", "above_nation"]
 _CHANGE = ["change", "mse", "lower", "upper", "probability_of_rise"]
 _CHANGE += ["total_change", "total_change_lower", "total_change_upper"]
-_SHORTFALLS = ("poverty_gap", "poverty_severity")
-_DIRECT = ["direct", "direct_variance", "direct_cv"]
+_DIRECT = ["direct", "direct_variance", "direct_cv", "direct_flag_reason"]
 
 
 class NothingToShow(InputError):
     """The results do not hold what a figure or table needs. The report leaves it out."""
 
+    def __init__(self, message: str) -> None:
+        super().__init__(message, code="nothing_to_show")
+
 
 @dataclass(frozen=True)
 class Publishable:
-    """A study's results, with what is suppressed taken out. `results` is the reported period, and `all_periods` each.
+    """A study's results after disclosure control. `results` is the reported period, and `all_periods` each.
 
-    Whatever names or places an estimate reads `areas`, `regions` or `fit`, which leave out what is
-    suppressed. Summaries of precision read `results`, so that suppression does not flatter them.
+    An estimate is withheld if disclosure control held it back, or if it is suppressed as unreliable. Whatever names or
+    places an estimate reads `areas`, `regions` or `fit`, which leave out both kinds. Summaries of precision read
+    `results`, which keeps the unreliable ones, so that suppression does not flatter them.
     """
 
     results: Results
-    study: Study
+    study: ReportRecord
     all_periods: Results
 
     @property
@@ -86,7 +90,6 @@ class Publishable:
         withheld |= {(level, name, following.get(period, "")) for level, name, period in withheld}
         frame = frame.assign(withheld=[subject in withheld for subject in _subjects(frame)])
         frame.loc[frame["withheld"], frame.columns.intersection(_CHANGE)] = np.nan
-        frame["common_areas"] = frame["common_areas"].isin([True]) if "common_areas" in frame else False
         return frame.assign(direction=(frame["lower"] > 0).astype(int) - (frame["upper"] < 0).astype(int))
 
     @cached_property
@@ -105,9 +108,9 @@ class Publishable:
         return [replace(self, results=in_period(self.all_periods, period)) for period in self.periods]
 
     @property
-    def additive(self) -> bool:
-        """Whether a mean over areas is the statistic of their union, as it is not for a median or a Gini index."""
-        return self.statistic not in NOT_ADDITIVE
+    def regions_from_survey(self) -> bool:
+        """Whether the nation's and the regions' figures come from the records alone, as a median's or a Gini's do."""
+        return self.has("regions") and from_survey(self.detail("regions"))
 
     @property
     def statistic(self) -> str:
@@ -115,13 +118,15 @@ class Publishable:
 
     @property
     def has_totals(self) -> bool:
-        """Not for shortfalls from a poverty line, whose sum would be taken for a number of people."""
-        return not self.only_a_mean and self.statistic not in _SHORTFALLS
+        """Whether totals are shown. Those of a poverty gap, for one, would be taken for numbers of people."""
+        return (
+            "total" in self.results.estimates and STATISTICS[self.statistic].countable and not self.regions_from_survey
+        )
 
     @property
     def only_a_mean(self) -> bool:
         """Whether the figure of a region or the nation is a weighted mean that need not be its own statistic."""
-        return "total" not in self.results.estimates or not self.additive
+        return "total" not in self.results.estimates and not self.regions_from_survey
 
     @property
     def has_ranks(self) -> bool:
@@ -130,8 +135,7 @@ class Publishable:
     @cached_property
     def target_errors(self) -> "pd.Series[float]":
         """Each benchmark's standard error, which is missing unless it comes from an independent source."""
-        rows = self.results.details.get("benchmark", pd.DataFrame())
-        return rows.reindex(columns=["standard_error"])["standard_error"].astype(float)
+        return pd.Series(self.detail("benchmark")["standard_error"] if self.has("benchmark") else [], dtype=float)
 
     @property
     def conditioned(self) -> bool:
@@ -150,30 +154,36 @@ class Publishable:
 
     @property
     def likelihood(self) -> str:
-        return str(self.resolved.get("likelihood", "normal"))
+        return str(self.resolved["likelihood"])
 
     @property
     def indicator(self) -> str:
         """The kind of value that was modelled: a count is modelled as a rate."""
-        return str(self.resolved.get("indicator", self.study.indicator))
+        return str(self.resolved["indicator"])
 
     @property
     def resolved(self) -> Any:
         return self.results.run["resolved"]
 
-    @property
-    def public_notices(self) -> list[Any]:
-        """The run's warnings, but for the one that says which suppressed estimates can be worked out."""
-        return [notice for notice in self.results.run["notices"] if notice["code"] != "suppressed_derivable"]
+    def notices(self, kind: str) -> list[Any]:
+        """The run's warnings or its accepted doubts. The warning of what can be worked out is not for the public."""
+        notices = self.results.run["notices"]
+        return [notice for notice in notices if notice["kind"] == kind and notice["code"] != "suppressed_derivable"]
 
     @cached_property
     def rule(self) -> Rule:
         return recorded_rule(self.resolved["quality"])
 
+    @cached_property
+    def holds_back(self) -> bool:
+        """Whether disclosure control took any figure out."""
+        tables = (self.all_periods.estimates, *self.all_periods.details.values())
+        return any(table.filter(["held_back", "direct_held_back"]).to_numpy().any() for table in tables)
+
     @property
-    def marks_doubts(self) -> bool:
-        """Whether extrapolation and far moves were looked for, as they were not in results of format 1."""
-        return "extrapolated" in self.results.estimates
+    def enumerated(self) -> int:
+        """How many areas were fully enumerated, so that their direct estimate is published as exact."""
+        return int(self.results.estimates["treatment"].eq("exact").sum())
 
     @property
     def suppress(self) -> bool:
@@ -186,19 +196,20 @@ class Publishable:
         Its `rank` is the median one, which the interval is about. With a figure for the nation, `side` is 1 for an
         area that is clearly above it, −1 for one clearly below, and else 0.
         """
-        frame = self._withhold(self.results.estimates.reset_index(drop=True))
-        hidden = frame["sampled"] & (frame["withheld"] | (frame["direct_flag"].isin(FLAGS[2:]) & self.suppress))
-        frame.loc[hidden | ~frame["sampled"], _DIRECT] = np.nan
+        frame = self._withhold(self.results.estimates, self.results.estimates["held_back"])
+        unreliable = frame["direct_flag"].eq("unreliable") & self.suppress
+        hidden = frame["sampled"] & (frame["withheld"] | frame["direct_held_back"] | unreliable)
+        for column in frame.columns.intersection(_DIRECT):
+            frame[column] = frame[column].mask(hidden | ~frame["sampled"])
         label = frame["name"].fillna(frame["area"])
         for detail in ("region", "area"):
             if (clash := label.duplicated(keep=False) & frame[detail].notna()).any():
                 label = label.mask(clash, frame["name"] + " (" + frame[detail] + ")")
-        doubts = {name: frame.get(name, False) for name in ("extrapolated", "moved_far")}
         if "above_nation" in frame:
             frame["side"] = self._sides(frame)
         if "rank_median" in frame:
             frame["rank"] = frame["rank_median"]
-        return frame.assign(direct_withheld=hidden, label=label, **doubts)
+        return frame.assign(direct_withheld=hidden, label=label)
 
     @cached_property
     def shown(self) -> pd.DataFrame:
@@ -237,7 +248,7 @@ class Publishable:
     @cached_property
     def regions(self) -> pd.DataFrame:
         """The nation and the regions, where the results have them."""
-        return self._withhold(self.detail("regions"))
+        return self._withhold(self.detail("regions"), self.detail("regions")["held_back"])
 
     def fit(self, model: str, *, benchmarked: bool = False, method: str = "bayes") -> pd.DataFrame:
         """One model's estimates in the rows of `areas`, flagged and withheld by the same rule."""
@@ -251,17 +262,17 @@ class Publishable:
 
     def _graded(self, frame: pd.DataFrame, plain: pd.DataFrame | None) -> pd.DataFrame:
         doubtful = self.areas["extrapolated"].to_numpy(bool)
-        if plain is not None and self.marks_doubts:
+        if plain is not None and self.study.cautions:
             from fhsc.evaluation.cautions import moved_far  # it loads SciPy
 
             adjustment = frame["estimate"] - plain["estimate"]
             doubtful = doubtful | moved_far(adjustment.to_numpy(float), plain["mse"].to_numpy(float))
         flag = self.rule.flags(frame["estimate"].to_numpy(float), frame["mse"].to_numpy(float), doubtful=doubtful)
         flag = np.where(frame["mse"] == 0, self.areas["flag"], flag)  # fixed by a benchmark, under every model alike
-        return self._withhold(frame.assign(flag=flag), also=self.areas["withheld"])
+        return self._withhold(frame.assign(flag=flag), self.areas["withheld"])
 
     def raw_fit(self, model: str, *, benchmarked: bool = False, method: str = "bayes") -> pd.DataFrame:
-        """The same with nothing withheld, for summaries."""
+        """One model's estimates with the unreliable ones kept, for summaries."""
         if (model, method, benchmarked) not in self.fits:
             raise NothingToShow(f"The results have no {method} fit of {model}. Add it to [model] models.")
         if (key := (model, method, benchmarked)) not in self._aligned_fits:
@@ -303,16 +314,31 @@ class Publishable:
         found = match_codes(list(codes), self.areas["area"].tolist(), source=source)
         for code, position in zip(codes, found, strict=True):
             if position < 0:
-                raise InputError(f"{source}: no area has the code {code!r}. Use codes from the area table.")
+                raise InputError(
+                    f"{source}: no area has the code {code!r}.",
+                    code="unknown_area",
+                    remedy="Use codes from the area table.",
+                )
         return [int(position) for position in found]
 
-    def _withhold(self, frame: pd.DataFrame, also: "pd.Series[bool] | bool" = False) -> pd.DataFrame:
+    def _withhold(self, frame: pd.DataFrame, also: "pd.Series[bool]") -> pd.DataFrame:
         frame = frame.assign(withheld=(frame["flag"].isin(FLAGS[2:]) & self.suppress) | also, exact=frame["mse"] == 0)
         if not frame["withheld"].any():
             return frame
         return frame.assign(
             **{column: frame[column].mask(frame["withheld"]) for column in _ESTIMATE if column in frame}
         )
+
+
+def without_means_of_areas(results: Results) -> Results:
+    """The results less the means over regions and the nation, for a statistic such as a Gini, whose mean is not one."""
+    details = dict(results.details)
+    if "regions" not in details or from_survey(details["regions"]):
+        return results
+    del details["regions"]
+    if "changes" in details:
+        details["changes"] = details["changes"].query("level == 'area'")
+    return replace(results, estimates=results.estimates.drop(columns="above_nation", errors="ignore"), details=details)
 
 
 def in_period(results: Results, period: str | None) -> Results:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.report.view import FLAGS, NothingToShow, View
-from fhsc.values import RANGES, Floats, check_choice
+from fhsc.values import Floats, check_choice
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,5 @@ def quality_counts(view: View) -> pd.DataFrame:
     if not sampled.all():
         flags |= {"sampled": areas["flag"][sampled], "unsampled": areas["flag"][~sampled]}
     counts = pd.DataFrame({flag: [int(v.isin([flag]).sum()) for v in flags.values()] for flag in FLAGS})
-    return counts.set_axis(list(flags)).assign(none=[int((~sampled).sum())] + [0] * (len(flags) - 1))
-
-
-def out_of_range(view: View) -> int:
-    """How many estimates the indicator cannot take, as a model on the plain scale may give."""
-    estimates, (low, high) = view.results.estimates["estimate"], RANGES[view.indicator]
-    return int(((estimates < low) | (estimates > high)).sum())
+    without = len(areas) - int(flags["direct"].count())  # unsampled, or with too few records
+    return counts.set_axis(list(flags)).assign(none=[without] + [0] * (len(flags) - 1))

@@ -124,11 +124,9 @@ def region_table(view: View, rows: pd.DataFrame) -> ReportTable:
         *published_columns(view, rows),
         *total_columns(view, rows),
     ]
-    if not view.additive:
-        columns = [
-            replace(c, group=words("side.mean_of_values")) if c.group == words("heads.published") else c
-            for c in columns
-        ]
+    if view.regions_from_survey:
+        published, direct = words("heads.published"), words("heads.direct_estimate")
+        columns = [replace(column, group=direct) if column.group == published else column for column in columns]
     nation = np.flatnonzero(rows["level"] == "nation").tolist()
     return noted_table(
         view, words("regions.table"), columns, _rates_note(view) or totals_note(view), strong_rows=nation

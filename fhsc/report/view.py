@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fhsc.report.disclosure import hold_back
 from fhsc.report.files import overrides_in
-from fhsc.report.publishable import CLEAR, FLAGS, NothingToShow, Publishable, in_period
+from fhsc.report.publishable import CLEAR, FLAGS, NothingToShow, Publishable, in_period, without_means_of_areas
 from fhsc.report.words.language import load_language
 from fhsc.report.words.nouns import capitalised
 from fhsc.report.words.wording import Style, Words
 from fhsc.results.model import Results
-from fhsc.study.schema import Study
+from fhsc.results.report_record import ReportRecord
+from fhsc.survey.statistics import STATISTICS
 
 __all__ = ["CLEAR", "FLAGS", "NothingToShow", "View"]
 
@@ -28,8 +30,11 @@ class View(Publishable):
 
     @classmethod
     def of(cls, results: Results, language: str | None = None) -> "View":
-        """The results in that language, or in the study's."""
-        study = Study.model_validate(results.run["settings"])
+        """The results after disclosure control, in that language or in the study's. There is no other way to a view."""
+        study = ReportRecord.model_validate(results.run["report"])
+        results = hold_back(results, study)
+        if study.survey and not STATISTICS[study.survey.statistic].additive:
+            results = without_means_of_areas(results)
         plain = Publishable(in_period(results, results.run["resolved"].get("period")), study, results)
         code, report = language or study.language, study.report
         areas, regions = (  # a noun of the study's own cannot be translated
@@ -44,7 +49,25 @@ class View(Publishable):
 
     @property
     def withheld_mark(self) -> str:
-        return self.study.report.withheld_mark
+        return self.words.withheld_mark
+
+    @property
+    def withheld_key(self) -> str:
+        """What the mark of a withheld figure means in this study, or nothing if it has none."""
+        if not self.holds_back:
+            return self.words("notes.withheld", mark=self.withheld_mark) if self.suppress else ""
+        key = "notes.withheld_or_held_back" if self.suppress else "notes.held_back"
+        return self.words(key, mark=self.withheld_mark, least=self.study.quality.least_records)
+
+    @property
+    def exact_key(self) -> str:
+        """Why a figure has no interval."""
+        return self.words("notes.enumerated" if self.enumerated else "notes.exact")
+
+    @property
+    def kind(self) -> str:
+        """The kind of indicator as the reader knows it: a count stays one, although its rate was modelled."""
+        return "count" if self.study.indicator == "count" else self.indicator
 
     @property
     def counted(self) -> str | None:
@@ -64,8 +87,8 @@ class View(Publishable):
     @property
     def measured(self) -> str:
         """What the estimates are of, as a heading: from what is counted, or else the study's title. It may be empty."""
-        if self.counted and self.has_totals and self.study.indicator in ("proportion", "count"):
-            return self.words(f"measured.{self.study.indicator}", counted=self.counted)
+        if self.counted and self.has_totals and self.kind in ("proportion", "count"):
+            return self.words(f"measured.{self.kind}", counted=self.counted)
         return (self.study.title or self.words.optional(f"measured.{self.statistic}")).rstrip(".")
 
     @property
@@ -80,7 +103,7 @@ class View(Publishable):
 
     @property
     def tenth_name(self) -> str:
-        """That tenth, in words."""
+        """The tenth of interest in words: the worst-off, or the highest."""
         return self.words("ranks.worst_tenth" if self.study.report.worst else "ranks.highest_tenth")
 
     @property
@@ -91,7 +114,7 @@ class View(Publishable):
     def date(self) -> str:
         day = self.study.report.date or self.results.run["created"][:10]
         try:
-            return self.words.date(datetime.date.fromisoformat(day) if isinstance(day, str) else day)
+            return self.words.date(datetime.date.fromisoformat(day))
         except ValueError:
             return str(day)
 
@@ -100,13 +123,14 @@ class View(Publishable):
         """The line under every table and figure."""
         report, words = self.study.report, self.words
         source = (report.source or report.office or words("notes.own_source")).rstrip(".")
-        return words("notes.source", source=source) + (f" {words('notes.synthetic')}" * report.synthetic)
+        line = words("notes.source", source=source)
+        return f"{line} {words('notes.synthetic')}" if report.synthetic else line
 
     @cached_property
     def style(self) -> Style:
         """How the indicator shows: to the second digit of a typical error, or a tenth of a percentage point."""
         report = self.study.report
-        percent = self.indicator == "proportion" and report.percent and self.statistic != "gini"
+        percent = self.indicator == "proportion" and report.percent and STATISTICS[self.statistic].percent
         if report.decimals is not None:
             return Style(report.decimals, percent)
         error = math.sqrt(self.results.estimates["mse"].median()) * (100 if percent else 1)

@@ -30,19 +30,19 @@ def benchmark(view: View) -> Iterator[Block]:
     names = np.where(national, whole, rows["group"].astype(object))
     yield sentences(
         words("benchmark.text", weights=view.label(settings.weights) if settings.weights else view.weights_name),
-        words(f"benchmark.methods.{view.resolved.get('benchmark_method') or settings.method}") * view.moved_to_targets,
+        words(f"benchmark.methods.{view.resolved['benchmark_method']}") * view.moved_to_targets,
         words("benchmark.internal") * any(target.internal for target in settings.targets),
         words("benchmark.independent") * view.conditioned,
         words("benchmark.inexact") * bool((errors > 0).any()),
         _whether_met(view, rows[~(errors > 0)], every=not (errors > 0).any()),
     )
-    if "disagrees" in rows and (disagreeing := names[rows["disagrees"].to_numpy(bool)].tolist()):
+    if disagreeing := names[(rows["disagrees"] & ~rows["held_back"]).to_numpy(bool)].tolist():
         yield words("benchmark.disagrees", count=len(disagreeing), names=first_few(disagreeing))
     hidden, style = _reveals_withheld(view, rows), view.finer_style
     means = [Column(tables.head(view, key), rows[key], style, withheld=hidden) for key in ("target", "before", "after")]
     columns = [Column(words("heads.group"), names), Column(words("heads.areas"), rows["areas"], COUNT), means[0]]
     columns += [*filled([Column(tables.head(view, "target_error", points=True), errors, style)]), *means[1:]]
-    if "z" in rows and rows["z"].notna().any():
+    if rows["z"].notna().any():
         columns.append(Column(words("heads.z"), rows["z"], ONE_DECIMAL, withheld=hidden))
     mixed = view.conditioned and view.moved_to_targets
     yield noted_table(view, words("benchmark.table"), columns, words("benchmark.no_error") * mixed)
@@ -76,7 +76,7 @@ def movers(view: View) -> Iterator[Block]:
 
 
 def _whether_met(view: View, binding: pd.DataFrame, *, every: bool) -> str:
-    """Of the targets that must be met, which are `every` one unless some have an error."""
+    """Whether the `binding` targets, those with no sampling error, are met. `every` says that there are no others."""
     if binding.empty:
         return ""
     gap = float(((binding["after"] - binding["target"]).abs() / binding["target"].abs().clip(lower=1e-12)).max())
@@ -86,8 +86,8 @@ def _whether_met(view: View, binding: pd.DataFrame, *, every: bool) -> str:
 
 
 def _reveals_withheld(view: View, rows: pd.DataFrame) -> Bools:
-    """The targets whose mean is the estimate of a suppressed area or region."""
-    hidden = np.zeros(len(rows), dtype=bool)
+    """The targets that are held back, or whose mean is the estimate of a suppressed area or region."""
+    hidden = rows["held_back"].to_numpy(bool, copy=True)
     for table in (view.results.estimates, view.results.details.get("regions")):
         if view.suppress and table is not None:
             unfit = table[table["flag"] == "unreliable"]

@@ -55,8 +55,9 @@ def unmatched(view: View) -> Iterator[Block]:
 def regions(view: View) -> Iterator[Block]:
     count = int((view.regions["level"] == "region").sum())
     if count:
-        text = view.words("regions.text", weights=view.weights_name)
-        yield sentences(text, view.words("regions.mean_of_values") * (not view.additive))
+        yield view.words(
+            "regions.from_survey" if view.regions_from_survey else "regions.text", weights=view.weights_name
+        )
         yield tables.region_table(view, view.regions)
         height = max(0.7 + 0.128 * count, 0.85 + 0.15 * min(count, 12)) if count <= estimates.MOST_NAMED else 4.0
         drawn = figure(view, "regions.figure", [partial(estimates.regions, view)], height=min(height, 8.0))
@@ -65,7 +66,8 @@ def regions(view: View) -> Iterator[Block]:
 
 def quality(view: View) -> Iterator[Block]:
     words, counts = view.words, quality_counts(view)
-    yield from reliability.coverage(view)
+    yield sentences(*reliability.coverage(view))
+    yield reliability.held_back(view)
     yield rule_text(view)
     yield from reliability.publishable(view)
     yield grading.doubted_areas(view)
@@ -74,7 +76,8 @@ def quality(view: View) -> Iterator[Block]:
     if counts["none"].any():
         columns.append(Column(words("flags.none"), counts["none"], COUNT))
     columns.append(Column(words("heads.total"), counts.sum(axis=1), COUNT))
-    yield ReportTable(words("quality.table"), columns, measure_text(view), strong_rows=[1])
+    uncounted = words("held_back.uncounted") if view.areas["few_records"].any() else ""
+    yield ReportTable(words("quality.table"), columns, sentences(uncounted, measure_text(view)), strong_rows=[1])
     yield figure(view, "quality.figure", [partial(precision.quality, view)], height=1.1)
 
 

@@ -84,7 +84,7 @@ def national(view: View) -> Iterator[str]:
         yield sentences(
             capitalised(words(f"findings.{key}", estimate=view.value(row["estimate"]) + _mark(row), **limits)),
             words("findings.nation_benchmarked") * (target and not row["exact"]),
-            words("findings.mean_of_values") * (not view.additive),
+            words("findings.from_survey") if view.regions_from_survey else "",
         )
 
 
@@ -95,7 +95,7 @@ def national_total(view: View) -> Iterator[str]:
         total += _mark(row)
         if row["total_lower"] < row["total_upper"]:
             total = words("findings.with_interval", value=total, lower=lower, upper=upper)
-        counts = view.study.indicator in ("proportion", "count")
+        counts = view.kind in ("proportion", "count")
         key = "total" if not view.counted else "number" if counts else "total_of"
         yield words(f"findings.{key}", counted=view.counted or "", total=total)
 

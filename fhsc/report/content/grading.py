@@ -36,7 +36,7 @@ def requirements(view: View) -> str:
         ]
         if needs:
             texts.append(words(f"quality.{flag}_without", needs=words.listed(needs)))
-    if unknown := [words(f"quality.quantities.{name}") for name in view.resolved.get("quality_unknown", ())]:
+    if unknown := [words(f"quality.quantities.{name}") for name in view.resolved["quality_unknown"]]:
         texts.append(words("quality.unknown", quantities=words.listed(unknown)))
     return sentences(*texts)
 
@@ -44,7 +44,7 @@ def requirements(view: View) -> str:
 def overrides(view: View) -> str:
     """What fhsc adds to every rule."""
     return sentences(
-        view.words("quality.impossible"), view.words(view.if_benchmarked("quality.doubts")) * view.marks_doubts
+        view.words("quality.impossible"), view.words(view.if_benchmarked("quality.doubts")) * view.study.cautions
     )
 
 

@@ -39,7 +39,7 @@ ANNEX: dict[str, tuple[Part, ...]] = {
     "fit": (checks.calibration, checks.residuals, checks.tests, checks.outliers),
     "errors": (checks.measures, checks.eblups),
     "r": (r.r_comparison,),
-    "warnings": (record.warnings,),
+    "warnings": (record.doubts, record.warnings),
     "limits": (record.limits,),
     "record": (record.record, record.references),
     "full_table": (chapters.full_table,),
@@ -51,6 +51,12 @@ def sections(view: View) -> list[Section]:
     result = []
     for key, parts in (READER | ANNEX).items():
         if blocks := gather(view, parts):
-            title = view.words(f"sections.{chosen_kind(view) if key == 'capitals' else key}")
+            title = view.words(f"sections.{_title_key(view, key)}")
             result.append(Section(key, title, blocks, annex=key in ANNEX))
     return result
+
+
+def _title_key(view: View, key: str) -> str:
+    if key == "capitals":
+        return chosen_kind(view)
+    return "doubts_and_warnings" if key == "warnings" and view.notices("doubt") else key

@@ -33,8 +33,9 @@ def largest_totals(view: View) -> pd.DataFrame:
 
 def whole_total(view: View) -> float:
     """The total of all areas, or NaN where that is withheld as the nation's."""
-    hidden = view.withheld_count and view.has("regions") and view.regions.query("level == 'nation'")["withheld"].any()
-    return np.nan if hidden else float(view.results.estimates["total"].sum())
+    if not view.withheld_count:
+        return float(view.areas["total"].sum())
+    return float(view.regions.query("level == 'nation'")["total"].item()) if view.has("regions") else np.nan
 
 
 def withheld_note(view: View) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fhsc.report.blocks import sentences
-from fhsc.report.summaries import compare, out_of_range, quality_counts
+from fhsc.report.summaries import compare, quality_counts
 from fhsc.report.view import View
 from fhsc.values import Floats
 
@@ -16,6 +16,27 @@ def coverage(view: View) -> Iterator[str]:
         yield words("findings.all_sampled", total=len(sampled))
     else:
         yield words("findings.sampled", total=len(sampled), sampled=int(sampled.sum()), count=int((~sampled).sum()))
+    if view.enumerated:
+        yield words("findings.enumerated", count=view.enumerated)
+
+
+def held_back(view: View) -> str:
+    """How many figures disclosure control took out, and why."""
+    words, areas, least = view.words, view.all_periods.estimates, view.study.quality.least_records
+    regions = view.all_periods.details.get("regions")
+    counts = {
+        "direct": areas["few_records"].sum(),
+        "further": (areas["direct_held_back"] & ~areas["few_records"]).sum(),
+        "estimates": areas["held_back"].sum(),
+        "regions": 0 if regions is None else regions["held_back"].sum(),
+    }
+    if not any(counts.values()):
+        return ""
+    return sentences(
+        words("held_back.rule", least=least),
+        *(words(f"held_back.{key}", count=int(count)) for key, count in counts.items() if count),
+        words("held_back.periods") if len(view.periods) > 1 else "",
+    )
 
 
 def against_direct(view: View) -> Iterator[str]:
@@ -63,14 +84,14 @@ def published_model(view: View) -> str:
 
 
 def cautions(view: View) -> Iterator[str]:
-    words, outside, warnings = view.words, out_of_range(view), len(view.public_notices)
+    words, warnings, doubts = view.words, len(view.notices("warning")), len(view.notices("doubt"))
     extrapolated = int(view.areas["extrapolated"].sum())
     yield sentences(
         words("findings.left_out", count=len(view.detail("left_out"))) if view.has("left_out") else "",
         words("findings.extrapolated", count=extrapolated) if extrapolated else "",
-        words(f"findings.outside_{view.indicator}", count=outside) if outside and not view.suppress else "",
         words("findings.not_converged") * bool(_unconverged_weight(view)),
         words("findings.warnings", count=warnings) if warnings else "",
+        words("findings.doubts", count=doubts) if doubts else "",
     )
 
 

@@ -44,7 +44,9 @@ def draws(view: View, model: str | None = None, parameter: str | None = None) ->
         raise NothingToShow(f"The results have no draws of {model!r}. Use one of: {first_few(saved)}.")
     frame = frame[frame["model"] == model]
     if parameter is not None and parameter not in set(frame["parameter"]):
-        raise InputError(f"parameter is {parameter!r}. Use one of: {first_few(frame['parameter'].unique())}.")
+        raise InputError(
+            f"parameter is {parameter!r}. Use one of: {first_few(frame['parameter'].unique())}.", code="bad_argument"
+        )
     return frame if parameter is None else frame[frame["parameter"] == parameter]
 
 

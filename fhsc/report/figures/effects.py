@@ -22,7 +22,7 @@ def curve(view: View, ax: Axes, term: str | None = None) -> Axes:
     words, curves, terms = view.words, view.detail("curves"), curve_terms(view)
     term = terms[0] if term is None else term
     if term not in terms:
-        raise InputError(f"term is {term!r}. Use one of: {first_few(terms, 20)}.")
+        raise InputError(f"term is {term!r}. Use one of: {first_few(terms, 20)}.", code="bad_argument")
     rows = curves[curves["term"] == term].sort_values("value")
     ax.fill_between(rows["value"], rows["lower"], rows["upper"], color=PALE, lw=0, label=words("figures.interval"))
     ax.plot(rows["value"], rows["effect"], color=colours(view)[0], linewidth=1.4, label=words("figures.effect"))

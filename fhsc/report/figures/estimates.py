@@ -84,7 +84,7 @@ def posterior(view: View, ax: Axes, area: str | None = None) -> Axes:
         ax.plot(curve["value"], curve["density"], "--" if moved else "-", color=colour, lw=1.3, label=label)
         ax.fill_between(curve["value"], curve["density"], color=colour, alpha=0.12 * (not moved), linewidth=0)
     top = min(float(curves["density"].max()), 3 * height)  # a benchmark can pin an area to a spike
-    if np.isfinite(row["direct"]) and np.isfinite(row["direct_variance"]):
+    if pd.notna(row["direct"]) and pd.notna(row["direct_variance"]):
         reach = NORMAL_95 * np.sqrt(row["direct_variance"])
         ends = [row["direct"] - reach, row["direct"], row["direct"] + reach]
         label = words("figures.direct_interval")

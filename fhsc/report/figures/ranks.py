@@ -14,8 +14,8 @@ NAMED = 20  # areas at either end
 
 def ranked(view: View) -> pd.DataFrame:
     """The areas that are shown, in order of their median rank."""
-    if "rank" not in view.areas:
-        raise NothingToShow("The results have no ranks, since an earlier version wrote them. Run the study again.")
+    if not view.has_ranks:
+        raise NothingToShow("The results have no ranks. Run the study again.")
     rows = view.areas.dropna(subset=["rank", "rank_lower", "rank_upper"]).sort_values(
         ["rank", "estimate"], ascending=[True, False], kind="stable"
     )

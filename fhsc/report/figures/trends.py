@@ -19,7 +19,9 @@ from fhsc.values import Floats
 def history(view: View, *, area: str | None = None, region: str | None = None) -> pd.DataFrame:
     """A row for each period, empty where there is no estimate: of an area, a region, or else the nation."""
     if area is not None and region is not None:
-        raise InputError("Both an area and a region were named. Name one of them, or neither for the nation.")
+        raise InputError(
+            "Both an area and a region were named. Name one of them, or neither for the nation.", code="bad_argument"
+        )
     rows = view.area_history
     if area is not None:
         rows = rows[rows["area"] == view.areas["area"].iloc[view.positions([str(area)], "area")[0]]]
@@ -30,7 +32,9 @@ def history(view: View, *, area: str | None = None, region: str | None = None) -
     else:
         regions = view.region_history.query("level == 'region'")
         if (rows := regions[regions["region"] == str(region)]).empty:
-            raise InputError(f"region is {region!r}. Use one of: {first_few(regions['region'].unique())}.")
+            raise InputError(
+                f"region is {region!r}. Use one of: {first_few(regions['region'].unique())}.", code="bad_argument"
+            )
     return rows.set_index("period").reindex(view.periods)
 
 

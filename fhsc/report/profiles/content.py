@@ -50,7 +50,9 @@ def profile(view: View, position: int) -> Profile:
     name = words("profile.unnamed", code=row["area"]) if view.is_code(row) else row["name" if named else "area"]
     place = [row["region"], words("profile.code", code=row["area"]) * named, view.period]
     text = (
-        words("profile.withheld") if row["withheld"] else sentences(*_findings(view, row, change), *_basis(view, row))
+        words("profile.held_back" if row["held_back"] else "profile.withheld")
+        if row["withheld"]
+        else sentences(*_findings(view, row, change), *_basis(view, row))
     )
     parts = [str(part) for part in place if pd.notna(part) and part]
     page = Profile(name, parts, list(_tiles(view, row, change)), text, [], _table(view, row))
@@ -76,7 +78,8 @@ def _tiles(view: View, row: Row, change: "Row | None") -> Iterator[tuple[str, st
     words = view.words
 
     def interval(low: str, high: str, exact: bool) -> str:
-        return words("profile.fixed") if exact else words("profile.interval", lower=low, upper=high)
+        fixed = "profile.exact" if row["treatment"] == "exact" else "profile.fixed"
+        return words(fixed) if exact else words("profile.interval", lower=low, upper=high)
 
     if row["withheld"]:
         yield view.withheld_mark, words("heads.published"), words("figures.withheld")
@@ -125,7 +128,9 @@ def _findings(view: View, row: Row, change: "Row | None") -> Iterator[str]:
 def _basis(view: View, row: Row) -> Iterator[str]:
     """What the estimate rests on, and what to beware of."""
     words = view.words
-    if not row["sampled"]:
+    if row["treatment"] == "exact":
+        yield words("profile.enumerated")
+    elif not row["sampled"]:
         yield words("profile.unsampled")
     elif pd.isna(row["direct"]):
         yield words("profile.sampled")

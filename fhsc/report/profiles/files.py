@@ -23,7 +23,10 @@ def chosen_rows(view: View, areas: str | int | Iterable[str | int]) -> list[int]
     ]
     codes = [part.strip() for code in given for part in ([code] if code in known else code.split(",")) if part.strip()]
     if not codes:
-        raise InputError(f"No area was named for a profile. Give one or more codes, such as {first_few(known[:2])}.")
+        raise InputError(
+            f"No area was named for a profile. Give one or more codes, such as {first_few(known[:2])}.",
+            code="unknown_area",
+        )
     exact = {code: row for row, code in enumerate(known)}
     rows = [exact[code] if code in exact else int(match_codes([code], known, source="areas")[0]) for code in codes]
     if unknown := [code for code, row in zip(codes, rows, strict=True) if row < 0]:
@@ -31,7 +34,8 @@ def chosen_rows(view: View, areas: str | int | Iterable[str | int]) -> list[int]
         hints = [f"{code} for {label}" for code, label in zip(named["area"], named["label"], strict=True)]
         raise InputError(
             f"No area has the code {first_few(map(repr, unknown))}{f' in {view.period}' * bool(view.period)}. Use the "
-            f"codes in the `area` column of estimates.csv, such as {first_few(hints or known[:2])}."
+            f"codes in the `area` column of estimates.csv, such as {first_few(hints or known[:2])}.",
+            code="unknown_area",
         )
     return list(dict.fromkeys(rows))
 

@@ -57,7 +57,9 @@ def remarks(view: View) -> tuple[list[str], list[int]]:
     """The distinct sets of sentences that qualify an estimate, and which one each area has."""
     words, areas = view.words, view.areas
     shown = ~areas["withheld"]
-    cases = {"withheld": ~shown, "unsampled": shown & ~areas["sampled"]}
+    exact = areas["treatment"].eq("exact")
+    cases = {"withheld": ~shown & ~areas["held_back"], "held_back": areas["held_back"], "enumerated": shown & exact}
+    cases["unsampled"] = shown & ~areas["sampled"] & ~exact
     cases |= {doubt: shown & areas[doubt] for doubt in ("extrapolated", "moved_far")}
     if "side" in areas:
         compared = areas["above_nation"].notna()

@@ -109,7 +109,7 @@ def _rank(view: View) -> WebColumn:
 
 
 def _interval(view: View, rows: pd.DataFrame, prefix: str, style: Style) -> tuple[str, list[str]]:
-    """The head and the text of intervals. A figure that a benchmark fixes has none."""
+    """The head and the text of intervals. An exact figure has none."""
     spans = ranges(view, rows[f"{prefix}lower"], rows[f"{prefix}upper"], style)
     fixed = view.words("web.fixed")
     return view.words("web.interval"), [fixed if mse == 0 else s for s, mse in zip(spans, rows["mse"], strict=True)]

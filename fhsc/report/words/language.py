@@ -8,9 +8,10 @@ from string import Formatter
 from typing import Any
 
 from fhsc.errors import InputError
-from fhsc.report.files import TEMPLATES, Overrides, decode, warn_of_unusable
-from fhsc.report.words.nouns import PlaceNoun, is_noun_field, place_noun
-from fhsc.study.settings.report import Noun, ReportSettings
+from fhsc.files.encoding import decode
+from fhsc.report.files import TEMPLATES, Overrides, warn_of_unusable
+from fhsc.report.words.nouns import Called, PlaceNoun, is_noun_field, place_noun
+from fhsc.study.settings.report import ReportSettings
 
 PLURALS = ("zero", "one", "two", "few", "many", "other")
 
@@ -36,15 +37,16 @@ def check_language(language: str, settings: ReportSettings) -> None:
     def refuse(fault: str) -> None:
         raise InputError(fault, code="bad_template", setting="report.templates")
 
-    load_language(language, files, settings.areas_called, regions_called=settings.regions_called, at_fault=refuse)
+    called = settings.model_dump(include={"areas_called", "regions_called"})
+    load_language(language, files, **called, at_fault=refuse)
 
 
 def load_language(
     code: str,
     overrides: Overrides,
-    areas_called: str | Noun | None = None,
+    areas_called: Called = None,
     *,
-    regions_called: str | Noun | None = None,
+    regions_called: Called = None,
     territory: str | None = None,
     at_fault: Callable[[str], None] = warn_of_unusable,
 ) -> Language:
@@ -109,7 +111,7 @@ def fields(template: str) -> set[str]:
 
 def parse_phrases(name: str, data: bytes) -> dict[str, str]:
     try:
-        return dict(_flatten(name, tomllib.loads(decode(name, data))))
+        return dict(_flatten(name, tomllib.loads(decode(data, name))))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name} is not valid TOML: {error}. Mend that line.") from None
 

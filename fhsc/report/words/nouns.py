@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from fhsc.errors import InputError
-from fhsc.study.settings.report import Noun
 
 AREA_FIELDS = ("unit", "units", "Unit", "Units")
 REGION_FIELDS = ("division", "divisions", "Division", "Divisions")
 WHOLE_FIELDS = ("territory", "Territory", "whole", "Whole")
 
 Phrases = Mapping[str, str]
+Called = str | Mapping[str, str | None] | None  # a word that the report knows, or its singular, plural and gender
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,17 @@ def is_noun_field(field: str) -> bool:
     return field in AREA_FIELDS or field in WHOLE_FIELDS or "|" in field or is_region_field(field)
 
 
-def place_noun(kind: str, called: str | Noun | None, phrases: Phrases, others: Sequence[Phrases]) -> PlaceNoun:
+def place_noun(kind: str, called: Called, phrases: Phrases, others: Sequence[Phrases]) -> PlaceNoun:
     """The noun for an "area" or a "region" in the language of `phrases`. A known word may be of any of `others`."""
     setting = f"{kind}s_called"
-    if isinstance(called, Noun):
-        singular, plural, gender = called.singular, called.plural, str(called.gender or "")
+    if isinstance(called, Mapping):
+        singular, plural, gender = (called.get(part) or "" for part in ("singular", "plural", "gender"))
         if not gender and phrases["nouns.area.gender"]:
             raise InputError(
                 f"[report] {setting}: words agree with {singular!r} in this language. "
-                'Add gender = "masculine" or gender = "feminine".'
+                'Add gender = "masculine" or gender = "feminine".',
+                code="bad_setting",
+                setting=f"report.{setting}",
             )
     else:
         key = _known(setting, called, [phrases, *others]) if called else kind
@@ -68,5 +70,7 @@ def _known(setting: str, word: str, languages: list[Phrases]) -> str:
     known = [text for key, text in languages[0].items() if key.startswith("nouns.") and key.endswith(".plural")]
     raise InputError(
         f"[report] {setting} is {word!r}, and the report knows: {', '.join(known)}. Use one of those, or write "
-        f'{setting} = {{ singular = "...", plural = "..." }}, with gender = "masculine" or "feminine" for Spanish.'
+        f'{setting} = {{ singular = "...", plural = "..." }}, with gender = "masculine" or "feminine" for Spanish.',
+        code="bad_setting",
+        setting=f"report.{setting}",
     )

@@ -68,6 +68,10 @@ class Words:
         shown = {name: v if isinstance(v, str) else self.number(v) for name, v in values.items()}
         return self._fill(self._phrases[key], shown)
 
+    def has(self, key: str) -> bool:
+        """Whether the language has that phrase."""
+        return key in self._phrases
+
     def optional(self, key: str) -> str:
         """A phrase with no fields, or nothing where the language has none."""
         return self._fill(self._phrases.get(key, ""), {})

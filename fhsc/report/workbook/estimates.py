@@ -84,11 +84,11 @@ def notes(view: View) -> list[tuple[str, str]]:
     words = view.words
     reading = sentences(
         *(words(key) for key in ("notes.cv", "workbook.precision", "workbook.shading")),
-        words("notes.withheld", mark=view.withheld_mark) * view.suppress,
-        words("notes.exact") * bool((view.target_errors == 0).any()),
+        view.withheld_key,
+        view.exact_key if view.enumerated or (view.target_errors == 0).any() else "",
         tables.totals_note(view),
         ranking.rank_note(view) * view.has_ranks,
-        words("regions.mean_of_values") * (not view.additive),
+        words("regions.from_survey") if view.regions_from_survey else "",
         words("trends.note") * (len(view.periods) > 1),
         trends.unsurveyed(view, view.periods),
     )
@@ -104,7 +104,7 @@ def notes(view: View) -> list[tuple[str, str]]:
         (words("heads.flag"), sentences(chapters.rule_text(view), chapters.measure_text(view))),
         (words("workbook.reading"), reading),
     ]
-    parts = {"limits": record.limits, "warnings": record.warnings, "record": record.record}
+    parts = {"limits": record.limits, "doubts": record.doubts, "warnings": record.warnings, "record": record.record}
     for key, part in parts.items():
         for block in gather(view, [part]):
             if isinstance(block, Bullets):
@@ -118,9 +118,9 @@ def _areas(view: View, areas: pd.DataFrame) -> ReportTable:
     words, hidden = view.words, areas["withheld"]
     table, answers = chapters.every_area(view, areas), {True: words("format.yes"), False: words("format.no")}
     further = [
-        _flags(view, "flag", areas),
+        *_flags(view, "flag", areas),
         Column(words("heads.mse"), areas["mse"], SIGNIFICANT, withheld=hidden),
-        _flags(view, "direct_flag", areas),
+        *_flags(view, "direct_flag", areas),
         Column(words("heads.sampled"), areas["sampled"].map(answers)),
         *filled([Column(words("heads.cluster"), areas["cluster"])]),
         *_population(view, areas),
@@ -137,16 +137,22 @@ def _areas(view: View, areas: pd.DataFrame) -> ReportTable:
 def _aggregates(view: View, rows: pd.DataFrame) -> ReportTable:
     table, totals = tables.region_table(view, rows), tables.total_columns(view, rows)
     means = table.columns[: len(table.columns) - len(totals)]
-    return replace(table, columns=[*means, _flags(view, "flag", rows), *_population(view, rows), *totals])
+    return replace(table, columns=[*means, *_flags(view, "flag", rows), *_population(view, rows), *totals])
 
 
 def _population(view: View, rows: pd.DataFrame) -> list[Column]:
     return [Column(view.words("heads.population"), rows["population"], COUNT)] if view.has_totals else []
 
 
-def _flags(view: View, column: str, rows: pd.DataFrame) -> Column:
-    names = {flag: view.words(f"flags.{flag}") for flag in rows[column].dropna().unique()}
-    return Column(view.words(f"heads.{column}"), [names.get(flag) for flag in rows[column]])
+def _flags(view: View, column: str, rows: pd.DataFrame) -> list[Column]:
+    """A column of flags in words and, where any has one, a column of their reasons."""
+
+    def worded(name: str, group: str) -> Column:
+        terms = {code: view.words.term(group, code) for code in rows[name].dropna().unique()}
+        return Column(view.words(f"heads.{name}"), [terms.get(code) for code in rows[name]])
+
+    reason = f"{column}_reason"
+    return [worded(column, "flags"), *filled([worded(reason, "flag_reasons")] if reason in rows else [])]
 
 
 def _of_period(view: View, table: ReportTable) -> ReportTable:

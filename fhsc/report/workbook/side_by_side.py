@@ -60,10 +60,11 @@ def _across(
         for column in _figures(views[name], name, frame.reindex(rows.index), brief=brief)
     ]
     caption = words("side.areas" if brief else "side.precision" if of_areas else "side.regions")
-    means = words("side.not_additive") * (not of_areas and any(not views[name].additive for name in frames))
-    withheld = words("notes.withheld", mark=cover.withheld_mark) * any(view.suppress for view in views.values())
+    own = words("side.from_survey") if not of_areas and any(views[name].regions_from_survey for name in frames) else ""
+    shown = (view for name, view in views.items() if name in frames and frames[name]["withheld"].any())
+    marks = dict.fromkeys(view.withheld_key for view in shown)
     return ReportTable(
-        sentences(f"{caption}.", means, words("workbook.shading"), withheld).rstrip("."),
+        sentences(f"{caption}.", own, words("workbook.shading"), *marks).rstrip("."),
         [*stub, *figures],
         stub=len(stub),
     )
@@ -75,7 +76,7 @@ def _keyed(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def _figures(view: View, name: str, rows: pd.DataFrame, *, brief: bool) -> Iterator[Column]:
-    """One indicator's columns. Nothing shows of an estimate that its study suppresses, but for its flag."""
+    """One indicator's columns. Nothing shows of a withheld estimate, but for its flag."""
     words, flags, withheld = view.words, rows["flag"], rows["withheld"].eq(True)
     styles = {"estimate": view.style, "lower": view.style, "upper": view.style, "cv": CV} | dict.fromkeys(
         _TOTALS, COUNT
@@ -84,8 +85,8 @@ def _figures(view: View, name: str, rows: pd.DataFrame, *, brief: bool) -> Itera
         leading = key in ("estimate", "total")
         if key in rows and (leading or not brief) and (view.has_totals or key not in _TOTALS):
             head = view.total_name if key == "total" else words(f"{'side' if key in _TOTALS else 'heads'}.{key}")
-            if key == "estimate" and "level" in rows and not view.additive:
-                head = words("side.mean_of_values")
+            if key == "estimate" and "level" in rows and view.regions_from_survey:
+                head = words("heads.direct_estimate")
             yield Column(head, rows[key], style, name, flags if leading else None, withheld)
     if not brief:
         yield Column(words("heads.flag"), [words(f"flags.{f}") if pd.notna(f) else None for f in flags], group=name)
@@ -101,7 +102,10 @@ def _definitions(cover: View, views: Mapping[str, View], failed: Sequence[str]) 
         Column(words("side.indicator"), [*views, *failed]),
         Column(words("side.title"), [*(view.title for view in views.values()), *[words("side.failed")] * len(failed)]),
         Column(words("heads.model"), [*models, *absent]),
-        Column(words("side.warnings"), [*(len(view.results.warnings) for view in views.values()), *absent], COUNT),
+        *(
+            Column(words(f"sections.{kind}s"), [*(len(view.notices(kind)) for view in views.values()), *absent], COUNT)
+            for kind in ("warning", "doubt")
+        ),
         Column(words("heads.flag"), [*map(rule_text, views.values()), *absent]),
     ]
     return ReportTable(sentences(f"{cover.date}.", words("workbook.precision"), words("side.more")), columns)

@@ -66,12 +66,12 @@ def residuals(view: View) -> Iterator[Block]:
     ]
     drawn = figure(view, "fit.residuals", drawings, height=1.25, share="x")
     medians = view.words("fit.medians") * (view.areas["cluster"].nunique() > 1)
-    withheld = view.words("fit.withheld") * bool(view.withheld_count)
+    withheld = view.words("fit.withheld") if view.withheld_count or view.areas["direct_held_back"].any() else ""
     yield replace(drawn, note=sentences(view.words("fit.text"), drawn.note, medians, withheld))
 
 
 def tests(view: View) -> Iterator[Block]:
-    """All but Brown's, which hardly ever rejects, and stays in the saved table."""
+    """The tests of the model's assumptions. Brown's hardly ever rejects, so it is saved and not printed."""
     words, rows = view.words, view.detail("tests").query("test != 'brown'")
     if rows.empty:
         return
@@ -90,13 +90,12 @@ def tests(view: View) -> Iterator[Block]:
 def outliers(view: View) -> Iterator[Block]:
     words, found = view.words, view.detail("outliers")
     hidden = found["area"].isin(view.areas.loc[view.areas["direct_withheld"], "area"])
-    size = (
-        found["loo_residual"].abs().mask(hidden)
-    )  # a residual, or its place in the order, gives a direct estimate away
+    size = found["loo_residual"].abs().mask(hidden)  # its place in the order would give a direct estimate away
     worst = found.assign(size=size).sort_values(["size", "area"], ascending=[False, True]).head(MOST_OUTLIERS)
     rows = view.areas.set_index("area").loc[worst["area"]]
     yield sentences(
         words("fit.outlying", count=len(found)),
+        words("fit.outlying_shown") if view.areas["direct_held_back"].any() else "",
         words("fit.first_outliers", shown=len(worst)) if len(worst) < len(found) else "",
     )
     style = view.style

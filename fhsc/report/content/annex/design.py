@@ -7,10 +7,10 @@ from fhsc.errors import first_few
 from fhsc.report.blocks import Block, Column, ReportTable, filled, sentences
 from fhsc.report.view import View
 from fhsc.report.words.wording import COUNT
-from fhsc.study.settings.survey import SurveySettings
+from fhsc.results.report_record import SurveyRecord
 
 MOST_NAMED = 60
-TREATMENTS = ("raw", "smoothed", "modelled", "excluded", "unsampled")
+TREATMENTS = ("exact", "raw", "smoothed", "modelled", "held_back", "excluded", "unsampled")
 ALWAYS_COUNTED = ("records", "used", "strata", "psus")
 COUNTED_IF_ANY = (
     "replicates",
@@ -27,10 +27,11 @@ COUNTED_IF_ANY = (
 
 
 def design(view: View) -> Iterator[Block]:
-    words, survey, counts = view.words, view.study.survey, view.resolved.get("survey")
+    words, survey, counts = view.words, view.study.survey, view.resolved["survey"]
     rates = words("design.rates", population=view.population_name) * (view.study.indicator == "count")
+    kind = words(f"design.inferred.{view.indicator}") if view.resolved["indicator_inferred"] else ""
     if survey is None or not counts:
-        yield sentences(words("design.given"), rates)
+        yield sentences(words("design.given"), rates, kind)
         return
     yield sentences(
         _statistic(view, survey),
@@ -39,8 +40,9 @@ def design(view: View) -> Iterator[Block]:
         words("design.others_stay") * bool(survey.where),
         words("design.periods", period=view.label(survey.period)) if survey.period else "",
         rates,
+        kind,
     )
-    yield sentences(*_variances(view, survey, counts), words("design.woodruff") * (survey.statistic == "median"))
+    yield sentences(*_variances(view, survey, counts), words.optional(f"design.variance_of.{survey.statistic}"))
     keys = [key for key in ALWAYS_COUNTED if key in counts] + [key for key in COUNTED_IF_ANY if counts.get(key)]
     columns = [
         Column(words("heads.item"), [words(f"design.counts.{key}") for key in keys]),
@@ -51,7 +53,7 @@ def design(view: View) -> Iterator[Block]:
 
 def exclusions(view: View) -> Iterator[Block]:
     words, direct = view.words, view.results.direct
-    reason = direct["reason"].fillna("").where(direct["treatment"].isin(["modelled", "excluded"]), "")
+    reason = direct["reason"].astype(object).fillna("").where(direct["treatment"].isin(["modelled", "excluded"]), "")
     withheld = direct["area"].isin(view.areas.loc[view.areas["direct_withheld"], "area"])
     if (reason[withheld] == "boundary").any():  # the warnings name these areas, so that reason would give their figure
         reason = reason.mask(direct["treatment"] == "modelled", "unusable")
@@ -95,23 +97,29 @@ def _as_typed(view: View, value: object) -> str:
     return view.words.brief(value) if isinstance(value, float) else str(value).lower()
 
 
-def _statistic(view: View, survey: SurveySettings) -> str:
+def _statistic(view: View, survey: SurveyRecord) -> str:
     words, value, weight = view.words, view.label(survey.value), view.label(survey.weight or "")
     if survey.statistic == "mean" and weight:
         return words("design.records", value=value, weight=weight)
     denominator, line = view.label(survey.denominator or ""), survey.poverty_line
+    key = f"design.statistics.{survey.statistic}"
     return sentences(
-        words(f"design.statistics.{survey.statistic}", value=value, denominator=denominator),
+        words(
+            key if words.has(key) else "design.other_statistic",
+            value=value,
+            denominator=denominator,
+            name=survey.statistic,
+        ),
         words("design.line_column", line=view.label(line)) if isinstance(line, str) else "",
         words("design.line", line=words.brief(line)) if isinstance(line, float) else "",
         words("design.weighted", weight=weight) * bool(weight),
     )
 
 
-def _variances(view: View, survey: SurveySettings, counts: Mapping[str, int]) -> Iterator[str]:
+def _variances(view: View, survey: SurveyRecord, counts: Mapping[str, int]) -> Iterator[str]:
     words = view.words
     if survey.replicate_weights:
-        kind = words(f"design.replicate_types.{survey.replicate_type}")
+        kind = words.term("design.replicate_types", str(survey.replicate_type))
         yield words("design.replicated", count=counts["replicates"], kind=kind)
         return
     yield words(f"design.variance.{survey.variance}")

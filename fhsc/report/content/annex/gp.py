@@ -38,7 +38,7 @@ def _why_no_space(view: View) -> str:
 
 
 def _why_no_curves(view: View, shares: "pd.Series[float]") -> str:
-    """The results do not hold the covariates, so one with too few values counts among the data's reasons."""
+    """The key of the phrase that says why FH-GP has no curves."""
     if "linear" not in shares:
         return "input"
     if (setting := view.study.model.nonlinear) == "auto":

@@ -34,7 +34,7 @@ def specification(view: View) -> Iterator[Block]:
     yield Facts(
         [
             (words("models.formula"), resolved["formula"]),
-            (words("models.likelihood"), words(f"likelihoods.names.{view.likelihood}")),
+            (words("models.likelihood"), words.term("likelihoods.names", view.likelihood)),
             (words("models.transform"), words.term("transforms", resolved["transform"])),
             (
                 words("models.region_effect"),
@@ -82,7 +82,7 @@ def covariate_selection(view: View) -> Iterator[Block]:
 
 
 def coefficients(view: View) -> Iterator[Block]:
-    """Those of the leading model, after FH's as the yardstick."""
+    """The parameters of FH, for comparison, and those of the leading model."""
     for model in dict.fromkeys(("fh", view.leading_model)):
         yield _parameters(view, model)
 
@@ -127,7 +127,7 @@ def convergence(view: View) -> Iterator[Block]:
 
 
 def traces(view: View) -> Iterator[Block]:
-    """Of the published model; for a stack or `fh-gp`, whose points are no sequence, of the best FH-SC model or FH."""
+    """The draws of the published model. A stack and `fh-gp` have none in sequence, so the best FH-SC or FH stands in."""
     instead = view.resolved["selected"] in ("stack", GP)
     frame = diagnostics.draws(view, view.resolved["best_sc"] or "fh" if instead else None)
     names, model = list(frame["parameter"].unique()), frame["model"].iloc[0]

@@ -69,7 +69,7 @@ def _by_package(view: View, rows: pd.DataFrame) -> list[str]:
 
 
 def _never_compared(view: View, rows: pd.DataFrame) -> list[str]:
-    """What lies behind the published figures and has no row at all."""
+    """The steps behind the published figures that were not compared with R."""
     compared, benchmark = set(rows["quantity"]), view.study.benchmark
     applies = {
         "posterior": True,

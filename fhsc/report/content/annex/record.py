@@ -3,20 +3,25 @@
 from collections.abc import Iterator
 
 from fhsc.report.blocks import Block, Bullets, Facts
-from fhsc.report.summaries import out_of_range
+from fhsc.report.content import reliability
 from fhsc.report.view import View
-from fhsc.values import RANGES
+
+
+def doubts(view: View) -> Iterator[Block]:
+    if notices := view.notices("doubt"):
+        yield view.words("record.doubts")
+        yield Bullets([view.words.notice(item) for item in notices])
 
 
 def warnings(view: View) -> Iterator[Block]:
-    if notices := view.public_notices:
+    if notices := view.notices("warning"):
+        if view.notices("doubt"):
+            yield view.words("record.warnings")
         yield Bullets([view.words.notice(item) for item in notices])
 
 
 def limits(view: View) -> Iterator[Block]:
     areas, resolved, study = view.results.estimates, view.resolved, view.study
-    low, high = RANGES[view.indicator]
-    beyond = (areas["lower"] < low) | (areas["upper"] > high)
     applies = {
         "synthetic": study.report.synthetic,
         "model": True,
@@ -34,10 +39,10 @@ def limits(view: View) -> Iterator[Block]:
         "benchmark_errors": (view.target_errors > 0).any(),
         "independence": view.conditioned,
         "reuse": study.clusters is not None and study.clusters.use_direct,
-        "range": resolved["transform"] == "none" and (out_of_range(view) or beyond.any()),
         "suppression": view.suppress,
     }
-    yield Bullets([view.words(f"limits.{key}") for key, holds in applies.items() if holds])
+    texts = [view.words(f"limits.{key}") for key, holds in applies.items() if holds]
+    yield Bullets([*texts, *filter(None, [reliability.held_back(view)])])
 
 
 def record(view: View) -> Iterator[Block]:
