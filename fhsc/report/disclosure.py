@@ -61,17 +61,17 @@ def hold_back(results: Results, study: ReportRecord) -> Results:
     averaged = [rows for rows, own in zip(members, internal, strict=True) if own and rows is not None]
     unplaced = internal & np.array([rows is None for rows in members], dtype=bool)
 
-    held = few & np.isclose(frame["estimate"], frame["direct"].astype(float), rtol=1e-9, atol=0)
-    for rows in filter(cells.exposed, averaged):
-        held[rows] = True
+    unmodelled = np.isclose(frame["estimate"], frame["direct"].astype(float), rtol=1e-9, atol=0)
+    held = few & unmodelled
     # The results do not say which areas are in a group that is no region, so the worst is assumed of those.
     fewest = np.cumsum(np.sort(cells.records[few]))
     if any(1 < count <= len(fewest) and fewest[count - 1] < cells.least for count in targets["areas"][unplaced]):
         held |= few
     direct_held = few | (frame["sampled"].to_numpy(bool) & bool(few.any() and unplaced.any()))
-    for rows in averaged:
-        if cells.exposed(hidden := rows[direct_held[rows] & ~held[rows]]):  # a held estimate is on both sides
-            direct_held[cells.companion(hidden, rows[~direct_held[rows]])] = True
+    for rows in sorted(averaged, key=len):  # these estimates have the same mean as their direct estimates
+        if cells.exposed(hidden := rows[direct_held[rows] & ~held[rows]]):
+            second = cells.companion(hidden, rows[~direct_held[rows] & ~unmodelled[rows]])
+            direct_held[second], held[hidden] = True, not len(second)
     if "regions" in tables:
         held, wider = _with_complements(cells, held, tables["regions"])
         tables["regions"] = _blanked(tables["regions"], wider)

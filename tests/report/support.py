@@ -20,7 +20,7 @@ def with_settings(results, **tables):
     """The results as if the study had these settings too."""
     run = copy.deepcopy(dict(results.run))
     for name, values in tables.items():
-        run["settings"][name] = run["settings"][name] | values if isinstance(values, dict) else values
+        run["report"][name] = (run["report"][name] or {}) | values if isinstance(values, dict) else values
     return replace(results, run=run)
 
 
@@ -119,7 +119,7 @@ def with_periods(results, rises, *, reported="2024"):
     changes = pd.concat([frame.assign(period=period) for period in periods[1:] for frame in rows], ignore_index=True)
     change = changes["change"]
     changes = changes.assign(
-        mse=1e-4, lower=change - 0.02, upper=change + 0.02, probability_of_rise=ndtr(change / 0.01)
+        common_areas=False, mse=1e-4, lower=change - 0.02, upper=change + 0.02, probability_of_rise=ndtr(change / 0.01)
     )
     changed = replace(results, estimates=yearly(areas, step), direct=yearly(results.direct, 0))
     changed = with_details(changed, regions=yearly(regions, -0.03), changes=changes)

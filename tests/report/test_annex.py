@@ -5,9 +5,10 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from fhsc.errors import Notice
 from fhsc.report import tables
 from fhsc.report.blocks import gather
-from fhsc.report.content import agreement, findings
+from fhsc.report.content import agreement, chapters, findings
 from fhsc.report.content.annex import checks as annex_checks
 from fhsc.report.content.annex import design as annex_design
 from fhsc.report.content.annex import gp as annex_gp
@@ -15,15 +16,15 @@ from fhsc.report.content.annex import models as annex_models
 from fhsc.report.content.annex import record as annex_record
 from fhsc.report.figures import captioned
 from fhsc.report.view import View
+from fhsc.report.workbook.estimates import notes
+from fhsc.results.model import with_notices
+from fhsc.study.settings.survey import SurveySettings
 from tests.report.support import printed, prose, tables_of, with_details, with_resolved, with_settings
-
-SAMPLE_KEYS = dict.fromkeys(("direct", "variance", "standard_error", "sample_size", "psu_count"))
 
 
 def surveyed(results, **survey):
-    settings = {"survey": {"area": "a", "value": "income", "weight": "w", **survey}}
-    changed = with_settings(results, areas=SAMPLE_KEYS)
-    changed.run["settings"].update(settings)
+    settings = SurveySettings(**{"area": "a", "value": "income", "weight": "w", **survey})
+    changed = with_settings(results, survey=settings.model_dump(mode="json"))
     return with_resolved(changed, survey={"records": 9, "used": 8, "replicates": 80, "outside_where": 1})
 
 
@@ -54,10 +55,35 @@ def test_the_statistic_the_subpopulation_and_the_design_are_named(results, surve
     assert unsaid not in text
 
 
-def test_a_gini_is_no_percentage_and_its_mean_is_not_the_countrys_gini(results):
-    text = prose(surveyed(results, statistic="gini"), findings.national)
+def test_the_nations_gini_is_the_surveys_own_and_never_a_mean_of_the_areas(results):
+    gini = surveyed(results, statistic="gini")
+    assert prose(gini, findings.national) == ""
+    assert "side" not in View.of(gini).areas
+    own = with_details(gini, regions=results.details["regions"].assign(source="survey", sample_size=40))
+    text = prose(own, findings.national, chapters.regions)
     assert "%" not in text.replace("95% interval", "")
-    assert "differs from the same statistic for the country" in text
+    assert "The national figure is 0.5" in text
+    assert "are not means of the estimates of the areas" in text
+
+
+@pytest.mark.parametrize(
+    ("language", "phrases"),
+    [("en", ("taken as a proportion", "Tweedie distribution")), ("es", ("como una proporción", "de Tweedie"))],
+)
+def test_an_inferred_indicator_and_the_tweedie_are_stated(results, language, phrases):
+    parts = annex_design.design, annex_models.specification
+    changed = with_resolved(results, indicator_inferred=True, likelihood="tweedie")
+    for phrase in phrases:
+        assert phrase in prose(changed, *parts, language=language)
+        assert phrase not in prose(results, *parts, language=language)
+
+
+def test_accepted_doubts_stand_apart_from_warnings(bare):
+    notices = [Notice("a", "A warning."), Notice("b", "A doubt.", kind="doubt", accepted=True)]
+    changed = with_notices(replace(bare, run={**bare.run, "notices": []}), notices, {})
+    text = prose(changed, annex_record.doubts, annex_record.warnings)
+    assert text.endswith("accepted it: A doubt. The run also gave these warnings: A warning.")
+    assert {("Accepted doubts", "A doubt."), ("Warnings", "A warning.")} <= set(notes(View.of(changed)))
 
 
 def test_the_likelihood_is_explained_and_nothing_approximate_is_called_exact(results):

@@ -1,6 +1,5 @@
 import errno
 import zipfile
-from dataclasses import replace
 
 import openpyxl
 import pytest
@@ -10,7 +9,6 @@ from fhsc.errors import InputError, Notice
 from fhsc.report.view import View
 from fhsc.report.workbook import book as limits
 from fhsc.report.workbook.estimates import write_workbook
-from fhsc.report.workbook.side_by_side import write_side_by_side
 from fhsc.results.model import with_notices
 from tests.report.support import sheet_rows, with_estimates, with_files
 
@@ -67,11 +65,3 @@ def test_long_names_and_large_numbers_fit_their_columns(bare, tmp_path):
     places = {cell.value: cell.column for cell in sheet[6]}
     assert widths[places[name]] > len(name)
     assert widths[places[1.5e13]] > len("15,000,000,000,000")
-
-
-def test_side_by_side_a_mean_of_medians_is_not_called_a_median(results, tmp_path, monkeypatch):
-    monkeypatch.setattr(View, "statistic", "median")
-    write_side_by_side({"median": replace(results, estimates=results.estimates[:5])}, tmp_path / "book.xlsx", title="")
-    rows = list(openpyxl.load_workbook(tmp_path / "book.xlsx", read_only=True)["Regions"].values)
-    assert rows[4][1] == "Weighted mean of the areas’ values"
-    assert "not the statistic of the larger territory" in rows[1][0]

@@ -66,7 +66,12 @@ def with_periods(results):
     later = pd.concat([estimates.assign(level="area"), regions]).query("period != '2015'").reset_index(drop=True)
     change, error = later["estimate"] * (1 - 1 / 1.03), np.sqrt(later["mse"]) / 8
     changes = later[["level", "area", "region", "period"]].assign(
-        change=change, mse=error**2, lower=change - 2 * error, upper=change + 2 * error, probability_of_rise=0.9
+        common_areas=False,
+        change=change,
+        mse=error**2,
+        lower=change - 2 * error,
+        upper=change + 2 * error,
+        probability_of_rise=0.9,
     )
     results = replace(results, estimates=estimates, details={**results.details, "regions": regions, "changes": changes})
     return with_resolved(results, periods=list(PERIODS), period_times=list(PERIODS.values()), period="2020")

@@ -94,7 +94,7 @@ def change_columns(view: View, changes: pd.DataFrame) -> list[Column]:
 
 def total_change_columns(view: View, changes: pd.DataFrame) -> list[Column]:
     """The change in the total with its limits, where the results have it."""
-    if not view.has_totals:
+    if not view.has_totals or "total_change" not in changes:
         return []
     words, hidden, exact = (
         view.words,
@@ -166,7 +166,7 @@ def _national_sentence(view: View) -> Iterator[str]:
 def _total_sentence(view: View) -> Iterator[str]:
     """For a count, whose total may fall while its rate rises."""
     words, row = view.words, national_change(view)
-    if view.study.indicator == "count" and pd.notna(row["total_change"]):
+    if view.study.indicator == "count" and pd.notna(row.get("total_change")):
         direction = int(row["total_change_lower"] > 0) - int(row["total_change_upper"] < 0)
         sign = direction or 1
         change = words.amount(sign * row["total_change"])

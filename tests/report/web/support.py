@@ -56,7 +56,9 @@ def with_periods(results):
     areas, regions = results.estimates, results.details["regions"]
     rows = pd.concat([areas.assign(level="area"), regions], ignore_index=True)
     change, half = 0.1 * rows["estimate"], 0.3 * (rows["upper"] - rows["lower"])
-    step = rows[["level", "area", "region", "mse"]].assign(change=change, lower=change - half, upper=change + half)
+    step = rows[["level", "area", "region", "mse"]].assign(
+        common_areas=False, change=change, lower=change - half, upper=change + half
+    )
     changes = pd.concat(
         [step.assign(period=period, probability_of_rise=0.9) for period in PERIODS[1:]], ignore_index=True
     )

@@ -127,7 +127,7 @@ def convergence(view: View) -> Iterator[Block]:
 
 
 def traces(view: View) -> Iterator[Block]:
-    """The draws of the published model. A stack and `fh-gp` have none in sequence, so the best FH-SC or FH stands in."""
+    """The draws of the published model. For a stack or `fh-gp`, they are those of the best FH-SC model, or of FH."""
     instead = view.resolved["selected"] in ("stack", GP)
     frame = diagnostics.draws(view, view.resolved["best_sc"] or "fh" if instead else None)
     names, model = list(frame["parameter"].unique()), frame["model"].iloc[0]
