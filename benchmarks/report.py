@@ -1,4 +1,4 @@
-"""Time the report against release 2fa9a65's: python benchmarks/report.py [STUDY.toml] [--runs N] [--copies N]
+"""Time the report against an earlier release's: python benchmarks/report.py [STUDY.toml] [--runs N] [--copies N]
 
 With no study it takes the synthetic example. Each version fits the study, and then writes its own report in a new
 process, with the loading of its libraries; the two take turns. The release comes from this repository's history.
@@ -18,9 +18,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import ONE_THREAD, ROOT, extract_release, figure, print_machine, print_table, verdict
+import shapely.affinity
+from timing import ONE_THREAD, RELEASE, ROOT, extract_release, figure, print_machine, print_table, verdict
 
-RELEASE, TARGET = "2fa9a65", 4 / 3
+TARGET = 4 / 3
 SIZED = ("report.pdf", "report.html")
 
 
@@ -37,10 +38,10 @@ def repeated(results, copies):
     details = {key: tiled(table) if key in by_area else table for key, table in results.details.items()}
     boundaries = results.boundaries
     if boundaries is not None:
-        size = np.ptp(np.concatenate([shape[0][0] for shape in boundaries.shapes.values()]), axis=0)
+        size = np.ptp(shapely.total_bounds(boundaries.array).reshape(2, 2), axis=0)
         side = int(np.ceil(np.sqrt(copies)))
         shapes = {
-            area + f"-{copy}" * bool(copy): [[ring + size * divmod(copy, side) for ring in p] for p in shape]
+            area + f"-{copy}" * bool(copy): shapely.affinity.translate(shape, *(size * divmod(copy, side)))
             for copy in range(copies)
             for area, shape in boundaries.shapes.items()
         }

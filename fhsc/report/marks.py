@@ -27,10 +27,10 @@ def key_to_marks(view: View, columns: Sequence[Column]) -> str:
         return any(np.any(getattr(column, mask)) for column in columns)
 
     return sentences(
-        words("notes.cv") * has_cv,
+        words("notes.cv") if has_cv else "",
         *(words(f"notes.{flag}", mark=mark) for flag, mark in MARKS.items() if flag in flags),
         view.withheld_key if any_is("withheld") else "",
-        words("notes.extrapolated", mark=EXTRAPOLATED) * any_is("extrapolated"),
+        words("notes.extrapolated", mark=EXTRAPOLATED) if any_is("extrapolated") else "",
         view.exact_key if any_is("blank") else "",
         words(f"notes.{measure.removeprefix('eclac_')}") if measure != "cv" and has_cv and flags else "",
     )

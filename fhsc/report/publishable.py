@@ -233,8 +233,9 @@ class Publishable:
         return values
 
     def _sides(self, areas: pd.DataFrame) -> "pd.Series[int]":
-        """A clear difference has a probability of 97.5%, and an interval that leaves out the nation's printed figure.
+        """1 for each area that is clearly above the nation, −1 for one clearly below it, and else 0.
 
+        That takes a probability of 97.5%, and an interval that leaves out the nation's printed figure.
         The first alone would not do. A benchmark's move widens the interval, yet hardly changes that probability,
         since it moves the nation too.
         """

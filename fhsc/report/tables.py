@@ -101,11 +101,12 @@ def comparison_key(view: View) -> str:
     )
     return sentences(
         words("notes.fh"),
-        words("notes.sc") * (resolved["best_sc"] is not None),
+        words("notes.sc") if resolved["best_sc"] is not None else "",
         words("notes.projected" if view.has("projection") else "notes.benchmarked")
-        * any(moved for _, moved in _compared(view)),
+        if any(moved for _, moved in _compared(view))
+        else "",
         published * apart,
-        words("notes.bootstrap_cv") * (resolved["mse"] == "bootstrap"),
+        words("notes.bootstrap_cv") if resolved["mse"] == "bootstrap" else "",
     )
 
 
@@ -164,7 +165,7 @@ def total_columns(view: View, rows: pd.DataFrame) -> list[Column]:
 
 
 def totals_note(view: View) -> str:
-    return view.words("notes.totals", population=view.population_name) * view.has_totals
+    return view.words("notes.totals", population=view.population_name) if view.has_totals else ""
 
 
 def criteria_table(view: View) -> ReportTable:
@@ -215,11 +216,11 @@ def _is_published(view: View, model: str, moved: bool) -> bool:
 
 
 def _rates_note(view: View) -> str:
-    return view.words("notes.rates", population=view.population_name) * (view.study.indicator == "count")
+    return view.words("notes.rates", population=view.population_name) if view.study.indicator == "count" else ""
 
 
 def _unsampled_note(view: View, rows: pd.DataFrame) -> str:
-    return view.words("notes.unsampled") * (not rows["sampled"].all())
+    return view.words("notes.unsampled") if not rows["sampled"].all() else ""
 
 
 def _clustering(view: View, rows: pd.DataFrame) -> list[Column]:

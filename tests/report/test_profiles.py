@@ -8,7 +8,7 @@ from pypdf import PdfReader
 
 import fhsc
 from fhsc.errors import InputError
-from fhsc.report.geometry.sheet import map_sheet
+from fhsc.geometry.sheet import map_sheet
 from fhsc.report.profiles import content, publish
 from fhsc.report.profiles.files import chosen_rows, file_stems
 from fhsc.report.view import View

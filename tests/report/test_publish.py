@@ -120,10 +120,10 @@ def test_the_contents_give_the_page_of_each_section(pages):
     assert re.search("The national mean.*Published estimates", pages[2]), "the key findings, and then the main map"
 
 
-def test_each_line_of_the_contents_is_one_tagged_link(published, pages):
-    reader = PdfReader(published / "report.pdf")
-    links = [node for node in structure(reader.trailer["/Root"]["/StructTreeRoot"]) if node.get("/S") == "/Link"]
-    assert len(reader.pages[1]["/Annots"]) == len(links) > 15
+def test_every_link_is_tagged_as_one(published):
+    nodes = structure(PdfReader(published / "report.pdf").trailer["/Root"]["/StructTreeRoot"])
+    kids = ((node["/S"], kid.get_object()) for node in nodes if "/S" in node for kid in node["/K"])
+    assert {tag for tag, kid in kids if isinstance(kid, dict) and kid.get("/Type") == "/OBJR"} == {"/Link"}
 
 
 def test_each_picture_is_in_the_pdf_pixel_for_pixel(published):

@@ -30,10 +30,10 @@ def benchmark(view: View) -> Iterator[Block]:
     names = np.where(national, whole, rows["group"].astype(object))
     yield sentences(
         words("benchmark.text", weights=view.label(settings.weights) if settings.weights else view.weights_name),
-        words(f"benchmark.methods.{view.resolved['benchmark_method']}") * view.moved_to_targets,
-        words("benchmark.internal") * any(target.internal for target in settings.targets),
-        words("benchmark.independent") * view.conditioned,
-        words("benchmark.inexact") * bool((errors > 0).any()),
+        words(f"benchmark.methods.{view.resolved['benchmark_method']}") if view.moved_to_targets else "",
+        words("benchmark.internal") if any(target.internal for target in settings.targets) else "",
+        words("benchmark.independent") if view.conditioned else "",
+        words("benchmark.inexact") if (errors > 0).any() else "",
         _whether_met(view, rows[~(errors > 0)], every=not (errors > 0).any()),
     )
     if disagreeing := names[(rows["disagrees"] & ~rows["held_back"]).to_numpy(bool)].tolist():
@@ -45,7 +45,7 @@ def benchmark(view: View) -> Iterator[Block]:
     if rows["z"].notna().any():
         columns.append(Column(words("heads.z"), rows["z"], ONE_DECIMAL, withheld=hidden))
     mixed = view.conditioned and view.moved_to_targets
-    yield noted_table(view, words("benchmark.table"), columns, words("benchmark.no_error") * mixed)
+    yield noted_table(view, words("benchmark.table"), columns, words("benchmark.no_error") if mixed else "")
 
 
 def movers(view: View) -> Iterator[Block]:

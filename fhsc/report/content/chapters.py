@@ -110,12 +110,14 @@ def ratios(view: View) -> Iterator[Block]:
                 total=len(comparison.ratios),
             ),
             reliability.improved(view, comparison.ratios),
-            words("precision.more_sources") * bool(GP in view.resolved["weights"] and np.median(comparison.ratios) > 1),
+            words("precision.more_sources")
+            if GP in view.resolved["weights"] and np.median(comparison.ratios) > 1
+            else "",
             words("notes.bootstrap_cv") if view.resolved["mse"] == "bootstrap" else "",
         )
     drawings = [partial(precision.cv_ratios, view, against=against) for against in ("direct", "fh")]
     drawn = figure(view, "precision.ratios", drawings, height=2.15)
-    yield replace(drawn, note=sentences(drawn.note, words("precision.far") * precision.any_far(view)))
+    yield replace(drawn, note=sentences(drawn.note, words("precision.far") if precision.any_far(view) else ""))
 
 
 def errors(view: View) -> Iterator[Block]:
@@ -128,8 +130,8 @@ def posteriors(view: View) -> Iterator[Block]:
     areas = estimates.density_areas(view)
     yield sentences(
         view.words("posteriors.text"),
-        view.words("posteriors.benchmarked") * view.moved_to_targets,
-        view.words("posteriors.conditioned") * (view.conditioned and not view.moved_to_targets),
+        view.words("posteriors.benchmarked") if view.moved_to_targets else "",
+        view.words("posteriors.conditioned") if view.conditioned and not view.moved_to_targets else "",
         view.words("posteriors.bootstrap") if view.resolved["mse"] == "bootstrap" else "",
     )
     for start in range(0, len(areas), 12):

@@ -39,7 +39,7 @@ def findings(view: View) -> Iterator[Block]:
 
 
 def key_sentences(view: View) -> list[str]:
-    """Substance first, and last how far it can be relied on, with the key to any marks."""
+    """The findings, and then a sentence on their reliability with the key to any marks."""
     parts = (_level, _change, _concentration, _spread, _against_nation, _tenth, _threshold)
     texts = [str(sentence) for sentence in gather(view, parts)]
     if len(texts) > 1 and texts[0] == _subject(view):  # a title alone is no finding
@@ -61,11 +61,12 @@ def headline(view: View) -> Facts:
             name = view.total_name if view.counted else words("findings.tiles.total")
             tiles.insert(view.study.indicator != "count", (name, words.amount(nation["total"]) + _mark(nation)))
     if view.previous_period and not (change := _national_change(view)).empty and change["direction"]:
-        key = f"findings.tiles.change{'_rate' * (view.study.indicator == 'count')}{'_points' * view.style.percent}"
+        key = "findings.tiles.change_rate" if view.study.indicator == "count" else "findings.tiles.change"
+        key = f"{key}_points" if view.style.percent else key
         name = words(key, previous=view.previous_period)
         name = words("findings.tiles.common", change=name) if change["common_areas"] else name
         size = words.number(change["change"], trends.change_style(view, change.to_frame().T))
-        tiles.append((name, "+" * int(change["change"] > 0) + size))
+        tiles.append((name, f"+{size}" if change["change"] > 0 else size))
     if "side" in view.areas and len(view.shown):
         side, sign = ("below", -1) if view.tenth == "lowest_tenth" else ("above", 1)
         name = words(view.among_shown(f"findings.tiles.{side}"), shown=len(view.shown), withheld=view.withheld_count)
@@ -83,7 +84,7 @@ def national(view: View) -> Iterator[str]:
         limits = {name: view.value(row[name]) for name in ("lower", "upper")}
         yield sentences(
             capitalised(words(f"findings.{key}", estimate=view.value(row["estimate"]) + _mark(row), **limits)),
-            words("findings.nation_benchmarked") * (target and not row["exact"]),
+            words("findings.nation_benchmarked") if target and not row["exact"] else "",
             words("findings.from_survey") if view.regions_from_survey else "",
         )
 
@@ -136,7 +137,7 @@ def _concentration(view: View) -> Iterator[str]:
     key = "findings.concentration_one" if count == 1 else view.among_shown("findings.concentration")
     half = words(key, count=count, total=len(view.shown))
     yield sentences(
-        half * bool(enough.any()),
+        half if enough.any() else "",
         words(view.among_shown("findings.largest"), count=len(names), names=words.listed(names)) if names else "",
     )
 
@@ -186,7 +187,7 @@ def _tenth(view: View) -> Iterator[str]:
 
 
 def _spread(view: View) -> Iterator[str]:
-    """The tenth at each end or, with too few areas to have one, the ends themselves."""
+    """The 10th, 50th and 90th percentiles of the estimates or, with under ten areas, their range."""
     key, end = ("spread", 0.1) if len(view.shown) >= 10 else ("span", 0.0)
     if len(view.shown) > 1:
         low, median, high = map(view.value, _quantiles(view, [end, 0.5, 1 - end]))
@@ -233,7 +234,7 @@ def _national_change(view: View) -> "pd.Series[float]":
 
 
 def _is_target(view: View, nation: "pd.Series[Any]") -> bool:
-    """Not where the target binds only the sampled areas or is not met, or the nation is averaged with other weights."""
+    """Whether the nation's figure equals a benchmark that covers all of its areas."""
     if not view.has("benchmark"):
         return False
     rows = view.detail("benchmark")

@@ -42,9 +42,10 @@ def requirements(view: View) -> str:
 
 
 def overrides(view: View) -> str:
-    """What fhsc adds to every rule."""
+    """The cases in which fhsc lowers a grade, whatever the rule."""
     return sentences(
-        view.words("quality.impossible"), view.words(view.if_benchmarked("quality.doubts")) * view.study.cautions
+        view.words("quality.impossible"),
+        view.words(view.if_benchmarked("quality.doubts")) if view.study.cautions else "",
     )
 
 

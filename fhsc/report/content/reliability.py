@@ -89,7 +89,7 @@ def cautions(view: View) -> Iterator[str]:
     yield sentences(
         words("findings.left_out", count=len(view.detail("left_out"))) if view.has("left_out") else "",
         words("findings.extrapolated", count=extrapolated) if extrapolated else "",
-        words("findings.not_converged") * bool(_unconverged_weight(view)),
+        words("findings.not_converged") if _unconverged_weight(view) else "",
         words("findings.warnings", count=warnings) if warnings else "",
         words("findings.doubts", count=doubts) if doubts else "",
     )

@@ -47,7 +47,7 @@ def national_change(view: View) -> "pd.Series[float]":
 
 
 def change_map(view: View) -> Iterator[Block]:
-    """Left out where no area changed clearly: the text says so, and the map would be blank."""
+    """The map of clear changes, if there are any."""
     if view.area_changes["direction"].fillna(0).any():
         yield captioned.change_map(view, height=4.0)
 
@@ -112,7 +112,7 @@ def total_change_columns(view: View, changes: pd.DataFrame) -> list[Column]:
 
 
 def change_style(view: View, changes: pd.DataFrame) -> Style:
-    """With one more decimal, if the interval of a clear change would otherwise seem to end at zero."""
+    """How changes are printed: with one more decimal, if a clear one's interval would else seem to end at zero."""
     limits = changes.loc[changes["direction"] != 0, ["lower", "upper"]].to_numpy(float)
     unit = 10.0**-view.style.decimals / (100 if view.style.percent else 1)
     return view.finer_style if (np.abs(limits) < unit / 2).any() else view.style
@@ -130,7 +130,7 @@ def _table(
     caption = view.words(f"trends.{key}", previous=previous, period=period)
     columns += change_columns(view, changes)
     columns += total_change_columns(view, changes) * (view.study.indicator == "count")
-    common = view.words("trends.common_note", mark=COMMON) * bool(changes["common_areas"].eq(True).any())
+    common = view.words("trends.common_note", mark=COMMON) if changes["common_areas"].eq(True).any() else ""
     notes = (view.words("trends.note"), common, unsurveyed(view, [previous, period]))
     return noted_table(view, caption, columns, *notes, strong_rows=strong)
 
@@ -164,7 +164,7 @@ def _national_sentence(view: View) -> Iterator[str]:
 
 
 def _total_sentence(view: View) -> Iterator[str]:
-    """For a count, whose total may fall while its rate rises."""
+    """The change in a count's total, which may fall while its rate rises."""
     words, row = view.words, national_change(view)
     if view.study.indicator == "count" and pd.notna(row.get("total_change")):
         direction = int(row["total_change_lower"] > 0) - int(row["total_change_upper"] < 0)
@@ -177,7 +177,7 @@ def _total_sentence(view: View) -> Iterator[str]:
 
 
 def _common_sentence(view: View) -> Iterator[str]:
-    yield view.words("trends.common") * bool(national_change(view)["common_areas"])
+    yield view.words("trends.common") if national_change(view)["common_areas"] else ""
 
 
 def _counts(view: View) -> Iterator[str]:
@@ -185,7 +185,7 @@ def _counts(view: View) -> Iterator[str]:
     rose, fell = (int((directions == sign).sum()) for sign in (1, -1))
     if len(directions):
         key = "both" if rose and fell else "rose" if rose else "fell" if fell else "none"
-        among = "trends.counts.among" + "_shown" * bool(view.area_changes["withheld"].any())
+        among = "trends.counts.among_shown" if view.area_changes["withheld"].any() else "trends.counts.among"
         yield words(
             f"trends.counts.{key}",
             among=words(among, total=len(directions), previous=str(view.previous_period)),

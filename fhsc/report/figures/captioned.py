@@ -40,7 +40,9 @@ def main_map(view: View, height: float = 7.4) -> Figure:
     caption = (
         words("format.of_measured", caption=figure.caption, measured=view.measured) if view.measured else figure.caption
     )
-    return replace(figure, caption=caption, note=sentences(figure.note, words("figures.notes.unsampled") * aside))
+    return replace(
+        figure, caption=caption, note=sentences(figure.note, words("figures.notes.unsampled") if aside else "")
+    )
 
 
 def direct_and_published(view: View) -> Figure:
@@ -174,7 +176,7 @@ def _small_trends(view: View, level: str, names: Sequence[str]) -> Figure:
 def noting_withheld(view: View, figure: Figure, *rows: pd.DataFrame) -> Figure:
     """The figure with a note that it leaves something out, if any of the rows that it draws from is withheld."""
     withheld = any(frame["withheld"].eq(True).any() for frame in rows)
-    return replace(figure, note=sentences(figure.note, view.words("notes.not_drawn") * withheld))
+    return replace(figure, note=sentences(figure.note, view.words("notes.not_drawn") if withheld else ""))
 
 
 def _one_map(
@@ -186,7 +188,7 @@ def _one_map(
     figure = _worded(
         view, key, picture([partial(maps.area_map, view, value=value, titled=False, under=under)], height=height)
     )
-    insets = view.words("figures.notes.insets") * bool(sheet_of(view).insets)
+    insets = view.words("figures.notes.insets") if sheet_of(view).insets else ""
     return replace(figure, note=sentences(figure.note, insets))
 
 

@@ -25,7 +25,7 @@ def ranked(view: View) -> pd.DataFrame:
 
 
 def shows_ranks(view: View) -> bool:
-    """Single ranks are left out where any area is withheld, since the gaps between them would place it."""
+    """Whether single ranks are drawn. If an area is withheld, the gaps between them would place it."""
     return not view.areas["withheld"].any()
 
 

@@ -99,7 +99,7 @@ def _change(view: View) -> Theme:
 
 
 def _totals(view: View) -> Theme:
-    """Only the ground: the totals are circles on it."""
+    """The plain land on which the totals are drawn as circles."""
     areas = view.areas
     if not view.has_totals or not (areas["total"] > 0).any():
         raise NothingToShow("The results have no totals to map. Name a population under [areas].")
@@ -110,7 +110,7 @@ def _totals(view: View) -> Theme:
 
 
 def _spatial_effect(view: View) -> Theme:
-    """Suppressed with the estimate, which it would give away in a model that has little else."""
+    """FH-GP's spatial effect. It is withheld with the estimate, which it could give away."""
     effect = view.detail("spatial_effect").set_index("area")["effect"].reindex(view.areas["area"]).to_numpy(float)
     effect = np.where(view.areas["withheld"], np.nan, effect)
     if np.isnan(effect).all():

@@ -48,7 +48,7 @@ def profile(view: View, position: int) -> Profile:
         change = view.area_changes.iloc[position]
     named = pd.notna(row["name"]) and row["name"] != row["area"]
     name = words("profile.unnamed", code=row["area"]) if view.is_code(row) else row["name" if named else "area"]
-    place = [row["region"], words("profile.code", code=row["area"]) * named, view.period]
+    place = [row["region"], words("profile.code", code=row["area"]) if named else "", view.period]
     text = (
         words("profile.held_back" if row["held_back"] else "profile.withheld")
         if row["withheld"]

@@ -89,6 +89,6 @@ def _as_numbers(values: Any, style: Style, point: str) -> list[str]:
 
 
 def _as_text(value: Any) -> str:
-    """A spreadsheet would run a name such as `=1+1` as a formula, unless an apostrophe comes first."""
+    """A cell of text, with an apostrophe before one that a spreadsheet would run as a formula, such as `=1+1`."""
     text = "" if pd.isna(value) else str(value)
     return "'" + text if _FORMULA.match(text) else text

@@ -9,11 +9,11 @@ from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
 from fhsc.files.words import natural_key
+from fhsc.geometry.sheet import map_sheet
 from fhsc.report.blocks import EXTRAPOLATED, sentences
 from fhsc.report.content import ranking, trends
 from fhsc.report.content.chapters import every_area
 from fhsc.report.files import TEMPLATES
-from fhsc.report.geometry.sheet import map_sheet
 from fhsc.report.view import View
 from fhsc.report.web import profiles
 from fhsc.report.web.download import csv_link
@@ -57,7 +57,7 @@ def explorer(view: View) -> dict[str, Any]:
 
 
 def _note(view: View) -> str:
-    return sentences(every_area(view, view.areas).note, ranking.rank_note(view) * view.has_ranks)
+    return sentences(every_area(view, view.areas).note, ranking.rank_note(view) if view.has_ranks else "")
 
 
 def _script_data(view: View, columns: list[WebColumn], regions: list[str]) -> dict[str, Any]:
@@ -74,7 +74,7 @@ def _script_data(view: View, columns: list[WebColumn], regions: list[str]) -> di
     return {
         "words": phrases,
         "subject": " · ".join(
-            filter(None, [view.title, view.period, words("cover.synthetic") * view.study.report.synthetic])
+            filter(None, [view.title, view.period, words("cover.synthetic") if view.study.report.synthetic else ""])
         ),
         "codes": areas["area"].tolist(),
         "regions": regions,

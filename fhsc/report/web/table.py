@@ -93,7 +93,7 @@ def total_style(view: View) -> Style:
 
 
 def shows_single_ranks(rows: pd.DataFrame) -> bool:
-    """Not where an area is withheld: the gap in the others' ranks would place its estimate between two of theirs."""
+    """Whether single ranks are shown. If an area is withheld, the gaps between them would place it."""
     return not rows["withheld"].any()
 
 

@@ -87,9 +87,9 @@ def notes(view: View) -> list[tuple[str, str]]:
         view.withheld_key,
         view.exact_key if view.enumerated or (view.target_errors == 0).any() else "",
         tables.totals_note(view),
-        ranking.rank_note(view) * view.has_ranks,
+        ranking.rank_note(view) if view.has_ranks else "",
         words("regions.from_survey") if view.regions_from_survey else "",
-        words("trends.note") * (len(view.periods) > 1),
+        words("trends.note") if len(view.periods) > 1 else "",
         trends.unsurveyed(view, view.periods),
     )
     rows = [

@@ -38,9 +38,9 @@ def calibration(view: View) -> Iterator[Block]:
     }
     yield sentences(
         words("calibration.text", count=int(rows["areas"]["all"]), coverage=words.quantity(rows["coverage"]["all"])),
-        words("calibration.covered") * ("narrow" not in found),
+        words("calibration.covered") if "narrow" not in found else "",
         *found.values(),
-        words("calibration.unbiased") * (not biased.any()),
+        words("calibration.unbiased") if not biased.any() else "",
         words(view.if_benchmarked("calibration.scope")),
     )
     covered, residuals = words("heads.coverage"), words("heads.loo_residual")
@@ -65,7 +65,7 @@ def residuals(view: View) -> Iterator[Block]:
         for kind in ("residual", "random_effect")
     ]
     drawn = figure(view, "fit.residuals", drawings, height=1.25, share="x")
-    medians = view.words("fit.medians") * (view.areas["cluster"].nunique() > 1)
+    medians = view.words("fit.medians") if view.areas["cluster"].nunique() > 1 else ""
     withheld = view.words("fit.withheld") if view.withheld_count or view.areas["direct_held_back"].any() else ""
     yield replace(drawn, note=sentences(view.words("fit.text"), drawn.note, medians, withheld))
 
@@ -124,8 +124,10 @@ def measures(view: View) -> Iterator[Block]:
         words("errors.bootstrap", replicates=view.study.model.replicates, ratio=ratio)
         if bootstrap
         else words("errors.cpmse"),
-        words("errors.conditioned") * view.conditioned,
-        words("errors.others_benchmarked" if view.conditioned else "errors.benchmarked") * view.moved_to_targets,
+        words("errors.conditioned") if view.conditioned else "",
+        words("errors.others_benchmarked" if view.conditioned else "errors.benchmarked")
+        if view.moved_to_targets
+        else "",
     )
     keys = ["mse"] * bootstrap + ["cpmse"] + ["pmse"] * bool(resolved["benchmarked"])
     if len(keys) > 1:
@@ -150,7 +152,7 @@ def eblups(view: View) -> Iterator[Block]:
         words("errors.other_likelihood", scale=words.term("transforms", view.resolved["eblup_transform"]).lower())
         if view.likelihood != "normal"
         else "",
-        words("errors.no_region_effect") * bool(view.resolved["region_effect"]),
+        words("errors.no_region_effect") if view.resolved["region_effect"] else "",
     )
     style, root = view.finer_style, head(view, "median_rmse", points=True)
     columns = [

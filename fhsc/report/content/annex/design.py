@@ -28,16 +28,16 @@ COUNTED_IF_ANY = (
 
 def design(view: View) -> Iterator[Block]:
     words, survey, counts = view.words, view.study.survey, view.resolved["survey"]
-    rates = words("design.rates", population=view.population_name) * (view.study.indicator == "count")
+    rates = words("design.rates", population=view.population_name) if view.study.indicator == "count" else ""
     kind = words(f"design.inferred.{view.indicator}") if view.resolved["indicator_inferred"] else ""
     if survey is None or not counts:
         yield sentences(words("design.given"), rates, kind)
         return
     yield sentences(
         _statistic(view, survey),
-        words("design.unweighted") * (survey.weight is None),
+        words("design.unweighted") if survey.weight is None else "",
         subpopulation(view),
-        words("design.others_stay") * bool(survey.where),
+        words("design.others_stay") if survey.where else "",
         words("design.periods", period=view.label(survey.period)) if survey.period else "",
         rates,
         kind,
@@ -48,7 +48,7 @@ def design(view: View) -> Iterator[Block]:
         Column(words("heads.item"), [words(f"design.counts.{key}") for key in keys]),
         Column(words("heads.number"), [counts[key] for key in keys], COUNT),
     ]
-    yield ReportTable(words("design.survey_table"), columns, words("design.summed") * bool(survey.period))
+    yield ReportTable(words("design.survey_table"), columns, words("design.summed") if survey.period else "")
 
 
 def exclusions(view: View) -> Iterator[Block]:
@@ -91,7 +91,7 @@ def _condition(view: View, column: str, wanted: Any) -> str:
 
 
 def _as_typed(view: View, value: object) -> str:
-    """A whole number may be a code or a year, and so takes no separator."""
+    """A value of `where` for a sentence. A whole number may be a code or a year, and so takes no separator."""
     if isinstance(value, str):
         return view.words("format.quoted", text=value)
     return view.words.brief(value) if isinstance(value, float) else str(value).lower()
@@ -112,7 +112,7 @@ def _statistic(view: View, survey: SurveyRecord) -> str:
         ),
         words("design.line_column", line=view.label(line)) if isinstance(line, str) else "",
         words("design.line", line=words.brief(line)) if isinstance(line, float) else "",
-        words("design.weighted", weight=weight) * bool(weight),
+        words("design.weighted", weight=weight) if weight else "",
     )
 
 
@@ -126,5 +126,5 @@ def _variances(view: View, survey: SurveyRecord, counts: Mapping[str, int]) -> I
     if survey.variance == "linearised":
         yield words("design.strata" if survey.stratum else "design.no_strata")
         yield words("design.no_psus") if not survey.psu else "" if survey.fpc else words("design.psus")
-        yield words("design.fpc") * bool(survey.fpc)
-        yield words(f"design.single_psu.{survey.single_psu}") * bool(counts.get("single_psu_strata"))
+        yield words("design.fpc") if survey.fpc else ""
+        yield words(f"design.single_psu.{survey.single_psu}") if counts.get("single_psu_strata") else ""

@@ -18,7 +18,7 @@ def parts(view: View) -> Iterator[Block]:
     largest = words.term("gp.parts", str(shares.idxmax()))
     yield sentences(
         words("gp.text", parts=words.listed(words.term("gp.parts", part) for part in shares.index)),
-        words("gp.size") * bool((fitted == "size_variance").any()),
+        words("gp.size") if (fitted == "size_variance").any() else "",
         words(f"gp.no_space.{_why_no_space(view)}") if "space" not in shares else "",
         words(f"gp.no_curves.{_why_no_curves(view, shares)}") if "curves" not in shares else "",
     )

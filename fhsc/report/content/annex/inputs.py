@@ -19,8 +19,8 @@ def smoothing(view: View) -> Iterator[Block]:
     warned = {notice["code"] for notice in view.results.run["notices"]}
     yield sentences(
         words("variances.implied" if "sizes_unknown" in warned else f"variances.methods.{method}"),
-        words("variances.adjusted") * ("variances_follow_errors" in warned),
-        words("variances.relative") * (view.likelihood == "gamma" and method == "blend"),
+        words("variances.adjusted") if "variances_follow_errors" in warned else "",
+        words("variances.relative") if view.likelihood == "gamma" and method == "blend" else "",
         _between_periods(view),
     )
     if method != "none":
@@ -89,7 +89,7 @@ def clustering(view: View) -> Iterator[Block]:
             if settings.method == "ward"
             else words("clusters.spectral", neighbours=resolved["neighbours"], laplacian=laplacian),
             words("clusters.elbow_count" if settings.count == "auto" else "clusters.fixed_count"),
-            words("clusters.subset") * settings.select_covariates,
+            words("clusters.subset") if settings.select_covariates else "",
             words("clusters.with_direct" if settings.use_direct else "clusters.without_direct"),
         )
     groups = areas.groupby("cluster")

@@ -27,9 +27,9 @@ def specification(view: View) -> Iterator[Block]:
         words("models.text" if plain else "models.linked_text"), words.optional(f"likelihoods.{view.likelihood}")
     )
     yield sentences(
-        words("models.sc_text") * bool(resolved["best_sc"]),
-        words("models.gp_text") * (GP in models),
-        words("models.periods_text", period=str(view.period)) * (len(view.periods) > 1),
+        words("models.sc_text") if resolved["best_sc"] else "",
+        words("models.gp_text") if GP in models else "",
+        words("models.periods_text", period=str(view.period)) if len(view.periods) > 1 else "",
     )
     yield Facts(
         [
@@ -51,7 +51,7 @@ def specification(view: View) -> Iterator[Block]:
 
 def choice(view: View) -> Iterator[Block]:
     words, resolved, settings = view.words, view.resolved, view.study.model
-    favoured = words("choice.favoured") * (GP in resolved["models"])
+    favoured = words("choice.favoured") if GP in resolved["models"] else ""
     if len(view.periods) > 1:
         reason = words("choice.over_periods", period=str(view.period))
     elif resolved["selected"] == "stack":
@@ -65,7 +65,7 @@ def choice(view: View) -> Iterator[Block]:
     else:
         reason = words("choice.by", criterion=words(f"criteria.{resolved['criterion']}"))
     reused = view.study.clusters is not None and view.study.clusters.use_direct
-    yield sentences(reliability.published_model(view), reason, words("choice.flattered") * reused)
+    yield sentences(reliability.published_model(view), reason, words("choice.flattered") if reused else "")
     yield criteria_table(view)
 
 
@@ -95,7 +95,7 @@ def _parameters(view: View, model: str) -> ReportTable:
         columns.append(Column(words(f"heads.{key}"), rows[key], SIGNIFICANT))
     note = sentences(
         words("parameters_table.note", scale=words.term("transforms", view.resolved["transform"])),
-        words("parameters_table.no_mean") * bool(rows[["mean", "sd"]].isna().any().any()),
+        words("parameters_table.no_mean") if rows[["mean", "sd"]].isna().any().any() else "",
     )
     return ReportTable(words("parameters_table.caption", model=view.model_name(model)), filled(columns), note)
 
@@ -106,7 +106,7 @@ def convergence(view: View) -> Iterator[Block]:
     yield sentences(
         words("computation.text" if view.likelihood == "normal" else "computation.approximate_text"),
         *(words.optional(f"computation.{sampler}") for sampler in rows["sampler"].unique()),
-        words("computation.low_rank") * (GP in view.resolved["models"]),
+        words("computation.low_rank") if GP in view.resolved["models"] else "",
         words("computation.failed", models=words.listed(failed)) if failed else words("computation.passed"),
     )
     columns = [
@@ -121,7 +121,8 @@ def convergence(view: View) -> Iterator[Block]:
     columns = filled(columns)
     gaps = any(pd.isna(column.values).any() for column in columns if column.style)
     note = sentences(
-        words("computation.note") * ("importance" in set(rows["sampler"])), words("computation.inapplicable") * gaps
+        words("computation.note") if "importance" in set(rows["sampler"]) else "",
+        words("computation.inapplicable") if gaps else "",
     )
     yield ReportTable(words("computation.table"), columns, note)
 
