@@ -251,10 +251,10 @@ class Publishable:
         """The nation and the regions, where the results have them."""
         return self._withhold(self.detail("regions"), self.detail("regions")["held_back"])
 
-    def fit(self, model: str, *, benchmarked: bool = False, method: str = "bayes") -> pd.DataFrame:
+    def fit(self, model: str, *, benchmarked: bool = False) -> pd.DataFrame:
         """One model's estimates in the rows of `areas`, flagged and withheld by the same rule."""
-        frame = self.raw_fit(model, benchmarked=benchmarked, method=method)
-        return self._graded(frame, self.raw_fit(model, method=method) if benchmarked else None)
+        frame = self.raw_fit(model, benchmarked=benchmarked)
+        return self._graded(frame, self.raw_fit(model) if benchmarked else None)
 
     def projected_fit(self, model: str) -> pd.DataFrame:
         """The same under the paper's projection, where the results hold that beside the study's own benchmark."""
@@ -272,18 +272,22 @@ class Publishable:
         flag = np.where(frame["mse"] == 0, self.areas["flag"], flag)  # fixed by a benchmark, under every model alike
         return self._withhold(frame.assign(flag=flag), self.areas["withheld"])
 
-    def raw_fit(self, model: str, *, benchmarked: bool = False, method: str = "bayes") -> pd.DataFrame:
+    def raw_fit(self, model: str, *, benchmarked: bool = False, method: str | None = None) -> pd.DataFrame:
         """One model's estimates with the unreliable ones kept, for summaries."""
+        method = method or self.method_of(model)
         if (model, method, benchmarked) not in self.fits:
             raise NothingToShow(f"The results have no {method} fit of {model}. Add it to [model] models.")
-        if (key := (model, method, benchmarked)) not in self._aligned_fits:
-            rows = self.results.models.iloc[self.fits[key]]
-            self._aligned_fits[key] = rows.set_index("area").reindex(self.areas["area"]).reset_index()
-        return self._aligned_fits[key].copy(deep=False)
+        rows = self.results.models.iloc[self.fits[model, method, benchmarked]]
+        return rows.set_index("area").reindex(self.areas["area"]).reset_index()
 
-    @cached_property
-    def _aligned_fits(self) -> dict[tuple[str, str, bool], pd.DataFrame]:
-        return {}
+    def method_of(self, model: str) -> str:
+        """How a model itself was fitted: "bayes", or "eblup" for one that has no Bayesian fit."""
+        return "bayes" if (model, "bayes", False) in self.fits else "eblup"
+
+    @property
+    def frequentist(self) -> bool:
+        """Whether the published estimates are EBLUPs."""
+        return self.method_of(self.resolved["selected"]) == "eblup"
 
     @cached_property
     def fits(self) -> dict[tuple[str, str, bool], Any]:

@@ -175,7 +175,7 @@ class View(Publishable):
 
     def model_name(self, model: str, *, benchmarked: bool = False, method: str = "bayes") -> str:
         name = self.words("models.stack") if model == "stack" else model.upper()
-        if method == "eblup":
+        if method == "eblup" and model != "eblup":
             name = self.words("models.eblup", model=name)
         return self.words("models.benchmarked", model=name) if benchmarked else name
 

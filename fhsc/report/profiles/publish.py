@@ -1,6 +1,6 @@
 """Writing profiles, each as a page for the browser and as a PDF."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 from fhsc.report.figures.fonts import warn_of_missing_fonts
@@ -21,16 +21,15 @@ def write_profiles(
     areas: str | int | Iterable[str | int],
     *,
     language: str | None = None,
-    inputs: Sequence[Path] = (),
 ) -> list[Path]:
     """Write the profiles of the areas with these codes under `folder`, and return the files.
 
-    The profiles of other areas stay, and so do the study's `inputs`. Without Pango there are no PDFs.
+    The profiles of other areas stay. Without Pango there are no PDFs.
     """
     view = View.of(results, language)
     rows = chosen_rows(view, areas)
     stems = file_stems(view, rows)
-    destination = Destination(folder, (KIND,), inputs, sweep=False)
+    destination = Destination(folder, (KIND,), (), sweep=False)
     destination.check([stem + suffix for stem in stems for suffix in (".html", ".pdf")])
     warn_of_missing_fonts(view)
     written, typeset = [], True

@@ -72,7 +72,7 @@ def residuals(view: View) -> Iterator[Block]:
 
 def tests(view: View) -> Iterator[Block]:
     """The tests of the model's assumptions. Brown's hardly ever rejects, so it is saved and not printed."""
-    words, rows = view.words, view.detail("tests").query("test != 'brown'")
+    words, rows = view.words, view.detail("tests").query("test != 'brown'").dropna(subset="p_value")
     if rows.empty:
         return
     rejected = int((rows["p_value"] < LEVEL).sum())
@@ -118,6 +118,9 @@ def outliers(view: View) -> Iterator[Block]:
 
 def measures(view: View) -> Iterator[Block]:
     words, areas, resolved = view.words, view.results.estimates, view.resolved
+    if view.frequentist:
+        yield sentences(words("errors.mspe"), words("errors.benchmarked") if view.moved_to_targets else "")
+        return
     bootstrap = resolved["mse"] == "bootstrap"
     ratio = words.number((areas["mse"] / areas["cpmse"]).median(), TWO_DECIMALS)
     yield sentences(
@@ -145,11 +148,12 @@ def eblups(view: View) -> Iterator[Block]:
     models = [model for model in models if (model, "bayes", False) in view.fits]
     if not models:
         return
+    scale = view.resolved["eblup_transform"]
     pairs = [paired_errors(view, model).query("sampled") for model in models]
     yield sentences(
-        words("errors.eblup", method=words(f"eblup_methods.{settings.eblup}")),
+        words("errors.eblup", method=words.listed(words(f"eblup_methods.{name}") for name in view.detail("eblup")["method"].unique())),
         words(f"errors.mspe_{settings.eblup_mse}"),
-        words("errors.other_likelihood", scale=words.term("transforms", view.resolved["eblup_transform"]).lower())
+        words("errors.linearised" if scale == view.resolved["transform"] else "errors.other_likelihood", scale=words.term("transforms", scale).lower())
         if view.likelihood != "normal"
         else "",
         words("errors.no_region_effect") if view.resolved["region_effect"] else "",
@@ -162,12 +166,11 @@ def eblups(view: View) -> Iterator[Block]:
         Column(words("heads.mse_ratio"), [(p["cpmse"] / p["mspe"]).median() for p in pairs], TWO_DECIMALS),
     ]
     note = words(view.if_benchmarked("errors.eblup_note"))
-    if view.has("eblup"):
-        fits = view.detail("eblup").drop_duplicates("model").set_index("model").reindex(models)
-        for key in ("log_likelihood", "aic", "bic"):
-            columns.append(Column(words(f"criteria.{key}"), fits[key], ONE_DECIMAL, words("heads.eblup_fit")))
-        if at_zero := [view.model_name(str(m)) for m in fits.index[fits["boundary"].isin([True])]]:
-            note = sentences(note, words("errors.boundary", models=words.listed(at_zero)))
+    fits = view.detail("eblup").drop_duplicates("model").set_index("model").reindex(models)
+    for key in ("log_likelihood", "aic", "bic"):
+        columns.append(Column(words(f"criteria.{key}"), fits[key], ONE_DECIMAL, words("heads.eblup_fit")))
+    if at_zero := [view.model_name(str(m)) for m in fits.index[fits["boundary"].isin([True])]]:
+        note = sentences(note, words("errors.boundary", models=words.listed(at_zero)))
     yield ReportTable(words("errors.eblup_table"), filled(columns), note)
     drawings = [partial(precision.mspe_against_cpmse, view, model=model) for model in models]
     yield figure(view, "errors.figure", drawings, height=2.1, columns=3, legend_columns=2)

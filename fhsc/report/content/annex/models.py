@@ -83,25 +83,28 @@ def covariate_selection(view: View) -> Iterator[Block]:
 
 def coefficients(view: View) -> Iterator[Block]:
     """The parameters of FH, for comparison, and those of the leading model."""
+    frame = view.results.parameters
     for model in dict.fromkeys(("fh", view.leading_model)):
-        yield _parameters(view, model)
+        rows = frame[(frame["model"] == model) & (frame["method"] == view.method_of(model))]
+        if len(rows):
+            yield _parameters(view, model, rows)
 
 
-def _parameters(view: View, model: str) -> ReportTable:
-    words, frame = view.words, view.results.parameters
-    rows = frame[(frame["model"] == model) & (frame["method"] == "bayes")]
+def _parameters(view: View, model: str, rows: pd.DataFrame) -> ReportTable:
+    words, bayes = view.words, view.method_of(model) == "bayes"
     columns = [Column(words("heads.parameter"), [view.parameter(name) for name in rows["parameter"]])]
     for key in ("mean", "sd", "median", "lower", "upper"):
         columns.append(Column(words(f"heads.{key}"), rows[key], SIGNIFICANT))
     note = sentences(
         words("parameters_table.note", scale=words.term("transforms", view.resolved["transform"])),
-        words("parameters_table.no_mean") if rows[["mean", "sd"]].isna().any().any() else "",
+        words("parameters_table.no_mean") if bayes and rows[["mean", "sd"]].isna().any().any() else "",
     )
-    return ReportTable(words("parameters_table.caption", model=view.model_name(model)), filled(columns), note)
+    caption = words("parameters_table.caption" if bayes else "parameters_table.estimates", model=view.model_name(model))
+    return ReportTable(caption, filled(columns), note)
 
 
 def convergence(view: View) -> Iterator[Block]:
-    words, rows = view.words, view.detail("convergence")
+    words, rows = view.words, view.detail("convergence").query("sampler != 'none'")
     failed = [view.model_name(model) for model in rows.loc[~rows["converged"].astype(bool), "model"]]
     yield sentences(
         words("computation.text" if view.likelihood == "normal" else "computation.approximate_text"),
@@ -129,7 +132,7 @@ def convergence(view: View) -> Iterator[Block]:
 
 def traces(view: View) -> Iterator[Block]:
     """The draws of the published model. For a stack or `fh-gp`, they are those of the best FH-SC model, or of FH."""
-    instead = view.resolved["selected"] in ("stack", GP)
+    instead = view.resolved["selected"] in {"stack", GP} or view.resolved["selected"] not in set(view.detail("trace")["model"])
     frame = diagnostics.draws(view, view.resolved["best_sc"] or "fh" if instead else None)
     names, model = list(frame["parameter"].unique()), frame["model"].iloc[0]
     sampled = frame["running_mean"].notna().any()

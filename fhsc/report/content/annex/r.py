@@ -72,7 +72,7 @@ def _never_compared(view: View, rows: pd.DataFrame) -> list[str]:
     """The steps behind the published figures that were not compared with R."""
     compared, benchmark = set(rows["quantity"]), view.study.benchmark
     applies = {
-        "posterior": True,
+        "posterior": not view.frequentist,
         "back_transform": "posterior_estimate" not in compared,
         "benchmark": benchmark is not None and f"benchmark_{benchmark.method}" not in compared,
         "benchmarked": benchmark is not None,
