@@ -151,9 +151,15 @@ def eblups(view: View) -> Iterator[Block]:
     scale = view.resolved["eblup_transform"]
     pairs = [paired_errors(view, model).query("sampled") for model in models]
     yield sentences(
-        words("errors.eblup", method=words.listed(words(f"eblup_methods.{name}") for name in view.detail("eblup")["method"].unique())),
+        words(
+            "errors.eblup",
+            method=words.listed(words(f"eblup_methods.{name}") for name in view.detail("eblup")["method"].unique()),
+        ),
         words(f"errors.mspe_{settings.eblup_mse}"),
-        words("errors.linearised" if scale == view.resolved["transform"] else "errors.other_likelihood", scale=words.term("transforms", scale).lower())
+        words(
+            "errors.linearised" if scale == view.resolved["transform"] else "errors.other_likelihood",
+            scale=words.term("transforms", scale).lower(),
+        )
         if view.likelihood != "normal"
         else "",
         words("errors.no_region_effect") if view.resolved["region_effect"] else "",

@@ -132,7 +132,9 @@ def convergence(view: View) -> Iterator[Block]:
 
 def traces(view: View) -> Iterator[Block]:
     """The draws of the published model. For a stack or `fh-gp`, they are those of the best FH-SC model, or of FH."""
-    instead = view.resolved["selected"] in {"stack", GP} or view.resolved["selected"] not in set(view.detail("trace")["model"])
+    instead = view.resolved["selected"] in {"stack", GP} or view.resolved["selected"] not in set(
+        view.detail("trace")["model"]
+    )
     frame = diagnostics.draws(view, view.resolved["best_sc"] or "fh" if instead else None)
     names, model = list(frame["parameter"].unique()), frame["model"].iloc[0]
     sampled = frame["running_mean"].notna().any()

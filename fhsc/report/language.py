@@ -1,5 +1,0 @@
-"""Moved to words.language."""
-
-from fhsc.report.words.language import check_language
-
-__all__ = ["check_language"]
