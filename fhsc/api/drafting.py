@@ -2,39 +2,78 @@
 
 import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from fhsc.errors import InputError, collect
+import numpy as np
+
+from fhsc.errors import InputError, collect, quietly, screening
+from fhsc.evaluation.covariates import select_covariates
 from fhsc.pipeline.preparation import prepare_study
+from fhsc.study.formula.design import design_matrix
 from fhsc.study.init.account import account
 from fhsc.study.init.draft import draft_study
+from fhsc.study.init.guesses import Draft
 from fhsc.study.init.template import study_template
 from fhsc.study.schema import parse_study
 
 _MOST_WARNINGS = 3
+_MOST_COVARIATES = 4
+_AREAS_PER_COVARIATE = 8
+_RESTATES_OUTCOME = 0.98  # a column's correlation with the direct estimates
 
 
 def first_study(files: Iterable[Path], folder: Path, *, value: str | None = None) -> tuple[str, str]:
     """The text of a study file to be saved in `folder`, and the account of what was guessed and what to check."""
     draft = draft_study(files, value=value)
     text = study_template(draft, relative_to=folder)
-    findings = (
-        ["The study is not ready until its CHANGE lines are settled."] if "# CHANGE" in text else _try(text, folder)
-    )
-    return text, account(draft, findings)
+    if "# CHANGE" in text:
+        return text, account(draft, ["The study is not ready until its CHANGE lines are settled."])
+    with suppress(InputError), quietly():  # the trial below reports the faults
+        _choose_covariates(draft, _settings(text, folder))
+    text = study_template(draft, relative_to=folder)
+    return text, account(draft, _try(_settings(text, folder)))
 
 
-def _try(text: str, folder: Path) -> list[str]:
-    """Why the study would stop while it reads and checks its inputs, or else the first warnings that it would give."""
-    settings = tomllib.loads(text)
-    settings.pop("clusters", None)  # they are slow to find, and no test of a guess
+def _settings(text: str, folder: Path) -> dict[str, Any]:
+    """The drafted study without its map and clusters, which are slow and no test of a guess."""
+    settings = {key: value for key, value in tomllib.loads(text).items() if key not in ("clusters", "map")}
     for table in (settings["areas"], *settings["areas"].get("join", ()), settings.get("survey", {})):
         if "file" in table:  # the folder may not exist yet, and then no path could lead out of it
             table["file"] = (folder / table["file"]).resolve()
+    return settings
+
+
+def _choose_covariates(draft: Draft, settings: dict[str, Any]) -> None:
+    """Give the draft the first few terms that covariate selection takes, and drop those that it could not use."""
+    prepared = prepare_study(parse_study(settings))
+    table, data = prepared.areas.table, prepared.data
+    direct = data.usable_direct[data.sampled]
+
+    def is_usable(term: str) -> bool:
+        with suppress(InputError), np.errstate(invalid="ignore"):
+            values = design_matrix(table, term, sampled=data.sampled).matrix[data.sampled, 1]
+            return not abs(np.corrcoef(values, direct)[0, 1]) > _RESTATES_OUTCOME
+        return False
+
+    draft.terms = {column: term for column, term in draft.terms.items() if is_usable(term)}
+    draft.sampled = prepared.areas.frame["area"][data.sampled].nunique()
+    most = min(_MOST_COVARIATES, draft.sampled // _AREAS_PER_COVARIATE)
+    if most and draft.terms:
+        steps = select_covariates(table, data.as_normal(), "1", list(draft.terms.values()))[2]
+        columns = {term: column for column, term in draft.terms.items()}
+        draft.chosen = [columns[term] for term in steps["term"][steps["chosen"]].iloc[1 : 1 + most]]
+
+
+def _try(settings: dict[str, Any]) -> list[str]:
+    """Why the study would stop while it reads and checks its inputs, or else the first warnings that it would give."""
     try:
-        with collect() as notices:
+        with collect() as notices, screening():
             prepare_study(parse_study(settings))
     except InputError as error:
-        return [f"The study does not run yet. {str(error).removeprefix('the study: ')}"]
-    more = len(notices) - _MOST_WARNINGS
-    return [item.message for item in notices[:_MOST_WARNINGS]] + [f"A run gives {more} more warnings."] * (more > 0)
+        return [f"The study does not run yet. {str(fault).removeprefix('the study: ')}" for fault in error.faults]
+    findings = [item.message for item in notices[:_MOST_WARNINGS]]
+    if len(notices) > _MOST_WARNINGS:
+        findings.append(f"A run gives {len(notices) - _MOST_WARNINGS} more warnings.")
+    return findings

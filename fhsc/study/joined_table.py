@@ -48,21 +48,19 @@ class JoinedTable(Table):
     def flags(self, name: str) -> Bools:
         return Table.flags(as_in_file(self, name), name)
 
-    def warn_of_respellings(self, name: str, labels: list[str]) -> None:
-        Table.warn_of_respellings(as_in_file(self, name), name, labels)
-
-    def fault(self, name: str, rows: Bools, problem: str, remedy: str) -> InputError:
+    def fault(self, name: str, rows: Bools, problem: str, remedy: str, code: str = "bad_value") -> InputError:
         origin = self.origin(name)
         if origin is None:
-            return Table.fault(self, name, rows, problem, remedy)
+            return Table.fault(self, name, rows, problem, remedy, code)
         absent = np.flatnonzero(rows & (origin.positions < 0))
         if len(absent):
             listed = first_few(dict.fromkeys(self.row_names[row] for row in absent.tolist()))
             problem = f"{problem.rstrip('.')}, as the file has no row for {listed}"
         in_file = np.zeros(len(origin.table.frame), dtype=bool)
         in_file[origin.positions[rows]] = not len(absent)
-        error = CellError(str(origin.table.fault(origin.header, in_file, problem, remedy)))
-        error.marked = rows
+        error = origin.table.fault(origin.header, in_file, problem, remedy, code)
+        if isinstance(error, CellError):
+            error.marked = rows
         return error
 
 
@@ -99,9 +97,8 @@ def take_rows(table: Table, positions: Ints, row_names: Sequence[str]) -> Joined
         table.notation,
         table.value_labels,
         table.unreadable,
-        table.single_precision,
-        origins,
-        row_names,
+        origins=origins,
+        row_names=row_names,
     )
 
 
@@ -118,7 +115,6 @@ def with_headers(table: JoinedTable, headers: Mapping[str, str | None]) -> Joine
         frame=frame.set_axis([name for name in names if name is not None], axis="columns"),
         value_labels=renamed(table.value_labels),
         unreadable=renamed(table.unreadable),
-        single_precision=frozenset(renamed(dict.fromkeys(table.single_precision))),
         origins=renamed(table.origins),
     )
 
@@ -135,7 +131,6 @@ def side_by_side(tables: Sequence[JoinedTable]) -> JoinedTable:
             source=f"{whole.source} + {table.source}",
             value_labels={**whole.value_labels, **table.value_labels},
             unreadable={**whole.unreadable, **table.unreadable},
-            single_precision=whole.single_precision | table.single_precision,
             origins={**whole.origins, **table.origins},
         )
     return whole

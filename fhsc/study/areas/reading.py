@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from fhsc.errors import InputError, collect, emit
+from fhsc.errors import InputError
 from fhsc.files.groups import group_codes, stored_groups
 from fhsc.files.table import CellError, Table
 from fhsc.study.areas.codes import check_codes, code_aliases
@@ -112,11 +112,7 @@ def _names(study: Study, table: Table, codes: list[str]) -> "pd.Series[str]":
     """The names to show: those of the study's column, or else the codes' value labels, or else the codes."""
     name, code = study.areas.name, study.areas.id
     column = name if name and table.has(name) else code if code and table.has(code) and table.words(code) else None
-    with collect() as notices:
-        names = table.names(column).tolist() if column else codes
-    for notice in notices:
-        if notice.code != "similar_labels":  # names that recur over periods are still no groups
-            emit(notice)
+    names = table.names(column).tolist() if column else codes
     return pd.Series([name or code for name, code in zip(names, codes, strict=True)], dtype=object)
 
 

@@ -11,7 +11,7 @@ from fhsc.errors import doubt
 from fhsc.files.columns import column_numbers
 from fhsc.files.table import Table
 from fhsc.study.areas.opening import ColumnFaults
-from fhsc.study.joined_table import as_in_file
+from fhsc.study.joined_table import as_in_file, file_rows
 from fhsc.study.schema import Study, is_total
 from fhsc.study.settings.areas import AreaSettings
 from fhsc.study.settings.benchmark import Target
@@ -161,7 +161,7 @@ def _sample_size(table: Table, column: str, direct: Floats) -> Floats:
             setting="areas.sample_size",
             source=as_in_file(table, column).source,
             column=table.find(column),
-            rows=table.row_labels(fractional),
+            rows=file_rows(table, column, fractional),
             count=int(fractional.sum()),
         )
     return size

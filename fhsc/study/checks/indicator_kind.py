@@ -8,6 +8,7 @@ import numpy as np
 from fhsc.errors import InputError, doubt, first_few
 from fhsc.study.areas import Areas
 from fhsc.study.areas.sample_columns import ROUNDING, check_proportion_errors, check_target_column
+from fhsc.study.joined_table import file_rows
 from fhsc.study.schema import Study, scale_conflicts
 
 
@@ -57,8 +58,8 @@ def _kind_of_rates(study: Study, areas: Areas) -> str:
             remedy="Correct the counts or the population. If the count is a part of the population, give the "
             'survey\'s own rates with indicator = "proportion".',
             setting="areas.population",
-            column=study.areas.direct,
-            rows=areas.table.row_labels(above),
+            column=study.areas.population,
+            rows=file_rows(areas.table, str(study.areas.population), above),
             count=int(above.sum()),
             areas=listed,
         )

@@ -18,7 +18,8 @@ def account(draft: Draft, findings: Sequence[str] = ()) -> str:
         checks.append("The formula is a start. Its covariates must come from a source other than the survey.")
     lines = []
     for heading, items in (("Guessed:", list(_guesses(draft))), ("Check:", checks)):
-        lines += [heading] * bool(items)
+        if items:
+            lines.append(heading)
         lines += [textwrap.fill(item, _WIDTH, initial_indent="  - ", subsequent_indent="    ") for item in items]
     return "\n".join(lines)
 
@@ -40,7 +41,7 @@ def _guesses(draft: Draft) -> Iterator[str]:
         yield f"{files.areas.path.name} is the area table ({rows:,} rows): {columns or 'no id'}."
     for source in files.joined:
         renamed = first_few(f"'{old}' is called '{new}'" for old, new in draft.renames[source].items())
-        yield f"{source.path.name} is joined to it{tied(source)}." + f" Its {renamed}." * bool(renamed)
+        yield f"{source.path.name} is joined to it{tied(source)}." + (f" Its {renamed}." if renamed else "")
     if files.records:
         design = _listed(survey, ("weight", "household_size", "stratum", "psu", "fpc", "replicate_weights", "period"))
         design = design or "no design"
@@ -68,7 +69,7 @@ def _gaps(draft: Draft) -> Iterator[str]:
     elif files.records is None and not draft.indicator and not draft.doubt:
         lacking = " or its ".join(role for role in ("direct", "variance") if role in draft.undecided)
         yield (
-            f"Neither headers nor numbers show the {lacking.replace('direct', 'direct estimate')}, and no file holds "
+            f"No header shows the {lacking.replace('direct', 'direct estimate')}, and no file holds "
             "survey records. Name the columns in [areas], or run init again with the records."
         )
     elif files.records and files.records not in files.links:
@@ -76,8 +77,8 @@ def _gaps(draft: Draft) -> Iterator[str]:
             f"{files.records.path.name} shares no code with {files.areas.path.name}. If the code is split over "
             "several columns, such as province and district, put it together in one."
         )
-    elif draft.indicator and not draft.chosen:
-        yield "The formula has no covariate: none that is known for every area predicts the direct estimates."
+    elif draft.indicator and not draft.chosen and not draft.undecided:
+        yield "The formula has no covariate. Add some that are known for every area."
     for source, link in files.links.items():
         if link.by_chance:
             yield f"Only running numbers tie '{link.column.name}' of {source.path.name} to '{link.key.name}'."

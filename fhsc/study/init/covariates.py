@@ -1,4 +1,4 @@
-"""A first formula: the columns that could be covariates, and the few that best predict the direct estimates."""
+"""The columns of an area table that could be covariates."""
 
 from collections.abc import Collection
 from contextlib import suppress
@@ -7,16 +7,12 @@ import numpy as np
 
 from fhsc.errors import InputError
 from fhsc.files.table import Table
-from fhsc.study.formula.design import design_matrix
 from fhsc.study.formula.parser import quote_column
 from fhsc.study.headers import NO_COVARIATE, REGION, error_stem, header_key, header_words, matches
-from fhsc.values import Bools, Floats
+from fhsc.values import Floats
 
-MAX_COVARIATES = 4
 _MAX_LEVELS = 12
-_AREAS_PER_COEFFICIENT = 8
 _SKEWED = 20  # the largest value over the median, as of a population, beyond which a column enters by its logarithm
-_RESTATES_OUTCOME = 0.98  # correlation
 _GENERAL = frozenset({"rate", "share", "mean", "tasa", "media", "promedio", "porcentaje", "proporcion", "pct"})
 
 
@@ -24,6 +20,14 @@ def estimates_with_errors(table: Table) -> list[str]:
     """The columns that have an error of their own, and so are estimates from a survey."""
     stems = {stem for column in table.frame.columns if (stem := error_stem(column)) != header_key(column)}
     return [column for column in table.frame.columns if header_key(column) in stems]
+
+
+def counts_cases(values: Floats, sample_size: Floats) -> bool:
+    """Whether a column could count the cases in each area's sample: whole numbers within its size, and rising with it."""
+    known = ~np.isnan(values + sample_size)
+    values, size = values[known], sample_size[known]
+    within = len(values) > 2 and not (values % 1).any() and (values <= size).all()
+    return bool(within and np.ptp(values) and np.ptp(size) and np.corrcoef(values, size)[0, 1] > 0.5)
 
 
 def possible_terms(table: Table, used: Collection[str], measured: str) -> dict[str, str]:
@@ -49,37 +53,3 @@ def possible_terms(table: Table, used: Collection[str], measured: str) -> dict[s
                 skewed = values.min() > 0 and values.max() > _SKEWED * np.median(values)
                 terms[column] = f"log({quote_column(column)})" if skewed else quote_column(column)
     return terms
-
-
-def choose_covariates(table: Table, terms: dict[str, str], direct: Floats, sampled: Bools) -> list[str]:
-    """A few columns, added one by one while they lower the BIC of least squares on the direct estimates."""
-    outcome, count = direct[sampled], int(sampled.sum())
-
-    def score(columns: list[str]) -> float:
-        try:
-            formula = " + ".join(["1", *(terms[column] for column in columns)])
-            covariates = design_matrix(table, formula, sampled=sampled).matrix[sampled, 1:]
-        except InputError:
-            return np.inf
-        width = covariates.shape[1]
-        if count < _AREAS_PER_COEFFICIENT * width:
-            return np.inf
-        basis = np.linalg.qr(covariates - covariates.mean(axis=0))[0]
-        explained = np.sum((basis.T @ (outcome - outcome.mean())) ** 2) / (count * outcome.var())
-        if len(columns) == 1 and explained > _RESTATES_OUTCOME**2:
-            return np.inf
-        return float(count * np.log(max(1 - explained, 1e-12)) + width * np.log(count))
-
-    if count < _AREAS_PER_COEFFICIENT or not np.ptp(outcome):
-        return []
-    remaining = [column for column in terms if np.isfinite(score([column]))]
-    chosen: list[str] = []
-    best = 0.0
-    while remaining and len(chosen) < MAX_COVARIATES:
-        value, column = min((score([*chosen, column]), column) for column in remaining)
-        if value >= best:
-            break
-        best = value
-        chosen.append(column)
-        remaining.remove(column)
-    return chosen

@@ -8,18 +8,19 @@ import numpy as np
 from fhsc.errors import InputError, first_few, quietly
 from fhsc.files.table import Table
 from fhsc.study import headers
+from fhsc.study.areas.sample_columns import cv_unit
+from fhsc.study.checks.units import grows_as_a_count
 from fhsc.study.headers import HEADERS, matches
-from fhsc.study.init.area_columns import ERROR_ROLES, guess_area_roles
+from fhsc.study.init.area_columns import ERROR_ROLES, guess_area_roles, names_its_estimate
 from fhsc.study.init.arrangement import arrange, whole_table
-from fhsc.study.init.covariates import choose_covariates, estimates_with_errors, possible_terms
-from fhsc.study.init.estimate_columns import CheckedRoles
-from fhsc.study.init.guesses import Draft, kind_of_indicator
-from fhsc.study.init.roles import passes
+from fhsc.study.init.covariates import counts_cases, estimates_with_errors, possible_terms
+from fhsc.study.init.estimate_columns import candidate_estimates, why_open
+from fhsc.study.init.guesses import Draft
+from fhsc.study.init.roles import numeric_columns
 from fhsc.study.init.sources import open_sources
 from fhsc.study.init.survey_guess import guess_survey
-from fhsc.study.init.unnamed_estimates import settle_estimate
 from fhsc.study.schema import SAMPLE_KEYS
-from fhsc.values import Floats
+from fhsc.values import infer_indicator
 
 
 def draft_study(paths: Iterable[Path], *, value: str | None = None) -> Draft:
@@ -51,12 +52,10 @@ def _guess_areas(draft: Draft, table: Table, value: str | None) -> None:
         known |= {role: draft.renames.get(source, {}).get(name, name) for role, name in sample.items()}
     roles = guess_area_roles(table, known)
     if files.records:
-        checked = CheckedRoles(roles)
         draft.areas = {role: name for role, name in roles.items() if role not in (*SAMPLE_KEYS, *ERROR_ROLES)}
-        direct = guess_survey(draft, table, value)
+        guess_survey(draft, table, value)
     else:
-        checked = settle_estimate(table, roles)
-        direct = _guess_estimates(draft, table, checked)
+        _guess_estimates(draft, table, roles)
     _check_places(draft)
     estimates = [
         draft.renames.get(source, {}).get(name, name)
@@ -65,15 +64,16 @@ def _guess_areas(draft: Draft, table: Table, value: str | None) -> None:
     ]
     if draft.indicator and not files.records and (others := [n for n in estimates if n != draft.areas["direct"]]):
         draft.checks.append(f"Other estimates have errors too, and could be meant: {first_few(others, 6)}.")
-    if not files.records and "direct" not in draft.areas:
+    if not files.records and "direct" in draft.undecided:
         return  # any column could be the estimate or its error, so none is offered as a covariate
-    used = {name for role, name in checked.roles.items() if role != "population"} | checked.restatements
+    used = {name for role, name in roles.items() if role != "population"}
+    if "sample_size" in roles:
+        size = table.numbers(roles["sample_size"])
+        used |= {
+            name for name, values in numeric_columns(table, table.frame.columns).items() if counts_cases(values, size)
+        }
     measured = draft.areas.get("direct") or (draft.survey or {}).get("value", "")
     draft.terms = possible_terms(table, used | set(estimates), measured)
-    if direct is not None:
-        sampled = ~np.isnan(direct)
-        draft.sampled = len(set(table.labels(roles["id"])[sampled])) if "id" in roles else int(sampled.sum())
-        draft.chosen = choose_covariates(table, draft.terms, direct, sampled)
 
 
 def _check_places(draft: Draft) -> None:
@@ -89,30 +89,32 @@ def _check_places(draft: Draft) -> None:
         checks.append(f"Totals take '{population}' as the indicator's denominator. If not, change population.")
 
 
-def _guess_estimates(draft: Draft, table: Table, checked: CheckedRoles) -> Floats | None:
-    """Fill in the sample's columns. Returns the usable direct estimates, unless they are left for the user to name."""
-    roles = checked.roles
-    error = next((role for role in ERROR_ROLES if role in roles), None)
+def _guess_estimates(draft: Draft, table: Table, roles: dict[str, str]) -> None:
+    """Fill in the sample's columns, or leave them for the user to name. `roles` gets the direct estimate."""
+    error, guess = next((role for role in ERROR_ROLES if role in roles), None), roles.get("direct")
+    candidates = candidate_estimates(table, roles, error) if error else []
+    if error is None:
+        draft.undecided = {"variance": "variance"} if guess else {"variance": "variance", "direct": "direct"}
+    elif len(candidates) != 1 or (candidates != [guess] and guess and matches(guess, "*(direct[ao]?)*")):
+        draft.doubt = why_open(roles[error], guess, candidates)
+        draft.undecided["direct"] = candidates[0] if candidates else guess or "direct"
+    else:
+        roles["direct"] = candidates[0]
+        if not names_its_estimate(roles):
+            draft.checks.append(f"No header says whose error '{roles[error]}' is. It is given to '{candidates[0]}'.")
     draft.areas = {role: name for role, name in roles.items() if role == error or role not in ERROR_ROLES}
-    if error and "direct" in roles and not checked.doubt:
-        draft.checks += filter(None, [checked.reason])
-        return _read_estimates(draft, table, error)
-    draft.doubt = checked.doubt
-    if error is None or checked.error_in_doubt:
-        draft.undecided[error or "variance"] = roles.get(error or "", "variance")
-    if checked.doubt or "direct" not in roles:
-        draft.undecided["direct"] = roles.get("direct", "direct")
-    return None
+    if error and not draft.undecided:
+        _describe_errors(draft, table, error)
+        _guess_indicator(draft, table)
 
 
-def _read_estimates(draft: Draft, table: Table, error: str) -> Floats:
-    """Settle the indicator and the meaning of its error. Returns the usable direct estimates, with counts as rates."""
+def _describe_errors(draft: Draft, table: Table, error: str) -> None:
+    """Settle the unit of a CV or the level of a margin of error, and point out smoothed variances."""
     areas, checks = draft.areas, draft.checks
-    direct = np.where(table.numbers(areas[error]) > 0, table.numbers(areas["direct"]), np.nan)
-    draft.indicator = kind_of_indicator(table, areas["direct"])
-    if error == "cv":
-        areas["cv_unit"] = "percent" if np.nanmedian(table.numbers(areas[error])) > 1 else "fraction"
-        checks.append(f"'{areas[error]}' is read as a {areas['cv_unit']}. If it is not, change cv_unit.")
+    if error == "cv" and (unit := cv_unit(table, areas[error])):
+        areas["cv_unit"] = unit
+    elif error == "cv":
+        draft.undecided["cv_unit"] = "percent"
     if error == "margin_of_error":
         areas["confidence"] = 0.95 if "95" in areas[error] else 0.90
         checks.append(
@@ -122,33 +124,26 @@ def _read_estimates(draft: Draft, table: Table, error: str) -> Floats:
         f"*({headers.VARIANCE}|{headers.ERROR})_({headers.SMOOTHED})*|*({headers.SMOOTHED})_({headers.VARIANCE})*"
     )
     if others := [name for name in table.frame.columns if matches(name, smoothed) and name != areas[error]]:
-        lacking = passes(table.is_numeric, others[0]) and int(
-            np.isnan(table.numbers(others[0])[~np.isnan(direct)]).sum()
-        )
-        checks.append(
+        advice = (
             f"The errors are the raw ones of '{areas[error]}', which a run smooths. To use '{others[0]}', which looks "
             "smoothed already, name it in their place and remove the sample's sizes."
-            + f" It is empty for {lacking} areas that have an estimate and a raw error."
-            * bool(lacking)
         )
+        usable = (table.numbers(areas[error]) > 0) & ~np.isnan(table.numbers(areas["direct"]))
+        if lacking := sum(np.isnan(values[usable]).sum() for values in numeric_columns(table, others[:1]).values()):
+            advice += f" It is empty for {lacking} areas that have an estimate and a raw error."
+        checks.append(advice)
+
+
+def _guess_indicator(draft: Draft, table: Table) -> None:
+    areas, checks = draft.areas, draft.checks
+    direct = table.numbers(areas["direct"])
+    draft.indicator = infer_indicator(direct)
     if draft.indicator != "positive":
-        return direct
-    if "population" in areas:
-        population = table.numbers(areas["population"])
-        rows = (direct > 0) & (population > 0)
-        if _is_count(direct[rows], population[rows]):
-            draft.indicator = "count"
-            checks.append(f"'{areas['direct']}' is taken as a count out of '{areas['population']}'.")
-            return direct / np.where(population > 0, population, np.nan)
-    if 5 < np.nanmax(table.numbers(areas["direct"])) <= 100:
+        return
+    if "population" in areas and grows_as_a_count(direct, table.numbers(areas["population"])):
+        draft.indicator = "count"
+        checks.append(f"'{areas['direct']}' is taken as a count out of '{areas['population']}'.")
+    elif 5 < np.nanmax(direct) <= 100:
         checks.append(f"If '{areas['direct']}' is a percentage, convert it and its errors to fractions, a proportion.")
         if "population" in areas:  # a total of percentages would be a hundred times too large
             areas["weights"] = areas.pop("population")
-    return direct
-
-
-def _is_count(direct: Floats, population: Floats) -> bool:
-    """Whether estimates stay within their populations and grow in step with them, as no mean or rate does."""
-    if len(direct) < 5 or not np.ptp(population) or (direct <= population).mean() < 0.95:
-        return False
-    return bool(np.polyfit(np.log(population), np.log(direct), 1)[0] > 0.6)

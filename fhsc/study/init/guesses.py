@@ -1,11 +1,8 @@
 """The guesses that make up a first study."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from fhsc.errors import InputError
-from fhsc.files.table import Table
 from fhsc.study.init.arrangement import Arrangement
 from fhsc.study.init.sources import Source, Sources
 
@@ -31,12 +28,3 @@ class Draft:
     sampled: int = 0
     doubt: str = ""
     checks: list[str] = field(default_factory=list)
-
-
-def kind_of_indicator(table: Table, column: str) -> str:
-    """The narrowest `indicator` whose range holds the column's values."""
-    with suppress(InputError):  # a cell at fault is for the run to report
-        values = table.numbers(column)
-        if not (values < 0).any():
-            return "positive" if (values > 1).any() else "proportion"
-    return "real"

@@ -1,12 +1,14 @@
 """Giving each role to the first free column whose header and contents suit it."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 
 import numpy as np
 
 from fhsc.errors import InputError
 from fhsc.files.table import Table
 from fhsc.study.headers import matches
+from fhsc.values import Floats
 
 
 def passes(test: Callable[[str], object], column: str) -> bool:
@@ -15,6 +17,16 @@ def passes(test: Callable[[str], object], column: str) -> bool:
         return bool(test(column))
     except InputError:
         return False
+
+
+def numeric_columns(table: Table, names: Iterable[str]) -> dict[str, Floats]:
+    """The values of those columns that hold numbers."""
+    columns = {}
+    for name in names:
+        with suppress(InputError):
+            if table.is_numeric(name):
+                columns[name] = table.numbers(name)
+    return columns
 
 
 class RoleFinder:

@@ -10,15 +10,15 @@ from fhsc.study import headers
 from fhsc.study.checks.design_columns import design_candidates, replicate_family
 from fhsc.study.headers import matches
 from fhsc.study.init import record_columns
-from fhsc.study.init.guesses import Draft, kind_of_indicator
+from fhsc.study.init.guesses import Draft
 from fhsc.study.init.roles import passes
 from fhsc.study.init.weighting import Tally
 from fhsc.study.periods import read_periods
-from fhsc.values import Floats
+from fhsc.values import Floats, infer_indicator
 
 
-def guess_survey(draft: Draft, table: Table | None, value: str | None) -> Floats | None:
-    """Fill in `draft.survey`. Returns the records' weighted mean in each row of the area table, if there can be one."""
+def guess_survey(draft: Draft, table: Table | None, value: str | None) -> None:
+    """Fill in `draft.survey`. `table` is the area table, if there is one."""
     source = draft.files.records
     assert source is not None
     records, link = source.table, draft.files.links.get(source)
@@ -37,14 +37,11 @@ def guess_survey(draft: Draft, table: Table | None, value: str | None) -> Floats
     if size and size != survey.get("value"):
         _guess_household_size(draft, tally, size)
     if tally is None:
-        return None
+        return
     weights = records.numbers(survey["weight"]) if "weight" in survey else np.ones(len(records.frame))
     if "household_size" in survey:
         weights = weights * records.numbers(survey["household_size"])
     _guess_population(draft, tally, weights)
-    with suppress(InputError):  # a cell at fault is for the run to report
-        return _means(draft, tally, weights) if "value" in survey else None
-    return None
 
 
 def _guess_period(draft: Draft, records: Table, table: Table | None) -> str | None:
@@ -86,7 +83,7 @@ def _guess_weight(draft: Draft, tally: Tally, taken: list[str], size: str | None
         draft.undecided["weight"] = (sure or list(found))[0]
         draft.checks.append(
             f"The weight is left for you to name. These add up to about a population: {first_few(sure or found)}."
-            + f" '{named}' does not." * bool(named)
+            + (f" '{named}' does not." if named else "")
         )
 
 
@@ -147,7 +144,9 @@ def _guess_measure(draft: Draft, records: Table, taken: list[str], value: str | 
     column = survey["value"]
     if others and value is None:
         checks.append(f"To estimate another column than '{column}', use --value: {first_few(others, 6)}.")
-    draft.indicator = "proportion" if "statistic" in survey else kind_of_indicator(records, column)
+    draft.indicator = "real"
+    with suppress(InputError):  # a cell at fault is for the run to report
+        draft.indicator = "proportion" if "statistic" in survey else infer_indicator(records.numbers(column))
     if "statistic" in survey:
         checks.append(f"'{column}' and '{survey['poverty_line']}' must be in one unit, such as per head.")
     elif draft.indicator != "proportion" and matches(column, headers.INCOME):
@@ -194,12 +193,3 @@ def _guess_population(draft: Draft, tally: Tally, weights: Floats) -> None:
             f"{cause}, so '{named}' only weighs the areas and there are no totals. If it counts the same units as "
             "the records, name it as population."
         )
-
-
-def _means(draft: Draft, tally: Tally, weights: Floats) -> Floats:
-    assert draft.survey is not None
-    values = tally.records.numbers(draft.survey["value"])
-    if line := draft.survey.get("poverty_line"):
-        values = np.where(np.isnan(values), np.nan, values < tally.records.numbers(line))
-    totals = tally.sums(weights * ~np.isnan(values))
-    return tally.sums(weights * values) / np.where(totals > 0, totals, np.nan)

@@ -85,7 +85,7 @@ def _heading(draft: Draft) -> list[str]:
         "",
         _line("title", subject.path.stem.replace("_", " ").strip() or "Estimates"),
         _line("language", "en", 'of the report; or "es"'),
-        _line("indicator", indicator or "real", ("" if indicator else "CHANGE: ") + _INDICATORS),
+        _line("indicator", indicator or "proportion", _INDICATORS, active=indicator is not None),
         _line("seed", 1),
     ]
 
@@ -113,12 +113,13 @@ def _areas(draft: Draft, paths: Mapping[Source, str]) -> list[str]:
         *_comment(draft.doubt),
         _choice("direct", draft, areas, note),
         _choice(error, draft, areas, "one of variance, standard_error, cv and margin_of_error"),
-        *_if_guessed(("confidence", "cv_unit"), areas),
+        *_if_guessed(("confidence",), areas),
+        *([_choice("cv_unit", draft, areas, '"percent" or "fraction"')] if error == "cv" else []),
         _setting("sample_size", areas, "lets unreliable variances be smoothed"),
         *(_setting(key, areas) for key in ("effective_size", "psu_count", "degrees_of_freedom")),
     ]
     return [
-        f"# One row for each area{' and period' * ('period' in areas)}, sampled or not. The values name its columns.",
+        f"# One row for each area{' and period' if 'period' in areas else ''}, sampled or not. The values name its columns.",
         "[areas]",
         _line("file", paths[files.areas]) if files.areas else _line("file", "areas.csv", "CHANGE: the area table"),
         code,
@@ -159,7 +160,7 @@ def _survey(draft: Draft, paths: Mapping[Source, str]) -> list[str]:
         _line("statistic", "poverty_rate", statistics, active="statistic" in survey),
         _line("poverty_line", survey.get("poverty_line", 120), "a number or a column", active="statistic" in survey),
         _choice("weight", draft, survey, "the sampling weight"),
-        _choice("household_size", draft, survey, "multiplies the weights, to count people"),
+        _setting("household_size", survey, "multiplies the weights, to count people"),
         *design,
         *_if_guessed(("fpc", "period"), survey),
         '# where = { sex = ["F"], age = { min = 15 } }',

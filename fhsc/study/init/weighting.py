@@ -11,8 +11,7 @@ from fhsc.files.codes import loose_key
 from fhsc.files.table import Table
 from fhsc.study.headers import HEADERS, matches
 from fhsc.study.init.area_columns import is_population
-from fhsc.study.init.error_fit import numeric_columns
-from fhsc.study.init.roles import passes
+from fhsc.study.init.roles import numeric_columns, passes
 from fhsc.values import Floats, Ints
 
 _SAME_TOTAL = np.log(1.2)  # how far the weights' sum may be from a population's
