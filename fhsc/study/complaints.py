@@ -110,7 +110,7 @@ def _locate(location: tuple[int | str, ...], root: Model) -> tuple[list[str], Mo
         if not key:
             key = str(step)
             continue
-        inner = _table(model, key)
+        inner = inner_table(model, key)
         if inner is None:
             break
         if isinstance(step, str):
@@ -122,31 +122,32 @@ def _locate(location: tuple[int | str, ...], root: Model) -> tuple[list[str], Mo
 def _place(tables: list[str], key: str, model: Model) -> str:
     if tables:
         return f"[{tables[0]}] " + ".".join([*tables[1:], key])
-    return f"[{key}]" if _table(model, key) else key
+    return f"[{key}]" if inner_table(model, key) else key
 
 
 def _annotation(model: Model, key: str) -> Any:
     return model.model_fields[key].rebuild_annotation()
 
 
-def _parts(annotation: Any) -> Iterator[Any]:
+def annotation_parts(annotation: Any) -> Iterator[Any]:
+    """A type and every type within it."""
     yield annotation
     for argument in get_args(annotation):
-        yield from _parts(argument)
+        yield from annotation_parts(argument)
 
 
-def _table(model: Model, key: str) -> Model | None:
+def inner_table(model: Model, key: str) -> Model | None:
     """The model of the table that a key holds, if it holds one."""
     if key not in model.model_fields:
         return None
-    classes = (part for part in _parts(_annotation(model, key)) if isinstance(part, type))
+    classes = (part for part in annotation_parts(_annotation(model, key)) if isinstance(part, type))
     return next((part for part in classes if issubclass(part, BaseModel)), None)
 
 
 def _homes(model: Model, tables: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Model]]:
     yield tables, model
     for key in model.model_fields:
-        if inner := _table(model, key):
+        if inner := inner_table(model, key):
             yield from _homes(inner, (*tables, key))
 
 
@@ -177,7 +178,7 @@ def _redirect(key: str, near: str | None, tables: list[str], model: Model, root:
 def _bad_value(place: str, value: object, annotation: Any) -> tuple[str, str]:
     shown = json.dumps(value, default=str, ensure_ascii=False, skipkeys=True)
     shown = "empty" if shown == '""' else shown if len(shown) <= 60 else f"{shown[:60]}…"
-    literals = (part for part in _parts(annotation) if get_origin(part) is Literal)
+    literals = (part for part in annotation_parts(annotation) if get_origin(part) is Literal)
     choices = [choice for literal in literals for choice in get_args(literal) if isinstance(choice, str)]
     near = None
     if isinstance(value, str):

@@ -1,15 +1,17 @@
 """A study file that lists several indicators: its shared settings, under what each [[indicators]] table changes."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fhsc.errors import InputError, first_few
+from fhsc.errors import InputError, carrying_on, first_few
 from fhsc.files.words import fold, name_key
 from fhsc.study.schema import Study, parse_study
 from fhsc.study.settings.areas import ERROR_KEYS
+from fhsc.survey.statistics import STATISTICS
 
 KEY = "indicators"
 
@@ -20,8 +22,13 @@ _POPULATION = ("survey.where", "survey.denominator", "survey.household_size")
 _MEASURE = (*_POPULATION, "survey.value", "survey.statistic", "survey.poverty_line", "areas.direct")
 
 
-def parse_indicators(document: Mapping[str, Any], folder: Path, source: str) -> dict[str, Study]:
-    """Each indicator's whole study, by name and in order. Paths are relative to `folder`; `source` is for messages."""
+def parse_indicators(
+    document: Mapping[str, Any], folder: Path, source: str, *, inspect: Callable[[str, Study], object] | None = None
+) -> dict[str, Study]:
+    """Each indicator's whole study, by name and in order. Inside `screening`, a faulty one is left out.
+
+    The other arguments are as for `parse_study`, but `inspect` is given the indicator's name too.
+    """
     entries = document.get(KEY)
     if not isinstance(entries, list | tuple) or not entries or not all(isinstance(e, Mapping) for e in entries):
         raise _refusal(
@@ -31,13 +38,19 @@ def parse_indicators(document: Mapping[str, Any], folder: Path, source: str) -> 
     shared = {key: value for key, value in document.items() if key != KEY}
     studies: dict[str, Study] = {}
     for number, entry in enumerate(entries, 1):
-        name = _checked_name(entry.get("name"), list(studies), f"{source}, indicator number {number}")
-        place = f"{source}, indicator '{name}'"
-        own = {key: value for key, value in entry.items() if key not in ("name", "without")}
-        inherited = _inherited(shared, own, entry.get("without", ()), place)
-        _check_inherited_figures(inherited, own, shared, place)
-        title = ": ".join(filter(None, [str(shared.get("title") or "").strip(), name]))
-        studies[name] = parse_study(_merged(inherited, {"title": title} | own), folder=folder, source=place)
+        with carrying_on():
+            name = _checked_name(entry.get("name"), list(studies), f"{source}, indicator number {number}")
+            place = f"{source}, indicator '{name}'"
+            own = {key: value for key, value in entry.items() if key not in ("name", "without")}
+            inherited = _inherited(shared, own, entry.get("without", ()), place)
+            _check_inherited_figures(inherited, own, shared, place)
+            title = ": ".join(filter(None, [str(shared.get("title") or "").strip(), name]))
+            studies[name] = parse_study(
+                _merged(inherited, {"title": title} | own),
+                folder=folder,
+                source=place,
+                inspect=inspect and partial(inspect, name),
+            )
     return studies
 
 
@@ -100,10 +113,11 @@ def _inherited(shared: Mapping[str, Any], own: Mapping[str, Any], without: objec
             'such as "benchmark", or a key in one, such as "survey.where".'
         )
     statistic = str(_at(own, "survey.statistic") or _at(inherited, "survey.statistic"))
+    needs = STATISTICS[statistic].needs if statistic in STATISTICS else None
     own_error = any(_at(own, f"areas.{key}") for key in ERROR_KEYS)
     ruled_out = {
-        "survey.poverty_line": not statistic.startswith("poverty"),
-        "survey.denominator": statistic != "ratio",
+        "survey.poverty_line": needs != "poverty_line",
+        "survey.denominator": needs != "denominator",
         "areas.confidence": own_error and not _at(own, "areas.margin_of_error"),
         "areas.cv_unit": own_error and not _at(own, "areas.cv"),
         **{f"areas.{key}": own_error for key in ERROR_KEYS},

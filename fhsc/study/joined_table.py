@@ -65,17 +65,18 @@ class JoinedTable(Table):
 
 
 def as_in_file(table: Table, column: str) -> Table:
-    """The table under the name and notation of the file that this column came from."""
+    """The table under the name, notation and row numbers of the file that this column came from."""
     origin = table.origin(table.find(column)) if isinstance(table, JoinedTable) else None
-    return table if origin is None else replace(table, source=origin.table.source, notation=origin.table.notation)
+    if origin is None:
+        return table
+    file = origin.table
+    rows = None if file.rows is None else file.rows[origin.positions]
+    return replace(table, source=file.source, notation=file.notation, rows=rows)
 
 
 def file_rows(table: Table, column: str, rows: Bools) -> list[Any]:
     """The numbers that the user's editor gives these rows, in the file that the column came from."""
-    positions = np.flatnonzero(rows)
-    if isinstance(table, JoinedTable) and (origin := table.origin(column)):
-        table, positions = origin.table, origin.positions[positions]
-    return list(table.frame.index[positions] if table.rows is None else table.rows[positions])
+    return list(as_in_file(table, column).row_labels(rows))
 
 
 def take_rows(table: Table, positions: Ints, row_names: Sequence[str]) -> JoinedTable:

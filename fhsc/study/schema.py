@@ -187,7 +187,7 @@ def _conflicts(study: Study, needs_files: bool) -> Iterator[Notice]:
         elif areas.population == areas.direct:
             problem = f"direct and population are both the column {areas.direct!r}."
             yield setting_fault("areas.population", problem, "Name the column of each.")
-        if survey and survey.statistic not in ("mean", "ratio", "poverty_rate"):
+        if survey and not survey.definition.countable:
             problem = f'statistic = "{survey.statistic}" does not add up to a count.'
             yield setting_fault("indicator", problem, 'Remove indicator = "count".')
     if study.indicator is not None:

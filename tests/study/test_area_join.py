@@ -8,7 +8,6 @@ from numpy.testing import assert_array_equal
 from fhsc.errors import InputError, collect
 from fhsc.results.destination import input_paths
 from fhsc.study.areas import read_areas
-from fhsc.study.formula.design import design_matrix
 from fhsc.study.schema import parse_study
 
 MAIN = "code,name,x\n05001,Uno,1.5\n05002,Dos,2\n08001,Tres,4\n08002,Cuatro,-99\n"
@@ -62,10 +61,11 @@ def test_sheets_of_one_workbook_join_to_a_frame_that_keeps_its_index(read, tmp_p
 
 
 def test_what_did_not_match_is_named(read):
-    read(DIRECT + "9999;0,5;0,1\n;0,2;0,1\n8002;0,4;0,1\n")
-    assert (
-        read.notices["join_unknown_areas"] == "direct.csv: areas that the area table lacks (1) were not joined: 9999."
-    )
+    with pytest.raises(InputError, match="their direct estimates would be lost: 9999") as caught:
+        read(DIRECT + "9999;0,5;0,1\n")
+    assert (caught.value.code, caught.value.rows) == ("estimates_not_joined", (7,))
+    read(DIRECT + "9999;0,5;0,1\n;0,2;0,1\n9998;0,4;0,1\n")  # as from a file that covers a larger territory
+    assert read.notices["join_unknown_areas"].endswith("lacks (2) were not joined: 9999, 9998.")
     assert read.notices["join_rows_without_code"].endswith("were not joined: 8.")
 
 
@@ -92,10 +92,30 @@ def test_faults_name_the_right_file_and_rows(read, changes, message):
         read(**changes)
 
 
-def test_a_later_step_names_the_right_file_and_rows(read):
-    areas = read("mpio,y,v,z\n8002,1,1,1\n8001,1,1,0\n5002,1,1,1\n5001,1,1,2\n", formula="log(z)")
+def test_an_undefined_covariate_is_named_in_its_own_file_and_rows(read):
     with pytest.raises(InputError, match=r"^direct.csv, column 'z', row 3: log\(z\) has no finite value"):
-        design_matrix(areas.table, "log(z)", sampled=np.ones(4, bool))
+        read("mpio,y,v,z\n8002,1,1,1\n8001,1,1,0\n5002,1,1,1\n5001,1,1,2\n", formula="log(z)")
+
+
+@pytest.mark.parametrize("keys", [{"name": "name"}, {}])
+def test_names_that_belong_to_other_codes_are_doubted(read, keys):
+    rows = "mpio,nombre,y,v\n5001,{},1,1\n5002,{},1,1\n8001,{},1,1\n8002,Cuatro,1,1\n"
+    read(rows.format("UNO", "Dos (cap.)", "Villa Nueva"), keys=keys)
+    with pytest.raises(InputError, match="Dos ≠ Uno, Uno ≠ Dos") as caught:
+        read(rows.format("Dos", "Uno", "Tres"), keys=keys)
+    assert (caught.value.code, caught.value.column, caught.value.rows) == ("names_disagree", "nombre", (2, 3))
+
+
+def test_each_files_faults_come_together_and_none_echoes(read):
+    with pytest.raises(InputError) as caught:
+        read(DIRECT.replace("0,02", "-0,02"), MAIN + "05001,Uno,\n", more=[{"file": "absent.csv"}], formula="x + z")
+    faults = caught.value.faults
+    assert len(faults) == 4 and "absent.csv does not exist" in str(caught.value)
+    assert {(fault.file, fault.column) for fault in faults} > {
+        ("areas.csv", "code"),
+        ("areas.csv", "x"),
+        ("direct.csv", "v"),
+    }
 
 
 def test_a_column_in_two_files_is_no_clash_if_it_agrees_is_unused_or_is_renamed(read):

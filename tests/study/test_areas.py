@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fhsc.errors import FhscWarning, InputError
+from fhsc.errors import FhscWarning, InputError, screening
 from fhsc.study.areas import read_areas
 from fhsc.study.formula.design import design_matrix
-from fhsc.study.records import read_survey
 from fhsc.study.schema import parse_study, read_study
+from fhsc.study.survey.reading import read_survey
 
 TABLE = {
     "code": ["05001", "05002", "08001", "08002", "11001"],
@@ -122,8 +122,8 @@ def test_no_table_or_no_rows():
         read_areas(study(), pd.DataFrame(TABLE).head(0))
 
 
-def test_codes_that_differ_in_leading_zeros_stop_only_a_study_that_joins_on_them():
-    with pytest.warns(FhscWarning, match="05001, 5001"):
+def test_codes_that_differ_in_leading_zeros_can_be_accepted_unless_the_study_joins_on_them():
+    with pytest.warns(FhscWarning, match="05001, 5001"), screening(["codes_alike"]):
         assert read_areas(study(), changed("code", "5001")).frame["area"].is_unique
     with pytest.raises(InputError, match="rows 0, 1: duplicate area codes but for leading zeros"):
         read_areas(study(map={"id": "code"}), changed("code", "5001"))
@@ -148,7 +148,7 @@ def test_an_infinite_effective_size_is_unknown(tmp_path):
 
 
 def test_a_fractional_sample_size_is_questioned():
-    with pytest.warns(FhscWarning, match="not a whole number in 1 areas"):
+    with pytest.raises(InputError, match="not a whole number in 1 areas"):
         read_areas(study(), changed("n", 11.5))
 
 

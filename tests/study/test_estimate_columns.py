@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fhsc.api.drafting import first_study
 from fhsc.errors import InputError
-from fhsc.study.init.draft import draft_study
-from fhsc.study.init.template import study_template
 from fhsc.study.schema import read_study
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -35,7 +34,7 @@ def draft(folder, layout):
     known = columns()
     pairs = [(item.split("=")[0], item.split("=")[-1]) for item in f"code {layout} x".split()]
     pd.DataFrame({header: known[name] for header, name in pairs}).round(6).to_csv(folder / "t.csv", index=False)
-    return study_template(draft_study([folder / "t.csv"]), relative_to=folder)
+    return first_study([folder / "t.csv"], folder)[0]
 
 
 @pytest.mark.parametrize(

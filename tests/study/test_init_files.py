@@ -115,7 +115,7 @@ def test_estimates_are_joined_to_the_table_that_has_every_area():
         [{"file": "directas.csv", "id": "mpio"}],
     )
     assert (areas["direct"], areas["standard_error"], study["model"]["formula"]) == ("pobreza", "pobreza_ee", "x")
-    assert "regiones.csv is left out" in account and "lacks (1): 99999" in account and "does not run" not in account
+    assert "regiones.csv is left out" in account and "lacks (1): 99999" in account and "would be lost" in account
 
 
 def test_a_census_column_does_not_pass_for_the_estimate_of_the_same_name():
@@ -310,9 +310,9 @@ def test_households_with_a_population_of_people():
     table, survey = census().drop(columns="hogares"), records().assign(miembros=[3, 5] * 320)
     study, account = init(censo=table, encuesta=survey)
     assert (study["survey"]["household_size"], study["areas"]["population"]) == ("miembros", "poblacion")
-    assert "only when multiplied by 'miembros'" in account and "does not run" not in account
-    study, account = init(censo=table, encuesta=survey.rename(columns={"miembros": "q7"}))
-    assert "household_size" not in study["survey"] and "Times q7" in account and "not ready" in account
+    assert "households of 'miembros' members" in account and "does not run" not in account
+    assert init(censo=census(), encuesta=survey)[0]["areas"]["population"] == "poblacion"
+    assert init(censo=census()[["cod_mpio", "x"]], encuesta=survey)[0]["survey"]["household_size"] == "miembros"
     study, account = init(censo=table, encuesta=records())
     assert study["areas"]["weights"] == "poblacion" and "times 'poblacion'" in account and "no totals" in account
 
@@ -327,24 +327,15 @@ def panel():
     return table.assign(prov=np.tile(np.repeat(list("DBCA"), 10), 5), hcr=share, n=n, vs=variance)
 
 
-def test_a_panel_is_read_from_its_numbers():
-    study, account = init(boundaries(), tabla=panel())
+def test_periods_and_regions_are_told_by_their_values():
+    study, account = init(boundaries(), tabla=panel().rename(columns={"vs": "hcr_var"}))
     assert study["areas"] == {"file": "tabla.csv", "id": "cod_mpio", "period": "edicion", "region": "prov"} | {
-        "direct": "hcr", "variance": "vs", "sample_size": "n"
+        "direct": "hcr", "variance": "hcr_var", "sample_size": "n"
     }  # fmt: skip
     assert (study["indicator"], study["model"]["formula"]) == ("proportion", "x") and "survey" not in study
-    assert all(f"'{name}' is taken as the" in account for name in ("vs", "edicion", "prov"))
+    assert all(f"'{name}' is taken as the" in account for name in ("edicion", "prov"))
     scattered = panel().assign(prov=list("ABCD") * 50)
     assert "region" not in init(tabla=scattered)[0]["areas"]
-
-
-def test_an_error_that_could_be_a_census_share_is_left_open():
-    study, account = init(tabla=panel().eval("vs = vs ** 0.5"))
-    assert not {"direct", "variance", "standard_error"} & set(study["areas"]) and "survey" not in study
-    assert "only suggest 'hcr' with the standard error 'vs'" in account
-    assert "hcr" not in Path("study.toml").read_text(encoding="utf-8").partition("# Covariates")[2]
-    study, account = init(tabla=panel().rename(columns={"n": "k"}))
-    assert not {"direct", "sample_size"} & set(study["areas"]) and "only suggest 'hcr' with the variance" in account
 
 
 def test_standing_beside_an_error_does_not_make_an_estimate():

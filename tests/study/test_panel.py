@@ -77,8 +77,17 @@ def test_an_area_keeps_its_latest_known_position():
 
 
 def test_absent_areas_are_pointed_out_where_they_change_what_a_region_is():
-    with pytest.warns(FhscWarning, match=r"no row in some periods \(3\): b, a, c"):
+    with pytest.raises(InputError, match=r"no row in some periods \(3\): b, a, c"):
         read({"weights": "x"})
+    founded = dict.fromkeys(TABLE, 1.0) | {"code": list("aabbc"), "year": [2020, 2021] * 2 + [2021]}
+    with pytest.warns(FhscWarning, match=r"begin or end between periods \(1\): c"):
+        read({"weights": "x"}, founded | {"y": [1, 2, None, 3, 4], "v": [1, 1, None, 1, 1]})
+
+
+def test_a_code_with_another_name_and_position_is_doubted():
+    columns = {"lon": [20, 10, 20, 30, 11], "lat": [2, 1, 2, 3, 1], "called": list("BABCZ")}
+    with pytest.raises(InputError, match="may stand for other areas: a"):
+        read({"longitude": "lon", "latitude": "lat", "name": "called"}, columns)
 
 
 def test_a_total_is_found_within_its_period():

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from fhsc.errors import FhscWarning, InputError, collect
+from fhsc.errors import FhscWarning, InputError, collect, screening
 from fhsc.study.areas import read_areas
-from fhsc.study.counts import modelled_study
+from fhsc.study.checks.indicator_kind import with_indicator
 from fhsc.study.schema import parse_study
 
 TABLE = {"code": list("abcd"), "y": [0.2, 0.5, 0.4, None], "zone": list("NNSS"), "N": [100, 200, 300, 400], "x": 1.0}
@@ -16,6 +16,10 @@ VARIANCES = [0.02**2, 0.1**2, 0.12**2, np.nan]
 
 def study(keys, **tables):
     return parse_study({"areas": {"id": "code", "direct": "y"} | keys, "model": {"formula": "x"}} | tables)
+
+
+def modelled_study(study, areas):
+    return with_indicator(study, areas, "real")
 
 
 def read(keys, columns, **tables):
@@ -27,12 +31,12 @@ def read(keys, columns, **tables):
     [
         ([10, 20, 30, None], "percent", None),
         ([0.1, 0.2, 0.3, np.inf], "fraction", None),
-        ([10, 20, 30, None], None, 'the median CV, 20, was read as 20%. Confirm that with cv_unit = "percent"'),
-        ([0.1, 0.2, 0.3, None], None, 'the median CV, 0.2, was read as 20%. Confirm that with cv_unit = "fraction"'),
+        ([10, 20, 30, None], None, None),
+        ([0.1, 0.2, 0.3, None], None, None),
         (["10%", "20%", "30%", ""], "percent", "percent sign"),
     ],
 )
-def test_a_cv_gives_the_variance_and_its_unit_is_never_assumed_in_silence(cells, unit, warning):
+def test_a_cv_gives_the_variance_in_the_unit_that_is_stated_or_clear(cells, unit, warning):
     with collect() as notices:
         frame = read({"cv": "e", "cv_unit": unit}, {"e": cells}).frame
     assert_allclose(frame["variance"], VARIANCES)
@@ -96,7 +100,10 @@ def test_counts_above_the_population_are_positive_amounts():
     counted = study(COUNT, indicator="count")
     assert modelled_study(counted, read(COUNT, TOTALS | {"N": 5}, indicator="count")).indicator == "positive"
     areas = read(COUNT, TOTALS | {"N": 110}, indicator="count")
-    with pytest.warns(FhscWarning, match=r"above the population in some areas \(1\): c"):
+    with (
+        pytest.warns(FhscWarning, match=r"above the population in some areas \(1\): c"),
+        screening(["count_above_population"]),
+    ):
         assert modelled_study(counted, areas).indicator == "positive"
     with pytest.raises(InputError, match="is for proportions, but the direct count is above the population"):
         modelled_study(study(COUNT, indicator="count", model={"formula": "x", "transform": "arcsine"}), areas)
@@ -132,7 +139,11 @@ def test_a_missing_covariate_stops_the_run_and_the_message_offers_the_setting():
 def test_areas_that_lack_a_covariate_are_left_out_and_listed_with_what_that_costs():
     keys = {"variance": "v", "missing_covariates": "leave_out", "population": "N", "region": "zone"}
     targets = [{"value": 0.3}, {"by": "zone", "values": {"N": 0.3}}]
-    with collect() as notices:
+    with pytest.raises(InputError, match='accept = ."targets_cover_left_out"'):
+        read(keys, GAPS, benchmark={"targets": [{"value": 300, "total": True}]})
+    with collect():  # no area of this target is left out
+        read(keys, GAPS | {"zone": list("NNSS")}, benchmark={"targets": [{"by": "zone", "values": {"S": 0.3}}]})
+    with collect() as notices, screening(["targets_cover_left_out"]):
         areas = read(keys, GAPS, model={"formula": "x + kind"}, benchmark={"weights": "N", "targets": targets})
     assert (areas.codes, areas.input_rows.tolist()) == (["a", "c"], [0, 2])
     assert areas.table.frame.index.tolist() == ["w", "y"]
@@ -147,3 +158,29 @@ def test_areas_that_lack_a_covariate_are_left_out_and_listed_with_what_that_cost
 def test_a_covariate_that_no_area_has_leaves_none_out():
     with pytest.raises(InputError, match="missing in every area"):
         read({"variance": "v", "missing_covariates": "leave_out"}, GAPS | {"x": np.nan})
+
+
+def test_an_area_is_exact_if_it_is_marked_or_its_sample_is_its_population():
+    keys = {"variance": "v", "sample_size": "n", "population": "N"}
+    columns = {"v": [0, 0, 0.01, None], "n": [100, 20, 30, None], "all": ["no", "no", "yes", "no"]}
+    assert read(keys, columns).frame["enumerated"].tolist() == [True, False, False, False]
+    marked = read(keys | {"enumerated": "all"}, columns).frame
+    assert (marked["enumerated"].tolist(), marked["variance"][2]) == ([True, False, True, False], 0)
+    assert not read(keys, columns | {"N": [1, 2, 3, 4]}).frame["enumerated"].any()  # in thousands
+    with pytest.raises(InputError, match="row z: a fully enumerated area has no direct estimate"):
+        read(keys | {"enumerated": "all"}, columns | {"all": "yes"})
+
+
+@pytest.mark.parametrize(
+    ("tables", "variance", "message"),
+    [
+        ({"benchmark": {"weights": "N", "targets": [{"value": 41.8}]}}, 0.01, "Write 0.418"),
+        ({"benchmark": {"weights": "N", "targets": [{"by": "zone", "column": "N"}]}}, 0.01, "not proportions"),
+        ({}, 9.0, "too large for a proportion"),
+    ],
+)
+def test_an_inferred_indicator_is_checked_as_a_stated_one_is(tables, variance, message):
+    settings, areas = study({"variance": "v"}, **tables), read({"variance": "v"}, {"v": variance}, **tables)
+    assert with_indicator(settings, areas, "positive").indicator == "positive"
+    with pytest.raises(InputError, match=f'{message}.*make it "proportion"'):
+        with_indicator(settings, areas, "proportion")

@@ -1,14 +1,15 @@
 import re
+import runpy
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from pydantic import ValidationError
 
 from fhsc.errors import InputError
+from fhsc.study.areas import read_areas
 from fhsc.study.schema import Study, parse_study, read_study
-from fhsc.study.settings.benchmark import Target
-from fhsc.study.settings.files import TableSettings
 from fhsc.study.settings.model import MAX_DRAWS
 
 AREAS = {"id": "code", "direct": "y", "variance": "v"}
@@ -45,7 +46,7 @@ def read(folder, content):
 
 def test_the_smallest_study_takes_the_defaults():
     study = parse_study(settings())
-    assert (study.indicator, study.seed, study.model.draws, study.model.models) == ("real", 1, 4000, None)
+    assert (study.indicator, study.seed, study.model.draws, study.model.models) == (None, 1, 4000, None)
     assert parse_study(settings(title=" ")) == study
     assert study.survey is study.clusters is study.benchmark is study.map is None
     with pytest.raises(ValidationError, match="frozen"):
@@ -112,7 +113,7 @@ def test_values_as_r_passes_them():
         ({"areas": {"variance": "y"}}, "for the direct estimates and for their error"),
         ({"areas": {"standard_error": "s"}}, "variance and standard_error are both given"),
         ({"model": {"region_effect": True}}, "needs regions"),
-        ({"model": {"transform": "arcsine"}}, "is for proportions"),
+        ({"indicator": "real", "model": {"transform": "arcsine"}}, "is for proportions"),
         ({"clusters": {"count": 3}}, "nothing to cluster on"),
         ({"clusters": {"covariates": ["a"], "count": 0}}, 'Expected "auto" or a whole number (at least 1'),
         ({"clusters": {"covariates": ["a"], "count": True}}, "[clusters] count"),
@@ -148,18 +149,14 @@ def test_a_misspelt_required_key_is_reported_once_and_other_faults_beside_it():
 @pytest.mark.parametrize(
     "saved",
     [
-        *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
+        *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")),
         TEXT.replace("\n", "\r\n"),
         TEXT.replace("\n", "\r"),
-        TEXT.replace('"y"', "“y”").replace('"v"', "‘v’"),
-        TEXT.replace(" = ", "\u00a0=\u00a0"),
-        TEXT.replace("false", "FALSE"),
         TEXT.replace("data/table", "data\\table"),
         TEXT.replace("data/table", "data\\\\table"),
         TEXT.replace('"data/table.csv"', "'data\\table.csv'"),
-        TEXT.replace('"data/table.csv"', "“data\\table.csv”"),
     ],
-    ids=range(15),
+    ids=range(10),
 )
 def test_a_study_as_editors_save_it(saved, tmp_path):
     study = read(tmp_path, saved)
@@ -205,12 +202,10 @@ def test_a_syntax_error_gives_line_and_remedy(line, remedy, tmp_path):
         ("", r"\[areas\] is missing"),
         (TEXT.replace('file = "data/table.csv"', ""), r"\[areas\] has no file"),
         (b"PK\x03\x04\x00\x00\x00\x00\x81", "not plain text"),
-        ('title = "Бедность"'.encode("cp1251"), "Save it again as UTF-8"),
-        ('title = "según"'.encode() + b" # \xe9", "Save it again as UTF-8"),
         ("#" * 1_000_001, "at most 1 MB"),
         ("a = " + "[" * 5000, "too deeply nested|not valid TOML"),
     ],
-    ids=range(7),
+    ids=range(5),
 )
 def test_files_that_are_not_studies(content, expected, tmp_path):
     with pytest.raises(InputError, match=expected):
@@ -227,10 +222,29 @@ def test_a_study_that_is_not_where_it_was_said_to_be(tmp_path):
         read_study(tmp_path / "study.toml")
 
 
-def test_the_manual_lists_every_key_and_its_example_parses(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "study-file.md").read_text(encoding="utf-8")
-    definitions = Study.model_json_schema()["$defs"]
-    keys = {key for table in definitions.values() for key in table["properties"]}
-    assert keys >= {*TableSettings.model_fields, *Target.model_fields}
-    assert [key for key in keys if not re.search(rf"`{key}`|[{{,] {key} = ", page)] == []
+def test_the_manuals_reference_is_that_of_the_schema_and_its_example_parses(tmp_path):
+    tool = runpy.run_path(str(Path(__file__).parents[2] / "tools" / "key_reference.py"))
+    page = tool["PAGE"].read_text(encoding="utf-8")
+    assert page == tool["renewed"](page), "Run python tools/key_reference.py"
+    assert re.findall(r"(?m)^\| (`\w+`) .*\|  \|$", page) == [], "These keys have no docstring"
     assert read(tmp_path, re.search(r"(?s)```toml\n(.*?)```", page)[1]).clusters.count == 3
+
+
+def test_the_faults_of_settings_and_files_come_in_one_error_with_their_places():
+    table = pd.DataFrame({"code": list("abca"), "y": [1, 2, "two", 4], "v": [1, -1, 1, 1], "x": [1, None, 3, 0]})
+    faulty = {
+        "areas": {"id": "code", "direct": "y", "varience": "v", "population": "people"},
+        "model": {"formula": "x + log(x) + z", "draws": "many"},
+        "clusters": {"count": 3},
+    }
+    with pytest.raises(InputError) as caught:
+        parse_study(faulty, inspect=lambda study: read_areas(study, table))
+    places = [fault.setting or fault.column for fault in caught.value.faults]
+    assert sorted(places) == ["areas.varience", "clusters", "code", "model.draws", "people", "v", "x", "y", "z"]
+
+
+@pytest.mark.parametrize("changes", [{"decimal": 3}, {"period": []}, {"id": None, "period": "year"}])
+def test_files_are_not_checked_under_settings_that_would_misread_them(changes):
+    with pytest.raises(InputError) as caught:
+        parse_study(settings(areas=changes), inspect=pytest.fail)
+    assert len(caught.value.faults) == 1

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fhsc.api.drafting import first_study
 from fhsc.errors import InputError
 from fhsc.study.areas import read_areas
 from fhsc.study.formula.design import design_matrix, formula_columns
-from fhsc.study.init.draft import draft_study
-from fhsc.study.init.template import study_template
 from fhsc.study.schema import read_study
 
 
@@ -16,7 +15,7 @@ def guess(source, folder):
     if isinstance(source, pd.DataFrame):
         source.to_csv(folder / "mi tabla.csv", index=False)
         source = folder / "mi tabla.csv"
-    (folder / "study.toml").write_text(study_template(draft_study([source]), relative_to=folder), encoding="utf-8")
+    (folder / "study.toml").write_text(first_study([source], folder)[0], encoding="utf-8")
     return read_study(folder / "study.toml")
 
 
@@ -75,7 +74,7 @@ def test_the_commented_settings_are_real_ones(spanish, tmp_path):
 
 
 def test_household_records_go_under_survey(tmp_path):
-    records = pd.DataFrame({"municipio": [1, 1, 2, 2], "upm": [1, 2, 3, 4], "factor de expansión": 7.5, "v": 1})
+    records = pd.DataFrame({"municipio": [1, 1, 2, 2], "upm": [1, 1, 2, 2], "factor de expansión": 7.5, "v": 1})
     study = guess(records, tmp_path)
     survey = study.survey
     assert (study.indicator, survey.value) == ("proportion", "v")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fhsc.errors import first_few, warn
+from fhsc.errors import warn
 from fhsc.files.table import Table
 from fhsc.study.joined_table import as_in_file, file_rows
 from fhsc.values import Floats
@@ -37,7 +37,7 @@ def read_coordinates(table: Table, longitude: str, latitude: str) -> dict[str, F
             "coordinates_at_origin",
             "{source}: a longitude and latitude of 0 lie in the ocean, and were read as no position, in rows {rows}.",
             source=as_in_file(table, longitude).source,
-            rows=first_few(dict.fromkeys(file_rows(table, longitude, origin))),
+            rows=dict.fromkeys(file_rows(table, longitude, origin)),
         )
         east[origin] = north[origin] = np.nan
     return {"longitude": east, "latitude": north}

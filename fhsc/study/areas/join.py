@@ -15,7 +15,7 @@ from fhsc.study.areas.matching import join_records
 from fhsc.study.areas.opening import ColumnFaults, open_study_table
 from fhsc.study.areas.sample_columns import read_sample
 from fhsc.study.headers import HEADERS, matches
-from fhsc.study.joined_table import JoinedTable, file_rows, side_by_side, take_rows, with_headers
+from fhsc.study.joined_table import JoinedTable, side_by_side, take_rows, with_headers
 from fhsc.study.periods import Periods, match_periods, read_periods, row_names
 from fhsc.study.schema import SAMPLE_COLUMNS, Study
 from fhsc.study.settings.areas import JoinSettings
@@ -141,7 +141,7 @@ def _match(study: Study, file: _JoinedFile, areas: Areas) -> Ints:
             "join_rows_without_code",
             "{source}: rows that have no area code were not joined: {rows}.",
             source=table.source,
-            rows=first_few(file_rows(table, file.id, area < 0)),
+            rows=table.row_labels(area < 0),
         )
     strays = area >= count
     _question_names(study, table, np.where(strays, -1, area), distinct)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from fhsc.errors import InputError
 from fhsc.files.groups import group_codes, stored_groups
+from fhsc.files.placeholders import check_placeholders
 from fhsc.files.table import CellError, Table
 from fhsc.study.areas.codes import check_codes, code_aliases
 from fhsc.study.areas.coordinates import read_coordinates
@@ -18,6 +19,7 @@ from fhsc.study.doubtful_rows import question_rows, refuse_totals
 from fhsc.study.formula.covariates import compute_covariate
 from fhsc.study.formula.design import formula_columns
 from fhsc.study.formula.parser import parse_formula
+from fhsc.study.joined_table import as_in_file
 from fhsc.study.periods import Panel, read_periods
 from fhsc.study.periods.panel import question_absences, require_one_group, with_latest_descriptions
 from fhsc.study.schema import SAMPLE_COLUMNS, Study
@@ -43,6 +45,9 @@ def read_areas(study: Study, frame: pd.DataFrame | None = None) -> Areas:
     if faults.errors:
         _blame_totals(study, whole, faults)
     faults.stop()
+    for key in ("population", "weights", "sample_size", "variance", "standard_error", "margin_of_error"):
+        if column := getattr(settings, key):
+            check_placeholders(as_in_file(areas.table, column), column, areas.table.numbers(column))
     question_rows(study, areas.table, areas.frame)
     if areas.panel and (settings.weights or study.benchmark):
         question_absences(areas.panel, areas.frame)

@@ -23,7 +23,7 @@ def estimates_with_errors(table: Table) -> list[str]:
 
 
 def counts_cases(values: Floats, sample_size: Floats) -> bool:
-    """Whether a column could count the cases in each area's sample: whole numbers within its size, and rising with it."""
+    """Whether a column could count the cases in each area's sample: whole numbers that rise with its size."""
     known = ~np.isnan(values + sample_size)
     values, size = values[known], sample_size[known]
     within = len(values) > 2 and not (values % 1).any() and (values <= size).all()

@@ -11,6 +11,7 @@ from fhsc.errors import first_few
 from fhsc.study.init.area_columns import ERROR_ROLES
 from fhsc.study.init.guesses import Draft
 from fhsc.study.init.sources import Source
+from fhsc.survey.statistics import STATISTICS
 
 _AREAS_TO_CLUSTER = 30  # sampled; with fewer, few clusters could support a variance of their own
 _INDICATORS = '"proportion" (from 0 to 1), "positive", "count" or "real"'
@@ -146,7 +147,7 @@ def _survey(draft: Draft, paths: Mapping[Source, str]) -> list[str]:
     advice = "To compute the direct estimates from records, use this table instead of direct and variance."
     if records:
         advice = "The survey records, from which the direct estimates and their variances are computed."
-    statistics = "or mean, ratio, poverty_gap, poverty_severity, median, gini"
+    statistics = f"one of {', '.join(STATISTICS)}"
     design = _if_guessed(_REPLICATE_KEYS, survey) or [
         _setting("stratum", survey),
         _choice("psu", draft, survey, "the primary sampling unit"),
