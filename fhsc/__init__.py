@@ -13,6 +13,8 @@ from fhsc.errors import FhscWarning, InputError
 if TYPE_CHECKING:
     from fhsc import plots
     from fhsc.api.batch import run_batch
+    from fhsc.api.checking import Findings, check
+    from fhsc.api.direct import direct_estimates
     from fhsc.api.eblup import eblup
     from fhsc.api.fit import Fit
     from fhsc.api.indicators import run_indicators
@@ -27,22 +29,23 @@ if TYPE_CHECKING:
     from fhsc.results.folder import load
     from fhsc.results.model import Results
     from fhsc.simulation.runner import Simulation
-    from fhsc.survey.direct import direct_estimates
     from fhsc.survey.smoothing import Smoothing
 
 _HOMES = {
     "Clustering": "clustering.partition",
     "Eblup": "models.eblup.result",
     "Example": "fictavia.country",
+    "Findings": "api.checking",
     "Fit": "api.fit",
     "Results": "results.model",
     "Simulation": "simulation.runner",
     "Smoothing": "survey.smoothing",
     "benchmark": "api.steps",
+    "check": "api.checking",
     "check_r": "api.studies",
     "cluster": "clustering.partition",
     "compare": "api.steps",
-    "direct_estimates": "survey.direct",
+    "direct_estimates": "api.direct",
     "eblup": "api.eblup",
     "example": "fictavia.country",
     "fit": "api.steps",
@@ -61,10 +64,10 @@ _HOMES = {
 }
 
 __all__ = [
-    "Clustering", "Eblup", "Example", "FhscWarning", "Fit", "InputError", "Results", "Simulation", "Smoothing",
-    "__version__", "benchmark", "check_r", "cluster", "compare", "direct_estimates", "eblup", "example", "fit", "load",
-    "plots", "read_table", "render", "run", "run_batch", "run_indicators", "simulate_design", "simulate_gradient",
-    "simulate_model", "simulate_smoothing", "smooth_variances", "stack",
+    "Clustering", "Eblup", "Example", "FhscWarning", "Findings", "Fit", "InputError", "Results", "Simulation",
+    "Smoothing", "__version__", "benchmark", "check", "check_r", "cluster", "compare", "direct_estimates", "eblup",
+    "example", "fit", "load", "plots", "read_table", "render", "run", "run_batch", "run_indicators", "simulate_design",
+    "simulate_gradient", "simulate_model", "simulate_smoothing", "smooth_variances", "stack",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

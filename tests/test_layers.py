@@ -2,25 +2,8 @@ import ast
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-LAYERS = [
-    *(
-        "r_bridge",
-        "_version",
-        "errors",
-        "values",
-        "summary",
-        "geometry",
-        "files",
-        "study",
-        "progress",
-        "doctor",
-        "workers",
-        "fictavia",
-        "survey",
-    ),
-    *("clustering", "models", "benchmarking", "evaluation", "results", "pipeline", "report", "plots", "simulation"),
-    *("api", "__init__", "cli", "__main__"),
-]
+LAYERS = """r_bridge _version errors values summary progress survey geometry files study doctor workers fictavia clustering
+models benchmarking evaluation results pipeline report plots simulation api __init__ cli __main__""".split()  # noqa: SIM905
 
 
 def layer(parts):

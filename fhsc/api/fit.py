@@ -21,7 +21,7 @@ from fhsc.models.data import Column, column
 from fhsc.models.fitted import Fitted
 from fhsc.models.likelihoods import NORMAL
 from fhsc.models.marginals import estimate_columns
-from fhsc.study.panel import Panel
+from fhsc.study.periods import Panel
 from fhsc.summary import Summary
 from fhsc.values import Floats, check_count
 

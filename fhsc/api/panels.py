@@ -10,8 +10,7 @@ from fhsc.files.table import Table
 from fhsc.models.catalogue import Model
 from fhsc.models.data import Column, ModelData, column
 from fhsc.models.timeline import Timeline
-from fhsc.study.panel import Panel
-from fhsc.study.periods import read_periods
+from fhsc.study.periods import Panel, read_periods
 
 
 def read_panel(

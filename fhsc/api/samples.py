@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from fhsc.files.table import Table
 from fhsc.models.data import Column, ModelData, column
+from fhsc.pipeline.checks import question_amounts
 from fhsc.pipeline.likelihood import SamplingChoices, model_data
 from fhsc.study.formula.design import check_response
 from fhsc.survey.screening import Sample
@@ -35,7 +36,9 @@ def step_data(
     if isinstance(direct := columns["direct"], str) and isinstance(formula, str):
         check_response(table, formula, direct)
     sample = read_sample(table, indicator, **columns)
-    return sample, model_data(table, sample, row_names(table), formula, choices, **groups)[1]
+    data = model_data(table, sample, row_names(table), formula, choices, **groups)[1]
+    question_amounts(table, [formula], [direct] if isinstance(direct, str) else [])
+    return sample, data
 
 
 def read_sample(table: Table, indicator: str | None, **given: "Column | None") -> Sample:

@@ -28,11 +28,11 @@ from fhsc.evaluation.comparison import model_weights
 from fhsc.evaluation.criteria import loo_log_densities
 from fhsc.evaluation.extrapolation import extrapolated
 from fhsc.files.table import Table
+from fhsc.geometry.sphere import on_sphere
 from fhsc.models.catalogue import MODELS, YARDSTICK, find_model, fit_models
 from fhsc.models.data import Column, column
 from fhsc.models.fitted import STACK, mix
 from fhsc.models.options import FitOptions, Switch
-from fhsc.models.places import on_sphere
 from fhsc.models.regions import region_obstacle
 from fhsc.pipeline.likelihood import SamplingChoices
 from fhsc.study.schema import parse_targets
@@ -306,9 +306,7 @@ def stack(fits: Iterable[Fit]) -> Fit:
     clustered = [f._plain.data for f in given if MODELS[f.model].needs_clusters]
     alike = [np.array_equal(getattr(f._plain.data, name), getattr(data, name)) for f in given for name in _STACKED_ON]
     if not all(alike) or any(not np.array_equal(other.cluster, clustered[0].cluster) for other in clustered):
-        raise InputError(
-            "stack takes fits with the same formula, variances and clusters. Use compare for others."
-        )
+        raise InputError("stack takes fits with the same formula, variances and clusters. Use compare for others.")
     predictive = {name: loo_log_densities(fitted) for name, fitted in plain.items()}
     mixture = mix(plain, model_weights(plain, predictive, STACK, given[0]._seed))
     return replace(given[0], _plain=replace(mixture, data=clustered[0] if clustered else data))

@@ -11,7 +11,7 @@ from fhsc.errors import InputError, first_few, warn
 from fhsc.files.codes import match_codes
 from fhsc.files.groups import group_codes
 from fhsc.files.table import Table
-from fhsc.study.panel import Panel
+from fhsc.study.periods import Panel
 from fhsc.study.settings.benchmark import Target
 from fhsc.values import RANGES, Bools, Floats, Ints
 

@@ -55,13 +55,6 @@ def warn_of_extrapolation(extrapolated: Bools, names: NDArray[np.object_]) -> No
         )
 
 
-def warn_of_range(*_):
-    pass
-
-
-warn_of_level = warn_of_range
-
-
 def question_fit(fitted: Fitted, indicator: str, *, benchmarked: bool = False) -> None:
     """Doubt a fit that is to be published if it did not converge, or if its level is off and no target will set it."""
     if not fitted.converged:

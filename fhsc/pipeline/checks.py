@@ -1,26 +1,28 @@
 """Checks of a study's inputs that need the whole study to make sense of."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from fhsc.benchmarking.targets import read_weights
 from fhsc.errors import InputError, doubt, first_few, warn
-from fhsc.files.placeholders import warn_of_placeholders
+from fhsc.files.placeholders import check_placeholders
 from fhsc.files.table import Table
 from fhsc.models.catalogue import MODELS
 from fhsc.study.areas import Areas
-from fhsc.study.formula.design import formula_columns
+from fhsc.study.formula.design import check_response, formula_columns
 from fhsc.study.formula.parser import parse_formula
 from fhsc.study.joined_table import as_in_file
-from fhsc.study.plausibility import implausible_errors, median_cv
 from fhsc.study.schema import Study
-from fhsc.study.settings.survey import NOT_ADDITIVE
 from fhsc.values import Floats
 
 _SAME_SHARES = 0.01  # the areas' shares under two weights differ by less than this in all, if only by rounding
 
 
 def check_covariates(study: Study, table: Table) -> None:
-    """Refuse the direct estimate as a covariate, and warn of codes for no value among the amounts."""
+    """Refuse the direct estimate as a covariate, and question codes for no value among the amounts."""
+    if study.areas.direct is not None:
+        check_response(table, study.model.formula, study.areas.direct)
     formulas = (study.model.formula, *study.model.candidates)
     in_model = {table.find(name) for formula in formulas for name in formula_columns(formula)}
     in_clusters = {table.find(name) for name in (study.clusters.covariates if study.clusters else ())}
@@ -35,11 +37,17 @@ def check_covariates(study: Study, table: Table) -> None:
             f"{table.source}, column '{direct}': the direct estimate is also a covariate, so the model would "
             f"take its sampling errors for facts. {remedy}"
         )
+    question_amounts(table, formulas, in_clusters | ({direct} if direct else set()))
+
+
+def question_amounts(table: Table, formulas: Sequence[str], others: Iterable[str]) -> None:
+    """Question codes for no value in the formulas' columns that are not factors, and in these other columns."""
     covariates = [covariate for formula in formulas for term in parse_formula(formula).terms for covariate in term]
     factors = {table.find(covariate.label) for covariate in covariates if covariate.factor}
-    for column in sorted((in_model - factors) | in_clusters | ({direct} if direct else set())):
+    named = {table.find(name) for formula in formulas for name in formula_columns(formula)}
+    for column in sorted((named - factors) | set(others)):
         if table.is_numeric(column):
-            warn_of_placeholders(as_in_file(table, column), column, table.numbers(column))
+            check_placeholders(as_in_file(table, column), column, table.numbers(column))
 
 
 def check_periods(study: Study, areas: Areas) -> None:
@@ -84,27 +92,10 @@ def check_survey_estimates(study: Study, areas: Areas, records: Table) -> None:
     raise InputError(f"{where}: no area has a sampling variance. {remedy}")
 
 
-def question_aggregates(study: Study) -> None:
-    """Say where means over regions would not be what they seem for the survey's statistic."""
-    assert study.survey is not None
-    if study.survey.statistic in NOT_ADDITIVE:
-        if study.benchmark is not None and not all(target.internal for target in study.benchmark.targets):
-            raise InputError(
-                f"A {study.survey.statistic} of a nation or a region is not the mean of its areas' values, so it can't "
-                "be their target. Remove [benchmark], or use an internal target."
-            )
-        if study.areas.weights is not None or study.benchmark is not None:
-            warn(
-                "mean_of_areas",
-                "The figures for the nation and the regions are weighted means of their areas' values. They are not "
-                "the median or the Gini of the nation or the region as a whole.",
-            )
-
-
 def question_weights(study: Study, areas: Areas) -> None:
     """Say where means over regions are weighted otherwise than the totals, so that the two can't agree."""
     population, benchmark = study.areas.population, study.benchmark
-    if population is None or (study.survey is not None and study.survey.statistic in NOT_ADDITIVE):
+    if population is None or (study.survey is not None and not study.survey.definition.additive):
         return
     people = areas.frame["population"].to_numpy(float)
 
@@ -130,35 +121,6 @@ def question_weights(study: Study, areas: Areas) -> None:
             setting="benchmark.weights",
             weights=benchmark.weights,
             population=population,
-        )
-
-
-def question_errors(study: Study, areas: Areas) -> None:
-    """Warn if the sampling errors in the area table are of the wrong order for its direct estimates."""
-    direct, variance, size = (areas.frame[name].to_numpy() for name in ("direct", "variance", "sample_size"))
-    fault = implausible_errors(direct, variance, size)
-    if fault is None:
-        return
-    values = {
-        "direct": str(study.areas.direct),
-        "error": str(study.areas.error_column),
-        "cv": f"{100 * median_cv(direct, variance):.3g}",
-    }
-    if fault == "small":
-        warn(
-            "errors_too_small",
-            "The sampling errors in '{error}' look far too small for the estimates in '{direct}': the median CV is "
-            "{cv}%. Check that the estimate is not a count, that both are in one unit (percent or fraction), and "
-            "that variance and standard_error are not confused. Otherwise every error and flag is too favourable.",
-            **values,
-        )
-    else:
-        warn(
-            "errors_too_large",
-            "The sampling errors in '{error}' look far too large for the estimates in '{direct}': the median CV is "
-            "{cv}%. Check that both are in one unit (percent or fraction), that variance and standard_error are "
-            "not confused, and that the column is not a CV, a margin of error or the spread of the records.",
-            **values,
         )
 
 

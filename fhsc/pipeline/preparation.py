@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,35 +10,35 @@ import pandas as pd
 from fhsc.benchmarking.constraints import Constraints
 from fhsc.benchmarking.targets import read_weights, target_constraints
 from fhsc.clustering.partition import Clustering, cluster
-from fhsc.errors import InputError
+from fhsc.errors import InputError, carrying_on, stop_at_errors
 from fhsc.evaluation.cluster_check import question_clusters
 from fhsc.evaluation.covariates import select_covariates
 from fhsc.files.boundaries import Boundaries, read_boundaries
+from fhsc.files.formats.features import read_features
 from fhsc.files.table import Table
+from fhsc.files.words import find_name
+from fhsc.geometry.sphere import on_sphere
 from fhsc.models.data import ModelData
-from fhsc.models.places import on_sphere
 from fhsc.models.timeline import Timeline
 from fhsc.pipeline.checks import (
     check_covariates,
     check_direct,
     check_periods,
     check_survey_estimates,
-    question_aggregates,
-    question_errors,
     question_weights,
 )
 from fhsc.pipeline.likelihood import SamplingChoices, model_data
 from fhsc.study.areas import Areas, read_areas
-from fhsc.study.counts import modelled_study
-from fhsc.study.formula.design import check_response
-from fhsc.study.records import read_survey
+from fhsc.study.checks.indicator_kind import with_indicator
+from fhsc.study.checks.sampling_errors import question_errors
+from fhsc.study.checks.units import question_units
 from fhsc.study.schema import Study
-from fhsc.study.settings.survey import NOT_ADDITIVE
-from fhsc.study.units import question_units
-from fhsc.survey.direct import attach_survey, settle_indicator
+from fhsc.study.survey.attach import attach_survey
+from fhsc.study.survey.reading import read_survey
+from fhsc.survey.estimators import without_bias
 from fhsc.survey.screening import Sample
 from fhsc.survey.smoothing import Smoothing
-from fhsc.values import Floats
+from fhsc.values import Floats, infer_indicator
 
 _DIRECT = "\0direct"  # a column name that no table has
 _SAMPLE_COLUMNS = [
@@ -73,9 +74,15 @@ class Prepared:
     survey_aggregates: pd.DataFrame | None = None
 
     @property
+    def indicator(self) -> str:
+        """The kind that is modelled, whether the study named it or not."""
+        assert self.study.indicator is not None
+        return self.study.indicator
+
+    @property
     def population(self) -> Floats | None:
         """What turns estimates into totals. A median or a Gini has none."""
-        summable = self.study.survey is None or self.study.survey.statistic not in NOT_ADDITIVE
+        summable = self.study.survey is None or self.study.survey.definition.additive
         return _population(self.areas) if summable else None
 
     @property
@@ -84,25 +91,31 @@ class Prepared:
 
 
 def prepare_study(study: Study, *, areas: pd.DataFrame | None = None, survey: pd.DataFrame | None = None) -> Prepared:
-    """Read the study's tables, or take these frames in their place."""
-    table, counts = read_areas(study, areas), None
-    check_covariates(study, table.table)
-    if study.areas.direct is not None:
-        check_response(table.table, study.model.formula, study.areas.direct)
-    if (design := study.survey) is not None:
-        question_aggregates(study)
-        records = read_survey(study, survey)
-        study = settle_indicator(study, records)
-        modelled = "positive" if study.indicator == "count" else study.indicator
-        table, counts = attach_survey(table, records, design, indicator=modelled, population=study.areas.population)
-        check_survey_estimates(study, table, records)
-        del records  # they can take gigabytes
-    else:
+    """Read the study's tables, or take these frames in their place. Under `screening`, it goes on past faults."""
+    table, records, boundaries = None, None, None
+    with carrying_on():
+        table = read_areas(study, areas)
+        check_covariates(study, table.table)
+    with carrying_on():
+        records = read_survey(study, survey) if study.survey else None
+    with carrying_on():
+        boundaries = _boundaries(study, table)
+    stop_at_errors()
+    assert table is not None
+    found: dict[str, Any] = {}
+    if records is None:
         question_units(study, table)
         question_errors(study, table)
-    study = modelled_study(study, table)
+        kind = infer_indicator(table.frame["direct"].to_numpy())
+    else:
+        attached = attach_survey(study, table, records)
+        table, found = attached.areas, {"survey_counts": attached.counts, "survey_aggregates": attached.aggregates}
+        kind = attached.scale or infer_indicator(table.frame["direct"].to_numpy(), may_be_share=False)
+        check_survey_estimates(study, table, records)
+        del records, attached  # they can take gigabytes
+    study = with_indicator(study, table, kind)
     question_weights(study, table)
-    return replace(prepare_areas(study, table, boundaries=_boundaries(study, table)), survey_counts=counts)
+    return replace(prepare_areas(study, table, boundaries=boundaries), **found)
 
 
 def prepare_areas(
@@ -149,10 +162,11 @@ def prepare_areas(
 
 def study_data(study: Study, areas: Areas, formula: str, method: str) -> tuple[Smoothing, ModelData]:
     """The areas under the study's likelihood, with their variances smoothed by this method."""
-    frame, model = areas.without_bias(), study.model
+    frame, model = without_bias(areas.frame), study.model
     columns = {name: frame[name].to_numpy(float) for name in frame.columns.intersection(_SAMPLE_COLUMNS)}
     if study.survey is not None and study.indicator == "proportion":
         del columns["effective_size"]  # from records it is n over the design effect, and the variance says more
+    assert study.indicator is not None
     sample = Sample.of(columns, study.indicator)
     check_direct(study, areas.table, sample.direct)
     choices = SamplingChoices(model.likelihood, model.transform, model.priors, method)
@@ -166,10 +180,17 @@ def _population(areas: Areas) -> Floats | None:
     return areas.frame["population"].to_numpy(float) if "population" in areas.frame else None
 
 
-def _boundaries(study: Study, areas: Areas) -> Boundaries | None:
+def _boundaries(study: Study, areas: Areas | None) -> Boundaries | None:
+    """Where the area table is at fault, the map can only be checked by itself."""
     if study.map is None or study.map.file is None:
         return None
-    return read_boundaries(study.map.file, id=study.map.id, areas=areas.distinct().codes, layer=study.map.layer)
+    if areas is None:
+        properties = list(read_features(study.map.file, study.map.layer).attributes)
+        find_name(study.map.id, properties, source=study.map.file.name, kind="property")
+        return None
+    distinct = areas.distinct()
+    names = distinct.frame["name"].tolist()
+    return read_boundaries(study.map.file, id=study.map.id, areas=distinct.codes, layer=study.map.layer, names=names)
 
 
 def _location(study: Study, areas: Areas, boundaries: Boundaries | None) -> Floats | None:

@@ -46,9 +46,7 @@ def read_inputs(study: Study, *, areas: pd.DataFrame | None = None, survey: pd.D
         assets = read_assets(study)
     prepared = prepare_study(study, areas=areas, survey=survey)
     with carrying_on():
-        rule = quality_rule(
-            prepared.study.indicator, **study.quality.model_dump(include={"rule", "caution", "unreliable"})
-        )
+        rule = quality_rule(prepared.indicator, **study.quality.model_dump(include={"rule", "caution", "unreliable"}))
     period = reported_period(prepared)
     alone, rows = (prepared, None) if period is None or not prepared.data.timeline else in_period(prepared, period)
     for key in ("areas", "posterior_areas"):
@@ -77,7 +75,7 @@ def run_study(
             estimation = estimate(prepared)
             compared = estimation if rows is None else compare_in_period(estimation, alone, rows)
             eblups = fit_eblups(study, alone.data, compared.models)
-            question_fit(estimation.plain, prepared.study.indicator, benchmarked=prepared.constraints is not None)
+            question_fit(estimation.plain, prepared.indicator, benchmarked=prepared.constraints is not None)
         with step("summarise"), screening(study.accept):
             tables = _published_tables(estimation, rule)
             tables["models"] = fit_tables.model_table(compared, eblups)

@@ -8,8 +8,8 @@ from pandas.testing import assert_frame_equal
 from scipy.special import ndtr
 
 import fhsc
+from fhsc.geometry.sphere import on_sphere
 from fhsc.models.gp.kernels import exponential, leading_features, squared_exponential
-from fhsc.models.places import on_sphere
 from tests.panels import panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::fhsc.FhscWarning")
