@@ -2,8 +2,11 @@ import ast
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-LAYERS = """r_bridge _version errors values summary progress survey geometry files study doctor workers fictavia clustering
-models benchmarking evaluation results pipeline report plots simulation api __init__ cli __main__""".split()  # noqa: SIM905
+LAYERS = [
+    "r_bridge", "_version", "errors", "values", "summary", "progress", "domains", "survey", "geometry", "files",
+    "study", "doctor", "workers", "fictavia", "clustering", "models", "benchmarking", "evaluation", "results",
+    "pipeline", "report", "plots", "simulation", "api", "__init__", "cli", "__main__",
+]  # fmt: skip
 
 
 def layer(parts):
