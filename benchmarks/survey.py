@@ -56,8 +56,8 @@ def baseline(path):
 
 
 def estimates(path, **design):
+    from fhsc.api.direct import direct_estimates
     from fhsc.files.reading import open_table
-    from fhsc.survey.direct import direct_estimates
 
     table = open_table(path, columns=COLUMNS, text=COLUMNS[:3], only=True)
     return direct_estimates(table, area="area", value="value", weight="weight", **design)["direct"]
@@ -65,9 +65,9 @@ def estimates(path, **design):
 
 def replicated(path, value="value", statistic="mean"):
     """Read as a study reads."""
-    from fhsc.study.records import read_records
+    from fhsc.api.direct import direct_estimates
     from fhsc.study.settings.survey import SurveySettings
-    from fhsc.survey.direct import direct_estimates
+    from fhsc.study.survey.reading import read_records
 
     keys = {"area": "area", "value": value, "weight": "weight", "statistic": statistic}
     keys |= {"replicate_weights": "repw", "replicate_type": "fay", "fay_rho": 0.5}
@@ -77,7 +77,7 @@ def replicated(path, value="value", statistic="mean"):
 CASES = {
     "pandas, means only": baseline,
     "fhsc, strata and PSUs": lambda path: estimates(path, stratum="stratum", psu="psu"),
-    "fhsc, strata only": lambda path: estimates(path, stratum="stratum"),
+    "fhsc, strata only": lambda path: estimates(path, stratum="stratum", accept="psu_not_named"),
     "80 replicates, CSV": lambda path: replicated(path.with_name("replicates.csv")),
     "80 replicates, Parquet": lambda path: replicated(path.with_name("replicates.parquet")),
     "80 replicates, CSV, median": lambda path: replicated(path.with_name("replicates.csv"), "income", "median"),

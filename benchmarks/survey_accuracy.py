@@ -107,6 +107,7 @@ def run_rows(surveys=20):
         for name, (statistic, truth) in truths.items():
             for design, keys in DESIGNS.items():
                 study = {"areas": {"id": "code"}, "survey": COLUMNS | statistic | keys}
+                study["accept"] = ["household_size_not_named"]  # the truths are those of households
                 study |= {"model": {"formula": "x", "models": ["fh"], "draws": 400}, "variance": {"sensitivity": False}}
                 with collect():
                     estimates = fhsc.run(study, areas=areas, survey=records).estimates

@@ -6,6 +6,9 @@ import pytest
 
 from fhsc import direct_estimates
 from fhsc.errors import collect
+from fhsc.pipeline.preparation import prepare_study
+from fhsc.pipeline.published import sample_quantities
+from fhsc.study.schema import parse_study
 from tests.r_bridge.support import need, run_r
 from tests.survey.records import UNNAMED, make_records
 
@@ -74,3 +77,22 @@ def test_equal_to_svyby(r_folder, case):
     positive = found["variance"] > 0
     assert positive.sum() >= 10
     np.testing.assert_allclose(found["design_effect"][positive], expected["effect"][positive], rtol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::fhsc.FhscWarning")
+def test_a_quality_rule_takes_the_design_effect_without_replacement(tmp_path):
+    """That is the default of R's survey, from which calidad takes it."""
+    need("survey")
+    records = make_records()
+    records.to_csv(tmp_path / "records.csv", index=False)
+    script = """
+    design <- survey::svydesign(~psu, strata = ~stratum, weights = ~weight, data = read.csv("records.csv"), nest = TRUE)
+    write.csv(survey::svyby(~value, ~area, design, survey::svymean, deff = TRUE), "effects.csv")
+    """
+    (tmp_path / "effects.R").write_text(script, encoding="utf-8")
+    run_r(tmp_path, "effects.R")
+    survey = {name: name for name in ("area", "value", "weight", "stratum", "psu")}
+    study = parse_study({"areas": {"id": "code"}, "survey": survey, "model": {"formula": "1"}})
+    prepared = prepare_study(study, areas=pd.DataFrame({"code": range(1, 12)}), survey=records)
+    expected = pd.read_csv(tmp_path / "effects.csv")["DEff.value"]
+    np.testing.assert_allclose(sample_quantities(prepared)["design_effect"], expected, rtol=1e-8)

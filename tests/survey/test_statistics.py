@@ -86,6 +86,14 @@ def test_an_income_on_the_line_is_not_poor_and_a_negative_one_is_noted():
         assert "negative values (1)" in notices["survey_negative_incomes"]
 
 
+@pytest.mark.parametrize("line", [2.1, 1234.56789])
+def test_a_32_bit_income_that_was_typed_as_the_line_is_not_poor(line):
+    records = pd.DataFrame({"area": "a", "income": np.float32([1, line, line, 5000]), "weight": 1})
+    assert (
+        estimate(records, statistic="poverty_rate", poverty_line=line, stratum=None, psu=None)[0]["direct"]["a"] == 0.25
+    )
+
+
 def test_a_rate_is_the_same_as_a_ratio_and_as_the_mean_of_a_subpopulation():
     records = HOUSEHOLDS.assign(active=1 * (HOUSEHOLDS["age"] > 25), unemployed=1 * (HOUSEHOLDS["age"] > 60))
     ratio, _ = estimate(records, value="unemployed", statistic="ratio", denominator="active")
@@ -233,9 +241,7 @@ def test_a_jackknife_whose_scales_are_hidden_or_that_is_paired_does_not_pass():
         estimate(records, **options)
     pairs = with_stratified_jackknife(HOUSEHOLDS.assign(psu=HOUSEHOLDS["psu"] % 2))
     one_of_each = pairs.filter(like="repw").columns[::2]
-    assert (
-        "about 0.46" in doubted(pairs, **options | {"replicate_weights": one_of_each})["survey_replicates_misfit"]
-    )
+    assert "about 0.46" in doubted(pairs, **options | {"replicate_weights": one_of_each})["survey_replicates_misfit"]
 
 
 def test_fays_rho_is_read_from_the_weights():

@@ -12,7 +12,6 @@ from fhsc.study.settings.files import TableSettings
 from fhsc.study.settings.section import Name, Number, Numeric, SettingsTable, distinct
 from fhsc.survey.statistics import STATISTICS, Statistic
 
-NOT_ADDITIVE = tuple(name for name, statistic in STATISTICS.items() if not statistic.additive)
 ReplicateType = Literal["jk1", "jkn", "brr", "fay", "bootstrap", "successive-difference"]
 
 _WHERE_EXAMPLE = 'such as where = { sex = ["F"], age = { min = 15, max = 64 } }'

@@ -62,8 +62,6 @@ def attach_survey(study: Study, areas: Areas, records: Table) -> AttachedSurvey:
     filled = found.table.drop(columns="design_effect").astype(float).where(found.table["direct"].notna())
     filled["enumerated"] = found.table["enumerated"]
     areas = replace(areas, frame=areas.frame.assign(**{name: filled[name].to_numpy() for name in filled.columns}))
-    if "downward_bias" in filled:
-        areas = replace(areas, shortfall=filled["downward_bias"].to_numpy())
     if (panel := areas.panel) is not None and found.psu_totals is not None:
         correlation = error_correlation(found.psu_totals, panel.area, panel.period, np.array(panel.periods.times))
         areas = replace(areas, error_correlation=correlation)
