@@ -223,7 +223,8 @@ def _connect(distributed: ModuleType, address: str) -> Iterator[Any]:
             "Check the address, which is written like tcp://127.0.0.1:8786, or leave it out to use this machine.",
         ) from None
     with client:
-        askers = {  # the scheduler unpacks each task before it passes it on, so it needs fhsc too
+        askers: dict[str, Callable[[], set[str]]] = {
+            # The scheduler unpacks each task before it passes it on, so it needs fhsc too.
             "The Dask scheduler": lambda: {client.run_on_scheduler(_installed_version)},
             "Each Dask worker": lambda: set(client.run(_installed_version).values()),
         }

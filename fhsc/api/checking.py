@@ -122,7 +122,8 @@ def check(study: StudyLike, *, areas: pd.DataFrame | None = None, survey: pd.Dat
     with _gathered() as general, screening():
         document, file = study_document(study)
         if lists_indicators(document):
-            studies |= parse_indicators(document, file.absolute().parent if file else Path.cwd(), source)
+            folder = file.absolute().parent if file else Path.cwd()
+            studies |= parse_indicators(document, folder, source, inspect=studies.__setitem__)
         else:
             keep = partial(studies.__setitem__, "")
             keep(read_study(file, inspect=keep) if file else parse_study(document, inspect=keep))

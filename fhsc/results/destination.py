@@ -61,7 +61,8 @@ class Destination:
             with self._explained():
                 if not self.folder.is_dir():
                     _try_making(self.folder)
-                self.folder.mkdir(parents=True, exist_ok=True)
+                    self.folder.mkdir(parents=True, exist_ok=True)
+                    stack.callback(_remove_if_empty, self.folder)  # so that a command that fails leaves no trace
                 stack.enter_context(locked(self.folder))
             yield
 
@@ -162,6 +163,11 @@ def _try_making(folder: Path) -> None:
         (trial / path.relative_to(nearest)).mkdir(parents=True)
     finally:
         shutil.rmtree(trial, ignore_errors=True)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def _refuse_unlisted_results(folder: Path) -> None:

@@ -129,7 +129,7 @@ def test_frames_stand_in_for_the_files_and_the_workbook_has_every_period():
     listed = [
         {"name": "poor", "survey": {"period": "year"}, "model": {"models": ["fh-gp"]}, "variance": {"correlation": 0}}
     ]
-    assert run(tomllib.loads(SHARED) | {"indicators": listed}, **frames)["status"].tolist() == ["done"]
+    assert run(tomllib.loads(SHARED) | {"indicators": listed}, **frames)["error"].tolist() == [None]
     cells, estimates = sheet("Estimates"), fhsc.load("out/poor").estimates.set_index(["area", "period"])
     assert len(cells) == 80 and len(sheet("Regions")) == 2 * (1 + frames["areas"]["region"].nunique())
     rows = list(zip(cells["", "Code"], cells["", "Period"], strict=True))

@@ -51,6 +51,12 @@ def test_a_shared_fault_is_listed_once_and_an_indicators_own_by_its_name():
     assert [item.indicator for item in found if item.stops] == [None, "b"] and "Error in b" in str(found)
 
 
+def test_each_indicator_is_checked_whatever_the_settings_of_the_others():
+    listed = [{"name": "a", "seed": -1}, {"name": "b", "model": {"drwas": 5}}, {"name": "c", "model": {"formula": "q"}}]
+    errors = [item for item in fhsc.check(small_study(indicators=listed), areas=small_areas()) if item.stops]
+    assert [item.setting for item in errors[:2]] == ["seed", "model.drwas"] and errors[2].indicator == "c"
+
+
 @pytest.mark.parametrize("study", [5, "absent.toml", {}, {"indicators": []}])
 def test_what_is_no_study_is_a_finding_too(study):
     assert not fhsc.check(study).ok

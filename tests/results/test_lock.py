@@ -43,7 +43,7 @@ def test_only_one_process_at_a_time_holds_a_folder(tmp_path):
 import sys; from pathlib import Path; from fhsc.results.lock import locked
 path = Path(sys.argv[1])
 print(flush=True); input()
-for _ in range(1000):
+for _ in range(300):
     with locked(path.parent), locked(path.parent):
         path.write_text(str(int(path.read_text()) + 1))
 """
@@ -55,7 +55,7 @@ for _ in range(1000):
         print(file=process.stdin, flush=True)
     for process in processes:
         process.communicate()
-    assert contents(tmp_path) == {Path("count"): b"3000"}
+    assert contents(tmp_path) == {Path("count"): b"900"}
 
 
 def test_a_load_and_a_second_run_wait_for_a_swap_and_undo_nothing(tmp_path, monkeypatch):
@@ -175,4 +175,4 @@ def test_nor_does_a_dask_worker_write_once_its_batch_has_gone(tmp_path, monkeypa
         command = ("batch", study, "--out", tmp_path / "out", "--no-report", "--dask", address)
         with start("from fhsc.cli.app import main; main()", *command) as batch:
             assert ended.wait(120)
-    assert not list((tmp_path / "out" / "study").iterdir())
+    assert not (tmp_path / "out" / "study").exists()

@@ -69,7 +69,7 @@ def test_a_map_that_cannot_be_read_stops_a_study_whose_models_would_use_it(tmp_p
 @pytest.mark.parametrize(
     ("indicator", "cv", "likelihood"), [("proportion", None, "binomial"), ("positive", 0.1, "gamma")]
 )
-def test_every_model_and_the_yardstick_are_those_of_a_run_on_that_survey(indicator, cv, likelihood):
+def test_every_model_is_that_of_a_run_on_that_survey(indicator, cv, likelihood):
     areas, settings = census(), study(indicator=indicator, areas={"id": "code", "weights": "households"})
     plan = design_study(settings, "share", frame=areas, cv=cv)
     found, rng = scores(plan), replicate_generator(1, 1)
@@ -78,11 +78,16 @@ def test_every_model_and_the_yardstick_are_those_of_a_run_on_that_survey(indicat
     results = fhsc.run(settings, areas=table)
     assert results.run["resolved"]["likelihood"] == likelihood
     models, unsampled = results.models.set_index(["model", "method"]).sort_index(), table["direct"].isna().to_numpy()
-    fits = {"fh": ("fh", "bayes"), "fh-gp": ("fh-gp", "bayes")} | ({"eblup": ("fh", "eblup")} if cv else {})
+    fits = {"fh": ("fh", "bayes"), "fh-gp": ("fh-gp", "bayes")}
     for estimator, key in fits.items():
         errors = models.loc[key].sort_values("area")["estimate"].to_numpy() - areas["share"].to_numpy()
         squared = row(found, estimator=estimator, areas="unsampled").squared_deviation
         assert squared == pytest.approx(np.mean(errors[unsampled] ** 2))
+    if cv:
+        smoothed = table.assign(variance=results.direct["smoothed_variance"])
+        classical = fhsc.eblup(smoothed, "x", likelihood="normal", transform="log", smoothing="none").estimates
+        squared = row(found, estimator="eblup", areas="unsampled").squared_deviation
+        assert squared == pytest.approx(np.mean((classical["estimate"] - areas["share"])[unsampled] ** 2))
 
 
 def test_an_exact_target_is_the_truth_and_covers_the_area_that_it_fixes():

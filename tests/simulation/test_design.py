@@ -85,14 +85,14 @@ def test_other_indicators_get_normal_errors(precision):
 
 
 @pytest.mark.parametrize("formula", ["x", "x + north"])
-def test_the_yardstick_has_region_dummies_and_does_without_where_a_region_has_no_sample(formula):
+def test_the_reference_eblup_has_region_dummies_and_does_without_where_a_region_has_no_sample(formula):
     areas = census().assign(north=lambda t: t["region"].isin(["r0", "r1"]).astype(float))
     survey = draw_survey(design_study(study(), "share", frame=areas).design, np.random.default_rng(1))
     unseen = (areas["region"] == "r5").to_numpy()
     survey.loc[unseen] = np.nan
     table = areas.join(survey)
     found = reference_eblup(prepare(table, formula, region="region"), survey).estimate
-    options = {"transform": "arcsine", "effective_size": "effective_size"}
+    options = {"likelihood": "normal", "transform": "arcsine", "effective_size": "effective_size"}
     assert found[~unseen] == pytest.approx(fhsc.eblup(table[~unseen], "x + C(region)", **options).estimates["estimate"])
     assert found[unseen] == pytest.approx(fhsc.eblup(table, formula, **options).estimates["estimate"][unseen])
 

@@ -31,7 +31,7 @@ def census(count=40, years=3):
 def yearly(**changes):
     areas = {"id": "code", "period": "year", "region": "region", "weights": "households"}
     model = {"formula": "x", "models": ["fh-gp"], "region_effect": False, "nonlinear": False, "draws": 200}
-    return study(**{"areas": areas, "model": model} | changes)
+    return study(**{"areas": areas, "model": model, "accept": ["rows_absent_in_periods"]} | changes)
 
 
 @pytest.mark.parametrize("overlap", [0, 0.6])
