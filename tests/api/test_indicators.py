@@ -126,6 +126,7 @@ def test_frames_stand_in_for_the_files_and_the_workbook_has_every_period():
     for name in frames:
         Path(f"{name}.csv").unlink()
     frames["survey"]["year"] = [2023, 2024] * 900
+    frames["survey"]["weight"] *= 2  # each year has half of the records
     listed = [
         {"name": "poor", "survey": {"period": "year"}, "model": {"models": ["fh-gp"]}, "variance": {"correlation": 0}}
     ]

@@ -92,7 +92,7 @@ def test_the_reference_eblup_has_region_dummies_and_does_without_where_a_region_
     survey.loc[unseen] = np.nan
     table = areas.join(survey)
     found = reference_eblup(prepare(table, formula, region="region"), survey).estimate
-    options = {"likelihood": "normal", "transform": "arcsine", "effective_size": "effective_size"}
+    options = {"likelihood": "normal", "smoothing": "none", "transform": "arcsine", "effective_size": "effective_size"}
     assert found[~unseen] == pytest.approx(fhsc.eblup(table[~unseen], "x + C(region)", **options).estimates["estimate"])
     assert found[unseen] == pytest.approx(fhsc.eblup(table, formula, **options).estimates["estimate"][unseen])
 
