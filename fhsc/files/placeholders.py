@@ -47,9 +47,6 @@ def check_placeholders(table: Table, column: str, values: Floats, among: Bools |
         )
 
 
-warn_of_placeholders = check_placeholders
-
-
 def _written_as_codes(distinct: Floats, counts: Ints, written: dict[float, float]) -> Iterator[float]:
     """The values such as 9999 or -666666666 that stand apart. `written` gives each code by its stored value."""
     coded = np.isin(distinct, list(written))

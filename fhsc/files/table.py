@@ -34,7 +34,6 @@ class Table:
     notation: Notation = field(default_factory=Notation)
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)  # from Stata or SPSS
     unreadable: Mapping[str, str] = field(default_factory=dict)  # the file's other columns: cause and remedy
-    single_precision: frozenset[str] = frozenset()  # columns that the file stored as 32-bit floats
 
     @classmethod
     def of(cls, data: "pd.DataFrame | Table", source: str = "the area table") -> "Table":

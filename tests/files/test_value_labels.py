@@ -5,7 +5,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError, collect, quietly
 from fhsc.files.codes import match_codes
 from fhsc.files.groups import group_codes
 from fhsc.files.reading import open_table, read_table
@@ -13,9 +13,9 @@ from fhsc.files.table import Table
 from fhsc.study.areas import read_areas
 from fhsc.study.formula.covariates import covariate_block
 from fhsc.study.formula.parser import Covariate
-from fhsc.study.records import read_survey
 from fhsc.study.schema import Study
-from fhsc.survey.direct import attach_survey
+from fhsc.study.survey.attach import attach_survey
+from fhsc.study.survey.reading import read_survey
 
 CODES = ["01", "02", "03", "04", "05"]
 NAMES = ["Abejorral", "Bello", "Caldas", "Don Matías", "Ebéjico"]
@@ -52,8 +52,8 @@ def join(folder, table, survey, *, suffix="dta", names=NAMES):
         },
         model={"formula": "1"},
     )
-    with collect() as notices:
-        areas, _ = attach_survey(read_areas(study), read_survey(study), study.survey, indicator="real")
+    with quietly() as notices:
+        areas = attach_survey(study, read_areas(study), read_survey(study)).areas
     return areas, {notice.code for notice in notices}
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fhsc import direct_estimates
 from fhsc.errors import InputError, collect
 from fhsc.files import wide
-from fhsc.study.records import read_records
 from fhsc.study.settings.survey import SurveySettings
-from fhsc.survey.direct import direct_estimates
+from fhsc.study.survey.reading import read_records
 from tests.survey.records import make_households
 
 KEYS = {"area": "area", "value": "income", "weight": "weight", "replicate_weights": "repw", "replicate_type": "fay"}

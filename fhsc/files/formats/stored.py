@@ -56,9 +56,6 @@ class TextDecoder:
         """Decode again a string that a library read as `EVERY_BYTE`. Any other value stays as it is."""
         return self.decode(value.encode(EVERY_BYTE)) if isinstance(value, str) else value
 
-    def warn_of_guess(self, source: str) -> None:
-        """Nothing."""
-
 
 def _code_page(declared: str | None) -> str | None:
     """A declared encoding, unless it is unknown, UTF-8 or ASCII."""
