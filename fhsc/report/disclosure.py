@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fhsc.report.redaction import redacted
+from fhsc.report.redaction import redacted, without_answers
 from fhsc.results.model import Results, all_tables, assemble
 from fhsc.results.report_record import ReportRecord
 from fhsc.values import Bools, Floats, Ints
@@ -94,7 +94,10 @@ def hold_back(results: Results, study: ReportRecord) -> Results:
     }
     tables["estimates"] = _blanked(frame, held).assign(**own, few_records=few, direct_held_back=direct_held)
     run = {key: results.run[key] for key in ("created", "report", "resolved", "inputs", "versions")}
-    run["notices"] = [redacted(notice, frame[few]) for notice in results.run["notices"]]
+    notices = results.run["notices"]
+    if study.survey and cells.least > 1:
+        notices = [without_answers(notice, study.survey.value) for notice in notices]
+    run["notices"] = [redacted(notice, frame[few]) for notice in notices]
     return assemble(tables, run, results.boundaries, results.assets)
 
 

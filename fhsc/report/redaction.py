@@ -1,4 +1,4 @@
-"""A run's warnings and doubts as they may be printed, where some direct estimates come from too few records."""
+"""A run's warnings and doubts as they may be printed, with no figure from too few records."""
 
 import re
 from collections.abc import Mapping
@@ -18,6 +18,14 @@ class _Blank(str):
 
     def __format__(self, spec: str) -> str:
         return MARK
+
+
+def without_answers(notice: Mapping[str, Any], column: str) -> Mapping[str, Any]:
+    """The notice without the `value` that it quotes from the survey's column of answers: it may be one household's."""
+    if "value" not in notice["values"] or (notice["column"] or "").casefold() != column.casefold():
+        return notice
+    message = notice["message"].replace(str(notice["values"]["value"]), MARK)
+    return {**notice, "message": message, "values": {**notice["values"], "value": _Blank(MARK)}}
 
 
 def redacted(notice: Mapping[str, Any], areas: pd.DataFrame) -> Mapping[str, Any]:

@@ -41,5 +41,6 @@ def bare(tmp_path_factory):
         '[areas]\nfile = "areas.csv"\nid = "code"\ndirect = "y"\nstandard_error = "se"\n[model]\nformula = "x"\n',
         encoding="utf-8",
     )
-    fhsc.run(folder / "study.toml", out=folder / "out", report=False)
+    with collect():
+        fhsc.run(folder / "study.toml", out=folder / "out", report=False)
     return fhsc.load(folder / "out")

@@ -153,6 +153,11 @@ def test_the_note_on_the_residuals_speaks_of_clusters_only_where_there_are_some(
     assert "cluster" not in gather(View.of(bare), [annex_checks.residuals])[0].note
 
 
+def test_a_check_for_extrapolation_is_claimed_only_where_it_was_made(results):
+    assert "extrapolated" in chapters.rule_text(View.of(results))
+    assert "extrapolated" not in chapters.rule_text(View.of(with_settings(results, cautions=False)))
+
+
 def test_browns_test_is_saved_and_not_printed(results):
     [table] = tables_of(results, annex_checks.tests)
     assert len(table.columns[0].values) == (results.details["tests"]["test"] != "brown").sum()

@@ -170,8 +170,9 @@ def test_a_warning_neither_names_the_area_nor_gives_a_figure_that_it_entered(sma
         notice("breaks", "Sudden breaks ({count}): {areas}.", count=2, areas=["A00 (2020)", "A10 (2020)"]),
         notice("mean", "The direct estimates average {direct:,.12g}.", direct=1076.54321),
         Notice("high", "One is 2,873.5, of 24.", {"text": "2,873.5, of 24"}),
+        notice("apart", "{value} stands apart.", value=[999999], column="income"),
     ]
     text = prose(with_notices(small, notices, {}), record.warnings, language=language)
     assert "[…] (2020), A10 (2020)" in text
     assert "One is […], of 24." in text
-    assert not re.search("A00|076|873", text)
+    assert not re.search("A00|076|873|999", text)

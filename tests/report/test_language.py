@@ -11,7 +11,7 @@ from fhsc.errors import InputError, collect
 from fhsc.report.files import TEMPLATES
 from fhsc.report.words.language import check_language, fields, load_language, package_phrases, parse_phrases
 from fhsc.report.words.wording import CV, PERCENT, SIGNIFICANT, Style, Words
-from fhsc.study.settings.report import Noun, ReportSettings
+from fhsc.study.settings.report import ReportSettings
 
 TRANSLATIONS = sorted({path.stem for path in (TEMPLATES / "languages").glob("*.toml")} - {"en"})
 
@@ -143,9 +143,9 @@ def test_no_phrase_is_in_two_files(code):
         (None, "un área", "todas las áreas"),
         ("municipalities", "un municipio", "todos los municipios"),
         ("Comunas", "una comuna", "todas las comunas"),
-        (Noun(singular="aldea", plural="aldeas", gender="feminine"), "una aldea", "todas las aldeas"),
+        (dict(singular="aldea", plural="aldeas", gender="feminine"), "una aldea", "todas las aldeas"),
         (
-            Noun(singular="área rural", plural="áreas rurales", gender="feminine"),
+            dict(singular="área rural", plural="áreas rurales", gender="feminine"),
             "un área rural",
             "todas las áreas rurales",
         ),

@@ -67,7 +67,11 @@ def test_blocks_styles_words_and_logo_can_be_overridden(bare, tmp_path, monkeypa
         "templates/custom.css": "h2 { text-transform: uppercase }",
         "templates/languages/en.toml": '[sections]\nlimits = "Caveats"',
     }
-    settings = {"office": "Synthetic Office", "date": "2031-02-03", "colours": {"primary": "#123456"}}
+    settings = {
+        "office": "Synthetic Office",
+        "date": "2031-02-03",
+        "colours": {"primary": "#123456", "accent": "#654321"},
+    }
     write_report(with_settings(with_files(bare, files), report=settings), tmp_path)
     text = squeezed(pdf_text(tmp_path / "report.pdf"))
     assert "From the director of Synthetic Office" in text

@@ -112,10 +112,11 @@ def test_the_pdf_uses_only_the_shipped_font(published):
     assert all("Bulletin" in name for name in fonts)
 
 
-def test_the_contents_give_the_page_of_each_section(pages):
+def test_the_contents_give_the_page_of_each_section(published, pages):
+    contents = PdfReader(published / "report.pdf").pages[1].extract_text(extraction_mode="layout")
     pages = [squeezed(text) for text in pages]
     for title in ("Key findings", "Maps", "Sampling variances", "Limits of use"):
-        label, page = re.search(rf"(\w) {title}[ .]+(\d+)", pages[1]).groups()
+        label, page = re.search(rf"(\w) {title}[ .]+(\d+)", squeezed(contents)).groups()
         assert f"{label} {title}" in pages[int(page) - 1]
     assert re.search("The national mean.*Published estimates", pages[2]), "the key findings, and then the main map"
 

@@ -55,7 +55,7 @@ def picture(drawings: Sequence[Drawing], **layout: Any) -> str:
         surface = FigureCanvasAgg(compose(drawings, **layout))
         surface.draw()  # type: ignore[no-untyped-call]
     pixels, image = np.asarray(surface.buffer_rgba()), io.BytesIO()  # type: ignore[no-untyped-call]
-    Image.fromarray(pixels).convert("RGB").save(image, "PNG", compress_level=3)
+    Image.fromarray(pixels).convert("RGB").save(image, "PNG", compress_level=2)
     return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode('ascii')}"
 
 

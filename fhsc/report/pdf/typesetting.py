@@ -2,12 +2,15 @@
 
 import contextlib
 import io
+import re
 from pathlib import Path
 from typing import Any
 
 from fhsc.doctor import PANGO_LINES
 from fhsc.errors import first_few, warn
 from fhsc.r_bridge import system_family
+
+_EMBEDDED = re.compile(r"data:(?:image|font)/[\w+]+;base64,[A-Za-z0-9+/]{1000,}=*(?=[\"')])")
 
 
 def write_pdf(page: str, path: Path, *, archival: bool) -> bool:
@@ -23,12 +26,15 @@ def write_pdf(page: str, path: Path, *, archival: bool) -> bool:
         )
         return False
     refused: list[str] = []
+    # The HTML parser is slow on long attributes, so each embedded file gets a short address.
+    short = {url: f"data:,{number}" for number, url in enumerate(_EMBEDDED.findall(page))}
+    page, full = _EMBEDDED.sub(lambda match: short[match[0]], page), {name: url for url, name in short.items()}
 
     class EmbeddedOnly(weasyprint.URLFetcher):  # type: ignore[misc]
         def fetch(self, url: str, headers: Any = None) -> Any:
             if not url.lower().startswith("data:"):
                 refused.append(url[:80])
-            return super().fetch(url, headers)
+            return super().fetch(full.get(url, url), headers)
 
     fetcher = EmbeddedOnly(allowed_protocols={"data"}, allow_redirects=False)
     variant = "pdf/a-3a" if archival else "pdf/ua-1"

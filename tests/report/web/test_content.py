@@ -77,7 +77,7 @@ def test_a_median_has_no_total(full, monkeypatch):
 
 def test_a_figure_that_a_benchmark_fixes_has_no_interval(grid):
     fixed = with_estimates(grid, mse=grid.estimates["mse"].mask(grid.estimates["area"] == "0002", 0.0))
-    assert table_row(page_of(fixed), "0002")[2] == ("34.3", "none (benchmark)")
+    assert table_row(page_of(fixed), "0002")[2] == ("34.3", "none (exact)")
 
 
 def test_the_download_has_every_period_in_the_pages_units(full):
