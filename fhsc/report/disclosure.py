@@ -171,7 +171,7 @@ def _among(table: pd.DataFrame, rows: pd.DataFrame, results: Results) -> Bools:
 
 def _emptied(table: pd.DataFrame, rows: Bools, kept: Iterable[str] = ()) -> pd.DataFrame:
     """The table with no figure in these rows."""
-    figures = table.select_dtypes("number").columns.difference([*_COUNTS, *kept]) if rows.any() else []
+    figures = list(table.select_dtypes("number").columns.difference([*_COUNTS, *kept])) if rows.any() else []
     return table.assign(**{name: table[name].mask(rows) for name in figures})
 
 

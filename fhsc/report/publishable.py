@@ -277,7 +277,7 @@ class Publishable:
         method = method or self.method_of(model)
         if (model, method, benchmarked) not in self.fits:
             raise NothingToShow(f"The results have no {method} fit of {model}. Add it to [model] models.")
-        rows = self.results.models.iloc[self.fits[model, method, benchmarked]]
+        rows: pd.DataFrame = self.results.models.iloc[self.fits[model, method, benchmarked]]
         return rows.set_index("area").reindex(self.areas["area"]).reset_index()
 
     def method_of(self, model: str) -> str:

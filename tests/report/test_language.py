@@ -143,9 +143,9 @@ def test_no_phrase_is_in_two_files(code):
         (None, "un área", "todas las áreas"),
         ("municipalities", "un municipio", "todos los municipios"),
         ("Comunas", "una comuna", "todas las comunas"),
-        (dict(singular="aldea", plural="aldeas", gender="feminine"), "una aldea", "todas las aldeas"),
+        ({"singular": "aldea", "plural": "aldeas", "gender": "feminine"}, "una aldea", "todas las aldeas"),
         (
-            dict(singular="área rural", plural="áreas rurales", gender="feminine"),
+            {"singular": "área rural", "plural": "áreas rurales", "gender": "feminine"},
             "un área rural",
             "todas las áreas rurales",
         ),

@@ -22,7 +22,7 @@ from fhsc.report.figures.style import draw_legend
 from fhsc.report.view import NothingToShow, View
 
 WIDTH = 6.85  # inches between the margins of an A4 page
-DPI = 220
+DPI = 200
 EDGE = 2.0  # points left clear all round
 
 Drawing = Callable[[Axes], object]
