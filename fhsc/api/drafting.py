@@ -21,7 +21,8 @@ from fhsc.study.schema import parse_study
 _MOST_WARNINGS = 3
 _MOST_COVARIATES = 4
 _AREAS_PER_COVARIATE = 8
-_RESTATES_OUTCOME = 0.98  # a column's correlation with the direct estimates
+_RESTATES_OUTCOME = 0.96  # the share of the direct estimates' variance that one column explains
+_SHORTLIST = 10  # the terms that explain most by themselves, among which the search chooses
 
 
 def first_study(files: Iterable[Path], folder: Path, *, value: str | None = None) -> tuple[str, str]:
@@ -51,18 +52,17 @@ def _choose_covariates(draft: Draft, settings: dict[str, Any]) -> None:
     table, data = prepared.areas.table, prepared.data
     direct = data.usable_direct[data.sampled]
 
-    def is_usable(term: str) -> bool:
-        with suppress(InputError), np.errstate(invalid="ignore"):
-            values = design_matrix(table, term, sampled=data.sampled).matrix[data.sampled, 1]
-            return not abs(np.corrcoef(values, direct)[0, 1]) > _RESTATES_OUTCOME
-        return False
-
-    draft.terms = {column: term for column, term in draft.terms.items() if is_usable(term)}
+    fits = {}
+    for column, term in draft.terms.items():
+        with suppress(InputError):
+            design = design_matrix(table, term, sampled=data.sampled).matrix[data.sampled]
+            fits[column] = 1 - np.var(direct - design @ np.linalg.lstsq(design, direct)[0]) / np.var(direct)
+    draft.terms = {column: draft.terms[column] for column in fits if fits[column] < _RESTATES_OUTCOME}
     draft.sampled = prepared.areas.frame["area"][data.sampled].nunique()
     most = min(_MOST_COVARIATES, draft.sampled // _AREAS_PER_COVARIATE)
     if most and draft.terms:
-        steps = select_covariates(table, data.as_normal(), "1", list(draft.terms.values()))[2]
-        columns = {term: column for column, term in draft.terms.items()}
+        columns = {draft.terms[name]: name for name in sorted(draft.terms, key=lambda name: -fits[name])[:_SHORTLIST]}
+        steps = select_covariates(table, data.as_normal(), "1", list(columns))[2]
         draft.chosen = [columns[term] for term in steps["term"][steps["chosen"]].iloc[1 : 1 + most]]
 
 

@@ -65,7 +65,7 @@ def test_what_did_not_match_is_named(read):
         read(DIRECT + "9999;0,5;0,1\n")
     assert (caught.value.code, caught.value.rows) == ("estimates_not_joined", (7,))
     read(DIRECT + "9999;0,5;0,1\n;0,2;0,1\n9998;0,4;0,1\n")  # as from a file that covers a larger territory
-    assert read.notices["join_unknown_areas"].endswith("lacks (2) were not joined: 9999, 9998.")
+    assert read.notices["join_unknown_areas"].endswith("lacks (2) were not joined: 9998, 9999.")
     assert read.notices["join_rows_without_code"].endswith("were not joined: 8.")
 
 

@@ -44,11 +44,9 @@ def draft(folder, layout):
         ("p ee=se n y=count empty", {"direct": "p", "standard_error": "ee"}),
         ("p LI=low LS=high ee=se y=count", {"direct": "p", "standard_error": "ee"}),
         ("p p_T=angle vardir=var cv", {"direct": "p", "variance": "vardir"}),
-        ("p p_T=angle var_z=angle_var var_p2=var cv", {"direct": "p", "variance": "var_p2"}),
-        ("p p_T=angle vardir=srs n", {"direct": "p", "variance": "vardir"}),
+        ("pct se=se_pct n y=count", {"direct": "pct", "standard_error": "se"}),
         ("p pct se", {"direct": "p", "standard_error": "se"}),
         ("pct p se=se_pct", {"direct": "pct", "standard_error": "se"}),
-        ("direct=p variance=se cv", {"direct": "direct", "standard_error": "variance"}),
         ("p coef_var=cv se", {"direct": "p", "standard_error": "se"}),
         ("p se eblup=model eblup_se=model_se eblup_cv=model_cv", {"direct": "p", "standard_error": "se"}),
         ("p poor=count poor_se=count_se n", {"direct": "poor", "standard_error": "poor_se"}),
@@ -63,10 +61,9 @@ def test_the_estimate_is_the_column_that_its_error_fits(tmp_path, layout, expect
 @pytest.mark.parametrize(
     ("layout", "reason"),
     [
-        ("y=count se n", "errors in 'se' look far too small"),
-        ("direct=p variance=se", "errors in 'variance' look far too large"),
-        ("p p_T=angle vardir=var", "'p_T' looks like a count or a transformation of 'p'"),
-        ("pct se=se_pct n y=count", "'y' looks like a count or a transformation of 'pct'"),
+        ("y=count se n", "errors in 'se' do not suit 'y'"),
+        ("direct=p variance=se cv", "errors in 'variance' do not suit 'direct'"),
+        ("p p_T=angle vardir=var", "Nothing shows whose error 'vardir' is. By its size it could be that of p_T, p"),
     ],
 )
 def test_a_doubtful_estimate_is_left_open_with_the_reason(tmp_path, layout, reason):

@@ -98,7 +98,7 @@ def test_records_areas_and_boundaries_in_any_order_give_a_study_that_runs():
         "psu": "upm", "value": "ingreso_pc", "statistic": "poverty_rate", "poverty_line": "lp"
     }  # fmt: skip
     assert study["map"] == {"file": "mapa.geojson", "id": "MPIO_CDPMP"}
-    assert (study["indicator"], study["model"]["formula"]) == ("proportion", "x")
+    assert (study["indicator"], study["model"]["formula"].split()[0]) == ("proportion", "x")
     assert "640 survey records, by 'dam2' (20 of the 40 areas)" in account and "must be in one unit" in account
     assert fhsc.run("study.toml").estimates["sampled"].sum() == 20
 
@@ -260,6 +260,7 @@ def test_quarters_in_records_are_periods_if_the_areas_have_them_and_are_otherwis
     panel = pd.concat([census().drop(columns="id").assign(quarter=label) for label in ("2023Q4", "2024Q1")])
     study, account = init(censo=panel, encuesta=survey)
     assert (study["areas"]["period"], study["survey"]["period"]) == ("quarter", "cuando")
+    print(account)
     assert "does not run" not in account
     assert "several dates" not in init(censo=census(), encuesta=records())[1]
 

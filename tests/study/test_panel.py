@@ -93,9 +93,8 @@ def test_a_code_with_another_name_and_position_is_doubted():
 def test_a_total_is_found_within_its_period():
     sizes = [1200, 3400, 560, 7800, 910, 13870]
     columns = {"code": list("abcdef") * 2, "year": np.repeat([2020, 2021], 6), "x": sizes * 2}
-    with collect() as notices:
+    with pytest.raises(InputError, match=r"twice: \[11\] f\. "):
         read({"weights": "x"}, dict.fromkeys(TABLE, 1.0) | columns)
-    assert [item.message.rpartition(": ")[2] for item in notices] == ["[11] f"]
 
 
 def test_areas_with_no_period_are_repeated_for_a_surveys():

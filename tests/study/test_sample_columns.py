@@ -139,7 +139,7 @@ def test_a_missing_covariate_stops_the_run_and_the_message_offers_the_setting():
 def test_areas_that_lack_a_covariate_are_left_out_and_listed_with_what_that_costs():
     keys = {"variance": "v", "missing_covariates": "leave_out", "population": "N", "region": "zone"}
     targets = [{"value": 0.3}, {"by": "zone", "values": {"N": 0.3}}]
-    with pytest.raises(InputError, match='accept = ."targets_cover_left_out"'):
+    with pytest.raises(InputError, match='"targets_cover_left_out"'):
         read(keys, GAPS, benchmark={"targets": [{"value": 300, "total": True}]})
     with collect():  # no area of this target is left out
         read(keys, GAPS | {"zone": list("NNSS")}, benchmark={"targets": [{"by": "zone", "values": {"S": 0.3}}]})

@@ -91,7 +91,8 @@ def _behave_as(kind: str, direct: Floats, variance: Floats, swapped: Floats, siz
     if ((direct > 0) & (direct < 1)).all():
         effect, effect_if_swapped = (np.median(v * size / (direct * (1 - direct))) for v in (variance, swapped))
         return bool(not 0.05 < effect < 10 and 0.7 < effect_if_swapped < 6)
-    slope, margin = log_slope(size, variance / direct**2)
+    # The records' spread may be constant or in proportion to their mean, so the closer fit is taken.
+    slope, margin = min(log_slope(size, variance), log_slope(size, variance / direct**2), key=lambda fit: fit[1])
     if kind == "variance":
         return slope + margin < -1.5
     return (

@@ -6,7 +6,7 @@ from fhsc.errors import first_few
 from fhsc.files.table import Table
 from fhsc.study.areas.sample_columns import cv_unit
 from fhsc.study.checks.sampling_errors import implausible_errors
-from fhsc.study.headers import CV, INCOME, LOWER, POOR, ROW_NUMBER, UPPER, matches
+from fhsc.study.headers import CV, INCOME, LOWER, POOR, ROW_NUMBER, UPPER, error_stem, header_key, matches
 from fhsc.study.init.area_columns import ERROR_ROLES, is_error_header, names_its_estimate
 from fhsc.study.init.covariates import counts_cases, estimates_with_errors
 from fhsc.study.init.roles import numeric_columns
@@ -29,7 +29,8 @@ def candidate_estimates(table: Table, roles: dict[str, str], kind: str) -> list[
     def fits(name: str, values: Floats) -> bool:
         error = errors * values / unit if kind == "cv" else errors / _MARGIN if kind == "margin_of_error" else errors
         centred = name != guess and (values < 0).mean() > 0.25  # as a standardised covariate is
-        if centred or np.isnan(values).all() or counts_cases(values, size):
+        cases = counts_cases(values, size) and header_key(name) != error_stem(roles[kind])
+        if centred or cases or np.isnan(values).all():
             return False
         return not implausible_errors(values, errors if kind == "variance" else error**2, size)
 

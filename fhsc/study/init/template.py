@@ -110,6 +110,7 @@ def _areas(draft: Draft, paths: Mapping[Source, str]) -> list[str]:
         )
     note = "the direct estimate" if "direct" in draft.undecided else "empty for an unsampled area"
     error = next((role for role in ERROR_ROLES if role in areas), "variance")
+    row = "area and period" if "period" in areas else "area"
     sample = [
         *_comment(draft.doubt),
         _choice("direct", draft, areas, note),
@@ -120,7 +121,7 @@ def _areas(draft: Draft, paths: Mapping[Source, str]) -> list[str]:
         *(_setting(key, areas) for key in ("effective_size", "psu_count", "degrees_of_freedom")),
     ]
     return [
-        f"# One row for each area{' and period' if 'period' in areas else ''}, sampled or not. The values name its columns.",
+        f"# One row for each {row}, sampled or not. The values name its columns.",
         "[areas]",
         _line("file", paths[files.areas]) if files.areas else _line("file", "areas.csv", "CHANGE: the area table"),
         code,
