@@ -1,4 +1,4 @@
-"""Turn pydantic's account of a bad study into sentences that name the key and the remedy."""
+"""The faults of invalid settings, from pydantic's errors, in sentences that name the key and the remedy."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
@@ -57,11 +57,6 @@ def setting_fault(setting: str | None, problem: str, remedy: str = "", code: str
 def in_source(faults: Iterable[Notice], source: str) -> list[Notice]:
     """The faults, each beginning with the name of the study that has it."""
     return [replace(fault, message=f"{source}: {fault.message}", file=source) for fault in faults]
-
-
-def explain(error: ValidationError, root: Model, source: str) -> str:
-    """The message for invalid settings, with a line for each key at fault."""
-    return "\n".join(map(str, in_source(setting_faults(error, root), source)))
 
 
 def setting_faults(error: ValidationError, root: Model) -> list[Notice]:

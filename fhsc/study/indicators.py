@@ -1,4 +1,4 @@
-"""A study file that lists several indicators: its shared settings, under what each [[indicators]] table changes."""
+"""A study file with [[indicators]]: each one's study is the shared settings with that table's changes."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -59,7 +59,7 @@ def _refusal(message: str) -> InputError:
 
 
 def _checked_name(name: object, earlier: list[str], place: str) -> str:
-    """The name is also that of a folder, on any system."""
+    """An indicator's name, which must be unique and fit to name a folder on any system."""
     if name is None:
         raise _refusal(f'{place}: name is missing. Add one, such as name = "poverty", just under [[indicators]].')
     name = str(name) if type(name) is int else name
@@ -74,7 +74,7 @@ def _checked_name(name: object, earlier: list[str], place: str) -> str:
 
 
 def _merged(shared: Mapping[str, Any], own: Mapping[str, Any], path: str = "") -> dict[str, Any]:
-    """Tables merge key by key. Any other value replaces the shared one, as does the condition on a column."""
+    """The shared settings with an indicator's own. Tables merge key by key, but a condition of `where` is replaced."""
     if path == ".survey.where":
         replaced = {name_key(str(column)) for column in own}
         return {column: wanted for column, wanted in shared.items() if name_key(str(column)) not in replaced} | dict(

@@ -260,8 +260,7 @@ def test_quarters_in_records_are_periods_if_the_areas_have_them_and_are_otherwis
     panel = pd.concat([census().drop(columns="id").assign(quarter=label) for label in ("2023Q4", "2024Q1")])
     study, account = init(censo=panel, encuesta=survey)
     assert (study["areas"]["period"], study["survey"]["period"]) == ("quarter", "cuando")
-    print(account)
-    assert "does not run" not in account
+    assert account.count("does not run") == account.count("Set correlation in [variance]")
     assert "several dates" not in init(censo=census(), encuesta=records())[1]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fhsc.errors import FhscWarning, InputError, collect
+from fhsc.errors import FhscWarning, InputError
 from fhsc.study.areas import read_areas, repeat_for_periods
 from fhsc.study.schema import parse_study
 

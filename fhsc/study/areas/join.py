@@ -43,7 +43,7 @@ def join_files(study: Study, areas: Areas, columns: list[str], text: list[str], 
     opened = [faults.attempt([], _open, study, entry, columns, text) for entry in settings.join]
     files = [file for file in opened if file]
     if len(files) < len(opened):  # the columns that are found nowhere may be in a file that could not be opened
-        faults.bar(name for name in columns if not any(file.has(name) for file in (areas.table, *files)))
+        faults.bar(name for name in columns if not (areas.table.has(name) or any(f.has(name) for f in files)))
     dated = sorted((file for file in files if file.periods), key=lambda file: not file.has(settings.direct))
     timeless = [file.table for file in files if not file.periods]
     matchable = faults.sound(settings.id, settings.period)

@@ -45,7 +45,7 @@ def join_records(records: Table, column: str, areas: Areas) -> tuple[Ints, list[
 def _follow_codes(
     records: Table, column: str, codes: Ints, stored: list[str], held: list[str], areas: Areas
 ) -> tuple[Ints, list[str], Ints]:
-    """Join on the codes `held` in the labels. If the table has none of them, try their digits, then the `stored`."""
+    """Match on the codes `held` in value labels; failing that, on their digits, then on the numbers `stored`."""
     words, known = records.words(column), list(areas.codes)
     if (match_codes(held, known, source=records.source) < 0).all():
         if is_serial(words) and _rows_by_label_number(held, areas, records.source):  # "D04" for 04

@@ -135,7 +135,7 @@ def _described(study: Study, areas: Areas, faults: ColumnFaults) -> Areas:
         capital=False if capitals is None else capitals,
         **read_sample(table, settings, study.indicator, faults),
     )
-    for weights in named_columns([settings.weights, study.benchmark and study.benchmark.weights]):
+    for weights in named_columns([settings.weights, study.benchmark.weights if study.benchmark else None]):
         faults.attempt([weights], table.numbers, weights)
     if settings.longitude and settings.latitude:
         pair: list[str | None] = [settings.longitude, settings.latitude]
@@ -159,7 +159,7 @@ def _check_expressions(study: Study, table: Table, faults: ColumnFaults) -> None
 
 def _blame_totals(study: Study, areas: Areas, faults: ColumnFaults) -> None:
     """Replace the faults that lie only in rows of totals, which have no region or covariate, by one that says so."""
-    needed = named_columns([study.areas.id, study.areas.weights, study.benchmark and study.benchmark.weights])
+    needed = named_columns([study.areas.id, study.areas.weights, study.benchmark.weights if study.benchmark else None])
     if not faults.sound(study.areas.id) or not all(map(areas.table.has, needed)):
         return
     blamed = []

@@ -189,7 +189,7 @@ def _fully_counted(variance: Floats, size: Floats, people: Floats) -> Bools:
     whole, varies = (size >= people) & (people > 0), variance > 0
     if (varies & (size > people)).sum() > 0.1 * varies.sum():
         return np.zeros(len(size), dtype=bool)
-    return whole & ((variance == 0) | (np.isnan(variance) & (size == people)))
+    return np.asarray(whole & ((variance == 0) | (np.isnan(variance) & (size == people))))
 
 
 def read_sample(table: Table, settings: AreaSettings, indicator: str | None, faults: ColumnFaults) -> dict[str, Any]:

@@ -116,7 +116,7 @@ def _cross(table: Table, blocks: list[TermColumns]) -> TermColumns:
 
 
 def _absorb_intercept(design: DesignMatrix, formula: str) -> DesignMatrix:
-    """Where a formula's terms hold the intercept that it removed, put that in place of the last of them."""
+    """The design of a formula with `- 1` whose columns add up to a constant: the intercept replaces the last."""
     covariates = design.matrix[:, 1:]
     constant = _constant(covariates)
     redundant = np.flatnonzero(constant if constant.any() else _collinear(covariates))

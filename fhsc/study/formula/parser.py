@@ -81,7 +81,7 @@ def quote_column(name: str) -> str:
 
 
 class _Parser:
-    """Recursive descent: terms outside a function's brackets, arithmetic inside them."""
+    """A recursive-descent parser. It reads model terms outside a function's brackets, and arithmetic inside."""
 
     def __init__(self, text: str) -> None:
         self.text = text

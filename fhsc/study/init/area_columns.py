@@ -63,7 +63,7 @@ class _AreaRoles(RoleFinder):
         return identifies_rows(self.table, column, self.roles.get("period"))
 
     def is_id(self, column: str) -> bool:
-        """Distinct whole numbers may be amounts, such as land area. Codes are ordered, dense, or of a length."""
+        """Whether a column holds area codes. Numbers must be ordered, dense or of one length, unlike amounts."""
         if not self.is_unique(column) or not self.table.is_numeric(column):
             return self.is_unique(column)
         values, lengths = self.table.numbers(column), [len(level) for level in self.levels(column)]
@@ -80,7 +80,7 @@ class _AreaRoles(RoleFinder):
         return self.is_amount(column) and not matches(column, f"*({SMOOTHED})*")
 
     def is_sample_size(self, column: str) -> bool:
-        """Whole numbers, and not the population: that is N where the sample is n, and far larger."""
+        """Whether a column holds whole numbers that are not the population, which is often headed N beside n."""
         if not self.is_raw_amount(column):
             return False
         values = self.table.numbers(column)

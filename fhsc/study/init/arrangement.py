@@ -55,13 +55,13 @@ def arrange(sources: Sources) -> Arrangement:
 
 
 def _as_a_survey(source: Source) -> tuple[bool, int]:
-    """How good a file of records is. With no weights, a survey asks more questions than a census of more people."""
+    """A sort key for files of records: those with weights by their rows, before the others by their columns."""
     rows, columns = source.table.frame.shape
     return ("weight" in source.design, rows if "weight" in source.design else columns)
 
 
 def _around(areas: Source, key: CodeColumn | None, sources: Sources) -> Arrangement:
-    """What can be tied to one column of one table."""
+    """The arrangement in which `areas` is the area table, and the other files are matched to its column `key`."""
     links: dict[Source, FileLink] = {}
 
     def tie(candidates: list[Source], *, by_key: bool = False) -> dict[Source, FileLink]:

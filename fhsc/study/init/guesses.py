@@ -1,4 +1,4 @@
-"""The guesses that make up a first study."""
+"""A draft study: the settings that `init` guessed, and those that it left open."""
 
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,4 +1,4 @@
-"""Giving each role to the first free column whose header and contents suit it."""
+"""Matching columns to roles, such as area code or sample size, by their headers and contents."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress

@@ -45,7 +45,7 @@ def guess_survey(draft: Draft, table: Table | None, value: str | None) -> None:
 
 
 def _guess_period(draft: Draft, records: Table, table: Table | None) -> str | None:
-    """Years and rounds are periods. Other dates may be one survey's fieldwork, unless the areas have them too."""
+    """The records' column of periods: years or rounds, or other dates if the area table has them too."""
     assert draft.survey is not None
     taken, period = list(draft.survey.values()), None
     if table is not None and "period" in draft.areas:
@@ -110,7 +110,7 @@ def _guess_design(draft: Draft, records: Table) -> None:
 
 
 def _guess_strata(draft: Draft, records: Table) -> None:
-    """Weights that are constant within groups suggest strata, and an fpc to which they add up there confirms them."""
+    """Take as strata the groups within which the weights are constant and add up to the fpc."""
     survey, checks = draft.survey, draft.checks
     assert survey is not None
     weight, fpc = survey["weight"], survey.get("fpc")

@@ -1,4 +1,4 @@
-"""What the weights of survey records add up to, which shows the population, and sometimes the weight itself."""
+"""Sums of the records' columns by area, compared with the area table to find the weight and the population."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass

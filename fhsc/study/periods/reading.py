@@ -105,7 +105,7 @@ def _holds(period: Span, day: Span) -> bool:
 
 
 def _parse(labels: list[str], suffix: str) -> tuple[list[str], list[float], list[Span]]:
-    """Label for label: the text to show, the time, and the span of those that are in the calendar."""
+    """Each label's text to show, its time, and its span if the periods are in the calendar."""
     if not labels:
         return [], [], []
     if days := _counted_days(labels, suffix):
@@ -198,7 +198,7 @@ def _one_reading(labels: list[str], options: list[dict[str, Span]]) -> list[Span
 
 
 def _likely(ways: dict[str, list[Span]], words: list[list[str]]) -> dict[str, list[Span]]:
-    """The readings that are left once those that would be a coincidence are dropped."""
+    """The likely readings of ambiguous labels, such as months where every day would otherwise be the first."""
     if "day first" in ways:
         return {name: spans for name, spans in ways.items() if all(span.first.day == 1 for span in spans)} or ways
     if ranges := ways.pop("ranges", None):
