@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
-from fhsc.errors import InputError, Notice, carrying_on, quietly
+from fhsc.errors import InputError, Notice, carrying_on, collect, screening
 from fhsc.files.toml_file import read_toml
 from fhsc.study.complaints import in_source, setting_fault, setting_faults
 from fhsc.study.salvage import salvage
@@ -35,6 +35,7 @@ SAMPLE_COLUMNS = (
     "enumerated",
 )
 SAMPLE_KEYS = (*SAMPLE_COLUMNS, "cv_unit", "confidence")
+_DESCRIBE_INPUT = ("areas", "survey", "indicator", "accept")
 
 
 def _blank_as_none(title: object) -> object:
@@ -117,7 +118,7 @@ def parse_study(
         faults = setting_faults(error, Study)
     conflicts = [] if study is None else list(_conflicts(study, needs_files))
     # A key that was set aside would show again as a conflict.
-    if not any(str(fault.setting).startswith(("areas", "survey", "indicator")) for fault in faults):
+    if not any(str(fault.setting).startswith(_DESCRIBE_INPUT) for fault in faults):
         faults += conflicts
     if study is not None and not faults:
         return study
@@ -127,7 +128,9 @@ def parse_study(
         and study is not None
         and not any(str(c.setting).endswith((".id", ".file")) for c in conflicts)
     ):
-        with quietly():  # doubts can wait for sound settings; the block ends by raising every error
+        # A doubt could be the echo of a value that was set aside, and then it waits for sound settings.
+        unsure = any(f.code != "unknown_setting" and str(f.setting).startswith(_DESCRIBE_INPUT) for f in faults)
+        with collect(), screening(None if unsure else study.accept):
             with carrying_on():
                 raise failure
             inspect(study)

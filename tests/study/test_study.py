@@ -243,6 +243,13 @@ def test_the_faults_of_settings_and_files_come_in_one_error_with_their_places():
     assert sorted(places) == ["areas.varience", "clusters", "code", "model.draws", "people", "v", "x", "y", "z"]
 
 
+def test_a_doubt_is_listed_beside_a_faulty_setting():
+    table = pd.DataFrame({"code": ["1", "01"], "y": 1.0, "v": 1.0, "x": [1, 2]})
+    with pytest.raises(InputError) as caught:
+        parse_study(settings(model={"drawz": 500}), inspect=lambda study: read_areas(study, table))
+    assert [fault.code for fault in caught.value.faults] == ["unknown_setting", "codes_alike"]
+
+
 @pytest.mark.parametrize("changes", [{"decimal": 3}, {"period": []}, {"id": None, "period": "year"}])
 def test_files_are_not_checked_under_settings_that_would_misread_them(changes):
     with pytest.raises(InputError) as caught:
