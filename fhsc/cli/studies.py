@@ -157,8 +157,8 @@ def _execute(study: Path, out: Path, *, report: bool, with_r: bool = False) -> "
 
 
 def _show(results: "Results", out: Path, notes: Sequence[str] = (), status: int = 0, **more: Any) -> NoReturn:
-    from fhsc.results.model import summary
+    from fhsc.results.overview import summary_lines
 
-    lines = summary(results)
+    lines = summary_lines(results.estimates, results.run)
     text = "\n".join([*lines, f"Results are in {out}", *notes])
     finish(text, status, folder=out, summary=lines, resolved=results.run["resolved"], **more)

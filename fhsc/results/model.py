@@ -138,10 +138,10 @@ class Results:
 
     def __repr__(self) -> str:
         rows = _shown(self).to_string(index=False, max_rows=10, float_format="{:.4g}".format)
-        return "\n".join([*summary(self), rows])
+        return "\n".join([*summary_lines(self.estimates, self.run), rows])
 
     def _repr_html_(self) -> str:
-        heading, *lines = (escape(line) for line in summary(self))
+        heading, *lines = (escape(line) for line in summary_lines(self.estimates, self.run))
         table = _shown(self).to_html(index=False, max_rows=10, na_rep="", float_format="{:.4g}".format)
         return f"<p><strong>{heading}</strong><br>{'<br>'.join(lines)}</p>{table}"
 
@@ -172,13 +172,8 @@ def with_notices(results: Results, notices: Iterable[Notice], seconds: Mapping[s
     return replace(results, run={**results.run, **additions})
 
 
-def summary(results: Results) -> list[str]:
-    """A few lines that say what was estimated, and how well."""
-    return summary_lines(results.estimates, results.run)
-
-
 def _shown(results: Results) -> pd.DataFrame:
-    """The main columns of the estimates, in the period that `summary` describes."""
+    """The main columns of the estimates, in the period that is reported."""
     table = reported_period(results.estimates, results.run["resolved"]).filter(_SHOWN)
     return table.assign(total=table["total"].map(_total_text)) if "total" in table else table
 

@@ -84,9 +84,9 @@ def test_every_model_is_that_of_a_run_on_that_survey(indicator, cv, likelihood):
         squared = row(found, estimator=estimator, areas="unsampled").squared_deviation
         assert squared == pytest.approx(np.mean(errors[unsampled] ** 2))
     if cv:
-        squared_cv = prepare_areas(plan.study, surveyed(plan.areas, table[list(SAMPLE)])).data.variance
-        smoothed = table.assign(variance=squared_cv * table["direct"] ** 2)
-        classical = fhsc.eblup(smoothed, "x", likelihood="normal", transform="log", smoothing="none").estimates
+        smoothed = table.assign(variance=results.direct["smoothed_variance"])
+        textbook = {"indicator": "positive", "likelihood": "normal", "transform": "log", "smoothing": "none"}
+        classical = fhsc.eblup(smoothed, "x", **textbook).estimates
         squared = row(found, estimator="eblup", areas="unsampled").squared_deviation
         assert squared == pytest.approx(np.mean((classical["estimate"] - areas["share"])[unsampled] ** 2))
 
