@@ -101,7 +101,7 @@ def _aggregates(sample: SurveySample, areas: Areas) -> pd.DataFrame:
         keys = frame.filter(["region", "period"])
         if level == "nation":
             keys = keys.assign(region=None)
-        groups = keys.groupby(list(keys.columns), sort=False, dropna=False).ngroup().to_numpy(np.intp)
+        groups = np.asarray(keys.groupby(list(keys.columns), sort=False, dropna=False).ngroup(), dtype=np.intp)
         table = keys.drop_duplicates().reset_index(drop=True).join(sample.estimate(groups).table)
         tables.append(table.assign(level=level, enumerated=frame["enumerated"].groupby(groups).all()))
     return pd.concat(tables, ignore_index=True).dropna(subset="direct")
