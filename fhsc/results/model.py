@@ -51,7 +51,7 @@ class Results:
     >>> import pandas as pd
     >>> areas = pd.DataFrame({"code": list("ABCDEF"), "y": [6.0, 9.0, 10.0, 11.0, 14.0, None], "v": 1.0})
     >>> columns = {"id": "code", "direct": "y", "variance": "v"}
-    >>> study = {"areas": columns, "model": {"formula": "1", "models": ["fh"]}}
+    >>> study = {"indicator": "real", "areas": columns, "model": {"formula": "1", "models": ["fh"]}}
     >>> results = fhsc.run(study, areas=areas)
     >>> results.estimates.set_index("area").loc[["C", "F"], ["sampled", "direct", "estimate"]].round(1)
           sampled  direct  estimate
@@ -85,7 +85,7 @@ class Results:
         >>> import pandas as pd
         >>> areas = pd.DataFrame({"code": list("ABCDEF"), "y": [6.0, 9.0, 10.0, 11.0, 14.0, None], "v": 1.0})
         >>> columns = {"id": "code", "direct": "y", "variance": "v"}
-        >>> study = {"areas": columns, "model": {"formula": "1", "models": ["fh"]}}
+        >>> study = {"indicator": "real", "areas": columns, "model": {"formula": "1", "models": ["fh"]}}
         >>> results = fhsc.run(study, areas=areas.assign(v=[1.0, 1.0, 1.0, 1.0, None, None]))
         >>> any("variance" in message for message in results.warnings)
         True
@@ -118,14 +118,13 @@ class Results:
         >>> import pandas as pd
         >>> areas = pd.DataFrame({"code": list("ABCDEF"), "y": [6.0, 9.0, 10.0, 11.0, 14.0, None], "v": 1.0})
         >>> columns = {"id": "code", "direct": "y", "variance": "v"}
-        >>> study = {"areas": columns, "model": {"formula": "1", "models": ["fh"]}}
+        >>> study = {"indicator": "real", "areas": columns, "model": {"formula": "1", "models": ["fh"]}}
         >>> fhsc.run(study, areas=areas).summary()
         Small area estimates
         ===...
         Areas:       6, of which 5 sampled
         Published:   fh
         Formula:     1
-        ...
         Likelihood:  normal
         ...
         Parameters of fh
