@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from fhsc.errors import InputError, collect
-from fhsc.results.destination import input_paths
+from fhsc.results.paths import input_paths
 from fhsc.study.areas import read_areas
 from fhsc.study.schema import parse_study
 

@@ -33,7 +33,6 @@ class Areas:
     input_rows: Ints | None = None  # each row's position in the user's table, if rows were left out or repeated
     left_out: pd.DataFrame | None = None  # area, name, any period, and the covariates that it `lacks`
     error_correlation: Floats | None = None  # between an area's sampling errors in the periods, if records show it
-    shortfall: Floats | None = None  # the share by which each direct estimate is expected to be too low, for a Gini
 
     @property
     def codes(self) -> list[str]:
@@ -52,18 +51,9 @@ class Areas:
         """These rows, in this order."""
         frame = self.frame.iloc[rows].reset_index(drop=True)
         panel = self.panel and Panel.of(frame["area"].tolist(), self.panel.period[rows], self.panel.periods)
-        shortfall = None if self.shortfall is None else self.shortfall[rows]
-        taken = replace(self, frame=frame, panel=panel, shortfall=shortfall)
+        taken = replace(self, frame=frame, panel=panel)
         positions = rows if self.input_rows is None else self.input_rows[rows]
         return replace(taken, table=take_rows(self.table, rows, taken.row_names), input_rows=positions)
-
-    def without_bias(self) -> pd.DataFrame:
-        """`frame` with the direct estimates and variances that the models take: raised by any `shortfall`."""
-        if self.shortfall is None:
-            return self.frame
-        direct, factor = self.frame["direct"], 1 / (1 - self.shortfall)
-        raised = np.minimum(direct * factor, np.maximum(direct, 1.0))  # only negative incomes take a Gini past 1
-        return self.frame.assign(direct=raised, variance=self.frame["variance"] * factor**2)
 
     def distinct(self) -> "Areas":
         """One row for each area, its latest, in the order of the panel's area numbers, and with no period."""

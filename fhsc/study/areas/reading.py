@@ -14,7 +14,7 @@ from fhsc.study.areas.frame import MAX_AREAS, Areas
 from fhsc.study.areas.incomplete import leave_out_incomplete
 from fhsc.study.areas.join import join_files
 from fhsc.study.areas.opening import ColumnFaults, named_columns, open_study_table
-from fhsc.study.areas.sample_columns import check_target_column, read_sample
+from fhsc.study.areas.sample_columns import check_target_column, read_sample, read_weights
 from fhsc.study.doubtful_rows import question_rows, refuse_totals
 from fhsc.study.formula.covariates import compute_covariate
 from fhsc.study.formula.design import formula_columns
@@ -136,7 +136,7 @@ def _described(study: Study, areas: Areas, faults: ColumnFaults) -> Areas:
         **read_sample(table, settings, study.indicator, faults),
     )
     for weights in named_columns([settings.weights, study.benchmark.weights if study.benchmark else None]):
-        faults.attempt([weights], table.numbers, weights)
+        faults.attempt([weights], read_weights, table, weights)
     if settings.longitude and settings.latitude:
         pair: list[str | None] = [settings.longitude, settings.latitude]
         frame = frame.assign(**faults.attempt(pair, read_coordinates, table, *pair) or {})

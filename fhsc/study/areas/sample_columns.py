@@ -77,6 +77,15 @@ def _population(table: Table, column: str) -> Floats:
     return people
 
 
+def read_weights(table: Table, column: str) -> Floats:
+    """A weight for every area, sampled or not."""
+    weights = table.numbers(column, complete=True)
+    _refuse(table, column, weights < 0, "the weight is negative", "Correct it; a weight of 0 is allowed.")
+    if not weights.any():
+        raise table.fault(column, weights == 0, "every weight is 0", "Name a column such as the population.")
+    return weights
+
+
 def cv_unit(table: Table, column: str) -> str | None:
     """The unit of a column of coefficients of variation, "percent" or "fraction", or None if it could be either.
 
