@@ -109,7 +109,7 @@ def _share_legend(canvas: Canvas, entries: dict[str, Artist], columns: int, mark
     options: dict[str, Any] = {
         "loc": "center right" if beside else "lower center",
         "ncols": columns,
-        "borderaxespad": 0,
+        "borderaxespad": 0.1,
     }
     shared = draw_legend(
         canvas, list(entries.values()), handlelength=1.4, columnspacing=1.4, markerscale=markerscale, **options
