@@ -113,7 +113,7 @@ def test_a_batch_a_list_of_indicators_and_a_simulation_wait_too(tmp_path):
             with start("from fhsc.cli.app import main; main()", *command, "--out", out, "--json") as process:
                 assert json.loads(process.stdout.readline())["step"] == "wait"
                 process.kill()
-    assert not list(out.iterdir())
+    assert not out.exists()
 
 
 @posix
