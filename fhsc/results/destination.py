@@ -12,7 +12,6 @@ from fhsc.errors import InputError, first_few
 from fhsc.results.indicator_folders import LIST_KIND, files_within, indicator_folders
 from fhsc.results.layout import RECORD, read_record
 from fhsc.results.lock import locked
-from fhsc.results.paths import input_paths as input_paths
 from fhsc.results.register import REGISTER, WrittenFile, fingerprint, is_plain_file, read_register, write_register
 from fhsc.results.staging import folded, prune, recover, staging_folder, swap
 from fhsc.workers import stop_if_abandoned
