@@ -17,8 +17,7 @@ def no_fit(monkeypatch):
 def test_five_different_faults_are_named_in_one_call(tmp_path):
     areas = small_areas()
     areas.loc[5, "code"], areas.loc[3, "variance"], areas.loc[100, "x"] = "0001", -0.1, np.nan
-    areas = areas.astype({"households": object})
-    areas.loc[9, "households"] = "many"
+    areas.loc[9, "households"] = -1
     study = write_study(tmp_path, areas, report={"logo": "absent.png"})
     before, found = contents(tmp_path), fhsc.check(study)
     table = found.to_frame().query("kind == 'error'")
