@@ -15,9 +15,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fhsc import smooth_variances
+from fhsc import direct_estimates, smooth_variances
 from fhsc.errors import collect
-from fhsc.survey.direct import direct_estimates
 
 COVARIATES = ["illiteracy_rate_eclac", "ipm", "rural_share", "schooling_over_12_share_eclac"]
 AREAS = 294

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from fhsc.api.indicators import share_records
 from fhsc.api.studies import SharedRecords, StudyLike, check_study, lists_indicators, study_document
 from fhsc.errors import InputError, Notice, carrying_on, collect, screening
-from fhsc.pipeline.run import read_inputs
+from fhsc.pipeline.inputs import read_inputs
 from fhsc.report.words.language import check_language
 from fhsc.study.indicators import parse_indicators
 from fhsc.study.schema import Study, parse_study, read_study

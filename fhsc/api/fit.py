@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from fhsc.benchmarking.adjust import Adjusted, Final, before_moves, exceedance
-from fhsc.benchmarking.targets import mean_matrix, read_weights
+from fhsc.benchmarking.targets import read_weights
+from fhsc.domains import mean_matrix
 from fhsc.errors import InputError
 from fhsc.evaluation import diagnostics
 from fhsc.evaluation.changes import change_columns
@@ -21,7 +22,6 @@ from fhsc.models.data import Column, column
 from fhsc.models.fitted import Fitted
 from fhsc.models.likelihoods import NORMAL
 from fhsc.models.marginals import estimate_columns
-from fhsc.study.periods import Panel
 from fhsc.summary import Summary
 from fhsc.values import Floats, check_count
 
@@ -61,7 +61,6 @@ class Fit:
     _seed: int
     _plain: Fitted
     _adjusted: Adjusted | None = None
-    _panel: Panel | None = None
 
     @property
     def model(self) -> str:
@@ -213,9 +212,11 @@ class Fit:
         if by is not None:
             groups, labels = group_codes(*column(self._table, by, "by"))
         index: pd.Index[Any] = pd.Index(labels)
-        if self._panel is not None:
-            groups = groups + len(labels) * self._panel.period
-            index = pd.MultiIndex.from_product([self._panel.periods.labels, labels], names=["period", None])
+        if (domains := self._plain.data.domains).splits:
+            groups, keys = groups + len(labels) * domains.slice, domains.splits
+            index = pd.MultiIndex.from_product(
+                [*(k.labels for k in keys), labels], names=[*(k.name for k in keys), None]
+            )
         matrix = mean_matrix(groups, sizes, len(index))
         joint = summarise_draws(self._final, self._draws, np.random.default_rng(self._seed), matrix)
         columns = aggregate_columns(matrix, self._final, joint.gaps)
@@ -242,9 +243,9 @@ class Fit:
         >>> fit.changes()["change"].round(1).unique().tolist()
         [0.5]
         """
-        if self._panel is None:
+        if self._plain.data.domains.time is None:
             raise InputError("This fit has no periods. Give `fit` an `area` and a `period`.")
-        final, before = self._final, self._panel.rows(self._panel.area, self._panel.period - 1)
+        final, before = self._final, self._plain.data.domains.earlier
         now, gaps = (
             np.flatnonzero(before >= 0),
             summarise_draws(final, self._draws, np.random.default_rng(self._seed)).area_gaps,

@@ -5,23 +5,29 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from fhsc.domains import Domains, Key
 from fhsc.errors import InputError
 from fhsc.files.table import Table
 from fhsc.models.catalogue import Model
 from fhsc.models.data import Column, ModelData, column
-from fhsc.models.timeline import Timeline
+from fhsc.models.timeline import period_correlation
 from fhsc.study.periods import Panel, read_periods
 
 
-def read_panel(
-    table: Table, model: Model, area: "Column | None", period: "Column | None", data: ModelData
-) -> Panel | None:
-    """None where there are no periods."""
+def with_periods(
+    table: Table,
+    model: Model,
+    area: "Column | None",
+    period: "Column | None",
+    data: ModelData,
+    correlation: float | None,
+) -> ModelData:
+    """The data as rows of these areas and periods, if any are given."""
     if area is None and period is None:
-        return None
+        return data
     if area is None or period is None:
         raise InputError("Several periods need both `area` and `period`, to tell which rows belong together.")
-    if not model.over_periods:
+    if not model.over_slices:
         raise InputError(f'{model.name} is for one period. Use model="fh-gp", or give it one period\'s rows.')
     holder, name = column(table, area, "area")
     panel = Panel.of(holder.labels(name, complete=True).tolist(), *read_periods(*column(table, period, "period")))
@@ -31,10 +37,7 @@ def read_panel(
         codes = np.asarray(groups)
         if (moved := codes != codes[panel.first_rows][panel.area]).any():
             raise holder.fault(name, moved, "an area changes its region or cluster", "Give it one throughout.")
-    return panel
-
-
-def timeline_of(panel: Panel, correlation: float | None) -> Timeline:
     if correlation is not None and not (isinstance(correlation, Real) and 0 <= correlation < 1):
         raise InputError(f"correlation is {correlation!r}. Give a number from 0 to under 1.")
-    return Timeline.of(panel.periods.times, correlation)
+    between = period_correlation(np.array(panel.periods.times), correlation)
+    return data.split(Domains(Key.of("area", panel.area.tolist()), (panel.key,)), between)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fhsc.api.fit import Fit
-from fhsc.api.panels import read_panel, timeline_of
+from fhsc.api.panels import with_periods
 from fhsc.api.samples import step_data, with_own_columns
 from fhsc.api.targets import any_constraints, as_entries
 from fhsc.benchmarking.adjust import adjust
@@ -29,7 +29,7 @@ from fhsc.evaluation.criteria import loo_log_densities
 from fhsc.evaluation.extrapolation import extrapolated
 from fhsc.files.table import Table
 from fhsc.geometry.sphere import on_sphere
-from fhsc.models.catalogue import MODELS, YARDSTICK, find_model, fit_models
+from fhsc.models.catalogue import BASELINE, MODELS, find_model, fit_models
 from fhsc.models.data import Column, column
 from fhsc.models.fitted import STACK, mix
 from fhsc.models.options import FitOptions, Switch
@@ -160,19 +160,17 @@ def fit(
         sample, data = step_data(table, formula, columns, indicator, choices, clusters=clusters, region=region)
         size = None if population is None else read_weights(*column(table, population, "population"))
         data = replace(data, size=size, location=_location(table, longitude, latitude, required=spatial is True))
-        panel = read_panel(table, chosen, area, period, data)
-        if panel is not None and len(panel.periods) > 1:
-            data = replace(data, area=panel.area, period=panel.period, timeline=timeline_of(panel, correlation))
+        data = with_periods(table, chosen, area, period, data, correlation)
         if reason := chosen.obstacle(data, priors) or (region_obstacle(data) if region is not None else None):
             raise InputError(reason.message, code=reason.code)
-        if model != YARDSTICK:
+        if model != BASELINE:
             question_clusters(data)
     with screening(accept):
         options = FitOptions(priors, region is not None, draws, seed, spatial, nonlinear)
         fitted = fit_models(data, [model], options)[model]
         question_fit(fitted, sample.indicator)
     warn_of_extrapolation(extrapolated(data.design, data.y, data.variance), data.index.to_numpy(dtype=object))
-    return Fit(replace(table, frame=table.frame.copy()), sample.indicator, draws, seed, fitted, _panel=panel)
+    return Fit(replace(table, frame=table.frame.copy()), sample.indicator, draws, seed, fitted)
 
 
 def benchmark(
@@ -234,7 +232,7 @@ def benchmark(
         entries = parse_targets([national] if isinstance(targets, Real) else as_entries(targets))
         sizes = read_weights(*column(fit._table, weights, "weights"))
         constraints = target_constraints(
-            fit._table, sizes, entries, plain.data.usable_direct, fit._indicator, sizes, fit._panel
+            fit._table, sizes, entries, plain.data.usable_direct, fit._indicator, sizes, plain.data.domains
         )
     adjusted = adjust(plain, constraints, method)
     with screening(accept):
@@ -300,7 +298,7 @@ def stack(fits: Iterable[Fit]) -> Fit:
     plain = {f.model: f._plain for f in given}
     if len(plain) < len(given) or STACK in plain or any(f.benchmarked for f in given):
         raise InputError("stack takes each model once, before benchmarking. Benchmark its result instead.")
-    if any(f._plain.data.timeline for f in given):
+    if any(f._plain.data.is_split for f in given):
         raise InputError("stack takes fits of one period, since only fh-gp can take several.")
     data = given[0]._plain.data
     clustered = [f._plain.data for f in given if MODELS[f.model].needs_clusters]

@@ -15,8 +15,9 @@ from fhsc.files.table import Table
 from fhsc.files.toml_file import read_toml
 from fhsc.pipeline.assets import read_assets
 from fhsc.pipeline.fitting import check_models
+from fhsc.pipeline.inputs import read_inputs
 from fhsc.pipeline.record import Steps
-from fhsc.pipeline.run import read_inputs, run_study
+from fhsc.pipeline.run import run_study
 from fhsc.report.words.language import check_language
 from fhsc.results.destination import Destination
 from fhsc.results.folder import load, write_results

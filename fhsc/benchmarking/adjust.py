@@ -157,8 +157,8 @@ class Adjusted:
         """ΣWᵀ(WΣWᵀ)⁻¹, with Σ the posterior covariance. Conditioning can leave WΣWᵀ singular."""
         matrix = self.open.matrix[self._unmet]
         product = self.base.covariance_times(sparse.csr_array(matrix.T))
-        if (periods := self.open.period) is not None and self.fitted.data.period is not None:
-            product = product * (self.fitted.data.period[:, None] == periods[self._unmet])  # each moves by itself
+        if (slices := self.open.slice) is not None:
+            product = product * (self.fitted.data.domains.slice[:, None] == slices[self._unmet])  # each moves by itself
         if self.base is not self.fitted:
             return np.asarray(product @ np.linalg.pinv(matrix @ product, rcond=1e-7))
         return np.asarray(np.linalg.solve((matrix @ product).T, product.T).T)

@@ -24,7 +24,7 @@ class Constraints:
     `members` marks the areas that a row covers, even at weight 0. A label is the grouping column and the group,
     both empty for the nation. An `internal` target comes from the direct estimates. `errors` has the standard error
     of each target from an independent source, and NaN for the others. One above 0 need not be met, and is not `kept`.
-    With several periods, `period` numbers the one to which each row applies.
+    `slice` numbers the slice of the `Domains` to which each row applies, where rows keep to one.
     """
 
     matrix: sparse.csr_array
@@ -34,7 +34,7 @@ class Constraints:
     kept: Ints
     internal: Bools
     errors: Floats
-    period: Ints | None = None
+    slice: Ints | None = None
 
     @cached_property
     def independent(self) -> tuple[sparse.csr_array, Floats]:
@@ -70,11 +70,11 @@ class Constraints:
         rows = np.flatnonzero(~covered)
         labels, targets = [self.labels[row] for row in rows], (self.targets - settled)[rows]
         left = constrain(matrix[rows], members[rows], targets, labels, self.errors[rows], must_agree=False)
-        return replace(left, internal=self.internal[rows], period=None if self.period is None else self.period[rows])
+        return replace(left, internal=self.internal[rows], slice=None if self.slice is None else self.slice[rows])
 
-    def in_period(self, period: int, rows: Ints) -> "Constraints | None":
-        """The targets of one period, on its own rows; None if it has none."""
-        own = np.flatnonzero(self.period == period)
+    def in_slice(self, number: int, rows: Ints) -> "Constraints | None":
+        """The targets of one slice, on its own rows; None if it has none."""
+        own = np.flatnonzero(self.slice == number)
         if not len(own):
             return None
         matrix, members = self.matrix[own][:, rows], self.members[own][:, rows]
@@ -86,7 +86,7 @@ class Constraints:
         if not self.informative.any():
             return self
         exact = constrain(self.matrix, self.members, self.targets, self.labels, must_agree=False)
-        return replace(exact, internal=self.internal, period=self.period)
+        return replace(exact, internal=self.internal, slice=self.slice)
 
     def for_survey(self, direct: Floats, outside: Floats) -> "Constraints":
         """The same rows, with internal targets from these direct estimates and the others from `outside`."""
@@ -104,12 +104,12 @@ def constrain(
 ) -> Constraints:
     """Set aside the rows that follow from finer ones, once their targets are seen to agree."""
     if len(targets) > MOST_CONSTRAINTS:
-        raise InputError(f"The benchmark has {len(targets):,} targets, and the limit is {MOST_CONSTRAINTS:,}.")
+        raise _fault(f"The benchmark has {len(targets):,} targets, and the limit is {MOST_CONSTRAINTS:,}.")
     products = (matrix @ matrix.T).toarray()
     lengths = np.sqrt(np.diag(products))
     if (lengths == 0).any():
         empty = first_few(describe(labels[row]) for row in np.flatnonzero(lengths == 0).tolist())
-        raise InputError(f"Every area has weight 0 in {empty}. Give it a positive weight, or drop the target.")
+        raise _fault(f"Every area has weight 0 in {empty}. Give it a positive weight, or drop the target.")
     products /= np.outer(lengths, lengths)
 
     # Gram-Schmidt on the unit rows: the rows of `orthonormal` combine the kept ones into an orthonormal set.
@@ -163,7 +163,7 @@ def _require_agreement(label: tuple[str, str], target: float, terms: Floats, sou
     implied = float(terms.sum())
     gap, size = abs(target - implied), max(abs(target), float(np.abs(terms).sum()))
     if gap > _ROUNDING * size:
-        raise InputError(
+        raise _fault(
             f"The benchmark's targets are inconsistent: {describe(label)} is {target:.8g}, but under these "
             f"weights the other targets ({first_few(group or 'national' for _, group in sources)}) imply "
             f"{implied:.8g}. No estimates can meet them all. Drop that target, or correct the figures or the weights."
@@ -176,3 +176,7 @@ def _require_agreement(label: tuple[str, str], target: float, terms: Floats, sou
             target=float(target),
             implied=implied,
         )
+
+
+def _fault(problem: str) -> InputError:
+    return InputError(problem, code="bad_target", setting="benchmark.targets")

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from fhsc.benchmarking.constraints import Constraints, constrain
+from fhsc.domains import Domains, mean_matrix
 from fhsc.errors import InputError, first_few, warn
 from fhsc.files.codes import match_codes
 from fhsc.files.groups import group_codes
 from fhsc.files.table import Table
-from fhsc.study.periods import Panel
 from fhsc.study.settings.benchmark import Target
 from fhsc.values import RANGES, Bools, Floats, Ints
 
@@ -29,17 +29,9 @@ def read_weights(table: Table, column: str) -> Floats:
     return weights
 
 
-def mean_matrix(groups: Ints, weights: Floats, count: int) -> sparse.csr_array:
-    """The rows that take each group's weighted mean. An area of group -1 is in none."""
-    inside = np.flatnonzero(groups >= 0)
-    totals = np.bincount(groups[inside], weights[inside], minlength=count)
-    shares = weights[inside] / np.where(totals > 0, totals, 1.0)[groups[inside]]
-    return sparse.csr_array((shares, (groups[inside], inside)), shape=(count, len(groups)))
-
-
 @dataclass(frozen=True, eq=False)
 class _Rows:
-    """The constraints that one target gives in one period: a row for each group that has a figure."""
+    """The constraints that one target gives in one slice: a row for each group that has a figure."""
 
     matrix: sparse.csr_array
     members: sparse.csr_array
@@ -55,23 +47,22 @@ def target_constraints(
     targets: Sequence[Target],
     direct: Floats,
     indicator: str,
-    population: Floats | None = None,
-    panel: Panel | None = None,
+    population: Floats | None,
+    domains: Domains,
 ) -> Constraints:
     """`direct`, NaN where an area is unsampled, gives the internal targets. A total is a mean over the `population`."""
     found: list[tuple[int, _Rows]] = []
     for target in targets:
         sizes = population if target.total and not target.internal else weights
         if sizes is None:
-            raise InputError("A target that is a total needs each area's population. Name it as population in [areas].")
+            raise _fault("A target that is a total needs each area's population. Name it as population in [areas].")
         before = len(found)
-        for period in _periods_of(target, panel):
-            inside = np.ones(len(weights), dtype=bool) if panel is None else panel.period == period
-            if rows := _target_rows(table, target, sizes, direct, indicator, inside):
-                found.append((period, rows))
+        for number in _slices_of(target, domains):
+            if rows := _target_rows(table, target, sizes, direct, indicator, domains.slice == number):
+                found.append((number, rows))
         if len(found) == before:
             where = f"no group of '{table.find(target.by)}'" if target.by else "the nation"
-            raise InputError(
+            raise _fault(
                 f"{table.source}: {where} has {'a' if target.by else 'no'} target. Give one, or drop the entry."
             )
     counts = [len(rows.figures) for _, rows in found]
@@ -82,27 +73,32 @@ def target_constraints(
         [label for _, rows in found for label in rows.labels],
         np.concatenate([rows.errors for _, rows in found]),
     )
-    periods = None if panel is None else np.repeat([period for period, _ in found], counts)
-    return replace(constraints, internal=np.repeat([rows.internal for _, rows in found], counts), period=periods)
+    slices = np.repeat([number for number, _ in found], counts)
+    return replace(constraints, internal=np.repeat([rows.internal for _, rows in found], counts), slice=slices)
 
 
-def _periods_of(target: Target, panel: Panel | None) -> Sequence[int]:
-    """The positions of the periods to which a target applies."""
-    if panel is None:
-        if target.period is not None:
-            raise InputError(f"A target is for period {target.period}, but there are no periods. Name their column.")
-        return [0]
-    labels = ", ".join(panel.periods.labels)
+def _slices_of(target: Target, domains: Domains) -> list[int]:
+    """The slices to which a target applies: those of its period, or else all."""
+    time, chosen = next((key for key in domains.slices if key.times is not None), None), np.arange(domains.slice_count)
     if target.period is not None:
-        if (position := panel.periods.find(target.period)) < 0:
-            raise InputError(f"A target is for period {target.period}, and the periods are: {labels}.")
-        return [position]
-    if len(panel.periods) > 1 and not (target.internal or target.column):
-        raise InputError(
+        if time is None or time.find is None:
+            raise _fault(f"A target is for period {target.period}, but there are no periods.", "Name their column.")
+        if not len(chosen := chosen[time.codes == time.find(target.period)]):
+            raise _fault(f"A target is for period {target.period}, and the periods are: {', '.join(time.labels)}.")
+    if len(chosen) > 1 and not (target.internal or target.column):
+        if time is None or target.period is not None:
+            keys = first_few(key.name for key in domains.splits if key is not domains.time)
+            raise _fault(f"One figure can't be the target of every {keys}.", "Give each its own in a column.")
+        raise _fault(
             f'A figure in [benchmark] targets must say its period, as in {{ value = 0.4, period = "'
-            f'{panel.periods.labels[-1]}" }}. Give one for each period to benchmark ({labels}), or use a column.'
+            f'{time.labels[-1]}" }}.',
+            f"Give one for each period to benchmark ({', '.join(time.labels)}), or use a column.",
         )
-    return range(len(panel.periods))
+    return list(map(int, chosen))
+
+
+def _fault(problem: str, remedy: str | None = None) -> InputError:
+    return InputError(problem, code="bad_target", setting="benchmark.targets", remedy=remedy)
 
 
 def _target_rows(
@@ -129,7 +125,7 @@ def _target_rows(
         figures, errors = _per_head(figures, errors, people, names, indicator)
     low, high = RANGES[indicator]
     if (outside := (figures < low - 1e-12) | (figures > high + 1e-12)).any():
-        raise InputError(
+        raise _fault(
             f"The target {figures[outside][0]:g} is outside the indicator's range, [{low:g}, {high:g}]. "
             "Give a proportion as a fraction, not in percent. For a sum over the population, add total = true."
         )
@@ -162,14 +158,14 @@ def _check_order(
     level, first = np.average(direct[sampled], weights=sizes[sampled]), int(given.argmax())
     stated = f"{figures[first]:,.10g} for {names[first] or 'the nation'}"
     if target.total and 0 < _ANOTHER_ORDER * figures[given].sum() < level * sizes[covered].sum():
-        raise InputError(
+        raise _fault(
             f"The target {stated} is taken as a total, but the direct estimates put that near "
             f"{level * sizes[groups == first].sum():,.0f}. If it is a rate, add total = false to the target, and give "
             "it as a fraction. Otherwise give it in the unit of the population."
         )
     highest = direct[~np.isnan(direct)].max()
     if not target.total and indicator != "proportion" and np.median(figures[given]) > _ANOTHER_ORDER * highest > 0:
-        raise InputError(
+        raise _fault(
             f"The target {stated} is taken as a mean, but no direct estimate is above {highest:,.6g}. If it is a sum "
             "over the population, add total = true to the target. Otherwise give it in the unit of the estimates."
         )
@@ -187,7 +183,7 @@ def _check_errors_of_shares(target: Target, figures: Floats, errors: Floats) -> 
             if target.total
             else f"If it is in percentage points, divide it by 100: write {worst / 100:g}."
         )
-        raise InputError(
+        raise _fault(
             f"A target's standard_error, {worst:g}{' of the population' if target.total else ''}, is too large for a "
             f"proportion, and the target would do nothing. {remedy}"
         )
@@ -214,7 +210,7 @@ def _per_head(
     people = np.where(people > 0, people, np.nan)
     if (wrong := ~np.isnan(totals) & ~((totals / people >= low) & (totals / people <= high))).any():
         group = int(np.argmax(wrong))
-        raise InputError(
+        raise _fault(
             f"The total {totals[group]:,.10g} for {names[group] or 'the nation'} is impossible in a population of "
             f"{np.nan_to_num(people[group]):,.10g}. Give both in the same unit, or correct the figure."
         )
@@ -240,7 +236,7 @@ def _from_column(table: Table, column: str, groups: Ints, names: list[str]) -> F
 def _from_mapping(values: dict[str, float], names: list[str], by: str) -> Floats:
     places = match_codes(list(values), names, source="[benchmark] values")
     if (places < 0).any():
-        raise InputError(
+        raise _fault(
             f"[benchmark] has targets for {first_few(np.array(list(values))[places < 0])}, which column '{by}' does "
             f"not hold. Its groups are: {first_few(names, 12)}."
         )

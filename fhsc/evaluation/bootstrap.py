@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from fhsc.errors import quietly
-from fhsc.models.catalogue import YARDSTICK, fit_models
+from fhsc.models.catalogue import BASELINE, fit_models
 from fhsc.models.data import ModelData
 from fhsc.models.fitted import Fitted
 from fhsc.models.marginals import INTERVAL, NORMAL_REACH
@@ -57,7 +57,7 @@ def bootstrap(
     with quietly():
         # The priors are the default ones, since the paper's would inflate the variance of a proportion.
         source_options = replace(options, priors="default", draws=FitOptions.draws)
-        source = fit_models(source_data, [YARDSTICK], source_options)[YARDSTICK]
+        source = fit_models(source_data, [BASELINE], source_options)[BASELINE]
         for number, (eta, replicate) in enumerate(_surveys(data, source, options, replicates)):
             truth = data.link.inverse(eta)
             fitted = refit(replicate)

@@ -116,9 +116,7 @@ def warn_of_breaks(residuals: Floats, names: NDArray[np.object_]) -> None:
         )
 
 
-def question_targets(
-    plain: Fitted, constraints: Constraints, mse: Floats, periods: Sequence[str] = ()
-) -> tuple[Floats, Bools]:
+def question_targets(plain: Fitted, constraints: Constraints, mse: Floats) -> tuple[Floats, Bools]:
     """Each target's gap from the plain estimate over its standard error, and whether that is beyond chance.
 
     It warns of those that are. `mse` is the areas' own before the benchmark, which a bootstrap may have raised. An
@@ -136,8 +134,8 @@ def question_targets(
     beyond = np.abs(scores) > -ndtri(_FALSE_ALARMS / 2 / len(rows))
     if beyond.any():
         worst = int(np.nanargmax(np.abs(scores)))
-        period = periods[constraints.period[worst]] if periods and constraints.period is not None else ""
-        where = ", ".join(filter(None, (" ".join(constraints.labels[worst]).strip(), period)))
+        when = "" if constraints.slice is None else plain.data.domains.slice_name(constraints.slice[worst])
+        where = ", ".join(filter(None, (" ".join(constraints.labels[worst]).strip(), when)))
         warn(
             "target_disagrees",
             "Targets that disagree with the survey beyond the errors of both: {count}. As a mean of its areas, the "

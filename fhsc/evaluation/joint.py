@@ -44,7 +44,7 @@ def summarise_draws(
     areas = len(plain.estimate)
     aggregates = sparse.csr_array((0, areas)) if aggregates is None else aggregates
     conditioned = fit.conditioned if isinstance(fit, Adjusted) else None
-    stride = max(count // max(_MOST_KEPT // areas, _FEWEST_KEPT * (1 + (plain.data.timeline is not None))), 1)
+    stride = max(count // max(_MOST_KEPT // areas, _FEWEST_KEPT * (1 + plain.data.is_split)), 1)
     kept, done = np.empty((areas, -(-count // stride)), dtype=np.float32), 0
     first, second = np.zeros((2, areas))
     plain_totals, totals = [], []

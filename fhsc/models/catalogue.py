@@ -18,7 +18,7 @@ from fhsc.models.paper.variants import VARIANTS, variant_obstacle
 from fhsc.models.posterior import Posterior
 from fhsc.values import check_choice
 
-YARDSTICK = "fh"  # always fitted, and the stand-in for a model that resampled data can't support
+BASELINE = "fh"  # always fitted, and the stand-in for a model that resampled data can't support
 
 
 def _no_obstacle(data: ModelData, priors: str) -> Notice | None:
@@ -31,7 +31,7 @@ class Model:
 
     `fit` finds its posterior, and `obstacle` says why some data can't support it under some priors. `smoothed` marks
     the FH-SC models, `has_eblup` those with a frequentist twin, and `in_paper` those that the paper's priors are
-    for. `over_periods` says that it can take several periods at once. `stacking_prior` is the number of pseudo-areas
+    for. `over_slices` says that it can take several slices, such as periods, at once. `stacking_prior` is the number of pseudo-areas
     that favour it in a stack; docs/accuracy.md has the reason for fh-gp's. One that is not fitted `by_default` must
     be named in the study.
 
@@ -46,7 +46,7 @@ class Model:
     smoothed: bool = False
     has_eblup: bool = False
     in_paper: bool = False
-    over_periods: bool = False
+    over_slices: bool = False
     stacking_prior: float = 1.0
     by_default: bool = True
     method: str = "bayes"
@@ -77,7 +77,7 @@ MODELS: dict[str, Model] = {
     model.name: model
     for model in (
         *_paper_models(),
-        Model("fh-gp", fit_gp, over_periods=True, stacking_prior=25.0),
+        Model("fh-gp", fit_gp, over_slices=True, stacking_prior=25.0),
         Model("eblup", eblup_posterior, by_default=False, method="eblup"),
     )
 }
@@ -109,6 +109,6 @@ def fit_models(data: ModelData, names: Iterable[str], options: FitOptions) -> di
 
 def refit_models(data: ModelData, names: Iterable[str], options: FitOptions) -> dict[str, Fitted]:
     """These models on resampled or altered data, with `fh` standing in for any that those data can't support."""
-    stand_ins = {name: YARDSTICK if MODELS[name].obstacle(data, options.priors) else name for name in names}
+    stand_ins = {name: BASELINE if MODELS[name].obstacle(data, options.priors) else name for name in names}
     fits = fit_models(data, dict.fromkeys(stand_ins.values()), options)
     return {name: fits[stand_in] for name, stand_in in stand_ins.items()}

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from fhsc.domains import Domains, Key
 from fhsc.errors import InputError, first_few, warn
 from fhsc.files.groups import group_codes
 from fhsc.files.table import Table
 from fhsc.models.likelihoods import BINOMIAL, GAMMA, NORMAL, TWEEDIE, Likelihood
 from fhsc.models.links import Arcsine, Link, Probit, choose_transform
-from fhsc.models.timeline import Timeline
 from fhsc.study.formula.design import check_response, design_matrix
 from fhsc.survey.gvf import above_zero, binomial_variance
 from fhsc.survey.screening import has_ordinary_cv
@@ -35,8 +35,8 @@ class ModelData:
     `y` and `variance` are the direct estimates and their sampling variances on the link's scale: NaN and ∞ for an
     unsampled area. Under the normal likelihood they are the data; under another they only set the priors' scale
     and the first guess. `direct` and `direct_variance` are on the indicator's scale. `size` is each area's
-    population, and `location` its coordinates, where they are known. With a `timeline`, there is a row for each
-    area and period, which `area` and `period` number.
+    population, and `location` its coordinates, where they are known. `domains` says what the rows are.
+    `error_correlation` is that of an area's sampling errors between its slices: one matrix, or one for each area.
     """
 
     y: Floats
@@ -45,8 +45,7 @@ class ModelData:
     terms: tuple[str, ...]
     cluster: Ints
     cluster_labels: tuple[str, ...]
-    region: Ints | None
-    region_labels: tuple[str, ...]
+    domains: Domains
     link: Link
     index: "pd.Index[Any]"
     direct: Floats
@@ -55,9 +54,21 @@ class ModelData:
     given_dispersion: Floats | None = None
     size: Floats | None = None
     location: Floats | None = None
-    area: Ints | None = None
-    period: Ints | None = None
-    timeline: Timeline | None = None
+    error_correlation: Floats | None = None
+
+    @property
+    def is_split(self) -> bool:
+        """Whether an area has several rows, such as one for each period."""
+        return self.domains.slice_count > 1
+
+    @property
+    def region(self) -> Ints | None:
+        """Each row's unit at the widest level."""
+        return self.domains.levels[0].codes if self.domains.levels else None
+
+    @property
+    def region_labels(self) -> Sequence[str]:
+        return self.domains.levels[0].labels if self.domains.levels else ()
 
     @cached_property
     def sampled(self) -> Bools:
@@ -66,7 +77,7 @@ class ModelData:
     @cached_property
     def exact(self) -> Bools:
         """The areas that were fully enumerated. The models take them as very precise, and they keep their figures."""
-        return self.direct_variance == 0
+        return np.asarray(self.direct_variance == 0)
 
     @property
     def observed(self) -> Floats:
@@ -85,14 +96,12 @@ class ModelData:
         """Shares of 0 or 1 and amounts of 0 that the likelihood admits. They limit a value on one side only."""
         if self.likelihood == BINOMIAL:
             return self.sampled & (np.minimum(self.direct, 1 - self.direct) <= EDGE)
-        return self.sampled & (self.likelihood == TWEEDIE) & (self.direct == 0)
+        return np.asarray(self.sampled & (self.likelihood == TWEEDIE) & (self.direct == 0))
 
     @property
     def unsurveyed(self) -> Bools:
-        """The rows of any period in which no area is sampled."""
-        if self.period is None:
-            return np.zeros(len(self.y), dtype=bool)
-        return ~np.isin(self.period, self.period[self.sampled])
+        """The rows of any slice, such as a period, in which no area is sampled."""
+        return ~np.isin(self.domains.slice, self.domains.slice[self.sampled])
 
     def expected(self, eta: Floats) -> Floats:
         """The likelihood's mean at these values on the link's scale."""
@@ -100,9 +109,9 @@ class ModelData:
 
     def rows(self, which: Ints) -> "ModelData":
         """These areas, in this order."""
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "error_correlation"}
         taken: dict[str, Any] = {name: array[which] for name, array in arrays.items() if isinstance(array, np.ndarray)}
-        return replace(self, index=self.index[which], **taken)
+        return replace(self, index=self.index[which], domains=self.domains.take(which), **taken)
 
     def with_dispersion(self, dispersion: Floats) -> "ModelData":
         """The same estimates, with these dispersions where they are sampled."""
@@ -127,6 +136,15 @@ class ModelData:
         """The same areas in clusters numbered from 1."""
         names, codes = np.unique(labels, return_inverse=True)
         return replace(self, cluster=codes, cluster_labels=tuple(str(name) for name in names))
+
+    def split(self, domains: Domains, correlation: Floats | None) -> "ModelData":
+        """The same rows as these areas and slices. `correlation` is that between periods; other slices have none."""
+        between: Any = np.ones((1, 1))
+        for key in domains.splits:
+            between = np.kron(
+                between, np.eye(len(key.labels)) if key.times is None or correlation is None else correlation
+            )
+        return replace(self, domains=replace(domains, levels=self.domains.levels), error_correlation=between)
 
     def without(self, rows: Bools) -> "ModelData":
         """The same areas, with these taken as unsampled."""
@@ -210,7 +228,7 @@ def prepare(
             direct_name, sampled, "every direct estimate is the same", "Check that this is the right column."
         )
     cluster, cluster_labels = _groups(table, clusters, "clusters")
-    region_codes, region_labels = _groups(table, region, "region")
+    levels = () if region is None else (Key("region", *_groups(table, region, "region")),)
     data = ModelData(
         y=y,
         variance=model_variance,
@@ -218,8 +236,7 @@ def prepare(
         terms=design.terms,
         cluster=cluster,
         cluster_labels=cluster_labels or ("1",),
-        region=None if region is None else region_codes,
-        region_labels=region_labels,
+        domains=Domains(Key("area", np.arange(len(y)), range(len(y))), levels=levels),
         link=scale,
         index=table.frame.index,
         direct=values,

@@ -14,32 +14,34 @@ from fhsc.values import Floats, Ints
 def change_table(estimation: Estimation, joint: JointSummary) -> pd.DataFrame | None:
     """The changes, or None with under two periods. Regions whose figures are the survey's own have none."""
     prepared, final = estimation.prepared, estimation.final
-    panel, areas = prepared.areas.panel, prepared.areas.frame
-    if panel is None or len(panel.periods) < 2:
+    domains = prepared.data.domains
+    if (domains.earlier_slice < 0).all():
         return None
-    earlier = panel.rows(panel.area, panel.period - 1)
+    earlier, keys = domains.earlier, ["area", "region", *(key.name for key in domains.splits)]
     now = np.flatnonzero(earlier >= 0)
     given = final.estimate, estimation.move * (final.mse > 0), joint.area_gaps, now, earlier[now]
     columns = change_columns(*given)
     if prepared.population is not None:
         columns |= _as_totals(change_columns(*given, prepared.population))
-    tables = [areas[["area", "region", "period"]].iloc[now].assign(level="area", **columns, common_areas=False)]
+    tables = [prepared.areas.frame[keys].iloc[now].assign(level="area", **columns, common_areas=False)]
     groups = aggregates(prepared)
-    if count := len(groups.labels) // len(panel.periods):
-        tables.append(_of_aggregates(estimation, joint, groups, count, now, earlier[now]))
-    return pd.concat(tables)[["level", "area", "region", "period", *columns, "common_areas"]]
+    if len(groups.labels):
+        tables.append(_of_aggregates(estimation, joint, groups, now, earlier[now]))
+    return pd.concat(tables)[["level", *keys, *columns, "common_areas"]]
 
 
 def _of_aggregates(
-    estimation: Estimation, joint: JointSummary, groups: Aggregates, count: int, now: Ints, before: Ints
+    estimation: Estimation, joint: JointSummary, groups: Aggregates, now: Ints, before: Ints
 ) -> pd.DataFrame:
-    """The changes of the `count` aggregates of each period, over the areas with a row `now` and one `before`.
+    """The changes of the aggregates, over the areas with a row `now` and one `before`.
 
     An area that comes or goes would otherwise pass for a change.
     """
     final, population = estimation.final, estimation.prepared.population
-    size, cells = len(groups.labels) - count, np.arange(len(final.estimate))
-    rows, later = np.r_[count : count + size, :size], np.arange(size)  # each aggregate now, and then before
+    earlier = estimation.prepared.data.domains.earlier_aggregate
+    changed, cells = np.flatnonzero(earlier >= 0), np.arange(len(final.estimate))
+    size = len(changed)
+    rows, later = np.append(changed, earlier[changed]), np.arange(size)  # each aggregate now, and then before
     members = groups.members[rows]
     common = sparse.vstack([members[:size] * np.isin(cells, now), members[size:] * np.isin(cells, before)]).tocsr()
     partial = np.tile((members - common).sum(axis=1).reshape(2, size).any(axis=0), 2)
@@ -61,7 +63,7 @@ def _of_aggregates(
     columns, weight = changes(groups.by_weight, None)
     if population is not None:
         columns |= _as_totals(changes(groups.by_population, common @ population)[0])
-    table = groups.labels.iloc[count:].assign(**columns, common_areas=partial[:size])
+    table = groups.labels.iloc[changed].assign(**columns, common_areas=partial[:size])
     return table[(weight[:size] > 0) & (weight[size:] > 0)]
 
 

@@ -50,9 +50,9 @@ def question_amounts(table: Table, formulas: Sequence[str], others: Iterable[str
             check_placeholders(as_in_file(table, column), column, table.numbers(column))
 
 
-def check_periods(study: Study, areas: Areas) -> None:
+def check_slices(study: Study, areas: Areas) -> None:
     """Refuse the settings that only a study of one period can honour."""
-    able, model = [name for name, entry in MODELS.items() if entry.over_periods], study.model
+    able, model = [name for name, entry in MODELS.items() if entry.over_slices], study.model
     if (model.select in MODELS and model.select not in able) or not set(able) & set(model.models or able):
         raise InputError(
             f"With several periods, what is published is {' or '.join(able)}, and the other models are fitted to the "
@@ -60,7 +60,7 @@ def check_periods(study: Study, areas: Areas) -> None:
         )
     if study.clusters is not None and study.clusters.use_direct:
         raise InputError("[clusters] use_direct is for one period, as an area keeps one cluster. Set it to false.")
-    repeated = not study.areas.has_periods
+    repeated = areas.panel is not None and not study.areas.has_periods
     for target in study.benchmark.targets if study.benchmark and repeated else ():
         if target.column and target.period is None:
             raise InputError(

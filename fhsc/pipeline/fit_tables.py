@@ -8,7 +8,7 @@ import pandas as pd
 from fhsc.benchmarking.adjust import adjust
 from fhsc.errors import InputError
 from fhsc.evaluation.comparison import criteria
-from fhsc.models.catalogue import MODELS, YARDSTICK
+from fhsc.models.catalogue import BASELINE, MODELS
 from fhsc.models.eblup.result import Eblup
 from fhsc.models.fitted import STACK
 from fhsc.models.marginals import estimate_columns
@@ -38,7 +38,7 @@ def projection_table(estimation: Estimation, best: str | None) -> pd.DataFrame |
     if settings is None or constraints is None or (settings.method != "auto" and not constraints.informative.any()):
         return None
     frames = []
-    for name in filter(None, (YARDSTICK, best)):
+    for name in filter(None, (BASELINE, best)):
         fit = adjust(estimation.fits[name], constraints.as_exact(), "projection")
         try:
             columns = estimate_columns(fit.estimate, fit.mse, fit.interval)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fhsc.errors import InputError, emit, quietly, warn
 from fhsc.evaluation.criteria import loo_log_densities
-from fhsc.models.catalogue import MODELS, YARDSTICK, fit_models
+from fhsc.models.catalogue import BASELINE, MODELS, fit_models
 from fhsc.models.data import ModelData
 from fhsc.models.eblup.fit import fit_eblup
 from fhsc.models.eblup.result import Eblup
@@ -38,14 +38,14 @@ def check_models(study: Study, source: str = "the study") -> None:
 
 
 def supported_models(study: Study, data: ModelData) -> list[str]:
-    """The models that the study asks for and the data support. `fh` is always there, as the yardstick.
+    """The models that the study asks for and the data support. `fh` is always there, as the baseline.
 
-    With several periods it is the first model that can take them; the others are fitted to one period later.
+    With several slices it is the first model that can take them; the others are fitted to one slice later.
     """
-    if data.timeline is not None:
-        return [
-            name for name, model in MODELS.items() if model.over_periods and name in (study.model.models or MODELS)
-        ][:1]
+    if data.is_split:
+        return [name for name, model in MODELS.items() if model.over_slices and name in (study.model.models or MODELS)][
+            :1
+        ]
     asked = study.model.models or [
         name
         for name, model in MODELS.items()
@@ -55,7 +55,7 @@ def supported_models(study: Study, data: ModelData) -> list[str]:
     ]
     names = []
     for name, model in MODELS.items():
-        if name in (YARDSTICK, study.model.select, *asked):
+        if name in (BASELINE, study.model.select, *asked):
             reason = model.obstacle(data, study.model.priors)
             if reason is None:
                 names.append(name)
@@ -82,11 +82,11 @@ def _wants_region_effect(study: Study, data: ModelData, options: FitOptions) -> 
         if setting is True:
             emit(reason)
         return False
-    if setting is True or data.timeline is not None:
+    if setting is True or data.is_split:
         return True
     with quietly():
         without, with_effect = (
-            fit_models(data, [YARDSTICK], replace(options, region_effect=effect, draws=REFIT_DRAWS))[YARDSTICK]
+            fit_models(data, [BASELINE], replace(options, region_effect=effect, draws=REFIT_DRAWS))[BASELINE]
             for effect in (False, True)
         )
     return bool(loo_log_densities(with_effect).sum() > loo_log_densities(without).sum())

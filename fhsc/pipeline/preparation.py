@@ -19,11 +19,11 @@ from fhsc.files.table import Table
 from fhsc.files.words import find_name
 from fhsc.geometry.sphere import on_sphere
 from fhsc.models.data import ModelData
-from fhsc.models.timeline import Timeline
+from fhsc.models.timeline import period_correlation
 from fhsc.pipeline.checks import (
     check_covariates,
     check_direct,
-    check_periods,
+    check_slices,
     check_survey_estimates,
     question_weights,
 )
@@ -127,36 +127,38 @@ def prepare_areas(
     explore: bool = True,
 ) -> Prepared:
     """Smooth the variances, choose the likelihood and covariates, and cluster, unless a `clustering` is given."""
+    assert study.indicator is not None
     table = areas.table
     smoothing, data = study_data(study, areas, study.model.formula, study.variance.smoothing)
     formula, steps = study.model.formula, None
     if study.model.candidates:
         chosen, formula, steps = select_covariates(table, data.as_normal(), formula, study.model.candidates)
         data = replace(data, design=chosen.design, terms=chosen.terms)
+    domains, correlation = areas.domains, None
+    if domains.slice_count > 1:
+        check_slices(study, areas)
+    if (time := domains.time) is not None and time.times is not None:
+        correlation = period_correlation(time.times, study.variance.correlation, areas.error_correlation)
+    data = data.split(domains, correlation)
     population = _population(areas)
     weights = None if study.areas.weights is None else read_weights(table, study.areas.weights)
     constraints = None
     if (benchmark := study.benchmark) is not None:
         sizes = read_weights(table, benchmark.weights)
         constraints = target_constraints(
-            table, sizes, benchmark.targets, data.usable_direct, study.indicator, population, areas.panel
+            table, sizes, benchmark.targets, data.usable_direct, study.indicator, population, data.domains
         )
         weights = sizes if weights is None else weights
     data = replace(
         data, size=weights if population is None else population, location=_location(study, areas, boundaries)
     )
-    if (panel := areas.panel) is not None and len(panel.periods) > 1:
-        check_periods(study, areas)
-        timeline = Timeline.of(panel.periods.times, study.variance.correlation, areas.error_correlation)
-        data = replace(data, area=panel.area, period=panel.period, timeline=timeline)
     if study.clusters is not None and study.clusters.column is not None:
         question_clusters(data)
     elif study.clusters is not None:
         # An area keeps one cluster, that of its latest covariates.
-        latest, place = (slice(None), slice(None)) if panel is None else (panel.latest_rows(), panel.area)
-        direct = data.usable_direct[latest]
+        direct = data.usable_direct[domains.latest_rows]
         clustering = clustering or cluster_areas(study, areas.distinct().table, direct, explore=explore)
-        data = data.with_clusters(np.asarray(clustering.labels)[place])
+        data = data.with_clusters(np.asarray(clustering.labels)[domains.area.codes])
     return Prepared(study, areas, smoothing, clustering, data, formula, steps, weights, constraints, boundaries)
 
 
@@ -185,7 +187,7 @@ def _boundaries(study: Study, areas: Areas | None) -> Boundaries | None:
     if study.map is None or study.map.file is None:
         return None
     if areas is None:
-        properties = list(read_features(study.map.file, study.map.layer).attributes)
+        properties = list(read_features(study.map.file, study.map.layer).attributes.columns)
         find_name(study.map.id, properties, source=study.map.file.name, kind="property")
         return None
     distinct = areas.distinct()
@@ -199,7 +201,7 @@ def _location(study: Study, areas: Areas, boundaries: Boundaries | None) -> Floa
         return on_sphere(areas.frame["longitude"].to_numpy(), areas.frame["latitude"].to_numpy())
     if boundaries is not None:
         centroids = boundaries.centroids(areas.distinct().frame["area"].tolist())
-        centroids = centroids if areas.panel is None else centroids[areas.panel.area]
+        centroids = centroids[areas.domains.area.codes]
         return centroids if boundaries.projected else on_sphere(*centroids.T)
     if study.model.spatial is True:
         raise InputError(

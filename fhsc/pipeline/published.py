@@ -20,7 +20,7 @@ from fhsc.evaluation.joint import JointSummary, aggregate_columns, aggregate_mov
 from fhsc.evaluation.quality import Rule
 from fhsc.evaluation.ranks import rank_columns
 from fhsc.models.marginals import INTERVAL, coefficient_of_variation, estimate_columns
-from fhsc.pipeline.aggregates import aggregates, memberships
+from fhsc.pipeline.aggregates import aggregates
 from fhsc.pipeline.estimation import Estimation
 from fhsc.pipeline.preparation import Prepared
 from fhsc.values import RANGES, Floats
@@ -43,6 +43,7 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
     direct_flag[~data.sampled] = direct_reason[~data.sampled] = None
     columns = {
         "area": areas["area"],
+        **data.domains.columns(data.domains.slice),
         "name": areas["name"],
         "region": areas["region"],
         "cluster": np.array(data.cluster_labels, dtype=object)[data.cluster] if prepared.study.clusters else None,
@@ -70,22 +71,18 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
         columns["exceedance"] = np.where(final.mse == 0, final.estimate > threshold, chance)
     if prepared.population is not None:
         columns |= _total_columns(prepared.population, final.estimate, estimation.interval)
-    table = pd.DataFrame(columns).join(_ranks(estimation, joint))
-    if "period" in areas:
-        table.insert(1, "period", areas["period"])
-    return table
+    return pd.DataFrame(columns).join(_ranks(estimation, joint))
 
 
 def _ranks(estimation: Estimation, joint: JointSummary) -> pd.DataFrame:
-    """Within each period. To agree with the published intervals, the benchmark moves every other draw."""
+    """Within each slice. To agree with the published intervals, the benchmark moves every other draw."""
     prepared = estimation.prepared
-    panel, weights = prepared.areas.panel, prepared.weights if prepared.survey_aggregates is None else None
+    slices, weights = prepared.data.domains.slice, prepared.weights if prepared.survey_aggregates is None else None
     estimate, before, move = estimation.final.estimate, estimation.base.estimate, estimation.move
-    period = np.zeros(len(estimate)) if panel is None else panel.period
     plain = estimation.plain.mse
     stretch = np.sqrt(estimation.plain_mse / np.where(plain > 0, plain, 1.0))  # 1, but for the bootstrap
     tables = []
-    for rows in (np.flatnonzero(period == number) for number in np.unique(period)):
+    for rows in (np.flatnonzero(slices == number) for number in np.unique(slices)):
         draws = joint.area_gaps[rows]
         draws *= stretch[rows, None]
         draws += (before[rows] - before[rows].mean())[:, None]
@@ -138,7 +135,7 @@ def region_table(estimation: Estimation, joint: JointSummary, rule: Rule, areas:
 
 def _descriptions(prepared: Prepared) -> pd.DataFrame:
     """The columns that say what the nation and each region hold. What the study does not give is NaN."""
-    labels, members = memberships(prepared)
+    labels, members = prepared.data.domains.aggregates, prepared.data.domains.members
     frame = prepared.areas.frame
     return labels.assign(
         areas=np.diff(members.indptr).astype(int),
@@ -151,7 +148,7 @@ def _descriptions(prepared: Prepared) -> pd.DataFrame:
 def _survey_regions(prepared: Prepared, direct: pd.DataFrame, rule: Rule) -> pd.DataFrame:
     """Design-based figures, with Student's intervals. One that rests on a single PSU has no measure of error."""
     table = _descriptions(prepared).drop(columns="sample_size")
-    found = table.merge(direct, on=list(table.filter(["level", "region", "period"]).columns))
+    found = table.merge(direct, on=list(prepared.data.domains.aggregates.columns))
     estimate, exact = found["direct"].to_numpy(), found["enumerated"].to_numpy(bool)
     mse = np.where(exact, 0.0, found["variance"].where((found["variance"] > 0) & (found["psu_count"] != 1)))
     freedom = found["degrees_of_freedom"].where(found["degrees_of_freedom"] > 0, found["psu_count"] - 1)
@@ -227,13 +224,11 @@ def benchmark_table(estimation: Estimation) -> pd.DataFrame | None:
     constraints = estimation.prepared.constraints
     if constraints is None:
         return None
-    panel = estimation.prepared.areas.panel
-    periods = () if panel is None else panel.periods.labels
-    scores, disagrees = question_targets(estimation.plain, constraints, estimation.plain_mse, periods)
+    scores, disagrees = question_targets(estimation.plain, constraints, estimation.plain_mse)
+    assert constraints.slice is not None
     table = pd.DataFrame(list(constraints.labels), columns=["by", "group"])
-    if periods:
-        table["period"] = np.array(periods, dtype=object)[constraints.period]
     return table.assign(
+        **estimation.plain.data.domains.columns(constraints.slice),
         areas=np.diff(constraints.members.indptr),
         target=constraints.targets,
         before=constraints.matrix @ estimation.plain.estimate,
@@ -246,10 +241,10 @@ def benchmark_table(estimation: Estimation) -> pd.DataFrame | None:
 
 def warn_about(estimation: Estimation, areas: pd.DataFrame) -> None:
     """Say which published `areas` and periods are in doubt."""
-    prepared = estimation.prepared
-    names = (areas["name"] + " (" + areas["period"] + ")" if "period" in areas else areas["name"]).to_numpy()
+    data = estimation.prepared.data
+    names = data.domains.named(areas["name"].tolist())
     warn_of_extrapolation(areas["extrapolated"].to_numpy(), names)
     warn_of_far_moves(estimation.adjustment, estimation.plain_mse, names)
-    if prepared.data.timeline is not None:
-        warn_of_unsurveyed(areas["period"][prepared.data.unsurveyed].unique().tolist())
+    warn_of_unsurveyed([data.domains.slice_name(number) for number in np.unique(data.domains.slice[data.unsurveyed])])
+    if data.is_split:
         warn_of_breaks(estimation.plain.loo_residual, names)

@@ -15,6 +15,7 @@ import numpy as np
 
 from fhsc._version import __version__
 from fhsc.evaluation.quality import Rule
+from fhsc.models.data import ModelData
 from fhsc.pipeline.estimation import Estimation
 from fhsc.pipeline.preparation import Prepared
 from fhsc.pipeline.published import sample_quantities
@@ -85,15 +86,22 @@ def run_record(
     }
 
 
-def period_record(prepared: Prepared, reported: int) -> dict[str, Any]:
-    """What `resolved` gains in a study with periods."""
-    panel, timeline = prepared.areas.panel, prepared.data.timeline
-    assert panel is not None
-    return {
-        "periods": list(panel.periods.labels),
-        "period_times": list(panel.periods.times),
-        "period": panel.periods.labels[reported],
-        "error_correlation": None if timeline is None else timeline.correlation.tolist(),
+def slice_record(data: ModelData, reported: int) -> dict[str, Any]:
+    """What `resolved` says of the slices: the one that is reported, by key, and any periods."""
+    domains, time = data.domains, data.domains.time
+    record: dict[str, Any] = {
+        "slice": {name: str(label) for name, [label] in domains.columns(np.array([reported])).items()}
+    }
+    if time is None or time.times is None or data.error_correlation is None:
+        return record
+    [slices] = (key for key in domains.slices if key.times is not None)
+    first = np.unique(slices.codes, return_index=True)[1]
+    between = data.error_correlation.reshape(-1, domains.slice_count, domains.slice_count).mean(axis=0)
+    return record | {
+        "periods": list(time.labels),
+        "period_times": time.times.tolist(),
+        "period": record["slice"][time.name],
+        "error_correlation": between[np.ix_(first, first)].tolist() if len(first) > 1 else None,
     }
 
 

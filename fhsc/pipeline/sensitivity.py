@@ -16,11 +16,14 @@ from fhsc.pipeline.fitting import REFIT_DRAWS
 from fhsc.pipeline.preparation import Prepared, study_data
 
 _SLIGHT = 0.25  # of the largest weight
-_UNCHANGED = ("size", "location", "cluster", "cluster_labels", "area", "period", "timeline")  # by the smoothing
+_UNCHANGED = ("size", "location", "cluster", "cluster_labels", "domains", "error_correlation")  # by the smoothing
 
 
 def sensitivity_table(estimation: Estimation) -> pd.DataFrame | None:
-    """The clusters and the models' weights stay as they are."""
+    """A row for each way to smooth: how far a refit under it moves the estimates, and their mean CV.
+
+    Only the variances change. The clusters, and the models' weights in the stack, stay as they were chosen.
+    """
     prepared = estimation.prepared
     if not prepared.study.variance.sensitivity or prepared.smoothing.fits.empty:
         return None
@@ -40,9 +43,9 @@ def sensitivity_table(estimation: Estimation) -> pd.DataFrame | None:
 
 
 def _refitted_models(estimation: Estimation) -> Mapping[str, float]:
-    """The published models. In a stack with any beyond the paper's, those of slight weight are not worth a refit."""
+    """The published models. Those of slight weight in a stack are not worth a refit."""
     weights = estimation.weights
-    if all(MODELS[name].in_paper for name in weights):
+    if all(MODELS[name].in_paper for name in weights):  # these are quick
         return weights
     kept = {name: weight for name, weight in weights.items() if weight >= _SLIGHT * max(weights.values())}
     return {name: weight / sum(kept.values()) for name, weight in kept.items()}

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from fhsc.benchmarking.constraints import Constraints
-from fhsc.benchmarking.targets import mean_matrix, read_weights
+from fhsc.benchmarking.targets import read_weights
+from fhsc.domains import mean_matrix
 from fhsc.errors import InputError
 from fhsc.files.boundaries import Boundaries, read_boundaries
 from fhsc.files.codes import match_codes

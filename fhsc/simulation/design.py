@@ -14,10 +14,10 @@ from fhsc.clustering.partition import Clustering
 from fhsc.errors import InputError, quietly, screening
 from fhsc.files.boundaries import Boundaries
 from fhsc.files.table import Table
-from fhsc.models.timeline import Timeline
+from fhsc.models.timeline import period_correlation
 from fhsc.pipeline.estimation import estimate
-from fhsc.pipeline.periods import reported_period
 from fhsc.pipeline.preparation import prepare_areas
+from fhsc.pipeline.slices import reported_slice
 from fhsc.simulation.census import census_map, census_study, read_census, with_target_errors, with_true_targets
 from fhsc.simulation.checkpoints import digest
 from fhsc.simulation.estimators import EBLUP, criterion_estimators, fitted_estimators, reference_eblup
@@ -143,7 +143,7 @@ def design_study(
         "cv": cv and float(cv),
         "criteria": bool(criteria),
     }
-    period = reported_period(prepared) if rotation else None
+    period = reported_slice(prepared) if rotation else None
     if rotation is not None and period is not None:
         options |= {"overlap": float(overlap or 0), "period": rotation.panel.periods.labels[period]}
     clustering = None if prepared.clusters_use_direct else prepared.clustering
@@ -174,7 +174,7 @@ def _rotation(areas: Areas, overlap: float | None, *, criteria: bool) -> Rotatio
             f"overlap is {overlap!r}. Give a fraction from 0 to under 1, such as 0.5 for half the sample.",
             code="bad_argument",
         )
-    return Rotation(areas.panel, Timeline.of(areas.panel.periods.times, float(overlap or 0)).correlation)
+    return Rotation(areas.panel, period_correlation(np.array(areas.panel.periods.times), float(overlap or 0)))
 
 
 def _chances(size: Floats, areas: Areas, count: int | None) -> Floats:

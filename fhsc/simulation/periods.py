@@ -9,8 +9,8 @@ from fhsc.models.marginals import NORMAL_REACH
 from fhsc.pipeline.aggregates import aggregates
 from fhsc.pipeline.change_table import change_table
 from fhsc.pipeline.estimation import Estimation, estimate
-from fhsc.pipeline.periods import in_period
 from fhsc.pipeline.preparation import Prepared
+from fhsc.pipeline.slices import in_slice
 from fhsc.simulation.estimators import PUBLISHED, published_estimator
 from fhsc.simulation.scores import Estimator, Row, area_groups, direct_estimator, score
 from fhsc.simulation.surveys import SurveyDesign
@@ -47,7 +47,7 @@ def period_scores(
 
 def _fitted_alone(prepared: Prepared, period: int) -> tuple[Estimator, Ints]:
     """What the study's models would publish from one period's rows, under its targets; and those rows."""
-    alone, rows = in_period(prepared, period)
+    alone, rows = in_slice(prepared, period)
     with quietly():  # its warnings are not the study's
         return published_estimator(ALONE, estimate(alone)), rows
 

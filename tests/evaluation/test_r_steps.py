@@ -9,7 +9,7 @@ import fhsc
 from fhsc.benchmarking import adjust
 from fhsc.benchmarking.constraints import matrix_constraints
 from fhsc.benchmarking.solver import Solver
-from fhsc.benchmarking.targets import mean_matrix
+from fhsc.domains import mean_matrix
 from fhsc.evaluation.r import steps as r_steps
 from fhsc.evaluation.r.differences import fit_in_r
 from fhsc.evaluation.r.rows import RGrader

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import fhsc
-from fhsc.models.timeline import Timeline
+from fhsc.models.timeline import period_correlation
 from tests.panels import panel, panel_study, true_changes
 
 pytestmark = pytest.mark.filterwarnings("ignore::fhsc.FhscWarning")
@@ -262,9 +262,9 @@ def test_a_break_in_one_well_sampled_area_survives_and_is_named(years, results):
 
 def test_a_stated_correlation_is_that_of_the_nearest_periods():
     with pytest.warns(fhsc.FhscWarning, match="falls to 0.12 across the longest gap"):
-        uneven = Timeline.of([2016, 2019, 2020], 0.5).correlation
+        uneven = period_correlation(np.array([2016, 2019, 2020]), 0.5)
     assert_allclose(uneven, [[1, 0.125, 0.0625], [0.125, 1, 0.5], [0.0625, 0.5, 1]])
-    assert_allclose(Timeline.of([0, 31, 59], 0.5).correlation[0], [1, 0.5, 0.25])  # months, in days
+    assert_allclose(period_correlation(np.array([0, 31, 59]), 0.5)[0], [1, 0.5, 0.25])  # months, in days
 
 
 def test_a_mistyped_year_is_named():

@@ -118,7 +118,7 @@ def test_each_target_is_the_truth_of_its_own_period():
     with collect():
         survey = draw_survey(plan.design, np.random.default_rng(1))
         constraints = prepare_areas(plan.study, surveyed(plan.areas, survey)).constraints
-    assert constraints.period.tolist() == [1, 2, *np.repeat(range(3), 4)]
+    assert constraints.slice.tolist() == [1, 2, *np.repeat(range(3), 4)]
     assert constraints.targets == pytest.approx(constraints.matrix @ areas["truth"])
 
 

@@ -4,9 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fhsc import smooth_variances
+from fhsc import direct_estimates, smooth_variances
 from fhsc.errors import InputError, collect
-from fhsc.survey.direct import direct_estimates
 
 METHODS = ["none", "gvf1", "gvf2", "auto"]
 

@@ -2,8 +2,8 @@
 
     η = F β + v,    β ~ N(0, diag p),    v ~ N(0, L),    ỹ ~ N(η, D)
 
-p and L are linear in the terms' variances, and ỹ are the sites. A row is a *cell*: one area in one period. L and D have
-a block for each area, which is a single number where there is one period. So V = Var(ỹ) is block diagonal plus low
+p and L are linear in the terms' variances, and ỹ are the sites. A row is a *cell*: one area in one slice. L and D have
+a block for each area, which is a single number where there is one slice. So V = Var(ỹ) is block diagonal plus low
 rank. B = (L + D)⁻¹ and P = V⁻¹, with zeros for the cells that have no sample.
 """
 
@@ -51,7 +51,7 @@ class LatentModel:
     """The terms side by side. Cells come area by area, with the areas that have any sample first.
 
     `seen` are the cells with a direct estimate, and `correlation` is that of an area's sampling errors between
-    periods. The first feature is the intercept, and `term_of` gives each other's term. `extra` adds to their prior
+    slices, for all areas or for each. The first feature is the intercept, and `term_of` gives each other's term. `extra` adds to their prior
     variances. η is centred on `level`, and all variances are in units of `scale`².
     """
 
@@ -75,40 +75,46 @@ class LatentModel:
         return cls(views, features, term_of, np.zeros(len(term_of)), seen, correlation, level, scale)
 
     @property
-    def periods(self) -> int:
-        return len(self.correlation)
+    def slices(self) -> int:
+        return int(self.correlation.shape[-1])
 
     @property
     def correlated_errors(self) -> bool:
-        return bool((self.correlation != np.eye(self.periods)).any())
+        return bool((self.correlation != np.eye(self.slices)).any())
 
     @property
     def sampled(self) -> slice:
         """All cells of the areas that have any sample."""
-        return slice(0, (int(self.seen[-1]) // self.periods + 1) * self.periods)
+        return slice(0, (int(self.seen[-1]) // self.slices + 1) * self.slices)
+
+    @property
+    def error_blocks(self) -> Floats:
+        """The correlation of each sampled area's errors."""
+        shape = (len(self.features) // self.slices, self.slices, self.slices)
+        return np.broadcast_to(self.correlation, shape)[: self.sampled.stop // self.slices]
 
     @cached_property
     def own(self) -> Floats:
         """The variance of each cell's own effect (rows) under each term (columns)."""
         return np.column_stack(
-            [term.own * np.resize(np.diagonal(term.over_time), len(term.own)) for term in self.terms]
+            [term.own * np.resize(np.diagonal(term.between_slices), len(term.own)) for term in self.terms]
         )
 
     def coefficient_variances(self, variances: Floats) -> Floats:
-        """p"""
+        """The prior variance of each coefficient, which is p above."""
         return np.asarray(self.scale**2 * np.append(_INTERCEPT_SD**2, variances[self.term_of] + self.extra))
 
     def own_factors(self, cells: slice) -> tuple[Floats, Floats]:
-        """The own variance of these cells' areas (rows) under each term (columns), and each term's kernel in time."""
-        own = np.column_stack([term.own[cells][:: self.periods] for term in self.terms])
-        return own, np.array([term.over_time for term in self.terms])
+        """The own variance of these cells' areas (rows) under each term (columns), and each term's kernel between slices."""
+        own = np.column_stack([term.own[cells][:: self.slices] for term in self.terms])
+        return own, np.array([term.between_slices for term in self.terms])
 
     def own_covariance(self, variances: Floats, cells: slice) -> Floats:
         """The blocks of L for the areas of these cells, which are all of them or the sampled ones."""
         own, kernels = self.own_factors(cells)
         blocks = self.scale**2 * np.tensordot(own * variances, kernels, 1)
         if self.breaks is not None:
-            blocks[self.breaks.cells // self.periods] += self.breaks.loads[:, :, None] * self.breaks.loads[:, None]
+            blocks[self.breaks.cells // self.slices] += self.breaks.loads[:, :, None] * self.breaks.loads[:, None]
         return blocks
 
 
@@ -119,9 +125,9 @@ class OwnEffects:
         self.prior = model.own_covariance(variances, model.sampled)
         root_precision = np.zeros(model.sampled.stop)
         root_precision[model.seen] = np.sqrt(sites.precision[:, 0])
-        self.root_precision = root_precision.reshape(-1, model.periods)
+        self.root_precision = root_precision.reshape(-1, model.slices)
         products = self.root_precision[:, :, None] * self.root_precision[:, None]
-        self.correlation = np.where(products > 0, model.correlation, np.eye(model.periods))
+        self.correlation = np.where(products > 0, model.error_blocks, np.eye(model.slices))
         lower = np.linalg.cholesky(self.correlation + products * self.prior)
         self.whitening: Floats = np.linalg.inv(lower) * self.root_precision[:, None]
         self.log_determinant = float(2 * np.log(diagonals(lower)).sum() - np.log(sites.precision).sum())
@@ -178,7 +184,7 @@ class Solution:
         return (value - gap)[:, None], np.maximum(variance - sampling, 1e-12 * variance)[:, None]
 
     def unseen_variances(self) -> Floats:
-        """Var(η) in the periods in which a sampled area has no sample."""
+        """Var(η) in the slices in which a sampled area has no sample."""
         unseen = np.setdiff1d(np.arange(len(self._features)), self.model.seen)
         if not len(unseen):
             return np.empty(0)
@@ -194,7 +200,7 @@ class Solution:
     def derivatives(self) -> tuple[Floats, Floats]:
         """The log marginal likelihood's gradient in the variances, and its average information (Gilmour, 1995)."""
         model, count = self.model, len(self.variances)
-        loads, scores = self._features.T @ self.score, self.score.reshape(-1, model.periods)
+        loads, scores = self._features.T @ self.score, self.score.reshape(-1, model.slices)
         own, kernels = model.own_factors(model.sampled)
         explained = (1 - (self.root**2).sum(axis=1) / self._prior) / self._prior  # the diagonal of Fᵀ P F
         quadratic, trace = (
@@ -214,22 +220,24 @@ class Solution:
         """The diagonal blocks of P."""
         whitening = self._own.whitening
         loads = blas.dtrmm(1.0, self.root, self._whitened.T, trans_a=True).T.reshape(*whitening.shape[:2], -1)
-        return np.asarray(whitening.mT @ (np.eye(self.model.periods) - loads @ loads.mT) @ whitening)
+        return np.asarray(whitening.mT @ (np.eye(self.model.slices) - loads @ loads.mT) @ whitening)
 
 
 def dense_log_likelihood(model: LatentModel, sites: Sites) -> Callable[[Floats], Floats]:
     """`Solution.log_likelihood` at many sets (rows) of variances, on square matrices: quicker for few sampled areas."""
-    count, (area, period) = len(model.seen), np.divmod(model.seen, model.periods)
-    same, pairs, square = area[:, None] == area, np.ix_(period, period), (slice(count), slice(count))
+    count, (area, place) = len(model.seen), np.divmod(model.seen, model.slices)
+    same, pairs, square = area[:, None] == area, np.ix_(place, place), (slice(count), slice(count))
     kernels = np.zeros((len(model.terms) + 1, count + 1, count + 1))
     for kernel, term in zip(kernels, model.terms, strict=False):
         features = term.features[model.seen]
-        kernel[square] = model.scale**2 * (features @ features.T + same * term.own[model.seen] * term.over_time[pairs])
+        kernel[square] = model.scale**2 * (
+            features @ features.T + same * term.own[model.seen] * term.between_slices[pairs]
+        )
     features, sd = model.features[model.seen], sites.precision**-0.5
     centred, fixed = sites.value[:, 0] - model.level, kernels[-1]
-    errors = same * model.correlation[pairs] * sd * sd.T
+    errors = same * model.error_blocks[area[:, None], place[:, None], place] * sd * sd.T
     none = np.zeros(len(model.terms))
-    of_breaks = same * model.own_covariance(none, model.sampled)[area[:, None], period[:, None], period]
+    of_breaks = same * model.own_covariance(none, model.sampled)[area[:, None], place[:, None], place]
     fixed[square] = (features * model.coefficient_variances(none)) @ features.T + of_breaks + errors
     # The sites ride along as a last row, so that one Cholesky factor also gives their quadratic form.
     fixed[-1, :-1] = fixed[:-1, -1] = centred

@@ -17,7 +17,7 @@ _SLIGHT = 0.05  # a smaller posterior chance lies beyond a 95% interval
 
 def with_breaks(solution: Solution) -> LatentModel | None:
     """The model with the likeliest break of each area that shows one, or None if no area does."""
-    model, periods = solution.model, solution.model.periods
+    model, periods = solution.model, solution.model.slices
     if periods == 1:
         return None
     seen = np.isin(np.arange(model.sampled.stop), model.seen).reshape(-1, periods)

@@ -11,8 +11,8 @@ from fhsc.models.gp.breaks import with_breaks
 from fhsc.models.gp.grid import arrange
 from fhsc.models.gp.posterior import GpPosterior, Point
 from fhsc.models.gp.priors import largest_sds, prior_scales, prior_unit
+from fhsc.models.gp.slices import over_slices
 from fhsc.models.gp.terms import CURVES, SPACE, model_terms
-from fhsc.models.gp.time import over_periods
 from fhsc.models.gp.variances import Mode, design_points, find_mode, sampled_points, solve_at
 from fhsc.models.likelihoods import NORMAL
 from fhsc.models.options import FitOptions
@@ -30,21 +30,19 @@ _LEAST_ESS = 30.0
 
 def fit_gp(data: ModelData, options: FitOptions, rng: np.random.Generator) -> GpPosterior:
     """The posterior of `fh-gp`. It has proper priors throughout, so any data support it."""
-    grid, timeline = arrange(data), data.timeline
+    grid = arrange(data)
     rows = grid.in_order(data.sampled)
-    correlation = np.eye(grid.periods) if timeline is None else timeline.correlation
     y = data.y[rows]
     level, scale = float(y.mean()), prior_unit(data)
-    model = LatentModel.of(
-        over_periods(model_terms(grid.areas, options), grid), grid.cell[rows], correlation, level, scale
-    )
+    terms = over_slices(model_terms(grid.areas, options), grid)
+    model = LatentModel.of(terms, grid.cell[rows], grid.correlation, level, scale)
     linearised = data.likelihood != NORMAL and model.correlated_errors
     observations = (LinearisedObservations if linearised else Observations).of(data, rows)
     sites = Sites(y[:, None], 1 / data.variance[rows, None])
     mode = find_mode(model, observations, sites, np.sqrt(prior_scales(model.terms).clip(max=0.4)))
     optional = [part for part, setting in ((SPACE, options.spatial), (CURVES, options.nonlinear)) if setting == "auto"]
     mode = _without_unwanted(mode, observations, optional)
-    if (broken := with_breaks(mode.solution)) is not None:
+    if all(key.times is not None for key in grid.keys) and (broken := with_breaks(mode.solution)) is not None:
         mode = find_mode(broken, observations, mode.solution.sites, mode.point)
 
     if len(rows) > FEW_AREAS or options.draws < _FEWEST_DRAWS:

@@ -1,16 +1,17 @@
-"""The data as a grid of areas by periods, in an order that does not depend on the input's."""
+"""The data as a grid of areas by slices, in an order that does not depend on the input's."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fhsc.domains import Key
 from fhsc.models.data import ModelData
 from fhsc.values import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class AreaGrid:
-    """`areas` has a row for each area, with its covariates and size averaged over the periods; sampled ones are first.
+    """`areas` has a row for each area, with its covariates and size averaged over the slices; sampled ones are first.
 
     `cell` is each input row's place in the grid, area by area. `changes` has each cell's covariates less its area's
     mean, which is 0 for a cell that the input lacks.
@@ -19,11 +20,12 @@ class AreaGrid:
     areas: ModelData
     cell: Ints
     changes: Floats
-    times: Floats
+    keys: tuple[Key, ...]  # those that split an area, with a row for each slice
+    correlation: Floats  # of the sampling errors between slices: one matrix, or one for each area
 
     @property
-    def periods(self) -> int:
-        return len(self.times)
+    def slices(self) -> int:
+        return int(self.correlation.shape[-1])
 
     def in_order(self, which: Bools) -> Ints:
         """These rows of the input, in the order of their cells."""
@@ -32,16 +34,14 @@ class AreaGrid:
 
 
 def arrange(data: ModelData) -> AreaGrid:
-    """With one period, each row is an area."""
-    rows = np.arange(len(data.y))
-    timeline = data.timeline
-    area, period = (rows, np.zeros_like(rows)) if data.area is None or data.period is None else (data.area, data.period)
-    times = np.zeros(1) if timeline is None else timeline.times
-    _, first, area = np.unique(area, return_index=True, return_inverse=True)
+    """With one slice, each row is an area."""
+    domains = data.domains
+    place, count = domains.slice, domains.slice_count
+    present, first, area = np.unique(domains.area.codes, return_index=True, return_inverse=True)
 
     def spread(values: Floats, absent: float) -> Floats:
-        cells = np.full((len(first), len(times), *values.shape[1:]), absent)
-        cells[area, period] = values
+        cells = np.full((len(first), count, *values.shape[1:]), absent)
+        cells[area, place] = values
         return cells
 
     design, y = spread(data.design, np.nan), spread(np.nan_to_num(data.y), 0.0)
@@ -57,4 +57,8 @@ def arrange(data: ModelData) -> AreaGrid:
     keys = np.vstack([areas.cluster, *extras, precision.T, y.T, means.T])
     order = np.lexsort((*np.nan_to_num(keys), ~precision.any(axis=1)))
     changes = np.nan_to_num(design - means[:, None])[order].reshape(-1, design.shape[-1])
-    return AreaGrid(areas.rows(order), np.argsort(order)[area] * len(times) + period, changes[:, 1:], times)
+    correlation = np.eye(count) if data.error_correlation is None else data.error_correlation
+    if correlation.ndim == 3:
+        correlation = correlation[present[order]]
+    cell = np.argsort(order)[area] * count + place
+    return AreaGrid(areas.rows(order), cell, changes[:, 1:], domains.slices, correlation)

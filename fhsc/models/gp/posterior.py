@@ -148,11 +148,11 @@ class GpPosterior(ComparablePosterior):
         loads = (placed.T @ model.features).T
         total, taken = np.zeros_like(loads), np.zeros((len(seen), matrix.shape[1]))
         own = model.own_covariance(self.weights @ self._variances, slice(None))
-        own[: len(seen) // model.periods] = 0.0
+        own[: len(seen) // model.slices] = 0.0
         for point, weight in zip(self.points, self.weights, strict=True):
             effects = OwnEffects(model, point.variances, point.sites)
             own[: len(effects.prior)] += weight * effects.covariance
-            pulled = np.eye(model.periods) - effects.kept
+            pulled = np.eye(model.slices) - effects.kept
             less = (placed[sampled].T @ _sparse_blocks(pulled)) @ seen
             spread = weight * point.root @ (point.root.T @ (loads - less.T))
             total += spread
@@ -173,7 +173,7 @@ class GpPosterior(ComparablePosterior):
                 model.own_covariance(point.variances, slice(None)),
             )
             own[: len(effects.prior)] = effects.covariance
-            jitter = _JITTER * model.scale**2 * np.eye(model.periods)
+            jitter = _JITTER * model.scale**2 * np.eye(model.slices)
             own_root, mean = np.linalg.cholesky(own + jitter).astype(np.float32), self._means[cell, number, None]
             for size in np.diff([*range(0, count, step), count]):
                 shared = features @ (point.root @ rng.standard_normal((features.shape[1], size))).astype(np.float32)

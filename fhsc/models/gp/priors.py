@@ -34,7 +34,7 @@ def prior_unit(data: ModelData) -> float:
     spread. So each share of 0 or 1 adds twice its sampling variance, shared among the periods that measure its area.
     """
     hidden = 2 * np.where(data.on_bound, data.variance, 0.0)[data.sampled].mean()
-    hidden /= 1 if data.timeline is None else len(data.timeline.times)
+    hidden /= 1 if data.domains.time is None else len(data.domains.time.labels)
     return float(np.sqrt(data.y[data.sampled].var(ddof=1) + hidden))
 
 

@@ -78,16 +78,16 @@ def detail_tables(
     if curves := _curves(model, grid.areas, coefficients):
         tables["curves"] = pd.concat(curves, ignore_index=True)
     if (columns := _columns(model, *_FIELDS)).any():
-        features = model.features[:: model.periods, columns]
+        features = model.features[:: model.slices, columns]
         effect, sd = coefficients.combine(features - features.mean(axis=0), columns)
-        area = grid.cell // grid.periods
+        area = grid.cell // grid.slices
         tables["spatial_effect"] = pd.DataFrame({"row": np.arange(len(area)), "effect": effect[area], "sd": sd[area]})
     return tables
 
 
 def _shares(model: LatentModel, coefficients: Coefficients, variances: Floats) -> pd.DataFrame:
     """Each part's expected variance between areas. The parts are correlated, so shares are of their sum."""
-    by_area = model.features.reshape(-1, model.periods, model.features.shape[1])
+    by_area = model.features.reshape(-1, model.slices, model.features.shape[1])
     features = by_area[:: max(len(model.features) // _MOST_ROWS, 1)].reshape(-1, by_area.shape[-1])
     second_moment = coefficients.covariance + np.outer(coefficients.mean, coefficients.mean)
     products = np.atleast_2d(np.cov(features.T, ddof=0)) * second_moment
@@ -108,7 +108,7 @@ def _curves(model: LatentModel, data: ModelData, coefficients: Coefficients) -> 
         if (columns := labels == name).sum() > 1:
             rows = np.argsort(values)[np.linspace(0, len(values) - 1, _CURVE_POINTS).astype(np.intp)]
             rows = rows[np.unique(values[rows], return_index=True)[1]]
-            features = model.features[:: model.periods, columns]
+            features = model.features[:: model.slices, columns]
             effect, sd = coefficients.combine(features[rows] - features.mean(axis=0), columns)
             frames.append(
                 pd.DataFrame({"term": name, "value": values[rows], "effect": effect, **_interval(effect, sd)})

@@ -36,10 +36,10 @@ _LOCAL = ("interaction_variance", "short_range_variance", "local_slope_variance"
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """One random term at a variance of 1, with a row for each area, or for each area and period.
+    """One random term at a variance of 1, with a row for each area, or for each area and slice.
 
     `name` is that of its variance, and `part` the group under which its share of the variance is reported. `own`
-    is the variance of an area's own effect, and `over_time` that effect's covariance between periods, relative to
+    is the variance of an area's own effect, and `between_slices` that effect's covariance between slices, relative to
     it. `labels` names the covariate of each feature, where it has one.
     """
 
@@ -47,7 +47,7 @@ class Term:
     part: str
     features: Floats
     own: Floats
-    over_time: Floats = field(default_factory=lambda: np.ones((1, 1)))
+    between_slices: Floats = field(default_factory=lambda: np.ones((1, 1)))
     labels: tuple[str, ...] = ()
 
 

@@ -1,11 +1,11 @@
 """The terms that `fh-gp` gains with several periods, and the sudden shocks that a region may have."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
 
+from fhsc.domains import Key
 from fhsc.models.gp.algebra import Solution
 from fhsc.models.gp.grid import AreaGrid
 from fhsc.models.gp.terms import Term
@@ -19,38 +19,26 @@ _SLIGHT = 0.05
 _SHOCK_CHANCE, _SHOCK_SD = 0.01, 0.5  # of a region in one step, and its size in sds of the direct estimates
 
 
-def over_periods(terms: list[Term], grid: AreaGrid) -> list[Term]:
-    """The areas' terms, which last through all periods, and then those that change."""
-    count = grid.periods
-    if count == 1:
-        return terms
-    lasting = [
-        replace(
-            term, features=term.features.repeat(count, 0), own=term.own.repeat(count), over_time=np.ones((count, count))
-        )
-        for term in terms
-    ]
-    return [*lasting, *_changing_terms({term.name: term for term in terms}, grid)]
-
-
-def _changing_terms(lasting: dict[str, Term], grid: AreaGrid) -> Iterator[Term]:
-    areas, count = len(grid.areas.y), grid.periods
-    steps = _walk(grid.times)
+def changing_terms(lasting: dict[str, Term], grid: AreaGrid, time: Key) -> Iterator[Term]:
+    """What changes from period to period, given the terms that last. `time` has a row for each slice."""
+    assert time.times is not None
+    areas, count, periods = len(grid.areas.y), grid.slices, len(time.times)
+    steps = _walk(time.times)[time.codes]
     walk, none, no_own = steps @ steps.T, np.empty((areas * count, 0)), np.zeros(areas * count)
-    national = np.hstack([steps, np.eye(count) - 1 / count]) / np.sqrt(2)
+    national = np.hstack([steps, (np.eye(periods) - 1 / periods)[time.codes]]) / np.sqrt(2)
     yield Term("period_variance", TIME, np.tile(national, (areas, 1)), no_own, walk)
     yield Term("area_drift_variance", TIME, none, np.ones(areas * count), walk)
     by_size = lasting.get("size_variance", lasting["sigma2"]).own
     yield Term("area_noise_variance", TIME, none, by_size.repeat(count), np.eye(count))
     if region := lasting.get("region_variance"):
-        largest = np.sort(np.argsort(-region.features.sum(axis=0), kind="stable")[: _MOST_STEPS // (count - 1)])
+        largest = np.sort(np.argsort(-region.features.sum(axis=0), kind="stable")[: _MOST_STEPS // (periods - 1)])
         members = region.features[:, largest]
         yield Term(
             _REGION_DRIFT, TIME, np.kron(members, steps).astype(float), (1 - members.sum(axis=1)).repeat(count), walk
         )
     if linear := lasting.get("coefficient_variance"):
         shapes, sizes, _ = np.linalg.svd(steps, full_matrices=False)
-        trends = (shapes * sizes * np.where(shapes[-1] < 0, -1.0, 1.0))[:, :2]
+        trends = (shapes * sizes * np.where(shapes[-1] < 0, -1.0, 1.0))[:, : min(2, periods - 1)]
         yield Term(
             "slope_drift_variance", TIME, np.kron(linear.features[:, :_MOST_SLOPES], trends).astype(float), no_own, walk
         )

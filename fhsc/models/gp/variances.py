@@ -83,10 +83,10 @@ def design_points(mode: Mode) -> Floats:
     values, axes = np.linalg.eigh(covariance / np.outer(sd, sd))
     changing = np.array([term.part == TIME for term in mode.solution.model.terms])
     model = mode.solution.model
-    lasting = np.clip(_WIDEST_LASTING * _MANY_AREAS * model.periods / model.sampled.stop, _WIDEST_LASTING, _WIDEST)
+    lasting = np.clip(_WIDEST_LASTING * _MANY_AREAS * model.slices / model.sampled.stop, _WIDEST_LASTING, _WIDEST)
     widest = np.where(changing | ~changing.any(), _WIDEST, lasting)
     sd = np.minimum(sd, widest * mode.point)
-    prime = next(prime for prime in (7, 11, 19, 23) if prime >= count)
+    prime = next(prime for prime in (7, 11, 19, 23, 31, 43) if prime >= count)
     squares = np.isin(np.arange(prime), np.arange(prime) ** 2 % prime)
     signs = np.vstack([circulant(np.where(squares, 1.0, -1.0)), -np.ones(prime)])[:, :count]
     return np.asarray(np.maximum(mode.point + signs @ (axes * np.sqrt(values)) @ axes.T * sd, _LEAST))

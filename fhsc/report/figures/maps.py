@@ -11,12 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import Affine2D
 
+from fhsc.geometry.sheet import SIDE, Box
 from fhsc.report.figures.basemap import area_paths, frame, furnish, rows_on, shade, sheet_of, short_name
 from fhsc.report.figures.classes import BLANK, round_step
 from fhsc.report.figures.labels import TYPE, PlaceNames
 from fhsc.report.figures.style import colours, finish, fold, legend, letter
 from fhsc.report.figures.themes import LAND, THEMES, Theme
-from fhsc.geometry.sheet import SIDE, Box
 from fhsc.report.view import NothingToShow, View
 from fhsc.values import check_choice
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from fhsc.domains import Domains, Key
 from fhsc.errors import InputError
 from fhsc.files.codes import AliasedCodes
 from fhsc.files.table import Table
 from fhsc.study.joined_table import take_rows
-from fhsc.study.periods import Panel, Periods, row_names
+from fhsc.study.periods import Panel, Periods
 from fhsc.values import Floats, Ints
 
 MAX_AREAS = 1_000_000
@@ -30,6 +31,7 @@ class Areas:
     frame: pd.DataFrame
     aliases: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # a labelled code's label and stored number
     panel: Panel | None = None
+    splits: tuple[str, ...] = ()  # the columns of `frame`, beside the period, that tell an area's rows apart
     input_rows: Ints | None = None  # each row's position in the user's table, if rows were left out or repeated
     left_out: pd.DataFrame | None = None  # area, name, any period, and the covariates that it `lacks`
     error_correlation: Floats | None = None  # between an area's sampling errors in the periods, if records show it
@@ -43,9 +45,17 @@ class Areas:
         return AliasedCodes(codes, zip(*(self.aliases.get(code, (code, code)) for code in codes), strict=True))
 
     @property
+    def domains(self) -> Domains:
+        """The rows' areas, and the keys that split them."""
+        splits = [Key.of(name, self.frame[name].tolist()) for name in self.splits]
+        return Domains(
+            Key.of("area", self.frame["area"].tolist()), (*([self.panel.key] if self.panel else ()), *splits)
+        )
+
+    @property
     def row_names(self) -> list[str]:
-        """What a message calls each row: its area's code, with its period if it has one."""
-        return row_names(self.frame["area"].tolist(), self.panel.labels if self.panel else None)
+        """What a message calls each row: its area's code, with any period or other key."""
+        return list(self.domains.named(self.frame["area"].tolist()))
 
     def take(self, rows: Ints) -> "Areas":
         """These rows, in this order."""
@@ -56,10 +66,11 @@ class Areas:
         return replace(taken, table=take_rows(self.table, rows, taken.row_names), input_rows=positions)
 
     def distinct(self) -> "Areas":
-        """One row for each area, its latest, in the order of the panel's area numbers, and with no period."""
-        if self.panel is None:
+        """One row for each area, its latest, in the order in which the areas first appear, and with no other key."""
+        if self.panel is None and not self.splits:
             return self
-        return replace(self, frame=self.frame.drop(columns="period"), panel=None).take(self.panel.latest_rows())
+        frame = self.frame.drop(columns=["period", *self.splits], errors="ignore")
+        return replace(self, frame=frame, panel=None, splits=()).take(self.domains.latest_rows)
 
 
 def repeat_for_periods(areas: Areas, periods: Periods) -> Areas:

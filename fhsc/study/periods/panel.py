@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fhsc.domains import Key
 from fhsc.errors import doubt, first_few, warn
 from fhsc.files.table import Table
 from fhsc.files.words import fold
@@ -28,6 +29,11 @@ class Panel:
         """The panel of rows with these area codes and periods. A period that has no row is dropped."""
         used, period = np.unique(period, return_inverse=True)
         return cls(periods.take(used.tolist()), period, pd.factorize(np.array(codes, dtype=object))[0])
+
+    @property
+    def key(self) -> Key:
+        """The periods as a key of the study's `Domains`."""
+        return Key("period", self.period, self.periods.labels, np.array(self.periods.times, float), self.periods.find)
 
     @property
     def labels(self) -> list[str]:

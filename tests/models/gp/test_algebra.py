@@ -14,14 +14,17 @@ from fhsc.models.data import prepare
 from fhsc.models.gp.algebra import Solution, dense_log_likelihood
 from fhsc.models.gp.fit import fit_gp
 from fhsc.models.options import FitOptions
-from fhsc.models.timeline import Timeline
+from fhsc.domains import Domains, Key
 
-CASES = [(1, 0.0), (3, 0.0), (3, 0.6), (3, 0.6, 12.0)]
+CASES = [(1, 0.0), (3, 0.0), (3, 0.6), (3, 0.6, 12.0), (3, "by area")]
 
 
 @cache
 def fitted(periods, correlation, jump=0.0):
-    """Fourteen synthetic areas in shuffled rows, with some cells unsampled and some absent. One may `jump`."""
+    """Fourteen synthetic areas in shuffled rows, with some cells unsampled and some absent. One may `jump`.
+
+    Where the correlation is "by area", each has its own, and the slices are groups and not periods.
+    """
     rng = np.random.default_rng(periods)
     area, period = np.divmod(rng.permutation(14 * periods)[: 14 * periods - periods + 1], periods)
     x = rng.normal(size=14)[area] + 0.3 * rng.normal(size=len(area))
@@ -33,8 +36,10 @@ def fitted(periods, correlation, jump=0.0):
     data = replace(data, size=rng.uniform(1, 9, 14)[area], location=rng.normal(size=(14, 2))[area])
     if periods > 1:
         times = np.array([0.0, 1.0, 3.0])
-        timeline = Timeline(times, correlation ** np.abs(times[:, None] - times))
-        data = replace(data, area=area, period=period, timeline=timeline)
+        keys = (Key("period", period, "abc", None if correlation == "by area" else times),)
+        data = data.split(Domains(Key("area", area, range(14)), keys), None)
+        nearest = rng.uniform(size=(14, 1, 1)) if correlation == "by area" else correlation
+        data = replace(data, error_correlation=nearest ** np.abs(times[:, None] - times))
     options = FitOptions(region_effect=True, draws=200, spatial=True, nonlinear=True)
     posterior = fit_gp(data, options, rng)
     assert (posterior.model.breaks is not None) == bool(jump)
@@ -46,15 +51,18 @@ def dense(posterior, variances):
     model, data, cell = posterior.model, posterior.data, posterior.grid.cell
     prior = (model.features * model.coefficient_variances(variances)) @ model.features.T
     for term, variance in zip(model.terms, variances, strict=True):
-        prior += model.scale**2 * variance * block_diag(*(own * term.over_time for own in term.own[:: model.periods]))
+        prior += (
+            model.scale**2 * variance * block_diag(*(own * term.between_slices for own in term.own[:: model.slices]))
+        )
     for first, loads in zip(model.breaks.cells, model.breaks.loads, strict=True) if model.breaks else ():
-        own = np.flatnonzero(np.arange(len(prior)) // model.periods == first // model.periods)
+        own = np.flatnonzero(np.arange(len(prior)) // model.slices == first // model.slices)
         prior[np.ix_(own, own)] += np.outer(loads, loads)
     prior, seen = prior[np.ix_(cell, cell)], data.sampled
     errors = np.diag(data.variance[seen])
-    if data.timeline is not None:
-        area, period, sd = data.area[seen], data.period[seen], np.sqrt(data.variance[seen])
-        errors = (area[:, None] == area) * data.timeline.correlation[np.ix_(period, period)] * np.outer(sd, sd)
+    if data.is_split:
+        area, place, sd = data.domains.area.codes[seen], data.domains.slice[seen], np.sqrt(data.variance[seen])
+        blocks = np.broadcast_to(data.error_correlation, (14, 3, 3))
+        errors = (area[:, None] == area) * blocks[area[:, None], place[:, None], place] * np.outer(sd, sd)
     total, gaps = prior[np.ix_(seen, seen)] + errors, data.y[seen] - model.level
     gain = np.linalg.solve(total, prior[seen]).T
     log_likelihood = stats.multivariate_normal(cov=total).logpdf(gaps) + len(gaps) * np.log(2 * np.pi) / 2

@@ -1,0 +1,47 @@
+"""All that a study reads and checks before it fits anything."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fhsc.errors import carrying_on, stop_at_errors
+from fhsc.evaluation.quality import Rule, quality_rule
+from fhsc.pipeline.assets import read_assets
+from fhsc.pipeline.details import chosen_rows
+from fhsc.pipeline.preparation import Prepared, prepare_study
+from fhsc.pipeline.slices import in_slice, reported_slice
+from fhsc.study.schema import Study
+from fhsc.values import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The study as it was written, and as it was `prepared`, with its report's files and its quality rule.
+
+    `alone` is the `reported` slice by itself, and `rows` its place among all. With one slice, they are all and None.
+    """
+
+    study: Study
+    assets: dict[str, bytes]
+    prepared: Prepared
+    rule: Rule
+    reported: int
+    alone: Prepared
+    rows: Ints | None
+
+
+def read_inputs(study: Study, *, areas: pd.DataFrame | None = None, survey: pd.DataFrame | None = None) -> Inputs:
+    """Under `screening`, this finds as many faults as it can before it stops."""
+    with carrying_on():
+        assets = read_assets(study)
+    prepared = prepare_study(study, areas=areas, survey=survey)
+    with carrying_on():
+        limits = study.quality
+        rule = quality_rule(prepared.indicator, rule=limits.rule, caution=limits.caution, unreliable=limits.unreliable)
+    reported = reported_slice(prepared)
+    alone, rows = in_slice(prepared, reported) if prepared.data.is_split else (prepared, None)
+    for key in ("areas", "posterior_areas"):
+        with carrying_on():
+            chosen_rows(alone, key)
+    stop_at_errors()
+    return Inputs(study, assets, prepared, rule, reported, alone, rows)
