@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from fhsc.benchmarking.adjust import Adjusted, Final, before_moves, exceedance
-from fhsc.benchmarking.targets import read_weights
 from fhsc.domains import mean_matrix
 from fhsc.errors import InputError
 from fhsc.evaluation import diagnostics
@@ -22,6 +21,7 @@ from fhsc.models.data import Column, column
 from fhsc.models.fitted import Fitted
 from fhsc.models.likelihoods import NORMAL
 from fhsc.models.marginals import estimate_columns
+from fhsc.study.areas.sample_columns import read_weights
 from fhsc.summary import Summary
 from fhsc.values import Floats, check_count
 

@@ -15,7 +15,7 @@ from fhsc.api.panels import with_periods
 from fhsc.api.samples import step_data, with_own_columns
 from fhsc.api.targets import any_constraints, as_entries
 from fhsc.benchmarking.adjust import adjust
-from fhsc.benchmarking.targets import read_weights, target_constraints
+from fhsc.benchmarking.targets import target_constraints
 from fhsc.errors import InputError, screening
 from fhsc.evaluation.cautions import (
     question_fit,
@@ -35,6 +35,7 @@ from fhsc.models.fitted import STACK, mix
 from fhsc.models.options import FitOptions, Switch
 from fhsc.models.regions import region_obstacle
 from fhsc.pipeline.likelihood import SamplingChoices
+from fhsc.study.areas.sample_columns import read_weights
 from fhsc.study.schema import parse_targets
 from fhsc.study.settings.model import MAX_DRAWS, MIN_DRAWS
 from fhsc.values import Floats, check_count

@@ -19,16 +19,6 @@ _ANOTHER_ORDER = 100  # a target this many times off the direct estimates is in 
 _FEWEST_RECORDS, _VAGUE = 9, 0.1  # no published share has a standard error above both that of so few records and this
 
 
-def read_weights(table: Table, column: str) -> Floats:
-    """A weight for every area, sampled or not."""
-    weights = table.numbers(column, complete=True)
-    if (weights < 0).any():
-        raise table.fault(column, weights < 0, "the weight is negative", "Correct it; a weight of 0 is allowed.")
-    if not weights.any():
-        raise table.fault(column, weights == 0, "every weight is 0", "Name a column such as the population.")
-    return weights
-
-
 @dataclass(frozen=True, eq=False)
 class _Rows:
     """The constraints that one target gives in one slice: a row for each group that has a figure."""

@@ -31,12 +31,9 @@ class Model:
 
     `fit` finds its posterior, and `obstacle` says why some data can't support it under some priors. `smoothed` marks
     the FH-SC models, `has_eblup` those with a frequentist twin, and `in_paper` those that the paper's priors are
-    for. `over_slices` says that it can take several slices, such as periods, at once. `stacking_prior` is the number of pseudo-areas
-    that favour it in a stack; docs/accuracy.md has the reason for fh-gp's. One that is not fitted `by_default` must
-    be named in the study.
-
-    `stream` numbers the model's random stream: the paper's six keep the numbers that their released figures
-    rest on, and any other takes one from its name.
+    for. `over_slices` says that it can take several slices, such as periods, at once. `stacking_prior` is the number of
+    pseudo-areas that favour it in a stack; docs/accuracy.md has the reason for fh-gp's. One that is not fitted
+    `by_default` must be named in the study.
     """
 
     name: str
@@ -50,11 +47,10 @@ class Model:
     stacking_prior: float = 1.0
     by_default: bool = True
     method: str = "bayes"
-    stream: int | None = None
 
     def generator(self, seed: int) -> np.random.Generator:
         """The model's own random numbers, which no other model's presence changes."""
-        return np.random.default_rng([seed, zlib.crc32(self.name.encode()) if self.stream is None else self.stream])
+        return np.random.default_rng([seed, zlib.crc32(self.name.encode())])
 
 
 def _paper_models() -> list[Model]:
@@ -67,9 +63,8 @@ def _paper_models() -> list[Model]:
             smoothed=variant.smoothed,
             has_eblup=not variant.smoothed,
             in_paper=True,
-            stream=stream,
         )
-        for stream, variant in enumerate(VARIANTS.values())
+        for variant in VARIANTS.values()
     ]
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fhsc.benchmarking.targets import read_weights
 from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.placeholders import check_placeholders
 from fhsc.files.table import Table
 from fhsc.models.catalogue import MODELS
 from fhsc.study.areas import Areas
+from fhsc.study.areas.sample_columns import read_weights
 from fhsc.study.formula.design import check_response, formula_columns
 from fhsc.study.formula.parser import parse_formula
 from fhsc.study.joined_table import as_in_file

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.benchmarking.constraints import Constraints
-from fhsc.benchmarking.targets import read_weights, target_constraints
+from fhsc.benchmarking.targets import target_constraints
 from fhsc.clustering.partition import Clustering, cluster
 from fhsc.errors import InputError, carrying_on, stop_at_errors
 from fhsc.evaluation.cluster_check import question_clusters
@@ -29,6 +29,7 @@ from fhsc.pipeline.checks import (
 )
 from fhsc.pipeline.likelihood import SamplingChoices, model_data
 from fhsc.study.areas import Areas, read_areas
+from fhsc.study.areas.sample_columns import read_weights
 from fhsc.study.checks.indicator_kind import with_indicator
 from fhsc.study.checks.sampling_errors import question_errors
 from fhsc.study.checks.units import question_units

@@ -1,6 +1,6 @@
 """The tables that every output reads, with unreliable estimates suppressed where the study asks for that."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -105,7 +105,7 @@ class Publishable:
     def _each_period(self) -> list[Self]:
         if not self.periods:
             raise NothingToShow("The results have no trends: this study has one period.")
-        return [replace(self, results=in_period(self.all_periods, period)) for period in self.periods]
+        return [replace(self, results=in_slice(self.all_periods, {"period": period})) for period in self.periods]
 
     @property
     def regions_from_survey(self) -> bool:
@@ -346,13 +346,13 @@ def without_means_of_areas(results: Results) -> Results:
     return replace(results, estimates=results.estimates.drop(columns="above_nation", errors="ignore"), details=details)
 
 
-def in_period(results: Results, period: str | None) -> Results:
-    """The results with one period's rows in every table that has periods."""
-    if period is None:
-        return results
+def in_slice(results: Results, labels: Mapping[str, str]) -> Results:
+    """The results with only the rows that have these labels, by key, in every table that has those keys."""
 
     def rows(frame: pd.DataFrame) -> pd.DataFrame:
-        return frame[frame["period"] == period].reset_index(drop=True) if "period" in frame else frame
+        for key in frame.columns.intersection(list(labels)):
+            frame = frame[frame[key] == labels[key]].reset_index(drop=True)
+        return frame
 
     details = {name: rows(frame) for name, frame in results.details.items()}
     return replace(results, estimates=rows(results.estimates), direct=rows(results.direct), details=details)

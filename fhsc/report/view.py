@@ -2,16 +2,17 @@
 
 import datetime
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from fhsc.report.disclosure import hold_back
 from fhsc.report.files import overrides_in
-from fhsc.report.publishable import CLEAR, FLAGS, NothingToShow, Publishable, in_period, without_means_of_areas
+from fhsc.report.publishable import CLEAR, FLAGS, NothingToShow, Publishable, in_slice, without_means_of_areas
 from fhsc.report.words.language import load_language
 from fhsc.report.words.nouns import capitalised
 from fhsc.report.words.wording import Style, Words
@@ -27,25 +28,29 @@ class View(Publishable):
     """What may be published, with the words for it. Every table, figure and sentence is made from a view."""
 
     words: Words
+    slices: Mapping[str, Publishable]  # the reported period under each label of any other keys, by name; its own first
 
     @classmethod
     def of(cls, results: Results, language: str | None = None) -> "View":
         """The results after disclosure control, in that language or in the study's. There is no other way to a view."""
         study = ReportRecord.model_validate(results.run["report"])
-        results = hold_back(results, study)
-        if study.survey and not STATISTICS[study.survey.statistic].additive:
-            results = without_means_of_areas(results)
-        plain = Publishable(in_period(results, results.run["resolved"].get("period")), study, results)
+        keys = [key for key in results.run["resolved"].get("slice", ()) if key != "period"]
+        labels = results.estimates[keys].drop_duplicates().to_dict("records") if keys else [{}]
+        slices = {
+            ", ".join(f"{key}: {label}" for key, label in own.items()): _publishable(in_slice(results, own), study)
+            for own in cast(list[dict[str, str]], labels)
+        }
+        plain = next(iter(slices.values()))
         code, report = language or study.language, study.report
         areas, regions = (  # a noun of the study's own cannot be translated
             called if code == study.language or isinstance(called, str) else None
             for called in (report.areas_called, report.regions_called)
         )
         spoken = load_language(
-            code, overrides_in(results.assets), areas, regions_called=regions, territory=report.territory
+            code, overrides_in(plain.results.assets), areas, regions_called=regions, territory=report.territory
         )
         whole = "mean" if plain.only_a_mean else "rate" if study.indicator == "count" else "figure"
-        return cls(plain.results, study, results, Words(spoken, report.withheld_mark, whole))
+        return cls(plain.results, study, plain.all_periods, Words(spoken, report.withheld_mark, whole), slices)
 
     @property
     def withheld_mark(self) -> str:
@@ -192,3 +197,10 @@ class View(Publishable):
                 term = self.words.term("parameters", self.label(base))
                 return self.words("format.in_cluster", term=term, cluster=cluster)
         return self.words.term("parameters", self.label(name))
+
+
+def _publishable(results: Results, study: ReportRecord) -> Publishable:
+    results, period = hold_back(results, study), results.run["resolved"].get("period")
+    if study.survey and not STATISTICS[study.survey.statistic].additive:
+        results = without_means_of_areas(results)
+    return Publishable(in_slice(results, {"period": period} if period else {}), study, results)

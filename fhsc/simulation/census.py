@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from fhsc.benchmarking.constraints import Constraints
-from fhsc.benchmarking.targets import read_weights
 from fhsc.domains import mean_matrix
 from fhsc.errors import InputError
 from fhsc.files.boundaries import Boundaries, read_boundaries
@@ -19,6 +18,7 @@ from fhsc.files.toml_file import read_toml
 from fhsc.models.catalogue import MODELS
 from fhsc.pipeline.fitting import check_models
 from fhsc.study.areas import Areas, read_areas
+from fhsc.study.areas.sample_columns import read_weights
 from fhsc.study.formula.design import formula_columns
 from fhsc.study.schema import SAMPLE_KEYS, Study, parse_study
 from fhsc.study.settings.benchmark import Target

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fhsc.benchmarking.targets import read_weights
 from fhsc.clustering.partition import Clustering
 from fhsc.errors import InputError, quietly, screening
 from fhsc.files.boundaries import Boundaries
@@ -27,6 +26,7 @@ from fhsc.simulation.scores import Row, area_groups, direct_estimator, score
 from fhsc.simulation.settings import statistical_settings
 from fhsc.simulation.surveys import Rotation, SurveyDesign, draw_survey, effective_sizes, inclusion_chances
 from fhsc.study.areas import Areas
+from fhsc.study.areas.sample_columns import read_weights
 from fhsc.study.checks.indicator_kind import with_indicator
 from fhsc.study.schema import Study
 from fhsc.values import RANGES, Floats, check_count, infer_indicator

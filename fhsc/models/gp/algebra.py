@@ -51,8 +51,8 @@ class LatentModel:
     """The terms side by side. Cells come area by area, with the areas that have any sample first.
 
     `seen` are the cells with a direct estimate, and `correlation` is that of an area's sampling errors between
-    slices, for all areas or for each. The first feature is the intercept, and `term_of` gives each other's term. `extra` adds to their prior
-    variances. η is centred on `level`, and all variances are in units of `scale`².
+    slices, for all areas or for each. The first feature is the intercept, and `term_of` gives each other's term.
+    `extra` adds to their prior variances. η is centred on `level`, and all variances are in units of `scale`².
     """
 
     terms: tuple[Term, ...]
@@ -105,7 +105,7 @@ class LatentModel:
         return np.asarray(self.scale**2 * np.append(_INTERCEPT_SD**2, variances[self.term_of] + self.extra))
 
     def own_factors(self, cells: slice) -> tuple[Floats, Floats]:
-        """The own variance of these cells' areas (rows) under each term (columns), and each term's kernel between slices."""
+        """The own variance of these cells' areas (rows) under each term (columns), and each term's `between_slices`."""
         own = np.column_stack([term.own[cells][:: self.slices] for term in self.terms])
         return own, np.array([term.between_slices for term in self.terms])
 

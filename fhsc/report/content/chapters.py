@@ -52,6 +52,16 @@ def unmatched(view: View) -> Iterator[Block]:
                 yield view.words(f"maps.{key}", count=len(codes), codes=first_few(codes, MOST_LISTED))
 
 
+def slices(view: View) -> Iterator[Block]:
+    """Where keys beside the period split the areas: which slice the report is about, and the nation in each."""
+    if len(view.slices) > 1:
+        yield view.words("regions.slices", name=next(iter(view.slices)))
+        rows = [
+            one.regions.query("level == 'nation'").assign(level="slice", region=n) for n, one in view.slices.items()
+        ]
+        yield tables.region_table(view, pd.concat(rows, ignore_index=True))
+
+
 def regions(view: View) -> Iterator[Block]:
     count = int((view.regions["level"] == "region").sum())
     if count:

@@ -7,7 +7,7 @@ from fhsc.report.tables import chosen_kind
 from fhsc.report.view import View
 
 READER: dict[str, tuple[Part, ...]] = {
-    "findings": (findings.findings,),
+    "findings": (chapters.slices, findings.findings),
     "ranks": (ranking.worst_off, ranking.maps, ranking.totals, ranking.intervals),
     "trends": (
         trends.introduction,

@@ -10,11 +10,11 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 from scipy.linalg import block_diag
 
+from fhsc.domains import Domains, Key
 from fhsc.models.data import prepare
 from fhsc.models.gp.algebra import Solution, dense_log_likelihood
 from fhsc.models.gp.fit import fit_gp
 from fhsc.models.options import FitOptions
-from fhsc.domains import Domains, Key
 
 CASES = [(1, 0.0), (3, 0.0), (3, 0.6), (3, 0.6, 12.0), (3, "by area")]
 
