@@ -55,7 +55,7 @@ nav:
       - What fhsc does: index.md
       - Tutorial: tutorial.md
       - A first study file: init.md
-      - Upgrading: upgrading.md
+      - Changelog: changelog.md
   - Guides:
       - guides/covariates.md
       - guides/diagnostics.md

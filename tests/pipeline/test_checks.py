@@ -53,15 +53,18 @@ def test_estimates_that_cannot_be_modelled_are_refused_under_their_own_name(valu
 def test_a_code_for_no_value_in_a_covariate_is_noticed_unless_it_is_a_factors_level():
     areas = small_areas().assign(zone=[1, 2, 99] * 40, age=np.arange(120) % 100)
     areas.loc[[3, 100], "z"] = -99
-    (found,) = notices(run(areas, model={"formula": "z + C(zone) + age"}), "placeholder_value")
-    assert (found["column"], found["value"], found["count"]) == ("z", "-99", 2)
+    (found,) = notices(
+        run(areas, model={"formula": "z + C(zone) + age"}, accept=["placeholder_value"]), "placeholder_value"
+    )
+    assert (found["column"], found["value"], found["rows"]) == ("z", "-99", "3, 100")
 
 
 @pytest.mark.parametrize("codes", [[999_999_999], [999_999, 999_998], [-9]])
 def test_a_code_for_no_answer_in_the_records_is_noticed(codes):
     frame = records()
     frame.loc[: len(codes) - 1, "income"] = codes
-    assert [found["value"] for found in notices(run_survey(frame), "placeholder_value")] == [str(codes[0])]
+    with pytest.raises(fhsc.InputError, match=f"{codes[0]} stands apart.*placeholder_value"):
+        run_survey(frame)
 
 
 def test_records_that_give_no_usable_estimate_are_refused_in_their_own_terms():
@@ -85,9 +88,9 @@ def shares(intercept, count):
 
 
 @pytest.mark.parametrize("transform", ["arcsine", "logit", "none"])
-def test_the_bias_of_a_rare_proportion_is_warned_of(transform):
+def test_the_bias_of_a_rare_proportion_is_a_doubt(transform):
     areas = shares(-4.5, 400)
-    results = run(areas, areas={"sample_size": "n"}, model={"transform": transform})
+    results = run(areas, areas={"sample_size": "n"}, model={"transform": transform}, accept=["level_differs"])
     (found,) = notices(results, "level_differs")
     assert found["direct"] == pytest.approx(areas["direct"].mean(), rel=1e-3)
     assert found["modelled"] == pytest.approx(results.estimates["estimate"].mean(), rel=1e-3)
