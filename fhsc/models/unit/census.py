@@ -121,7 +121,7 @@ def tally(column: NumberColumn | FactorColumn, values: Coded, weight: Floats) ->
     """
     if isinstance(column, FactorColumn):
         counts = np.bincount(values - UNKNOWN, weight, len(column.levels) + 2)
-        return np.r_[counts[MISSING - UNKNOWN], counts[0], counts[2:]].astype(float)
+        return np.array([counts[MISSING - UNKNOWN], counts[0], *counts[2:]], dtype=float)
     scores, missing, absent = (values - column.mean) * (1 / column.sd), np.isnan(values), 0.0
     if missing.any():
         scores[missing], absent = 0.0, weight[missing].sum()

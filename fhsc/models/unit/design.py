@@ -71,7 +71,7 @@ class FactorColumn:
     @classmethod
     def of(cls, column: "pd.Series[Any]") -> "FactorColumn":
         shares = column.dropna().astype(str).value_counts(normalize=True).sort_index()
-        return cls(str(column.name), shares.index, shares.to_numpy(float))
+        return cls(str(column.name), shares.index, np.asarray(shares, dtype=float))
 
     def code(self, column: "pd.Series[Any]") -> Coded:
         stored = column.astype("category").array

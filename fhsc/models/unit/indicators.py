@@ -77,7 +77,8 @@ class UnitIndicator:
             return shares @ cells.means
         if self.statistic in _POVERTY:
             poor, power = cells.values < self.at, _POVERTY[self.statistic]
-            return shares @ cells.average(poor * (1 - cells.values / self.at) ** power if power else poor * 1.0)
+            depth = (1 - cells.values / self.at) ** power if power else 1.0
+            return shares @ cells.average(np.where(poor, depth, 0.0))
         if self.statistic == "quantile":
             return cells.lowest(shares, self.at)[0]
         mean = shares @ cells.means

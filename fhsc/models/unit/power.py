@@ -37,12 +37,12 @@ class PowerTransform:
             typical = np.exp(np.log(shifted).mean())
             return regression.fit(typical * boxcox(shifted / typical, power)).deviance
 
-        bounds = _POWERS if name == "box-cox" else sorted((least, max(float(np.ptp(y)) / 2, least)))
-        return at(float(minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-5}).x))
+        bounds = _POWERS if name == "box-cox" else (least, max(float(np.ptp(y)) / 2, least))
+        return at(float(minimize_scalar(deviance, bounds=bounds, method="bounded", options={"xatol": 1e-5}).x))
 
     def forward(self, y: Floats) -> Floats:
         """On the model's scale. What lies under −shift is taken as just above it."""
-        return y if self.power is None else boxcox(np.maximum(y + self.shift, 1e-100), self.power)
+        return y if self.power is None else np.asarray(boxcox(np.maximum(y + self.shift, 1e-100), self.power), float)
 
     def inverse(self, z: Floats) -> Floats:
         """On the answers' scale. A value that the transform can't give stands at the nearest that it can."""

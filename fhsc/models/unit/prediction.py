@@ -22,6 +22,7 @@ from fhsc.values import Floats, Ints
 
 _MOST_KNOWN = 0.5  # of a row's people, that the survey's own answers may stand for
 _CALIBRATION_DRAWS = 32
+_EVENING = 0.25  # the power of its area's size by which a household counts for less in the calibration
 _CLUSTER_OVER_TAKE = 2.5  # a cluster's households over those surveyed, which neither file says
 _SKEW_REACH, _MOST_SKEW = 2.0, 0.4  # in standard deviations; their product is under 1, which keeps values in order
 
@@ -59,10 +60,13 @@ class UnitFit:
         for draws, effect in zip(shapes, effects, strict=True):
             lacking = 0.0 if effect is None else max(effect.level_variance - (draws @ weights).var(), 0.0)
             draws += np.sqrt(lacking) * _centred_normals((count, 1), rng)
-        # An area has only so many clusters, so the mean of their effects is not quite 0.
+        # An area has only so many clusters, so a part of their variance moves it, and does not spread it.
         cluster_size = _CLUSTER_OVER_TAKE * len(survey.y) / (survey.cluster_in_area.max() + 1)
         clusters = np.maximum(np.bincount(survey.area_of_row, census.households) / cluster_size, 1.0)
-        shapes[0] += np.sqrt(model.shifts.between_clusters / clusters) * _centred_normals(drift.shape, rng)
+        between = model.shifts.between_clusters / clusters
+        shapes[0] += np.sqrt(between) * _centred_normals(drift.shape, rng)
+        if not model.yes_or_no:
+            shapes[1] += np.log1p(-np.minimum(between / sum(model.variances), 0.5)) / 2
 
         answered, rest = self._surveyed_and_rest()
         unknown = 1 - answered.sum(axis=1, keepdims=True)
@@ -102,13 +106,17 @@ class UnitFit:
     def _calibrated_edges(self, shapes: Floats) -> Floats:
         """The cells' edges at which the model gives the survey's households their own weighted distribution.
 
-        The model is for the people who were not surveyed, so each household's weight leaves out the household itself
-        (Pfeffermann and Sverchkov, 2007).
+        The model is for the people who were not surveyed, so each household's weight leaves out the household
+        itself. The weights also lose their trend with the area's size, and a little more,
+        so that a few cities' noise does not pass to every area. A factor that the census fixes brings no bias.
         """
         model, survey, few = self.model, self.model.survey, shapes[:, :_CALIBRATION_DRAWS]
         few = few - few.mean(axis=1, keepdims=True) + shapes.mean(axis=1, keepdims=True)
         itself = self._own_shares * np.bincount(survey.row, survey.person_weight)[survey.row]
         weight = np.maximum(survey.person_weight - itself, 0.01 * survey.person_weight)
+        sizes = np.log(np.maximum(np.bincount(survey.area_of_row, self.census.people), 1.0))[survey.area]
+        sizes = np.round(sizes - sizes.mean(), 12)
+        weight *= np.exp(-sizes * (np.linalg.lstsq(sizes[:, None], np.log(survey.weight))[0] + _EVENING))
         histogram, target = model.surveyed(weight), np.cumsum(np.bincount(model.cells.cell_of(survey.y), weight))
         seen, totals = model.distributions(histogram), histogram.sum(axis=(1, 2))
         below = [totals @ seen.below(self._undone(seen.grid, few[:, [k]]))[0] for k in range(few.shape[1])]

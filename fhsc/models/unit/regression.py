@@ -106,7 +106,7 @@ def _fit_mean(
     averaging = sparse.csr_array((survey.shares(weight), (survey.area, households)))
 
     def within(columns: Floats) -> Floats:
-        return np.asarray((columns - (averaging @ columns)[survey.area]) * root[:, None])
+        return np.asarray((columns - np.asarray(averaging @ columns)[survey.area]) * root[:, None])
 
     design, target = within(matrix.T), within(response[:, None])[:, 0]
     slopes, first = _ridge(design, target)
