@@ -101,7 +101,25 @@ class InputError(ValueError):
 
     @classmethod
     def of(cls, faults: Sequence[Notice]) -> "InputError":
-        """One error for all of these faults, with a line for each."""
+        """One error for all of these faults, with a line for each.
+
+        Parameters
+        ----------
+        faults : sequence
+            The `faults` of other errors, or what `fhsc.check` found.
+
+        Returns
+        -------
+        InputError
+
+        Examples
+        --------
+        >>> import fhsc
+        >>> first, second = fhsc.InputError("No areas."), fhsc.InputError("No survey.")
+        >>> print(fhsc.InputError.of([*first.faults, *second.faults]))
+        No areas.
+        No survey.
+        """
         error = cls("\n".join(map(str, faults)))
         error._hold(faults)
         return error

@@ -15,7 +15,7 @@ from fhsc.values import check_choice
 _SUITS = {BINOMIAL.name: "proportion", GAMMA.name: "positive", TWEEDIE.name: "positive"}
 _MOST_ZEROS = 0.005  # of the estimates of an amount: so few, moved just above 0, can't bias the gamma
 _MOST_ON_BOUND = 0.1  # of the shares: with more, a small sample is off the bound only if its share is high
-_CLEAR_SLOPE = 3.0  # in standard errors
+_CLEAR_SLOPE, _CLEAR_BIAS = 3.0, 2.0  # in standard errors
 _SPARE_AREAS = 10  # beyond the coefficients, for that slope to mean anything
 
 
@@ -80,6 +80,11 @@ def independent_of_errors(data: ModelData) -> ModelData:
     error = np.sqrt(residual**2 @ (logs - slope * residual) ** 2) / (residual @ residual)  # White's
     if abs(slope) < _CLEAR_SLOPE * error or abs(slope) * residual.std() < 1e-6:
         return data
+    if data.likelihood == NORMAL:  # its variances are taken as they are, unless the bias would show
+        variance = data.variance[rows]
+        bias = np.average(residual, weights=1 / (variance + max(residual.var() - variance.mean(), 0.0)))
+        if abs(bias) < _CLEAR_BIAS * residual.std() / np.sqrt(len(rows)):
+            return data
     warn(
         "variances_follow_errors",
         "The precisions rise or fall with the direct estimates' own errors, which would bias the fit. That part of "

@@ -10,7 +10,7 @@ from scipy import sparse
 from fhsc.models.data import ModelData
 from fhsc.models.fitted import Fitted
 from fhsc.models.marginals import Marginals
-from fhsc.models.posterior import ComparablePosterior, Convergence, Draws, LeaveOneOut
+from fhsc.models.posterior import ComparablePosterior, Convergence, Draws, LeaveOneOut, Posterior
 from fhsc.values import Floats, Ints
 
 
@@ -18,7 +18,7 @@ from fhsc.values import Floats, Ints
 class Restricted(ComparablePosterior):
     """The marginal posterior of these `rows` of the `whole`."""
 
-    whole: ComparablePosterior
+    whole: Posterior
     rows: Ints
 
     @property
@@ -31,7 +31,7 @@ class Restricted(ComparablePosterior):
 
     @property
     def leave_one_out(self) -> LeaveOneOut:
-        return LeaveOneOut(*(values[self.rows] for values in astuple(self.whole.leave_one_out)))
+        return LeaveOneOut(*(values[self.rows] for values in astuple(self._compared.leave_one_out)))
 
     @property
     def convergence(self) -> Convergence:
@@ -54,10 +54,16 @@ class Restricted(ComparablePosterior):
         return self.whole.monte_carlo_error()[self.rows]
 
     def random_effects(self) -> Floats:
-        return self.whole.random_effects()[self.rows]
+        return self._compared.random_effects()[self.rows]
 
     def hyperparameter_draws(self) -> tuple[dict[str, Floats], Floats]:
-        return self.whole.hyperparameter_draws()
+        return self._compared.hyperparameter_draws()
+
+    @property
+    def _compared(self) -> ComparablePosterior:
+        """Only a model's own posterior is compared, and never one that is conditioned on targets."""
+        assert isinstance(self.whole, ComparablePosterior)
+        return self.whole
 
     def details(self) -> dict[str, pd.DataFrame]:
         return {
@@ -68,5 +74,6 @@ class Restricted(ComparablePosterior):
 
 def restrict(fit: Fitted, rows: Ints, data: ModelData) -> Fitted:
     """A fit on these of its rows, whose data are given."""
-    parts = zip(fit.parts, fit.comparable, strict=True)
-    return Fitted(fit.name, data, tuple(replace(part, posterior=Restricted(whole, rows)) for part, whole in parts))
+    return Fitted(
+        fit.name, data, tuple(replace(part, posterior=Restricted(part.posterior, rows)) for part in fit.parts)
+    )

@@ -14,7 +14,7 @@ def period_correlation(times: Floats, stated: float | None, estimated: Floats | 
     if len(times) == 1:
         return np.ones((1, 1))
     if stated is not None:
-        steps = np.round(np.diff(times) / np.diff(times).min(initial=np.inf))
+        steps = np.round(np.diff(times) / np.diff(times).min())
         if stated and (steps > 1).any():
             warn(
                 "uneven_correlation",

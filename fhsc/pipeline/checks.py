@@ -132,6 +132,6 @@ def check_direct(study: Study, table: Table, direct: Floats) -> None:
         remedy = 'Correct them, or set transform = "none".'
         raise table.fault(study.areas.direct, direct < 0, "negative estimates, which have no logarithm", remedy)
     known = ~np.isnan(direct)
-    if known.sum() > 1 and not np.ptp(direct[known]):
+    if known.sum() > 1 and direct[known].any() and not np.ptp(direct[known]):
         remedy = "Check that this is the right column."
         raise table.fault(study.areas.direct, known, "every direct estimate is the same", remedy)

@@ -226,7 +226,8 @@ def trend(
     >>> import fhsc
     >>> areas = fhsc.example(years=3).areas.query("variance > 0").sort_values("code").head(120)
     >>> columns = {"id": "code", "period": "year", "direct": "direct", "variance": "variance", "weights": "households"}
-    >>> results = fhsc.run({"areas": columns, "model": {"formula": "deprivation", "models": ["fh-gp"]}}, areas=areas)
+    >>> study = {"areas": columns, "variance": {"correlation": 0}, "model": {"formula": "deprivation"}}
+    >>> results = fhsc.run(study | {"accept": "rows_absent_in_periods"}, areas=areas)
     >>> ax = fhsc.plots.trend(results)
     >>> [label.get_text() for label in ax.get_xticklabels()]
     ['2023', '2024', '2025']

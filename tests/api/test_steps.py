@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fhsc
+from tests import textbook
 from tests.models.dense import fit, mean_rows, synthetic_areas
 
 pytestmark = pytest.mark.filterwarnings("ignore::fhsc.errors.FhscWarning")
@@ -19,7 +20,7 @@ def fits():
 
 
 def test_columns_by_name_or_value_and_aligned_on_the_index(fits):
-    found = fhsc.fit(
+    found = textbook.fit(
         AREAS[["x0"]],
         "x0",
         direct=AREAS.direct[::-1],
@@ -63,7 +64,7 @@ def test_a_fit_keeps_its_own_copy_of_the_table():
 
 
 def test_compare_labels_its_rows_with_the_keys_of_a_dictionary(fits):
-    table = fhsc.compare({"x0": fits[0], "none": fhsc.fit(AREAS, "1")})
+    table = fhsc.compare({"x0": fits[0], "none": textbook.fit(AREAS, "1")})
     assert table.index.tolist() == ["x0", "none"] and table.loc["x0", "loo"] == fits[0].criteria["loo"]
 
 

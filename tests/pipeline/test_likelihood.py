@@ -35,7 +35,7 @@ def incomes(count=800):
 @pytest.mark.parametrize(
     ("indicator", "model", "expected"),
     [
-        ("proportion", {}, ("binomial", "probit", "arcsine")),
+        ("proportion", {}, ("binomial", "probit", "probit")),
         ("positive", {}, ("gamma", "log", "log")),
         ("real", {}, ("normal", "none", "none")),
         ("proportion", {"transform": "logit"}, ("normal", "logit", "logit")),
@@ -68,15 +68,12 @@ def test_shares_of_0_are_data_even_with_no_sample_size():
     assert results.estimates.estimate.mean() == pytest.approx(truth.mean(), rel=0.1)
 
 
-def test_a_few_means_of_0_are_kept_and_many_make_the_model_normal():
+def test_means_of_0_are_data_under_a_likelihood_that_admits_them():
     areas = incomes(100)
     areas.loc[:1, ["direct", "variance"]] = 0.0
-    few = run(areas, "positive")
-    assert few.run["resolved"]["likelihood"] == "gamma" and few.estimates.sampled.all()
-    assert (few.estimates.estimate[:2] > 0.5 * areas.truth[:2]).all()
-    areas.loc[:20, ["direct", "variance"]] = 0.0
-    many = run(areas, "positive")
-    assert many.run["resolved"]["likelihood"] == "normal" and "too_many_zeros" in codes(many)
+    found = run(areas, "positive")
+    assert found.run["resolved"]["likelihood"] == "tweedie" and found.estimates.sampled.all()
+    assert (found.estimates.lower > 0).all()
 
 
 def test_fh_gp_is_fitted_by_default_but_not_under_the_papers_priors_and_can_be_told_to_need_a_map():

@@ -118,9 +118,9 @@ def test_overlapping_samples_give_honest_errors_once_their_correlation_is_known(
     assert np.mean(covered[0.6]) > 0.92 > np.mean(covered[0.0])
 
 
-def test_taking_samples_as_independent_is_said_unless_the_study_says_so(results):
-    assert not any("taken as independent" in text for text in results.warnings)
-    assert any("taken as independent" in text for text in run(panel(0), variance={"correlation": None}).warnings)
+def test_an_unknown_correlation_between_periods_stops_the_run():
+    with pytest.raises(fhsc.InputError, match=r"Set correlation in \[variance\].*correlation_unknown"):
+        run(panel(0), variance={"correlation": None})
 
 
 def test_most_of_a_shock_to_one_region_survives():
@@ -270,7 +270,8 @@ def test_a_stated_correlation_is_that_of_the_nearest_periods():
 def test_a_mistyped_year_is_named():
     areas = panel(0)
     areas.loc[7, "year"] = 2002
-    assert any("fullest: 2002" in text and "rows of: A007" in text for text in run(areas).warnings)
+    with pytest.raises(fhsc.InputError, match=r"fullest: 2002.*rows of: A007"):
+        run(areas)
     areas.loc[7, "year"] = 2109
     with pytest.raises(fhsc.InputError, match="those of A007: if their period is mistyped"):
         run(areas)

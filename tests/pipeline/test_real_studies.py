@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,8 +31,12 @@ def test_colombian_internet_beats_the_direct_estimates_against_the_census(shared
     assert np.average(estimates["estimate"], weights=census["households"]) == pytest.approx(0.4354, abs=1e-10)
     assert estimates["lower"].min() >= 0 and estimates["upper"].max() <= 1
     assert estimates["mse"].min() > 0 and np.isfinite(estimates["cv"]).all()
-    assert ((estimates["estimate"] - truth)[sampled] ** 2).mean() < ((estimates["direct"] - truth) ** 2).mean()
-    assert truth.between(estimates["lower"], estimates["upper"]).mean() >= 0.9
+    squared = (estimates[["estimate", "direct"]].sub(truth, axis=0) ** 2).groupby(sampled).mean()
+    assert squared["estimate"][True] < 0.5 * squared["direct"][True]  # emdi reaches 0.45 over many such surveys
+    assert squared["estimate"][False] < 0.4 * truth[~sampled].var()
+    covered = truth.between(estimates["lower"], estimates["upper"]).groupby(sampled).mean()
+    assert covered.between(0.9, 0.99).all()
+    assert (estimates["mse"].groupby(sampled).mean() / squared["estimate"]).between(0.6, 1.6).all()
 
 
 def test_no_dominican_area_is_taken_as_known_exactly(shared):
@@ -40,6 +46,8 @@ def test_no_dominican_area_is_taken_as_known_exactly(shared):
 
 
 def test_milk_matches_sae(shared):
-    models = fhsc.run(shared / "studies/milk.toml").models.query("method == 'eblup'")
+    assert fhsc.run(shared / "studies/milk.toml").run["resolved"]["indicator"] == "positive"
+    study = tomllib.loads((shared / "studies/milk.toml").read_text()) | {"indicator": "real"}
+    models = fhsc.run(study, areas=table(shared, "milk.csv")).models.query("method == 'eblup'")
     expected = pd.read_csv(shared / "reference/milk_expected.csv").query("fit == 'reml'")
     np.testing.assert_allclose(models[["estimate", "mse"]], expected[["estimate", "mse"]], rtol=1e-7)

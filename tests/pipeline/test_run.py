@@ -99,7 +99,7 @@ def test_regions_are_weighted_means_with_the_errors_of_the_joint_draws():
     study["model"] |= {"region_effect": True, "draws": 4000, "threshold": 0.42} | PLAIN_FH
     regions = fhsc.run(study, areas=areas).details["regions"].query("level == 'region'").set_index("region")
     shares = pd.get_dummies(areas["region"]).mul(areas["households"], axis=0)
-    draws = fhsc.fit(areas, "x", region="region").draws(20_000, seed=5) @ (shares / shares.sum())
+    draws = fhsc.fit(areas, "x", region="region", transform="none").draws(20_000, seed=5) @ (shares / shares.sum())
     np.testing.assert_allclose(regions["estimate"], found.estimates["estimate"] @ (shares / shares.sum()))
     np.testing.assert_allclose(regions["mse"], draws.var(), rtol=0.1)
     np.testing.assert_allclose(regions["upper"], draws.quantile(0.975), atol=0.15 * draws.std().max())
@@ -110,7 +110,9 @@ def test_a_region_moved_far_is_not_certain_to_be_on_one_side_of_a_threshold_with
     targets = [{"by": "region", "values": {"R0": 0.2}}]
     found = run(clusters=None, model={"threshold": 0.28}, benchmark={"targets": targets})
     region = found.details["regions"].set_index("region").loc["R0"]
-    assert region["lower"] < 0.28 < region["upper"] and 0.025 < region["exceedance"] < 0.975
+    # The moved posterior lies wholly under the threshold and the plain one wholly above, and each counts for half.
+    assert region["lower"] < 0.2 and region["upper"] > 0.4
+    assert region["exceedance"] == pytest.approx(0.5, abs=0.01)
 
 
 def test_exceedance_agrees_with_the_interval(results):
@@ -169,9 +171,9 @@ def test_a_transformed_proportion_stays_in_range_under_extreme_targets(transform
     assert "moved_far" in codes(found)
 
 
-def test_without_a_transform_leaving_the_range_is_a_warning(results):
-    assert "outside_range" not in codes(results)
-    assert "outside_range" in codes(run(clusters=None, model=PLAIN_FH, benchmark={"targets": [{"value": 0.02}]}))
+def test_without_a_transform_a_benchmark_keeps_to_the_range():
+    found = run(clusters=None, model=PLAIN_FH, benchmark={"targets": [{"value": 0.02}]}).estimates
+    assert found.estimate.min() == 0 == found.lower.min()
 
 
 def test_sensitivity_is_the_change_that_another_smoothing_makes():

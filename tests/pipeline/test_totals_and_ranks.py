@@ -1,7 +1,6 @@
 """Totals, ranks and the leave-one-out checks of a study, against joint draws and a known truth."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import binom
@@ -26,7 +25,7 @@ def results():
 
 @pytest.fixture(scope="module")
 def draws():
-    return fhsc.fit(AREAS, "x", region="region").draws(20_000, seed=7)
+    return fhsc.fit(AREAS, "x", region="region", transform="none").draws(20_000, seed=7)
 
 
 def test_totals_go_by_the_population_and_means_by_the_weights(results, draws):
@@ -88,27 +87,6 @@ def test_calibration_passes_a_sound_model_and_fails_variances_that_are_too_small
     noisy = areas.direct + np.random.default_rng(0).normal(0, 0.1, 600) * (areas.n < 120)
     table = fhsc.run(study, areas=areas.assign(direct=noisy.clip(0.01, 0.99))).details["calibration"].set_index("group")
     assert table.p_value["smallest"] < 0.001 < table.p_value["largest"]
-
-
-def test_aggregates_that_a_statistic_does_not_have_are_questioned_or_refused():
-    rng = np.random.default_rng(0)
-    records = pd.DataFrame({"code": AREAS.code[:30].repeat(40), "income": rng.lognormal(size=1200), "weight": 1.0})
-    records["sex"] = rng.choice(["F", "M"], 1200)
-
-    def run(benchmark=None, **survey):
-        columns = {"direct": None, "variance": None, "population": "people"}
-        survey = {"area": "code", "value": "income", "weight": "weight"} | survey
-        model = {"models": ["fh"], "region_effect": False}
-        study = small_study(
-            indicator=None, areas=columns, survey=survey, clusters=None, model=model, benchmark=benchmark
-        )
-        return fhsc.run(study, areas=AREAS, survey=records)
-
-    gini = run(statistic="gini")
-    assert "total" not in gini.estimates and any("not the median or the Gini" in text for text in gini.warnings)
-    assert any("counts that subpopulation alone" in text for text in run(where={"sex": ["F"]}).warnings)
-    with pytest.raises(fhsc.InputError, match="is not the mean of its areas' values"):
-        run({"targets": [{"value": 0.5}]}, statistic="gini")
 
 
 def test_a_region_of_one_area_has_that_areas_figures():

@@ -8,7 +8,7 @@ import pytest
 import fhsc
 from fhsc.api import indicators
 from fhsc.errors import doubt, warn
-from fhsc.pipeline import run as pipeline
+from fhsc.pipeline import inputs as pipeline
 from fhsc.results.paths import with_relative_paths
 from tests.results.support import CHEAP, contents, run
 from tests.studies import small_areas, small_study, write_study

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fhsc
-from fhsc.errors import collect
+from fhsc.errors import collect, screening
 from fhsc.models.data import prepare
 from fhsc.pipeline.preparation import prepare_study
 from fhsc.study.schema import parse_study
@@ -35,7 +35,8 @@ def prepared(areas, smoothing="auto", transform="auto", **columns):
     columns = {"id": "code", "direct": "direct", "variance": "variance", "sample_size": "n"} | columns
     model = {"formula": "x", "transform": transform}
     settings = {"indicator": "proportion", "areas": columns, "variance": {"smoothing": smoothing}, "model": model}
-    return prepare_study(parse_study(settings), areas=areas)
+    with screening(["errors_too_small"]):  # some of these are as precise as a census
+        return prepare_study(parse_study(settings), areas=areas)
 
 
 def modelled_size(data):

@@ -21,7 +21,7 @@ _DEFAULT_CODE_PAGES = b"\x00\x03\x57\x58\x59"  # none and Western, which program
 
 
 @dataclass(frozen=True)
-class Header:
+class DbaseHeader:
     """What a dBASE table says of itself. `encoding` is from its .cpg file, and `kinds` has each field's letter."""
 
     records: int
@@ -69,7 +69,7 @@ def _complete(folder: Path, needed: Sequence[str], source: str) -> Path:
     return folder / f"areas{needed[0]}"
 
 
-def prepare_dbase(copy: Path, source: str) -> Header:
+def prepare_dbase(copy: Path, source: str) -> DbaseHeader:
     """Read the header of our copy of a table, and mark every field in it as text.
 
     dBASE stores numbers as written. GDAL would read `1,5` as 1 and `n/a` as 0, and round codes of many digits.
@@ -92,10 +92,10 @@ def prepare_dbase(copy: Path, source: str) -> Header:
         name = re.sub(r"^(?:ANSI|OEM) *", "", companion.read_bytes().decode("ascii", "ignore").strip())
         encoding = re.sub(r"^(?=\d{3,5}$)", "cp", re.sub(r"^8859-?", "iso8859-", name)) or None
         companion.unlink()
-    return Header(records, kinds, encoding, start[29] not in _DEFAULT_CODE_PAGES)
+    return DbaseHeader(records, kinds, encoding, start[29] not in _DEFAULT_CODE_PAGES)
 
 
-def typed_cells(text: pd.DataFrame, header: Header, source: str, decode: Callable[[str], str]) -> pd.DataFrame:
+def typed_cells(text: pd.DataFrame, header: DbaseHeader, source: str, decode: Callable[[str], str]) -> pd.DataFrame:
     """The table with each field as its kind says. FoxPro's binary fields hold bytes, and memo fields are empty."""
     if deleted := header.records - len(text):
         warn(

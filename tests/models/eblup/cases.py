@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fhsc.domains import Domains, Key
 from fhsc.errors import collect
 from fhsc.models.data import ModelData
 from fhsc.models.eblup.fit import fit_eblup
@@ -20,8 +21,7 @@ def model_data(y, variance, design, cluster=None, transform="none"):
         terms=("Intercept", *(f"x{k}" for k in range(1, design.shape[1]))),
         cluster=cluster,
         cluster_labels=tuple(str(c + 1) for c in range(cluster.max() + 1)),
-        region=None,
-        region_labels=(),
+        domains=Domains(Key("area", np.arange(len(y)), range(len(y)))),
         link=LINKS[transform],
         index=pd.RangeIndex(len(y)),
         direct=y,
