@@ -64,18 +64,18 @@ nav:
       - guides/from-r.md
   - Inputs:
       - study-file.md
+      - doubts.md
       - area-table.md
       - survey.md
       - input-files.md
-      - statistical-files.md
+      - maps.md
       - periods.md
       - many-indicators.md
   - Results:
       - outputs.md
       - quality.md
       - report.md
-      - figures.md
-      - web-page.md
+      - command-line.md
   - Methods:
       - methods.md
       - clustering.md

@@ -52,7 +52,9 @@ def test_the_probits_moments(mean, variance):
 def test_the_posterior_is_that_of_an_exact_sampler(kind, model):
     """benchmarks/exactness.py has every model and kind, with a longer sampler."""
     areas = small_case(kind, seed=1)
-    exact, found = ExactPosterior(areas, model, points=3000), fhsc.fit(areas, "x", **fit_arguments(areas, model))
+    draws = 16_000 if kind == "rare" else 4000  # an unsampled area's error lies far out in the variances' tails
+    exact = ExactPosterior(areas, model, points=3000)
+    found = fhsc.fit(areas, "x", **fit_arguments(areas, model) | {"draws": draws})
     assert exact.ess > 2000
     assert_allclose((found.estimates.estimate - exact.mean) / exact.sd, 0, atol=0.1)
     assert_allclose(found.estimates.mse**0.5, exact.sd, rtol=0.1)

@@ -99,7 +99,7 @@ def test_benchmarks_apply_period_by_period(method):
 
 def test_a_change_between_totals_that_are_known_has_no_error():
     targets = [{"value": value, "period": year, "standard_error": 0} for year, value in ((2022, 0.33), (2023, 0.35))]
-    results = run(panel(2), benchmark={"targets": targets})
+    results = run(panel(2), benchmark={"targets": targets}, accept="target_contradicts_survey")
     nation = results.details["changes"].query("level == 'nation'")
     assert_allclose(nation[["change", "mse", "lower", "probability_of_rise"]].iloc[-1], [0.02, 0, 0.02, 1], atol=1e-12)
     published = results.estimates.query("period == '2023'")
@@ -218,7 +218,12 @@ def test_a_correlation_leaves_the_level_of_a_rare_share_right():
 
 def test_equal_targets_give_no_change():
     targets = [{"value": 0.3, "period": year, "standard_error": 0} for year in (2022, 2023)]
-    nation = run(panel(2), benchmark={"targets": targets}).details["changes"].query("level == 'nation'").iloc[-1]
+    nation = (
+        run(panel(2), benchmark={"targets": targets}, accept="target_contradicts_survey")
+        .details["changes"]
+        .query("level == 'nation'")
+        .iloc[-1]
+    )
     assert nation[["change", "lower", "upper", "probability_of_rise"]].tolist() == [0, 0, 0, 0]
 
 
