@@ -41,6 +41,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warn_unknown_params: false } # an exception's `message` is in no signature
+            extensions: [docstrings.py]
             filters: ["!^_"]
             members_order: source
             separate_signature: true

@@ -4,33 +4,18 @@ from typing import Literal
 
 from matplotlib.axes import Axes
 
-from fhsc.plots._drawing import draw
+from fhsc.plots._drawing import documented, draw
 from fhsc.report.figures import estimates, trends
 from fhsc.report.figures import ranks as rank_figures
 from fhsc.results.model import Results
 
 
+@documented
 def ranked_estimates(results: Results, *, ax: Axes | None = None, language: str | None = None) -> Axes:
     """The published estimates in rising order, with their intervals and the direct estimates.
 
-    Parameters
-    ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.ranked_estimates(results)
     >>> ax.get_ylabel()
     'Estimate (%)'
@@ -38,27 +23,12 @@ def ranked_estimates(results: Results, *, ax: Axes | None = None, language: str 
     return draw(estimates.ranked_estimates, results, ax, language)
 
 
+@documented
 def regions(results: Results, *, ax: Axes | None = None, language: str | None = None) -> Axes:
     """The regional estimates with their intervals, against the national one.
 
-    Parameters
-    ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.regions(results)
     >>> len(ax.get_yticks())
     27
@@ -66,6 +36,7 @@ def regions(results: Results, *, ax: Axes | None = None, language: str | None = 
     return draw(estimates.regions, results, ax, language)
 
 
+@documented
 def posterior(
     results: Results, *, ax: Axes | None = None, language: str | None = None, area: str | None = None
 ) -> Axes:
@@ -73,25 +44,12 @@ def posterior(
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     area : str, optional
         The area's code. Densities are saved for the areas in `[report] posterior_areas`; the default is the first of
         them.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.posterior(results)
     >>> [text.get_text() for text in ax.get_legend().get_texts()][0]
     'Posterior distribution'
@@ -99,27 +57,12 @@ def posterior(
     return draw(estimates.posterior, results, ax, language, area=area)
 
 
+@documented
 def benchmark_shifts(results: Results, *, ax: Axes | None = None, language: str | None = None) -> Axes:
     """How far benchmarking moved each area.
 
-    Parameters
-    ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.benchmark_shifts(results)
     >>> ax.get_ylabel()
     'Adjustment (points)'
@@ -127,6 +70,7 @@ def benchmark_shifts(results: Results, *, ax: Axes | None = None, language: str 
     return draw(estimates.benchmark_shifts, results, ax, language)
 
 
+@documented
 def ranks(
     results: Results,
     *,
@@ -138,24 +82,11 @@ def ranks(
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     show : {"all", "highest", "lowest"}, default "all"
         Every area, or the 20 at one end by name.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.ranks(results, show="lowest")
     >>> ax.get_title("left")
     'The 20 lowest'
@@ -163,29 +94,17 @@ def ranks(
     return draw(rank_figures.ranks, results, ax, language, show=show)
 
 
+@documented
 def standing(results: Results, *, ax: Axes | None = None, language: str | None = None, area: str) -> Axes:
     """One area's estimate and interval among the estimates of all areas.
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     area : str
         The area's code.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.standing(results, area=results.estimates["area"][0])
     >>> ax.get_ylabel()
     'Estimate (%)'
@@ -193,6 +112,7 @@ def standing(results: Results, *, ax: Axes | None = None, language: str | None =
     return draw(estimates.standing, results, ax, language, area=area)
 
 
+@documented
 def trend(
     results: Results,
     *,
@@ -205,21 +125,10 @@ def trend(
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     area : str, optional
         An area's code.
     region : str, optional
         A region's name. With neither, the trend is the nation's.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
 
     Examples
     --------

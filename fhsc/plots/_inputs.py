@@ -4,32 +4,17 @@ from typing import Literal
 
 from matplotlib.axes import Axes
 
-from fhsc.plots._drawing import draw
+from fhsc.plots._drawing import documented, draw
 from fhsc.report.figures import clusters, diagnostics
 from fhsc.results.model import Results
 
 
+@documented
 def variance_fit(results: Results, *, ax: Axes | None = None, language: str | None = None) -> Axes:
     """Raw and smoothed sampling variances against the fitted variance function.
 
-    Parameters
-    ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.variance_fit(results)
     >>> ax.get_yscale()
     'log'
@@ -37,6 +22,7 @@ def variance_fit(results: Results, *, ax: Axes | None = None, language: str | No
     return draw(diagnostics.variance_fit, results, ax, language)
 
 
+@documented
 def elbow(
     results: Results,
     *,
@@ -48,24 +34,11 @@ def elbow(
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     on : {"covariates", "direct"}, default "covariates"
         What the sum of squares is of: the covariates, or the direct estimates.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.elbow(results, on="direct")
     >>> ax.get_xlabel()
     'Number of clusters'
@@ -73,27 +46,12 @@ def elbow(
     return draw(clusters.elbow, results, ax, language, on=on)
 
 
+@documented
 def adjacency(results: Results, *, ax: Axes | None = None, language: str | None = None) -> Axes:
     """The similarity graph as a matrix, with the areas in order of cluster.
 
-    Parameters
-    ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.adjacency(results)
     >>> len(ax.patches)  # a square for each cluster
     3
@@ -101,27 +59,12 @@ def adjacency(results: Results, *, ax: Axes | None = None, language: str | None 
     return draw(clusters.adjacency, results, ax, language)
 
 
+@documented
 def cluster_scatter(results: Results, *, ax: Axes | None = None, language: str | None = None) -> Axes:
     """The areas by cluster, on the first two clustering covariates, or on one and the direct estimate.
 
-    Parameters
-    ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.cluster_scatter(results)
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['Cluster 1', 'Cluster 2', 'Cluster 3']

@@ -4,7 +4,7 @@ from typing import Literal
 
 from matplotlib.axes import Axes
 
-from fhsc.plots._drawing import draw
+from fhsc.plots._drawing import documented, draw
 from fhsc.report.figures import maps
 from fhsc.results.model import Results
 
@@ -13,6 +13,7 @@ Value = Literal[
 ]
 
 
+@documented
 def area_map(
     results: Results, *, ax: Axes | None = None, language: str | None = None, value: Value = "estimate"
 ) -> Axes:
@@ -23,25 +24,12 @@ def area_map(
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     value : str, default "estimate"
         "estimate" or "direct"; "cv" or "direct_cv"; "total", as circles; "nation", for the areas clearly above or below
         it; "change", for those that clearly rose or fell; "spatial_effect", of FH-GP; "cluster"; or "sampled".
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.area_map(results, value="cv")
     >>> [text.get_text() for text in ax.get_legend().get_texts()][:2]
     ['Under 5%', '5 to 10%']
@@ -49,29 +37,17 @@ def area_map(
     return draw(maps.area_map, results, ax, language, value=value, alone=True)
 
 
+@documented
 def surroundings(results: Results, *, ax: Axes | None = None, language: str | None = None, area: str) -> Axes:
     """A close-up map of the published estimates about one area, with its neighbours named.
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     area : str
         The area's code.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.surroundings(results, area=results.estimates["area"][0])
     >>> ax.get_aspect()
     1.0

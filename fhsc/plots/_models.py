@@ -4,32 +4,17 @@ from typing import Literal
 
 from matplotlib.axes import Axes
 
-from fhsc.plots._drawing import draw
+from fhsc.plots._drawing import documented, draw
 from fhsc.report.figures import diagnostics, effects
 from fhsc.results.model import Results
 
 
+@documented
 def variance_shares(results: Results, *, ax: Axes | None = None, language: str | None = None) -> Axes:
     """Each part of FH-GP's share of the variance between areas, on the scale of its link.
 
-    Parameters
-    ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.variance_shares(results)
     >>> ax.get_yticklabels()[-1].get_text()
     'Particular to each ...'
@@ -37,6 +22,7 @@ def variance_shares(results: Results, *, ax: Axes | None = None, language: str |
     return draw(effects.variance_shares, results, ax, language)
 
 
+@documented
 def covariate_curve(
     results: Results, *, ax: Axes | None = None, language: str | None = None, term: str | None = None
 ) -> Axes:
@@ -46,19 +32,8 @@ def covariate_curve(
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     term : str, optional
         A name from the `term` column of ``results.details["curves"]``. By default, the first.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
 
     Examples
     --------
@@ -76,6 +51,7 @@ def covariate_curve(
     return draw(effects.curve, results, ax, language, term=term)
 
 
+@documented
 def trace(
     results: Results,
     *,
@@ -88,26 +64,13 @@ def trace(
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     model : str, optional
         A model's name, such as "fh-sc2". By default, the published one, or the heaviest in its stack.
     parameter : str, optional
         A name from the `parameter` column of ``results.details["trace"]``. By default, the first.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.trace(results)
     >>> ax.has_data()
     True
@@ -115,6 +78,7 @@ def trace(
     return draw(diagnostics.trace, results, ax, language, model=model, parameter=parameter)
 
 
+@documented
 def running_mean(
     results: Results,
     *,
@@ -127,26 +91,13 @@ def running_mean(
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     model : str, optional
         A model's name, such as "fh-sc2". By default, the published one, or the heaviest in its stack.
     parameter : str, optional
         A name from the `parameter` column of ``results.details["trace"]``. By default, the first.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.running_mean(results, model="fh-gp")
     >>> ax.get_ylabel()
     'Mean'
@@ -154,6 +105,7 @@ def running_mean(
     return draw(diagnostics.running_mean, results, ax, language, model=model, parameter=parameter, of_nodes=True)
 
 
+@documented
 def residuals(
     results: Results,
     *,
@@ -166,26 +118,13 @@ def residuals(
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     model : str, optional
         A model's name, such as "fh". By default, the published one.
     kind : {"residual", "random_effect", "loo_residual"}, default "residual"
         The residuals, the random effects, or the leave-one-out residuals.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.residuals(results, kind="loo_residual")
     >>> ax.get_ylabel()
     'Leave-one-out residual'

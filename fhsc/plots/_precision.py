@@ -4,32 +4,17 @@ from typing import Literal
 
 from matplotlib.axes import Axes
 
-from fhsc.plots._drawing import draw
+from fhsc.plots._drawing import documented, draw
 from fhsc.report.figures import diagnostics, precision
 from fhsc.results.model import Results
 
 
+@documented
 def quality(results: Results, *, ax: Axes | None = None, language: str | None = None) -> Axes:
     """The number of areas under each quality flag, before and after modelling.
 
-    Parameters
-    ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.quality(results)
     >>> [text.get_text() for text in ax.get_legend().get_texts()][0]
     'Reliable'
@@ -37,6 +22,7 @@ def quality(results: Results, *, ax: Axes | None = None, language: str | None = 
     return draw(precision.quality, results, ax, language)
 
 
+@documented
 def cv_ratios(
     results: Results,
     *,
@@ -48,24 +34,11 @@ def cv_ratios(
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     against : {"direct", "fh"}, default "direct"
         The direct estimator or the Fay-Herriot model. Where FH is published, the best FH-SC model is set against it.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.cv_ratios(results, language="es")
     >>> ax.get_ylabel()
     'Razón de los CV'
@@ -73,6 +46,7 @@ def cv_ratios(
     return draw(precision.cv_ratios, results, ax, language, against=against)
 
 
+@documented
 def model_errors(
     results: Results, *, ax: Axes | None = None, language: str | None = None, measure: Literal["rmse", "cv"] = "rmse"
 ) -> Axes:
@@ -82,24 +56,11 @@ def model_errors(
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     measure : {"rmse", "cv"}, default "rmse"
         The root mean squared error, or the coefficient of variation.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.model_errors(results, measure="cv")
     >>> ax.get_yticklabels()[0].get_text()
     'Direct'
@@ -107,6 +68,7 @@ def model_errors(
     return draw(precision.model_errors, results, ax, language, measure=measure)
 
 
+@documented
 def mspe_against_cpmse(
     results: Results, *, ax: Axes | None = None, language: str | None = None, model: str = "fh"
 ) -> Axes:
@@ -117,24 +79,11 @@ def mspe_against_cpmse(
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     model : str, default "fh"
         A model that has both fits.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.mspe_against_cpmse(results)
     >>> ax.get_title("left")
     'FH'
@@ -142,6 +91,7 @@ def mspe_against_cpmse(
     return draw(precision.mspe_against_cpmse, results, ax, language, model=model)
 
 
+@documented
 def calibration(
     results: Results,
     *,
@@ -153,24 +103,11 @@ def calibration(
 
     Parameters
     ----------
-    results : Results
-        From `fhsc.run` or `fhsc.load`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default, on a new figure.
-    language : str, optional
-        A language other than the study's, such as "es".
     measure : {"coverage", "mean_residual"}, default "coverage"
         The coverage of the 95% predictive intervals, or the mean standardised residual.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on.
-
     Examples
     --------
-    >>> import fhsc
-    >>> results = fhsc.load("demo")  # written by: fhsc demo --out demo
     >>> ax = fhsc.plots.calibration(results)
     >>> ax.get_yticklabels()[1].get_text()
     'Smallest samples'
