@@ -18,10 +18,11 @@ if TYPE_CHECKING:
     from fhsc.api.eblup import eblup
     from fhsc.api.fit import Fit
     from fhsc.api.indicators import run_indicators
+    from fhsc.api.rendering import render
     from fhsc.api.simulations import simulate_design, simulate_gradient, simulate_model, simulate_smoothing
     from fhsc.api.smoothing import smooth_variances
     from fhsc.api.steps import benchmark, compare, fit, stack
-    from fhsc.api.studies import check_r, render, run
+    from fhsc.api.studies import check_r, run
     from fhsc.clustering.partition import Clustering, cluster
     from fhsc.fictavia.country import Example, example
     from fhsc.files.reading import read_table
@@ -51,7 +52,7 @@ _HOMES = {
     "fit": "api.steps",
     "load": "results.folder",
     "read_table": "files.reading",
-    "render": "api.studies",
+    "render": "api.rendering",
     "run": "api.studies",
     "run_batch": "api.batch",
     "run_indicators": "api.indicators",

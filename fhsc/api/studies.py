@@ -1,4 +1,4 @@
-"""Whole studies: run one, save it, render its report, and check it against R."""
+"""Whole studies: run one, save it, and check it against R."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -20,9 +20,9 @@ from fhsc.pipeline.record import Steps
 from fhsc.pipeline.run import run_study
 from fhsc.report.words.language import check_language
 from fhsc.results.destination import Destination
-from fhsc.results.folder import load, write_results
+from fhsc.results.folder import write_results
 from fhsc.results.indicator_folders import LIST_KIND, STUDY_KINDS
-from fhsc.results.layout import REPORT_FILES, planned_files
+from fhsc.results.layout import planned_files
 from fhsc.results.model import Results, with_notices
 from fhsc.results.paths import input_paths, with_relative_paths
 from fhsc.study import indicators
@@ -138,75 +138,6 @@ def check_r(
     []
     """
     return execute(*as_study(study, survey, areas), areas=areas, survey=survey, out=out, report=report, with_r=True)
-
-
-def render(
-    results: Results | str | Path,
-    out: str | Path | None = None,
-    *,
-    language: str | None = None,
-    areas: str | Sequence[str] | None = None,
-) -> list[Path]:
-    """Write report.pdf, report.html and estimates.xlsx, with no refit, and return their paths.
-
-    Parameters
-    ----------
-    results : Results, str or Path
-        Results, or the folder that holds them.
-    out : str or Path, optional
-        The folder to write to; by default, the one that holds the results. It must not hold other results.
-    language : str, optional
-        A language other than the study's, such as "es".
-    areas : str or list of str, optional
-        Codes of areas. In place of the report, each gets a one-page profile: profiles/CODE.pdf and .html.
-
-    Returns
-    -------
-    list of Path
-        The files written. Without the Pango library there is no PDF, and a warning says how to install it.
-
-    Examples
-    --------
-    >>> import fhsc
-    >>> areas = fhsc.example().areas.head(60)
-    >>> study = {
-    ...     "indicator": "proportion",
-    ...     "areas": {"id": "code", "direct": "direct", "variance": "variance", "sample_size": "sample_size"},
-    ...     "model": {"formula": "deprivation + schooling", "models": ["fh"]},
-    ... }
-    >>> results = fhsc.run(study, areas=areas)
-    >>> fhsc.render(results, "informe", language="es")[0].as_posix()
-    'informe/report.html'
-    """
-    from fhsc.report.profiles.publish import write_profiles
-    from fhsc.report.publish import write_report
-
-    source = None if isinstance(results, Results) else Path(results)
-    loaded = results if isinstance(results, Results) else load(results)
-    if (folder := source if out is None else Path(out)) is None:
-        raise InputError("Name a folder for the report: fhsc.render(results, 'folder').", code="bad_argument")
-    destination = Destination(folder, ("report",))
-    with destination.held():  # so that no run replaces the tables between their reading and the report's writing
-        if source is not None and source.samefile(folder):
-            loaded = load(folder)
-        else:
-            _refuse_other_results(folder, loaded)
-        if areas is not None:
-            return write_profiles(loaded, folder, areas, language=language)
-        destination.check(REPORT_FILES)
-        with destination.staged() as staging:
-            written = write_report(loaded, staging["report"], language=language)
-    return [folder / path.name for path in written]
-
-
-def _refuse_other_results(folder: Path, results: Results) -> None:
-    """A report must not lie beside the tables of another run."""
-    stored, columns = results, ["area", "estimate", "mse", "flag"]
-    with suppress(InputError):
-        stored = load(folder)
-    if not stored.estimates[columns].reset_index(drop=True).equals(results.estimates[columns].reset_index(drop=True)):
-        message = f"{folder} holds other results, which this report would contradict."
-        raise InputError(message, code="file_in_the_way", file=str(folder), remedy="Name another folder.")
 
 
 def study_document(study: StudyLike) -> tuple[Mapping[str, Any], Path | None]:

@@ -112,7 +112,7 @@ def report(
     json: Json = False,
 ) -> None:
     """Write the report again from saved results, with no refit."""
-    from fhsc.api.studies import render
+    from fhsc.api.rendering import render
 
     if more and not areas:
         remedy = "For profiles, put --areas before the codes."

@@ -9,23 +9,19 @@ from scipy.special import ndtri
 
 from fhsc.benchmarking.constraints import Constraints
 from fhsc.errors import doubt, first_few, warn
+from fhsc.evaluation.quality import moved_far
 from fhsc.models.data import ModelData
 from fhsc.models.fitted import Fitted
 from fhsc.models.likelihoods import NORMAL
 from fhsc.values import Bools, Floats
 
 _FALSE_ALARMS = 0.01  # the chance that sound targets, all together, are said to disagree with the survey
-_FAR = 2.0  # posterior standard deviations
+
 _BREAK = 4.5  # a leave-one-out normal score, which one estimate in 150,000 passes by chance
 _NEGLIGIBLE = 0.02  # of the standard deviation of the direct estimates
 _IMPOSSIBLE = 6.0  # standard errors between the survey and a target from an independent source
 _BEYOND_CHANCE = 3.5  # standard errors of the direct estimates' mean, which overstate those of the gap
 _RARE = 0.1  # of the direct estimates at 0 or 1, and the relative gap that then counts whatever its error
-
-
-def moved_far(adjustment: Floats, mse: Floats) -> Bools:
-    """Which estimates a benchmark moved by over two posterior standard deviations. `mse` is that before the move."""
-    return np.asarray((np.abs(adjustment) > _FAR * np.sqrt(mse)) & (mse > 0))
 
 
 def warn_of_far_moves(adjustment: Floats, mse: Floats, names: NDArray[np.object_]) -> None:

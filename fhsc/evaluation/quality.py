@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fhsc.errors import InputError
-from fhsc.values import RANGES, Floats, check_choice
+from fhsc.values import RANGES, Bools, Floats, check_choice
 
 Flags: TypeAlias = NDArray[np.object_]
 
@@ -184,3 +184,8 @@ def recorded_rule(record: Mapping[str, Any]) -> Rule:
     """The rule by which saved results were flagged, from their run.json."""
     requirements = tuple(Requirement(**item) for item in record.get("requirements", ()))
     return Rule(**{**record, "requirements": requirements})
+
+
+def moved_far(adjustment: Floats, mse: Floats) -> Bools:
+    """Which estimates a benchmark moved by over two posterior standard deviations. `mse` is that before the move."""
+    return np.asarray((np.abs(adjustment) > 2 * np.sqrt(mse)) & (mse > 0))

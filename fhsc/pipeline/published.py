@@ -8,7 +8,6 @@ from scipy.special import ndtri, stdtrit
 
 from fhsc.benchmarking.adjust import exceedance
 from fhsc.evaluation.cautions import (
-    moved_far,
     question_targets,
     warn_of_breaks,
     warn_of_extrapolation,
@@ -17,7 +16,7 @@ from fhsc.evaluation.cautions import (
 )
 from fhsc.evaluation.extrapolation import extrapolated
 from fhsc.evaluation.joint import JointSummary, aggregate_columns, aggregate_moves
-from fhsc.evaluation.quality import Rule
+from fhsc.evaluation.quality import Rule, moved_far
 from fhsc.evaluation.ranks import rank_columns
 from fhsc.models.marginals import INTERVAL, coefficient_of_variation, estimate_columns
 from fhsc.pipeline.aggregates import aggregates

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
@@ -54,6 +54,10 @@ class Figure:
     alt: str
     image: str
     note: str = ""
+
+    def noted(self, *after: str, before: str = "") -> Self:
+        """The figure with further sentences in its note."""
+        return replace(self, note=sentences(before, self.note, *after))
 
 
 @dataclass(frozen=True)
@@ -106,3 +110,8 @@ def sentences(*parts: str) -> str:
 def filled(columns: Iterable[Column]) -> list[Column]:
     """Only the columns with something in them."""
     return [c for c in columns if c.withheld is not None or any(pd.notna(v) and v != "" for v in c.values)]
+
+
+def rows_where(condition: Any) -> list[int]:
+    """The places of the rows in which a condition holds."""
+    return [place for place, holds in enumerate(condition) if holds]

@@ -36,6 +36,11 @@ def key_to_marks(view: View, columns: Sequence[Column]) -> str:
     )
 
 
+def not_drawn(view: View, *rows: pd.DataFrame) -> str:
+    """The note that a figure leaves something out, if any of the rows that it draws from is withheld."""
+    return view.words("notes.not_drawn") if any(frame["withheld"].eq(True).any() for frame in rows) else ""
+
+
 def _printed_flags(column: Column) -> set[str]:
     if column.flags is None:
         return set()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.errors import InputError
-from fhsc.evaluation.quality import Rule, recorded_rule
+from fhsc.evaluation.quality import Rule, moved_far, recorded_rule
 from fhsc.files.codes import match_codes
 from fhsc.report.disclosure import from_survey
 from fhsc.results.model import Results
@@ -220,6 +220,11 @@ class Publishable:
     def withheld_count(self) -> int:
         return len(self.areas) - len(self.shown)
 
+    @property
+    def shows_single_ranks(self) -> bool:
+        """Whether single ranks are shown. If an area is withheld, the gaps between them would place it."""
+        return not self.withheld_count
+
     @cached_property
     def unsurveyed_periods(self) -> list[str]:
         """The periods in which no area has a sample, so that every figure is a prediction."""
@@ -264,8 +269,6 @@ class Publishable:
     def _graded(self, frame: pd.DataFrame, plain: pd.DataFrame | None) -> pd.DataFrame:
         doubtful = self.areas["extrapolated"].to_numpy(bool)
         if plain is not None and self.study.cautions:
-            from fhsc.evaluation.cautions import moved_far  # it loads SciPy
-
             adjustment = frame["estimate"] - plain["estimate"]
             doubtful = doubtful | moved_far(adjustment.to_numpy(float), plain["mse"].to_numpy(float))
         flag = self.rule.flags(frame["estimate"].to_numpy(float), frame["mse"].to_numpy(float), doubtful=doubtful)

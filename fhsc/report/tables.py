@@ -1,11 +1,12 @@
 """The tables of estimates, which the pages and the workbook share."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fhsc.report.blocks import Column, ReportTable, filled, sentences
+from fhsc.report.blocks import Column, ReportTable, filled, rows_where, sentences
 from fhsc.report.marks import noted_table
 from fhsc.report.view import NothingToShow, View
 from fhsc.report.words.wording import COUNT, CV, ONE_DECIMAL, THREE_DECIMALS, Style
@@ -34,9 +35,24 @@ def area_names(view: View, rows: pd.DataFrame, column: str = "label") -> Column:
     return Column(view.words("heads.area"), rows[column], extrapolated=rows["extrapolated"])
 
 
+def estimate_column(view: View, rows: pd.DataFrame, name: str, group: str = "", *, direct: bool = False) -> Column:
+    """The published or the `direct` estimates of those rows, with their flags."""
+    values, prefix = (rows["direct"], "direct_") if direct else (rows["estimate"], "")
+    return Column(name, values, view.style, group, rows[f"{prefix}flag"], rows[f"{prefix}withheld"])
+
+
+def with_limits(view: View, column: Column, rows: pd.DataFrame, exact: Any, prefix: str = "") -> list[Column]:
+    """The column in bold, and the limits of its interval in `rows`, which are blank where the figure is `exact`."""
+    limits = [
+        replace(column, head=view.words(f"heads.{limit}"), values=rows[prefix + limit], flags=None, blank=exact)
+        for limit in ("lower", "upper")
+    ]
+    return [replace(column, strong=True), *limits]
+
+
 def chosen_areas(view: View) -> pd.DataFrame:
     """The capitals, then the further areas that the study names."""
-    capitals = np.flatnonzero(view.areas["capital"].to_numpy(bool)).tolist()
+    capitals = rows_where(view.areas["capital"])
     rows = list(dict.fromkeys(capitals + view.positions(view.study.report.areas, "[report] areas")))
     if not rows:
         raise NothingToShow("The study names no capitals and no further areas.")
@@ -84,7 +100,7 @@ def comparison_table(view: View) -> ReportTable:
     for group, fit in fits.items():
         shown, final = fit.loc[rows.index], fit is rows
         columns += [
-            Column(words("heads.brief"), shown["estimate"], view.style, group, shown["flag"], shown["withheld"], final),
+            replace(estimate_column(view, shown, words("heads.brief"), group), strong=final),
             Column(words("heads.brief_cv"), shown["cv"], CV, group, None, shown["withheld"], final),
         ]
     units = words("notes.comparison_percent" if view.style.percent else "notes.comparison")
@@ -128,25 +144,18 @@ def region_table(view: View, rows: pd.DataFrame) -> ReportTable:
     if view.regions_from_survey:
         published, direct = words("heads.published"), words("heads.direct_estimate")
         columns = [replace(column, group=direct) if column.group == published else column for column in columns]
-    nation = np.flatnonzero(rows["level"] == "nation").tolist()
-    return noted_table(
-        view, words("regions.table"), columns, _rates_note(view) or totals_note(view), strong_rows=nation
-    )
+    note = _rates_note(view) or totals_note(view)
+    return noted_table(view, words("regions.table"), columns, note, strong_rows=rows_where(rows["level"] == "nation"))
 
 
 def published_columns(view: View, rows: pd.DataFrame) -> list[Column]:
     """The estimate, its limits and its CV, and the chance of passing the study's threshold."""
-    words = view.words
-    base = Column("", None, view.style, words("heads.published"), withheld=rows["withheld"])
-    columns = [
-        replace(base, head=head(view, "estimate"), values=rows["estimate"], flags=rows["flag"], strong=True),
-        replace(base, head=words("heads.lower"), values=rows["lower"], blank=rows["exact"]),
-        replace(base, head=words("heads.upper"), values=rows["upper"], blank=rows["exact"]),
-        replace(base, head=words("heads.cv"), values=rows["cv"], style=CV),
-    ]
+    words, group, hidden = view.words, view.words("heads.published"), rows["withheld"]
+    columns = with_limits(view, estimate_column(view, rows, head(view, "estimate"), group), rows, rows["exact"])
+    columns.append(Column(words("heads.cv"), rows["cv"], CV, group, withheld=hidden))
     if "exceedance" in rows and (threshold := view.study.model.threshold) is not None:
         text = words("heads.exceedance", threshold=view.value(threshold))
-        columns.append(replace(base, head=text, values=rows["exceedance"], style=EXCEEDANCE))
+        columns.append(Column(text, rows["exceedance"], EXCEEDANCE, group, withheld=hidden))
     return columns
 
 
@@ -154,14 +163,10 @@ def total_columns(view: View, rows: pd.DataFrame) -> list[Column]:
     """The total and its limits, where the study has a population."""
     if not view.has_totals:
         return []
-    words, exact = view.words, rows["total_lower"] == rows["total_upper"]
+
     style = ONE_DECIMAL if view.results.estimates["total"].abs().median() < 10 else COUNT
-    base = Column("", None, style, view.total_name, withheld=rows["withheld"])
-    return [
-        replace(base, head=words("heads.estimate"), values=rows["total"], flags=rows["flag"], strong=True),
-        replace(base, head=words("heads.lower"), values=rows["total_lower"], blank=exact),
-        replace(base, head=words("heads.upper"), values=rows["total_upper"], blank=exact),
-    ]
+    column = Column(view.words("heads.estimate"), rows["total"], style, view.total_name, rows["flag"], rows["withheld"])
+    return with_limits(view, column, rows, rows["total_lower"] == rows["total_upper"], "total_")
 
 
 def totals_note(view: View) -> str:
@@ -180,7 +185,7 @@ def criteria_table(view: View) -> ReportTable:
         columns.append(Column(words(f"criteria.{key}"), rows[key], fitting(rows[key], 4, least=1)))
     weights = rows["weight"].where(rows["benchmarked"] == view.resolved["benchmarked"])
     columns.append(Column(words("heads.weight"), weights, THREE_DECIMALS))
-    chosen = np.flatnonzero(rows["selected"].to_numpy(bool)).tolist()
+    chosen = rows_where(rows["selected"])
     return ReportTable(words("choice.table"), filled(columns), words("choice.note"), strong_rows=chosen)
 
 
@@ -199,7 +204,7 @@ def _direct(view: View, rows: pd.DataFrame, *, brief: bool = False) -> list[Colu
     group = words("heads.direct")
     value = words("heads.brief") if brief else head(view, "estimate")
     return [
-        Column(value, rows["direct"], view.style, group, rows["direct_flag"], hidden),
+        estimate_column(view, rows, value, group, direct=True),
         Column(words("heads.brief_cv" if brief else "heads.cv"), rows["direct_cv"], CV, group, None, hidden),
     ]
 

@@ -14,7 +14,7 @@ from fhsc.report.content.annex import design as annex_design
 from fhsc.report.content.annex import gp as annex_gp
 from fhsc.report.content.annex import models as annex_models
 from fhsc.report.content.annex import record as annex_record
-from fhsc.report.figures import captioned
+from fhsc.report.figures import panels
 from fhsc.report.view import View
 from fhsc.report.workbook.estimates import notes
 from fhsc.results.model import with_notices
@@ -97,7 +97,7 @@ def test_the_likelihood_is_explained_and_nothing_approximate_is_called_exact(res
 
 
 def test_the_parts_of_the_flexible_model_are_those_that_it_kept(results, monkeypatch):
-    monkeypatch.setattr(captioned, "variance_shares", lambda view: "")
+    monkeypatch.setattr(panels, "picture", lambda drawings, **_: "")
     shares = pd.DataFrame({"part": ["area", "linear", "curves"], "share": [0.2, 0.7, 0.1]})
     text = prose(with_resolved(with_details(results, variance_shares=shares), weights={"fh": 1.0}), annex_gp.parts)
     assert "(70.0%) is straight-line effects of the covariates" in text
@@ -138,7 +138,7 @@ def test_only_a_benchmark_with_no_error_is_called_exact(results):
 
 
 def test_the_annex_says_why_a_part_of_fh_gp_is_missing(results, monkeypatch):
-    monkeypatch.setattr(captioned, "variance_shares", lambda view: "")
+    monkeypatch.setattr(panels, "picture", lambda drawings, **_: "")
     shares = results.details["variance_shares"].query("part in ('area', 'linear')")
     plain = with_details(results, variance_shares=shares)
     text = prose(plain, annex_gp.parts)
@@ -166,7 +166,7 @@ def test_browns_test_is_saved_and_not_printed(results):
 
 
 def test_the_leave_one_out_checks_say_where_they_fail(results, monkeypatch):
-    monkeypatch.setattr(captioned, "calibration", lambda view: "")
+    monkeypatch.setattr(panels, "picture", lambda drawings, **_: "")
     sound = results.details["calibration"].assign(p_value=0.5, bias_p_value=0.5, mean_residual=0.3)
     text = prose(with_details(results, calibration=sound), annex_checks.calibration)
     assert "no evidence that the intervals are too narrow. The predictions do not run clearly high or low." in text

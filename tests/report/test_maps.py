@@ -13,9 +13,12 @@ from scipy.stats import binom
 from fhsc import plots
 from fhsc.errors import InputError
 from fhsc.geometry.sheet import map_sheet
-from fhsc.report.figures import captioned
+from fhsc.report.blocks import gather
+from fhsc.report.content import chapters, ranking
+from fhsc.report.content.annex import gp
+from fhsc.report.content.outline import READER
 from fhsc.report.figures.labels import PlaceNames
-from fhsc.report.view import NothingToShow, View
+from fhsc.report.view import View
 from tests.report.support import with_estimates, with_settings
 from tests.report.variations import PERIODS, with_parts, with_periods, with_ranks_and_totals
 
@@ -154,19 +157,6 @@ def test_a_trend_keeps_the_true_spacing_and_leaves_suppressed_periods_empty(resu
         plots.trend(results, ax=axes())
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "main_map",
-        "cv_maps",
-        "nation_and_total_maps",
-        "change_map",
-        "spatial_effect",
-        "national_trend",
-        "region_trends",
-        "capital_trends",
-    ],
-)
-def test_a_figure_is_left_out_of_a_study_with_no_map_and_one_period(bare, name):
-    with pytest.raises(NothingToShow):
-        getattr(captioned, name)(View.of(bare))
+@pytest.mark.parametrize("part", [chapters.area_maps, ranking.maps, gp.spatial_effect, *READER["trends"]])
+def test_a_figure_is_left_out_of_a_study_with_no_map_and_one_period(bare, part):
+    assert gather(View.of(bare), [part]) == []

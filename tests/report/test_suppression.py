@@ -13,7 +13,7 @@ from fhsc.report.content import agreement, chapters, findings, ranking, trends
 from fhsc.report.content.annex import design as annex_design
 from fhsc.report.content.annex import record as annex_record
 from fhsc.report.exposure import warn_of_exposure
-from fhsc.report.figures import captioned
+from fhsc.report.figures import panels
 from fhsc.report.figures.classes import WITHHELD
 from fhsc.report.figures.themes import THEMES
 from fhsc.report.publish import write_report
@@ -142,7 +142,7 @@ def test_the_small_trends_are_laid_out_for_those_that_are_shown(results, monkeyp
     areas, drawn = results.estimates, []
     kept = areas["area"] == areas.loc[areas["capital"], "area"].iloc[0]
     changed = with_periods(with_estimates(results, flag=np.where(kept, "ok", "unreliable")), [])
-    monkeypatch.setattr(captioned, "picture", lambda drawings, **_: drawn.extend(drawings) or "")
+    monkeypatch.setattr(panels, "picture", lambda drawings, **_: drawn.extend(drawings) or "")
     [figure] = gather(View.of(with_settings(changed, quality={"suppress": True})), [trends.capital_trends])
     [panel] = drawn
     assert panel.keywords["dated"]

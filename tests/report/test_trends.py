@@ -12,9 +12,9 @@ import fhsc.plots
 from fhsc.errors import collect
 from fhsc.report.blocks import gather
 from fhsc.report.content import findings, trends
+from fhsc.report.content.annex import gp
 from fhsc.report.content.annex import inputs as annex_inputs
 from fhsc.report.content.annex import record as annex_record
-from fhsc.report.figures import captioned
 from fhsc.report.view import View
 from fhsc.report.workbook.estimates import write_workbook
 from tests.panels import panel as true_panel
@@ -165,4 +165,4 @@ def test_there_is_a_map_of_change_only_where_some_area_changed_clearly(results):
 
 
 def test_the_shares_of_variance_are_not_said_to_be_between_areas_alone(results):
-    assert "between periods" in captioned.variance_shares(View.of(with_periods(results, []))).caption
+    assert "between periods" in gather(View.of(with_periods(results, [])), [gp.parts])[-1].caption

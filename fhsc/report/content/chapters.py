@@ -9,13 +9,14 @@ import pandas as pd
 
 from fhsc.errors import first_few
 from fhsc.report import tables
-from fhsc.report.blocks import Block, Column, ReportTable, sentences
+from fhsc.report.blocks import Block, Column, ReportTable, gather, sentences
 from fhsc.report.content import grading, ranking, reliability
 from fhsc.report.content.annex.gp import GP
 from fhsc.report.figures import captioned, estimates, precision
 from fhsc.report.figures.panels import figure
+from fhsc.report.marks import not_drawn
 from fhsc.report.summaries import compare, errors_by_estimator, quality_counts
-from fhsc.report.view import FLAGS, NothingToShow, View
+from fhsc.report.view import FLAGS, View
 from fhsc.report.words.wording import COUNT, Style
 
 MOST_LISTED = 200  # codes in one paragraph
@@ -32,23 +33,20 @@ def capitals(view: View) -> Iterator[Block]:
 
 
 def area_maps(view: View) -> Iterator[Block]:
-    paired = captioned.direct_and_published(view)
+    paired = captioned.paired_maps(view, "maps.estimates", ("direct", "estimate"))
     yield view.words("maps.text")
     yield paired
-    yield captioned.cv_maps(view)
+    yield captioned.paired_maps(view, "maps.cvs", ("direct_cv", "cv"))
 
 
 def cluster_map(view: View) -> Iterator[Block]:
-    yield captioned.cluster_map(view, height=3.6)
+    yield captioned.one_map(view, "cluster", "maps.clusters", 3.6)
 
 
 def unmatched(view: View) -> Iterator[Block]:
     if (boundaries := view.results.boundaries) is not None:
-        for key, codes in (
-            ("without_shape", boundaries.without_shape),
-            ("without_area", boundaries.without_area),
-        ):
-            if codes:
+        for key in ("without_shape", "without_area"):
+            if codes := getattr(boundaries, key):
                 yield view.words(f"maps.{key}", count=len(codes), codes=first_few(codes, MOST_LISTED))
 
 
@@ -71,7 +69,7 @@ def regions(view: View) -> Iterator[Block]:
         yield tables.region_table(view, view.regions)
         height = max(0.7 + 0.128 * count, 0.85 + 0.15 * min(count, 12)) if count <= estimates.MOST_NAMED else 4.0
         drawn = figure(view, "regions.figure", [partial(estimates.regions, view)], height=min(height, 8.0))
-        yield captioned.noting_withheld(view, drawn, view.regions)
+        yield drawn.noted(not_drawn(view, view.regions))
 
 
 def quality(view: View) -> Iterator[Block]:
@@ -104,30 +102,22 @@ def measure_text(view: View) -> str:
 def ratios(view: View) -> Iterator[Block]:
     words = view.words
     yield from reliability.against_direct(view)
-    try:
-        comparison = compare(view, "fh")
-    except NothingToShow:
-        pass
-    else:
-        median = words.number(float(np.median(comparison.ratios)), Style(2))
-        key = "precision.sc_against_fh" if view.resolved["selected"] == "fh" else "precision.against_fh"
-        yield sentences(
-            words(
-                key,
-                ours=comparison.ours,
-                theirs=comparison.theirs,
-                ratio=median,
-                total=len(comparison.ratios),
-            ),
-            reliability.improved(view, comparison.ratios),
-            words("precision.more_sources")
-            if GP in view.resolved["weights"] and np.median(comparison.ratios) > 1
-            else "",
-            words("notes.bootstrap_cv") if view.resolved["mse"] == "bootstrap" else "",
-        )
+    yield from gather(view, [_against_fh])
     drawings = [partial(precision.cv_ratios, view, against=against) for against in ("direct", "fh")]
     drawn = figure(view, "precision.ratios", drawings, height=2.15)
-    yield replace(drawn, note=sentences(drawn.note, words("precision.far") if precision.any_far(view) else ""))
+    yield drawn.noted(words("precision.far") if precision.any_far(view) else "")
+
+
+def _against_fh(view: View) -> Iterator[str]:
+    words, comparison = view.words, compare(view, "fh")
+    median, total = float(np.median(comparison.ratios)), len(comparison.ratios)
+    key = "precision.sc_against_fh" if view.resolved["selected"] == "fh" else "precision.against_fh"
+    yield sentences(
+        words(key, ours=comparison.ours, theirs=comparison.theirs, ratio=words.number(median, Style(2)), total=total),
+        reliability.improved(view, comparison.ratios),
+        words("precision.more_sources") if GP in view.resolved["weights"] and median > 1 else "",
+        words("notes.bootstrap_cv") if view.resolved["mse"] == "bootstrap" else "",
+    )
 
 
 def errors(view: View) -> Iterator[Block]:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -35,7 +34,7 @@ def findings(view: View) -> Iterator[Block]:
         yield captioned.main_map(view, height=room)
     except NothingToShow:
         drawn = figure(view, "findings.figure", [partial(estimates.ranked_estimates, view)], height=min(room, 3.6))
-        yield replace(drawn, note=sentences(ranking.withheld_note(view), drawn.note))
+        yield drawn.noted(before=ranking.withheld_note(view))
 
 
 def key_sentences(view: View) -> list[str]:
@@ -60,7 +59,7 @@ def headline(view: View) -> Facts:
         if view.has_totals:
             name = view.total_name if view.counted else words("findings.tiles.total")
             tiles.insert(view.study.indicator != "count", (name, words.amount(nation["total"]) + _mark(nation)))
-    if view.previous_period and not (change := _national_change(view)).empty and change["direction"]:
+    if (change := trends.national_change(view)) is not None and change["direction"]:
         key = "findings.tiles.change_rate" if view.study.indicator == "count" else "findings.tiles.change"
         key = f"{key}_points" if view.style.percent else key
         name = words(key, previous=view.previous_period)
@@ -224,13 +223,6 @@ def _quantiles(view: View, levels: list[float]) -> list[float]:
 def _nation(view: View) -> "pd.Series[Any] | None":
     rows = view.regions.query("level == 'nation' and not withheld") if view.has("regions") else pd.DataFrame()
     return None if rows.empty else rows.iloc[0]
-
-
-def _national_change(view: View) -> "pd.Series[float]":
-    try:
-        return trends.national_change(view)
-    except NothingToShow:
-        return pd.Series(dtype=float)
 
 
 def _is_target(view: View, nation: "pd.Series[Any]") -> bool:

@@ -1,14 +1,15 @@
 """Ranks and totals: how the areas compare, as far as the posterior supports it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from fhsc.report import tables
 from fhsc.report.blocks import Block, Column, ReportTable, filled, sentences
-from fhsc.report.figures import captioned
+from fhsc.report.figures import captioned, ranks
+from fhsc.report.figures.panels import figure
 from fhsc.report.marks import noted_table
 from fhsc.report.view import NothingToShow, View
 from fhsc.report.words.wording import COUNT
@@ -76,7 +77,7 @@ def totals(view: View) -> Iterator[Block]:
     columns = [
         *_names(view, rows),
         Column(words("heads.population"), rows["population"], COUNT),
-        Column(tables.head(view, "estimate"), rows["estimate"], view.style, "", rows["flag"], rows["withheld"]),
+        tables.estimate_column(view, rows, tables.head(view, "estimate")),
         *tables.total_columns(view, rows),
     ]
     caption = words(view.among_shown("ranks.totals_table"))
@@ -84,8 +85,12 @@ def totals(view: View) -> Iterator[Block]:
 
 
 def intervals(view: View) -> Iterator[Block]:
-    drawn = captioned.ranks(view, end=view.study.report.worst or "highest")
-    yield replace(drawn, note=sentences(withheld_note(view), drawn.note))
+    """The intervals of the ranks: of the areas at one end by name, and of all areas if there are more."""
+    count = len(ranks.ranked(view))
+    shown = [view.study.report.worst or "highest", *(["all"] if count > ranks.NAMED else [])]
+    drawings, height = [partial(ranks.ranks, view, show=end) for end in shown], 0.7 + 0.135 * min(count, ranks.NAMED)
+    drawn = figure(view, "figures.captions.ranks", drawings, height=height, legend_columns=2)
+    yield drawn.noted(before=withheld_note(view))
 
 
 def rank_table(view: View, rows: pd.DataFrame, phrases: str, *, codes: bool = False) -> ReportTable:

@@ -1,19 +1,24 @@
 """Change over time: its sentences, tables and figures."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fhsc.errors import first_few
 from fhsc.report import tables
-from fhsc.report.blocks import Block, Column, ReportTable, gather, sentences
+from fhsc.report.blocks import Block, Column, Figure, ReportTable, gather, rows_where, sentences
 from fhsc.report.figures import captioned
-from fhsc.report.marks import noted_table
+from fhsc.report.figures.panels import figure
+from fhsc.report.figures.trends import common_span, history, trend
+from fhsc.report.marks import not_drawn, noted_table
 from fhsc.report.view import NothingToShow, View
 from fhsc.report.words.wording import COUNT, Style
 
+MOST_TRENDS = 40  # in one figure
 COMMON = "‡"  # marks a change that is over the areas which both periods have
 
 
@@ -23,8 +28,9 @@ def introduction(view: View) -> Iterator[Block]:
         made = words("trends.text", count=len(periods), first=periods[0], last=periods[-1])
         yield sentences(made, words("trends.revised"), unsurveyed(view, periods))
         yield latest_change(view)
-        drawn = captioned.national_trend(view)
-        yield replace(drawn, note=sentences(drawn.note, changing_areas(view, "nation")))
+        rows, drawings = history(view), [partial(trend, view)]
+        drawn = figure(view, "figures.captions.national_trend", drawings, height=2.1, legend_columns=3)
+        yield drawn.noted(not_drawn(view, rows), changing_areas(view, "nation"))
 
 
 def unsurveyed(view: View, periods: Sequence[str | None]) -> str:
@@ -35,21 +41,25 @@ def unsurveyed(view: View, periods: Sequence[str | None]) -> str:
 
 def latest_change(view: View) -> str:
     """How the nation changed since the previous period, and how many areas clearly rose and fell."""
-    return sentences(*map(str, gather(view, [_national_sentence, _total_sentence, _common_sentence, _counts])))
+    counts = map(str, gather(view, [_counts]))
+    if (row := national_change(view)) is None:
+        return sentences(*counts)
+    common = view.words("trends.common") if row["common_areas"] else ""
+    return sentences(_national_sentence(view, row), _total_sentence(view, row), common, *counts)
 
 
-def national_change(view: View) -> "pd.Series[float]":
-    """The nation's row of the reported period's changes."""
+def national_change(view: View) -> "pd.Series[float] | None":
+    """The nation's row of the reported period's changes, if it has one that is not withheld."""
+    if not view.previous_period or not view.has("changes"):
+        return None
     rows = _aggregate_changes(view).query("level == 'nation' and not withheld")
-    if rows.empty:
-        raise NothingToShow("The results have no change for the nation.")
-    return rows.iloc[0]
+    return None if rows.empty else rows.iloc[0]
 
 
 def change_map(view: View) -> Iterator[Block]:
     """The map of clear changes, if there are any."""
     if view.area_changes["direction"].fillna(0).any():
-        yield captioned.change_map(view, height=4.0)
+        yield captioned.one_map(view, "change", "figures.captions.change", 4.0)
 
 
 def region_changes(view: View) -> Iterator[Block]:
@@ -57,13 +67,13 @@ def region_changes(view: View) -> Iterator[Block]:
     if (changes["level"] == "region").any():
         marked = zip(tables.region_names(view, changes), changes["common_areas"], strict=True)
         names = Column(view.words("heads.region"), [name + f"\u00a0{COMMON}" * common for name, common in marked])
-        nation = np.flatnonzero(changes["level"] == "nation").tolist()
+        nation = rows_where(changes["level"] == "nation")
         yield _table(view, "regions_table", names, changes, view.region_history, ["level", "region"], nation)
 
 
 def region_trends(view: View) -> Iterator[Block]:
-    drawn = captioned.region_trends(view)
-    yield replace(drawn, note=sentences(drawn.note, changing_areas(view, "region")))
+    names = view.regions.loc[view.regions["level"] == "region", "region"].tolist()
+    yield _small_trends(view, "region", names).noted(changing_areas(view, "region"))
 
 
 def capital_changes(view: View) -> Iterator[Block]:
@@ -73,20 +83,36 @@ def capital_changes(view: View) -> Iterator[Block]:
 
 
 def capital_trends(view: View) -> Iterator[Block]:
-    yield captioned.capital_trends(view)
+    yield _small_trends(view, "area", view.areas.loc[view.areas["capital"].eq(True), "area"].tolist())
+
+
+def _small_trends(view: View, level: str, names: Sequence[str]) -> Figure:
+    if not 0 < len(names) <= MOST_TRENDS:
+        raise NothingToShow(f"A figure has room for 1 to {MOST_TRENDS} trends, and there are {len(names)}.")
+    histories = {name: history(view, **{level: name}) for name in names}
+    names = [name for name in names if histories[name]["estimate"].notna().any()]
+    if not names:
+        raise NothingToShow("Every one of these trends is suppressed.")
+    subjects: list[dict[str, Any]] = [{level: name} for name in names]
+    span = common_span([histories[name] for name in names])
+    wide_labels = max(map(len, view.periods)) > 5
+    columns = 4 if len(names) <= 16 else 5 if len(names) <= 25 or wide_labels else 6
+    drawings = [
+        partial(trend, view, small=True, span=span, dated=place >= len(names) - columns, **subject)
+        for place, subject in enumerate(subjects)
+    ]
+    height = max(0.68, min(1.3, 4.0 / math.ceil(len(names) / columns)))
+    drawn = figure(view, f"figures.captions.{level}_trends", drawings, height=height, columns=columns, legend_columns=3)
+    return drawn.noted(not_drawn(view, *histories.values()))
 
 
 def change_columns(view: View, changes: pd.DataFrame) -> list[Column]:
     """The change with its limits, the chance of a rise, and the direction where that is clear."""
     words, hidden, group = view.words, changes["withheld"], tables.change_name(view, view.words("heads.difference"))
-    style = change_style(view, changes)
-    exact, directions = changes["mse"] == 0, {1: words("trends.rose"), -1: words("trends.fell")}
+    change = Column(words("heads.estimate"), changes["change"], change_style(view, changes), group, withheld=hidden)
+    directions = {1: words("trends.rose"), -1: words("trends.fell")}
     return [
-        Column(words("heads.estimate"), changes["change"], style, group, withheld=hidden, strong=True),
-        *(
-            Column(words(f"heads.{limit}"), changes[limit], style, group, withheld=hidden, blank=exact)
-            for limit in ("lower", "upper")
-        ),
+        *tables.with_limits(view, change, changes, changes["mse"] == 0),
         Column(words("heads.rise"), changes["probability_of_rise"], tables.PROBABILITY, withheld=hidden),
         Column(words("heads.direction"), [directions.get(sign) for sign in changes["direction"]]),
     ]
@@ -96,19 +122,10 @@ def total_change_columns(view: View, changes: pd.DataFrame) -> list[Column]:
     """The change in the total with its limits, where the results have it."""
     if not view.has_totals or "total_change" not in changes:
         return []
-    words, hidden, exact = (
-        view.words,
-        changes["withheld"],
-        changes["total_change_lower"] == changes["total_change_upper"],
-    )
-    base = Column("", None, COUNT, words("heads.total_change"), withheld=hidden)
-    return [
-        replace(base, head=words("heads.estimate"), values=changes["total_change"], strong=True),
-        *(
-            replace(base, head=words(f"heads.{limit}"), values=changes[f"total_change_{limit}"], blank=exact)
-            for limit in ("lower", "upper")
-        ),
-    ]
+    name, group = view.words("heads.estimate"), view.words("heads.total_change")
+    change = Column(name, changes["total_change"], COUNT, group, withheld=changes["withheld"])
+    exact = changes["total_change_lower"] == changes["total_change_upper"]
+    return tables.with_limits(view, change, changes, exact, "total_change_")
 
 
 def change_style(view: View, changes: pd.DataFrame) -> Style:
@@ -150,8 +167,8 @@ def _aggregate_changes(view: View) -> pd.DataFrame:
     return rows.sort_values("level", kind="stable")
 
 
-def _national_sentence(view: View) -> Iterator[str]:
-    words, row = view.words, national_change(view)
+def _national_sentence(view: View, row: "pd.Series[float]") -> str:
+    words = view.words
     sign = int(row["direction"]) or 1  # a clear fall is given by its size
     style = change_style(view, _aggregate_changes(view).head(1))
     change = words.number(sign * row["change"], style)
@@ -160,24 +177,20 @@ def _national_sentence(view: View) -> Iterator[str]:
         lower, upper = (words.number(limit, style) for limit in sorted(sign * row[["lower", "upper"]]))
         change = words("findings.with_interval", value=change, lower=lower, upper=upper)
     key = {1: "rose", -1: "fell", 0: "unclear"}[int(row["direction"])]
-    yield words(f"trends.nation.{key}", previous=str(view.previous_period), change=change)
+    return words(f"trends.nation.{key}", previous=str(view.previous_period), change=change)
 
 
-def _total_sentence(view: View) -> Iterator[str]:
+def _total_sentence(view: View, row: "pd.Series[float]") -> str:
     """The change in a count's total, which may fall while its rate rises."""
-    words, row = view.words, national_change(view)
-    if view.study.indicator == "count" and pd.notna(row.get("total_change")):
-        direction = int(row["total_change_lower"] > 0) - int(row["total_change_upper"] < 0)
-        sign = direction or 1
-        change = words.amount(sign * row["total_change"])
-        lower, upper = sorted(sign * row[["total_change_lower", "total_change_upper"]])
-        if lower < upper:
-            change = words("findings.with_interval", value=change, lower=words.amount(lower), upper=words.amount(upper))
-        yield words(f"trends.total.{('fell', 'unclear', 'rose')[direction + 1]}", change=change)
-
-
-def _common_sentence(view: View) -> Iterator[str]:
-    yield view.words("trends.common") if national_change(view)["common_areas"] else ""
+    if view.study.indicator != "count" or pd.isna(row.get("total_change")):
+        return ""
+    words, direction = view.words, int(row["total_change_lower"] > 0) - int(row["total_change_upper"] < 0)
+    sign = direction or 1
+    change = words.amount(sign * row["total_change"])
+    lower, upper = sorted(sign * row[["total_change_lower", "total_change_upper"]])
+    if lower < upper:
+        change = words("findings.with_interval", value=change, lower=words.amount(lower), upper=words.amount(upper))
+    return words(f"trends.total.{('fell', 'unclear', 'rose')[direction + 1]}", change=change)
 
 
 def _counts(view: View) -> Iterator[str]:

@@ -19,6 +19,7 @@ from fhsc.report.figures.arrangement import FigurePanel, arrange
 from fhsc.report.figures.fonts import width
 from fhsc.report.figures.palette import SIZE
 from fhsc.report.figures.style import draw_legend
+from fhsc.report.tables import head
 from fhsc.report.view import NothingToShow, View
 
 WIDTH = 6.85  # inches between the margins of an A4 page
@@ -28,24 +29,18 @@ EDGE = 2.0  # points left clear all round
 Drawing = Callable[[Axes], object]
 
 
-def figure(
-    view: View,
-    key: str,
-    drawings: Sequence[Drawing],
-    *,
-    height: float,
-    columns: int = 2,
-    legend_columns: int = 0,
-    share: Literal["x", "y"] | None = None,
-    model: str = "",
-) -> Figure:
-    """The drawings that have something to show, `height` inches a row, worded by the phrases under `key`.
-
-    With `legend_columns`, one legend replaces the panels' own: under them, or beside them if that is 1.
-    `share` labels that axis only once.
-    """
-    image = picture(drawings, height=height, columns=columns, legend_columns=legend_columns, share=share)
-    caption, alt, note = (view.words(f"{key}.{part}", model=model) for part in ("caption", "alt", "note"))
+def figure(view: View, key: str, drawings: Sequence[Drawing], *, model: str = "", **layout: Any) -> Figure:
+    """The drawings, laid out by `compose`, with the caption, alternative text and note of the phrases under `key`."""
+    image = picture(drawings, **layout)
+    values = {
+        "model": model,
+        "start": view.previous_period or "",
+        "end": view.period or "",
+        "total": view.total_name,
+        "estimate": head(view, "estimate"),
+        "scale": view.words.term("figures.scales", view.resolved["transform"]),
+    }
+    caption, alt, note = (view.words(f"{key}.{part}", **values) for part in ("caption", "alt", "note"))
     return Figure(caption, alt, image, note)
 
 
@@ -68,7 +63,11 @@ def compose(
     share: Literal["x", "y"] | None = None,
     breadth: float = WIDTH,
 ) -> Canvas:
-    """A canvas `breadth` inches wide with a panel for each drawing that has something to show. See `figure`."""
+    """A canvas `breadth` inches wide with a panel for each drawing that has something to show, `height` inches a row.
+
+    With `legend_columns`, one legend replaces the panels' own: under them, or beside them if that is 1.
+    `share` labels that axis only once.
+    """
     canvas = Canvas(dpi=DPI)
     FigureCanvasAgg(canvas)
     panels = []

@@ -24,11 +24,6 @@ def ranked(view: View) -> pd.DataFrame:
     return rows
 
 
-def shows_ranks(view: View) -> bool:
-    """Whether single ranks are drawn. If an area is withheld, the gaps between them would place it."""
-    return not view.areas["withheld"].any()
-
-
 def ranks(view: View, ax: Axes, show: str = "all") -> Axes:
     """The ranks with their intervals: of all areas, or of those at one end."""
     check_choice("show", show, ("all", "highest", "lowest"))
@@ -41,7 +36,7 @@ def _every_rank(view: View, ax: Axes) -> Axes:
     place, width = np.arange(1, len(rows) + 1), float(np.clip(260 / len(rows), 0.3, 3.0))
     ax.plot([], [], color=SLATE, linewidth=2.2, label=words("figures.interval"))
     ax.hlines(place, rows["rank_lower"], rows["rank_upper"], color=PALE if len(rows) > 100 else SLATE, lw=width)
-    if shows_ranks(view):
+    if view.shows_single_ranks:
         ax.plot(rows["rank"], place, "-" if len(rows) > 100 else "o", color=colours(view)[0], markersize=3, lw=1.2)
     ax.set_ylim(1.01 * len(rows) + 0.5, 0.5 - 0.01 * len(rows))
     named_ticks(ax.yaxis, [], [])
@@ -69,7 +64,7 @@ def _one_end(view: View, ax: Axes, end: str) -> Axes:
         capstyle="round",
         label=words("figures.interval"),
     )
-    if shows_ranks(view):
+    if view.shows_single_ranks:
         ax.plot(rows["rank"], place, "o", color=colours(view)[0], markersize=3.5, label=words("figures.own_rank"))
     named_ticks(ax.yaxis, place, [fold(label, 36, lines=1) for label in rows["label"]])
     ax.set_ylim(len(rows) - 0.4, -0.6)

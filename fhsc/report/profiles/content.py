@@ -92,14 +92,11 @@ def _tiles(view: View, row: Row, change: "Row | None") -> Iterator[tuple[str, st
         yield total + mark, view.total_name, interval(low, high, row["total_lower"] == row["total_upper"])
     if view.has_ranks:
         rank, low, high = (words.number(row[key]) for key in ("rank", "rank_lower", "rank_upper"))
-        if view.areas["withheld"].any():  # single ranks would place the withheld areas between their neighbours
-            yield (
-                words("figures.between", low=low, high=high),
-                words("profile.rank_range", total=len(view.areas)),
-                words("figures.interval"),
-            )
-        else:
+        if view.shows_single_ranks:
             yield rank, words("profile.rank", total=len(view.areas)), interval(low, high, False)
+        else:
+            span = words("figures.between", low=low, high=high)
+            yield span, words("profile.rank_range", total=len(view.areas)), words("figures.interval")
     if change is not None and pd.notna(change["change"]):
         style = change_style(view, change.to_frame().T)
         size, low, high = (_signed(view, change[key], style) for key in ("change", "lower", "upper"))

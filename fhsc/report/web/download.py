@@ -13,7 +13,7 @@ import pandas as pd
 from fhsc.report.tables import EXCEEDANCE, TENTH_CHANCE, change_name, head
 from fhsc.report.view import View
 from fhsc.report.web.numbers import rounded
-from fhsc.report.web.table import shows_single_ranks, total_style
+from fhsc.report.web.table import total_style
 from fhsc.report.words.wording import COUNT, CV, ONE_DECIMAL, Style
 
 _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?$)\s*[=+\-@]")
@@ -65,7 +65,9 @@ def _figures(view: View, rows: pd.DataFrame) -> list[tuple[str, Any, Style]]:
         figures += with_limits(view.total_name, rows, ("total", "total_lower", "total_upper"), total_style(view))
     if "rank" in rows:
         ranks = with_limits(words("web.heads.rank"), rows, ("rank", "rank_lower", "rank_upper"), COUNT)
-        figures += [(words("figures.own_rank"), rows["rank"], COUNT)] * shows_single_ranks(rows) + ranks[1:]
+        if not rows["withheld"].any():  # or the gaps between single ranks would place the withheld areas
+            figures.append((words("figures.own_rank"), rows["rank"], COUNT))
+        figures += ranks[1:]
     if view.tenth in rows:
         figures.append((words("web.heads.tenth", tenth=view.tenth_name), rows[view.tenth], TENTH_CHANCE))
     if "exceedance" in rows and (threshold := view.study.model.threshold) is not None:

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from fhsc.files.words import natural_key
 from fhsc.geometry.sheet import map_sheet
-from fhsc.report.blocks import EXTRAPOLATED, sentences
+from fhsc.report.blocks import EXTRAPOLATED, rows_where, sentences
 from fhsc.report.content import ranking, trends
 from fhsc.report.content.chapters import every_area
 from fhsc.report.files import TEMPLATES
@@ -120,7 +120,7 @@ def _map(view: View, anchors: list[str], estimates: WebColumn) -> tuple[dict[str
     row_of = found.tolist()
     for place, row in zip(places, rows, strict=True):
         neighbours[row] = [row_of[other] for other in sheet.adjacent[place] if row_of[other] >= 0]
-    capitals = np.flatnonzero(areas["capital"].to_numpy(bool)).tolist()
+    capitals = rows_where(areas["capital"])
     return (
         {"outlines": outlines, "layers": shown, "shapes": shapes, "circles": discs},
         {

@@ -92,16 +92,11 @@ def total_style(view: View) -> Style:
     return Style(min(10, 1 - int(np.floor(np.log10(typical))))) if 0 < typical < 10 else COUNT
 
 
-def shows_single_ranks(rows: pd.DataFrame) -> bool:
-    """Whether single ranks are shown. If an area is withheld, the gaps between them would place it."""
-    return not rows["withheld"].any()
-
-
 def _rank(view: View) -> WebColumn:
     words, areas = view.words, view.areas
-    text = words("web.heads.median_rank_of" if shows_single_ranks(areas) else "web.heads.rank_of", total=len(areas))
+    text = words("web.heads.median_rank_of" if view.shows_single_ranks else "web.heads.rank_of", total=len(areas))
     spans = ranges(view, areas["rank_lower"], areas["rank_upper"], COUNT)
-    if shows_single_ranks(areas):
+    if view.shows_single_ranks:
         return _column(view, "rank", text, areas["rank"], COUNT, areas["withheld"], (words("web.interval"), spans))
     cells = [(span or view.withheld_mark, "", "") for span in spans]
     middle = (as_floats(areas["rank_lower"]) + as_floats(areas["rank_upper"])) / 2

@@ -113,7 +113,7 @@ def parse_phrases(name: str, data: bytes) -> dict[str, str]:
     try:
         return dict(_flatten(name, tomllib.loads(decode(data, name))))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{name} is not valid TOML: {error}. Mend that line.") from None
+        raise InputError(f"{name} is not valid TOML: {error}. Mend that line.", code="bad_template") from None
 
 
 def _flatten(name: str, table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -123,7 +123,7 @@ def _flatten(name: str, table: Mapping[str, Any], prefix: str = "") -> Iterator[
         elif isinstance(value, str):
             yield prefix + key, value
         else:
-            raise InputError(f"{name}, key '{prefix}{key}': expected text. Put it in quotes.")
+            raise InputError(f"{name}, key '{prefix}{key}': expected text. Put it in quotes.", code="bad_template")
 
 
 def _stem(key: str) -> str:
@@ -175,5 +175,6 @@ def _check_locale(name: str, locale: str) -> None:
         Locale.parse(locale.replace("-", "_"))
     except (UnknownLocaleError, ValueError):
         raise InputError(
-            f'{name}: {locale!r} is not a known locale. Begin the file with a line such as locale = "pt_BR".'
+            f'{name}: {locale!r} is not a known locale. Begin the file with a line such as locale = "pt_BR".',
+            code="bad_template",,
         ) from None

@@ -11,7 +11,7 @@ from typing import Any
 from babel import Locale
 from babel.dates import format_date
 from babel.lists import format_list
-from babel.numbers import format_decimal, get_decimal_symbol, get_group_symbol, parse_pattern
+from babel.numbers import format_decimal, get_decimal_symbol, get_group_symbol
 
 from fhsc.report.words.language import Language
 from fhsc.report.words.nouns import WHOLE_FIELDS, capitalised, is_noun_field, is_region_field
@@ -57,7 +57,7 @@ class Words:
         self._locale = Locale.parse(language.phrases["locale"].replace("-", "_"))
         self._symbols = str.maketrans({".": get_decimal_symbol(self._locale), ",": get_group_symbol(self._locale)})
         self._whole = self._locale.decimal_formats[None].pattern.split(";")[0].split(".")[0]
-        self._written: dict[str, str] = {}
+
         self.tag = str(self._locale).replace("_", "-")
         self._wholes |= {"whole": self(f"whole.{whole}"), "Whole": self(f"whole.heading.{whole}")}
 
@@ -107,18 +107,12 @@ class Words:
             rounded -= Decimal(1).scaleb(-decimals)
         if style.never_zero and not rounded:
             return "<" + self.number(10.0**-decimals, Style(decimals))
-        if self._whole == "#,##0" and abs(rounded) < 1e15:  # most languages: ten times as quick as Babel
-            return "−" * (rounded < 0) + f"{abs(rounded):,f}".translate(self._symbols)
-        key = str(rounded)
-        if key not in self._written:
-            pattern = parse_pattern(self._whole + ("." + "0" * decimals if decimals else ""))
-            digits = (
-                format_decimal(abs(rounded), pattern, self._locale)
-                if abs(rounded) < 1e15
-                else f"{abs(rounded):.2e}".translate(self._symbols)
-            )
-            self._written[key] = "−" + digits if rounded < 0 else digits
-        return self._written[key]
+        sign, size = "−" if rounded < 0 else "", abs(rounded)
+        if size >= 1e15:
+            return sign + f"{size:.2e}".translate(self._symbols)
+        if self._whole == "#,##0":  # most languages: ten times as quick as Babel
+            return sign + f"{size:,f}".translate(self._symbols)
+        return sign + format_decimal(size, self._whole + ("." + "0" * decimals if decimals else ""), self._locale)
 
     def quantity(self, value: float, style: Style = PERCENT) -> str:
         """The number for a sentence, with the percent sign where the style has one."""
@@ -142,6 +136,10 @@ class Words:
     def listed(self, items: Iterable[str], *, either: bool = False) -> str:
         """`a, b and c`, or with `either`, `a, b or c`."""
         return format_list(list(items), "or" if either else "standard", locale=self._locale)
+
+    def answer(self, holds: bool) -> str:
+        """Yes or no."""
+        return self("format.yes" if holds else "format.no")
 
     def date(self, day: datetime.date) -> str:
         """The date in full."""

@@ -23,7 +23,7 @@ NARROWEST, WIDEST = 14, 100  # columns, in characters
 FLAG_FILLS = {"caution": "#fff3cd", "unreliable": "#f8d7da"}
 
 
-class Book:
+class StyledBook:
     """An XlsxWriter workbook to which whole sheets are added. `key` names a sheet, by the phrases of [workbook]."""
 
     def __init__(self, view: View, workbook: Any) -> None:

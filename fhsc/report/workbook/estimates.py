@@ -13,42 +13,18 @@ from fhsc.report.content import chapters, ranking, reliability, trends
 from fhsc.report.content.annex import design, record
 from fhsc.report.view import NothingToShow, View
 from fhsc.report.words.wording import COUNT, SIGNIFICANT
-from fhsc.report.workbook.book import Book
+from fhsc.report.workbook.book import StyledBook
 from fhsc.report.workbook.xlsx import open_workbook
 
 
 def write_workbook(view: View, path: Path) -> None:
     """A sheet for each table that has something to show, and one of notes."""
     with open_workbook(path) as workbook:
-        book = Book(view, workbook)
+        book = StyledBook(view, workbook)
         for key, build in SHEETS.items():
             with suppress(NothingToShow):
                 book.add_table(key, build(view))
         book.add_notes("notes", notes(view))
-
-
-def _estimates(view: View) -> ReportTable:
-    return _of_period(view, _areas(view, view.areas))
-
-
-def _capitals(view: View) -> ReportTable:
-    return _of_period(view, tables.comparison_table(view))
-
-
-def _regions(view: View) -> ReportTable:
-    return _of_period(view, _aggregates(view, view.regions))
-
-
-def _models(view: View) -> ReportTable:
-    return _of_period(view, tables.criteria_table(view))
-
-
-def _periods(view: View) -> ReportTable:
-    return _by_period(view, "periods", _areas(view, view.area_history), view.area_history)
-
-
-def _region_periods(view: View) -> ReportTable:
-    return _by_period(view, "region_periods", _aggregates(view, view.region_history), view.region_history)
 
 
 def _changes(view: View) -> ReportTable:
@@ -69,13 +45,13 @@ def _changes(view: View) -> ReportTable:
 
 
 SHEETS: dict[str, Callable[[View], ReportTable]] = {
-    "estimates": _estimates,
-    "capitals": _capitals,
-    "regions": _regions,
-    "periods": _periods,
-    "region_periods": _region_periods,
+    "estimates": lambda view: _of_period(view, _areas(view, view.areas)),
+    "capitals": lambda view: _of_period(view, tables.comparison_table(view)),
+    "regions": lambda view: _of_period(view, _aggregates(view, view.regions)),
+    "periods": lambda view: _by_period(view, "periods", _areas, view.area_history),
+    "region_periods": lambda view: _by_period(view, "region_periods", _aggregates, view.region_history),
     "changes": _changes,
-    "models": _models,
+    "models": lambda view: _of_period(view, tables.criteria_table(view)),
 }
 
 
@@ -116,12 +92,12 @@ def notes(view: View) -> list[tuple[str, str]]:
 
 def _areas(view: View, areas: pd.DataFrame) -> ReportTable:
     words, hidden = view.words, areas["withheld"]
-    table, answers = chapters.every_area(view, areas), {True: words("format.yes"), False: words("format.no")}
+    table = chapters.every_area(view, areas)
     further = [
         *_flags(view, "flag", areas),
         Column(words("heads.mse"), areas["mse"], SIGNIFICANT, withheld=hidden),
         *_flags(view, "direct_flag", areas),
-        Column(words("heads.sampled"), areas["sampled"].map(answers)),
+        Column(words("heads.sampled"), areas["sampled"].map(words.answer)),
         *filled([Column(words("heads.cluster"), areas["cluster"])]),
         *_population(view, areas),
         *tables.total_columns(view, areas),
@@ -161,6 +137,7 @@ def _of_period(view: View, table: ReportTable) -> ReportTable:
     return replace(table, caption=view.words("format.of_period", text=table.caption, period=view.period))
 
 
-def _by_period(view: View, key: str, table: ReportTable, rows: pd.DataFrame) -> ReportTable:
+def _by_period(view: View, key: str, build: Callable[..., ReportTable], rows: pd.DataFrame) -> ReportTable:
+    table = build(view, rows)
     columns = [Column(view.words("heads.period"), rows["period"]), *table.columns]
     return ReportTable(view.words(f"workbook.{key}_table"), columns, stub=table.stub + 1)

@@ -10,7 +10,7 @@ from fhsc.report.blocks import Column, ReportTable, filled, sentences
 from fhsc.report.content.chapters import rule_text
 from fhsc.report.view import View
 from fhsc.report.words.wording import COUNT, CV
-from fhsc.report.workbook.book import Book
+from fhsc.report.workbook.book import StyledBook
 from fhsc.report.workbook.xlsx import open_workbook
 from fhsc.results.model import Results
 
@@ -32,7 +32,7 @@ def write_side_by_side(results: Mapping[str, Results], path: Path, *, title: str
         "indicators": _definitions(cover, views, failed),
     }
     with open_workbook(path) as workbook:
-        book = Book(cover, workbook)
+        book = StyledBook(cover, workbook)
         for key, table in sheets.items():
             if table is not None:
                 book.add_table(key, table)

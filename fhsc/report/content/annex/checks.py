@@ -1,17 +1,16 @@
 """The annex on checks: of the fit, and of the measures of error."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from fhsc.report.blocks import Block, Column, ReportTable, filled, sentences
-from fhsc.report.figures import captioned, diagnostics, precision
+from fhsc.report.figures import diagnostics, precision
 from fhsc.report.figures.panels import figure
 from fhsc.report.marks import noted_table
 from fhsc.report.summaries import paired_errors
-from fhsc.report.tables import area_names, head
+from fhsc.report.tables import area_names, estimate_column, head
 from fhsc.report.view import View
 from fhsc.report.words.wording import COUNT, ONE_DECIMAL, PERCENT, THREE_DECIMALS, TWO_DECIMALS, Style
 
@@ -54,7 +53,9 @@ def calibration(view: View) -> Iterator[Block]:
         Column(words("heads.sd"), rows["sd_residual"], TWO_DECIMALS, residuals),
     ]
     yield ReportTable(words("calibration.table"), columns, words("calibration.note"))
-    yield captioned.calibration(view)
+    drawings = [partial(diagnostics.calibration, view, measure=measure) for measure in ("coverage", "mean_residual")]
+    height = 0.5 + 0.22 * len(rows)
+    yield figure(view, "figures.captions.calibration", drawings, height=height, legend_columns=2, share="y")
 
 
 def residuals(view: View) -> Iterator[Block]:
@@ -67,7 +68,7 @@ def residuals(view: View) -> Iterator[Block]:
     drawn = figure(view, "fit.residuals", drawings, height=1.25, share="x")
     medians = view.words("fit.medians") if view.areas["cluster"].nunique() > 1 else ""
     withheld = view.words("fit.withheld") if view.withheld_count or view.areas["direct_held_back"].any() else ""
-    yield replace(drawn, note=sentences(view.words("fit.text"), drawn.note, medians, withheld))
+    yield drawn.noted(medians, withheld, before=view.words("fit.text"))
 
 
 def tests(view: View) -> Iterator[Block]:
@@ -98,18 +99,10 @@ def outliers(view: View) -> Iterator[Block]:
         words("fit.outlying_shown") if view.areas["direct_held_back"].any() else "",
         words("fit.first_outliers", shown=len(worst)) if len(worst) < len(found) else "",
     )
-    style = view.style
     columns = [
         area_names(view, rows),
-        Column(
-            head(view, "direct_estimate"),
-            rows["direct"],
-            style,
-            "",
-            rows["direct_flag"],
-            rows["direct_withheld"],
-        ),
-        Column(head(view, "published"), rows["estimate"], style, "", rows["flag"], rows["withheld"]),
+        estimate_column(view, rows, head(view, "direct_estimate"), direct=True),
+        estimate_column(view, rows, head(view, "published")),
         Column(words("heads.loo_residual"), worst["loo_residual"], TWO_DECIMALS, withheld=rows["direct_withheld"]),
         Column(words("heads.p_value"), worst["p_value"], P_VALUE, withheld=rows["direct_withheld"]),
     ]

@@ -1,11 +1,15 @@
 """The annex on `fh-gp`: its parts in plain words, their shares of the variance, its curves and its spatial effect."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
 from fhsc.report.blocks import Block, sentences
-from fhsc.report.figures import captioned
+from fhsc.report.figures import captioned, effects
+from fhsc.report.figures.panels import figure
 from fhsc.report.view import View
 
 GP = "fh-gp"
@@ -27,7 +31,10 @@ def parts(view: View) -> Iterator[Block]:
         words("gp.largest", part=largest, share=words.quantity(shares.max())),
         words("gp.associations"),
     )
-    yield captioned.variance_shares(view)
+    key = "figures.captions.variance_shares"
+    drawn = figure(view, key, [partial(effects.variance_shares, view)], height=0.2 + 0.2 * len(shares))
+    # With several periods, a change that all areas share is one of the parts.
+    yield replace(drawn, caption=words(f"{key}.caption_periods")) if len(view.periods) > 1 else drawn
 
 
 def _why_no_space(view: View) -> str:
@@ -47,8 +54,11 @@ def _why_no_curves(view: View, shares: "pd.Series[float]") -> str:
 
 
 def curves(view: View) -> Iterator[Block]:
-    yield captioned.curves(view)
+    drawings = [partial(effects.curve, view, term=term) for term in effects.curve_terms(view)]
+    columns = len(drawings) if len(drawings) <= 4 else 3 if len(drawings) in (5, 6, 9) else 4
+    height = min(1.7 if len(drawings) <= 4 else 1.3, 8 / math.ceil(len(drawings) / columns))
+    yield figure(view, "figures.captions.curves", drawings, height=height, columns=columns, legend_columns=2, share="y")
 
 
 def spatial_effect(view: View) -> Iterator[Block]:
-    yield captioned.spatial_effect(view, height=3.6)
+    yield captioned.one_map(view, "spatial_effect", "figures.captions.spatial_effect", 3.6)

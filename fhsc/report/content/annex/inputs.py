@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from fhsc.report.blocks import Block, Column, ReportTable, filled, sentences
+from fhsc.report.blocks import Block, Column, ReportTable, filled, rows_where, sentences
 from fhsc.report.figures import clusters, diagnostics
 from fhsc.report.figures.panels import figure
 from fhsc.report.figures.style import cluster_colours
@@ -52,9 +52,9 @@ def variance_fits(view: View) -> Iterator[Block]:
         Column("R²", rows["r_squared"], THREE_DECIMALS),
         Column(words("criteria.aic"), rows["aic"], ONE_DECIMAL),
     ]
-    chosen = np.flatnonzero(rows["chosen"].to_numpy(bool)).tolist()
+
     note = sentences(words("variances.fits_note"), _all_periods(view))
-    yield ReportTable(words("variances.fits"), filled(columns), note, strong_rows=chosen)
+    yield ReportTable(words("variances.fits"), filled(columns), note, strong_rows=rows_where(rows["chosen"]))
 
 
 def sensitivity(view: View) -> Iterator[Block]:
@@ -69,7 +69,7 @@ def sensitivity(view: View) -> Iterator[Block]:
         Column(words("heads.largest"), rows["max_absolute_change"], style, group),
         Column(words("heads.mean_cv"), rows["mean_cv"], CV),
     ]
-    used = np.flatnonzero((rows["smoothing"] == view.resolved["smoothing"]).to_numpy(bool)).tolist()
+    used = rows_where(rows["smoothing"] == view.resolved["smoothing"])
     yield ReportTable(caption, columns, _all_periods(view), strong_rows=used)
 
 

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
-from fhsc.report.blocks import Block, Column, Facts, ReportTable, filled, sentences
+from fhsc.report.blocks import Block, Column, Facts, ReportTable, filled, rows_where, sentences
 from fhsc.report.content import reliability
 from fhsc.report.content.annex.gp import GP
 from fhsc.report.figures import diagnostics
@@ -36,10 +35,7 @@ def specification(view: View) -> Iterator[Block]:
             (words("models.formula"), resolved["formula"]),
             (words("models.likelihood"), words.term("likelihoods.names", view.likelihood)),
             (words("models.transform"), words.term("transforms", resolved["transform"])),
-            (
-                words("models.region_effect"),
-                words("format.yes" if resolved["region_effect"] else "format.no"),
-            ),
+            (words("models.region_effect"), words.answer(resolved["region_effect"])),
             *[(words("priors.of_gp"), words("priors.gp"))] * (GP in models),
             *priors * (models != [GP]),
             *((view.model_name(name), words.term("models.about", name)) for name in models),
@@ -75,9 +71,9 @@ def covariate_selection(view: View) -> Iterator[Block]:
         Column(words("heads.step"), [words.number(step) for step in rows["step"]]),
         Column(words("heads.term"), [view.label(term) for term in rows["term"].fillna("")]),
         Column(words("heads.criterion"), rows["criterion"], ONE_DECIMAL),
-        Column(words("heads.kept"), [words("format.yes" if kept else "format.no") for kept in rows["chosen"]]),
+        Column(words("heads.kept"), rows["chosen"].map(words.answer)),
     ]
-    kept = np.flatnonzero(rows["chosen"].to_numpy(bool)).tolist()
+    kept = rows_where(rows["chosen"])
     yield ReportTable(words("choice.covariates"), columns, words("choice.covariates_note"), stub=2, strong_rows=kept)
 
 
@@ -119,7 +115,7 @@ def convergence(view: View) -> Iterator[Block]:
         Column(words("heads.ess"), rows["ess"].where(rows["sampler"] == "importance"), COUNT),
         Column(words("heads.pareto_k"), rows["pareto_k"], TWO_DECIMALS),
         Column(words("heads.mcse"), rows["max_mcse"], THREE_DECIMALS),
-        Column(words("heads.converged"), [words("format.yes" if ok else "format.no") for ok in rows["converged"]]),
+        Column(words("heads.converged"), rows["converged"].map(words.answer)),
     ]
     columns = filled(columns)
     gaps = any(pd.isna(column.values).any() for column in columns if column.style)
@@ -132,9 +128,8 @@ def convergence(view: View) -> Iterator[Block]:
 
 def traces(view: View) -> Iterator[Block]:
     """The draws of the published model. For a stack or `fh-gp`, they are those of the best FH-SC model, or of FH."""
-    instead = view.resolved["selected"] in {"stack", GP} or view.resolved["selected"] not in set(
-        view.detail("trace")["model"]
-    )
+    selected = view.resolved["selected"]
+    instead = selected in {"stack", GP} or selected not in set(view.detail("trace")["model"])
     frame = diagnostics.draws(view, view.resolved["best_sc"] or "fh" if instead else None)
     names, model = list(frame["parameter"].unique()), frame["model"].iloc[0]
     sampled = frame["running_mean"].notna().any()

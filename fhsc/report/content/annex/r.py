@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from fhsc.evaluation.r.rows import BASE_R, verdict
-from fhsc.report.blocks import Block, Bullets, Column, ReportTable, sentences
+from fhsc.report.blocks import Block, Bullets, Column, ReportTable, rows_where, sentences
 from fhsc.report.view import View
 from fhsc.report.words.wording import MISSING, Style
 
@@ -27,7 +26,7 @@ def r_comparison(view: View) -> Iterator[Block]:
         Column(words("heads.tolerance"), rows["tolerance"], Style(significant=1)),
         Column(words("heads.result"), [words.term("r.statuses", s.replace(" ", "_")) for s in rows["status"]]),
     ]
-    failures = np.flatnonzero((rows["status"] == "failed").to_numpy(bool)).tolist()
+    failures = rows_where(rows["status"] == "failed")
     yield ReportTable(words("r.table"), columns, words("r.note"), stub=3, strong_rows=failures)
 
 

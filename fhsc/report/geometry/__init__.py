@@ -1,1 +1,0 @@
-"""The geometry of the maps, for the printed report and the web page alike. Nothing here draws."""
