@@ -8,7 +8,7 @@ from typing import Any
 from fhsc.errors import InputError, first_few
 from fhsc.files.boundaries import Boundaries
 from fhsc.results.csv_files import read_csv, write_csv
-from fhsc.results.layout import ASSETS, BOUNDARIES, RDS, RECORD, TOP_TABLES, read_record, table_file
+from fhsc.results.layout import ASSETS, BOUNDARIES, RDS, RECORD, read_record, table_file
 from fhsc.results.lock import locked
 from fhsc.results.migration import from_format_1
 from fhsc.results.model import FORMAT_VERSION, Results, all_tables, assemble
@@ -22,7 +22,7 @@ def write_results(results: Results, folder: Path) -> None:
     (folder / BOUNDARIES).parent.mkdir()
     tables = all_tables(results)
     kinds = {name: write_csv(table, folder / table_file(name)) for name, table in tables.items()}
-    write_rds({name: table for name, table in tables.items() if name in TOP_TABLES}, folder / RDS)
+    write_rds(tables, folder / RDS)
     if results.boundaries is not None:
         shapes = json.dumps(results.boundaries.to_geojson(), separators=(",", ":"))
         (folder / BOUNDARIES).write_text(shapes, encoding="utf-8")
