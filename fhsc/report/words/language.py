@@ -176,5 +176,5 @@ def _check_locale(name: str, locale: str) -> None:
     except (UnknownLocaleError, ValueError):
         raise InputError(
             f'{name}: {locale!r} is not a known locale. Begin the file with a line such as locale = "pt_BR".',
-            code="bad_template",,
+            code="bad_template",
         ) from None
