@@ -14,6 +14,7 @@ import pandas as pd
 
 from fhsc.api.studies import SharedRecords, as_study, execute
 from fhsc.errors import InputError, Notice, collect, emit, quietly
+from fhsc.pipeline.census import SharedCensus
 from fhsc.progress import progress_meter, send_notice
 from fhsc.results.csv_files import write_csv
 from fhsc.results.destination import Destination
@@ -51,6 +52,7 @@ class Job:
     file: Path | None = None
     areas: pd.DataFrame | None = None
     records: SharedRecords | None = None
+    census: pd.DataFrame | SharedCensus | None = None
 
 
 def run_batch(
@@ -227,7 +229,7 @@ def _run_one(job: Job, *, report: bool, spared: Sequence[Path]) -> tuple[dict[st
         try:
             settings = job.settings or as_study(job.file or job.label, None)[0]
             results = execute(
-                settings, job.file, areas=job.areas, survey=job.records, out=job.out, report=report, spared=spared
+                settings, job.file, areas=job.areas, survey=job.records, census=job.census, out=job.out, report=report, spared=spared
             )
         except OSError as error:
             raise InputError(str(error), code="system_error") from None

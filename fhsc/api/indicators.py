@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from fhsc.api.batch import Job, run_jobs
+from fhsc.api.shared_census import household_columns, share_census
 from fhsc.api.studies import SharedRecords, StudyLike, check_study, study_document
 from fhsc.errors import InputError, quietly
 from fhsc.files.table import Table
@@ -32,6 +33,7 @@ def run_indicators(
     out: str | Path,
     areas: pd.DataFrame | None = None,
     survey: pd.DataFrame | None = None,
+    census: pd.DataFrame | None = None,
     report: bool = True,
     workers: int | None = None,
     dask: str | None = None,
@@ -40,7 +42,8 @@ def run_indicators(
     """Run every indicator that a study lists under `[[indicators]]`, and set them side by side in indicators.xlsx.
 
     Each indicator takes the study's settings, with its own in place of those that differ. The survey records
-    are read once. A mistake in the settings stops everything; one in an indicator's data stops only that indicator.
+    are read once, and indicators that differ only in their statistic share one fit and one pass over any census.
+    A mistake in the settings stops everything; one in an indicator's data stops only that indicator.
 
     Parameters
     ----------
@@ -48,8 +51,8 @@ def run_indicators(
         The study file, or the same settings as nested dictionaries with a list under "indicators".
     out : str or Path
         The folder for indicators.xlsx, batch.csv and a subfolder for each indicator, which `fhsc.load` reads.
-    areas, survey : DataFrame, optional
-        The area table and the survey records, in place of the files that the study names.
+    areas, survey, census : DataFrame, optional
+        The area table, the survey records and the census, in place of the files that the study names.
     report : bool, default True
         Whether each indicator also gets its own report and workbook.
     workers : int, optional
@@ -93,9 +96,12 @@ def run_indicators(
         check_language(settings.language, settings.report)
     inputs = input_paths([file and file.absolute(), *studies.values()])
     _destination(folder, studies, inputs).check([WORKBOOK])
-    records = share_records(studies, survey)
+    if census is not None and not any(settings.census for settings in studies.values()):
+        raise InputError(f"A census was given, but {source} has no [census] table.", code="bad_setting", setting="census")
+    records = share_records(studies, survey, census)
+    parts = share_census(studies, records, areas, census)
     jobs = [
-        Job(str(file or ""), folder / name, settings, file and file.absolute(), areas, records.get(name))
+        Job(str(file or ""), folder / name, settings, file and file.absolute(), areas, records.get(name), parts.get(name, census))
         for name, settings in studies.items()
     ]
     sizes = [len(shared.table.frame) * len(header_of(shared.table)) for shared in records.values()]
@@ -122,7 +128,7 @@ def _is_among(folder: Path, name: str, names: Iterable[str]) -> bool:
     return (folder / name).exists() and any(map((folder / name).samefile, paths))
 
 
-def share_records(studies: Mapping[str, Study], frame: pd.DataFrame | None) -> dict[str, SharedRecords]:
+def share_records(studies: Mapping[str, Study], frame: pd.DataFrame | None, census: pd.DataFrame | None = None) -> dict[str, SharedRecords]:
     """Each indicator's records. A file is read once for all the indicators that read it with the same options."""
     surveys = {name: study.survey for name, study in studies.items() if study.survey is not None}
     if frame is not None:
@@ -132,10 +138,11 @@ def share_records(studies: Mapping[str, Study], frame: pd.DataFrame | None) -> d
         readers.setdefault((settings.file, *settings.reading_options().values()), []).append(name)
     shared: dict[str, SharedRecords] = {}
     for (path, *_), names in readers.items():
+        covariates = {name: household_columns(studies[name], census) for name in names}
         with quietly() as notices:
-            table = read_records([surveys[name] for name in names])
+            table = read_records([surveys[name] for name in names], [one for name in names for one in covariates[name]])
         origin = input_record("survey", path)
-        columns = {name: set(map(name_key, survey_columns(surveys[name]))) for name in names}
+        columns = {name: set(map(name_key, [*survey_columns(surveys[name]), *covariates[name]])) for name in names}
         for name in names:
             unused = set().union(*columns.values()) - columns[name]
             own = [item for item in notices if item.column is None or name_key(item.column) not in unused]

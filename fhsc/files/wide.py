@@ -71,7 +71,7 @@ def peek_header(path: Path, columns: Sequence[str], options: Mapping[str, Any]) 
             return list(read(str(path), metadataonly=True)[1].column_names)
     except Exception:  # each library has its own errors, and reading the file in full words them for the user
         return None
-    opening = _opening(path, columns, options)
+    opening = opening_rows(path, columns, options)
     return None if opening is None else [name.strip() for name in opening.header]
 
 
@@ -80,7 +80,7 @@ def open_wide_table(
 ) -> Table:
     """Read `columns` as `open_table` does, and the columns `apart` in as little memory as the file allows."""
     parquet = path.suffix.lower() == ".parquet"
-    opening = None if parquet else _opening(path, columns, options)
+    opening = None if parquet else opening_rows(path, columns, options)
     if parquet or opening is not None:
         table = open_table(path, columns=columns, text=text, only=True, **options)
         loaders: Mapping[str, Callable[[], Floats]] | None
@@ -98,7 +98,7 @@ def _read_column(path: Path, name: str, options: Mapping[str, Any]) -> Floats:
     return open_table(path, columns=[name], only=True, **options).numbers(name)
 
 
-def _opening(path: Path, columns: Sequence[str], options: Mapping[str, Any]) -> RawRows | None:
+def opening_rows(path: Path, columns: Sequence[str], options: Mapping[str, Any]) -> RawRows | None:
     """The header and first rows of a text file, found as they would be in the whole of it."""
     if path.suffix.lower() not in _TEXT_SUFFIXES:
         return None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from fhsc.benchmarking.adjust import Adjusted, Final, adjust, before_moves, plain_of
 from fhsc.errors import warn
@@ -33,6 +34,9 @@ class Estimation:
 
     `held_out` replaces each model's leave-one-out log densities, and `bootstrap` the published CPMSE, where the
     clusters use the direct estimates.
+
+    A unit-level model adds its table of the `census`, and for a statistic that does not add up over areas, `pooled`
+    draws of the nation's and each region's.
     """
 
     prepared: Prepared
@@ -44,6 +48,8 @@ class Estimation:
     selected: str
     held_out: Mapping[str, Floats] | None
     bootstrap: Bootstrap | None
+    pooled: Floats | None = None
+    census: pd.DataFrame | None = None
 
     @property
     def models(self) -> dict[str, Fitted]:

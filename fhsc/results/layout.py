@@ -16,6 +16,7 @@ _DETAIL_TABLES = (
     *("residuals", "sensitivity", "tests", "trace", "calibration", "curves", "projection", "spatial_effect"),
     "variance_shares",
     "left_out",
+    "census",
 )
 
 
@@ -28,7 +29,7 @@ def table_file(name: str) -> str:
 def planned_files(study: Study, assets: Iterable[str], *, report: bool, with_r: bool) -> list[str]:
     """Every file that a run of this study may write, so that a clash is found before any model is fitted."""
     optional = {
-        table_file("regions"): bool(study.areas.weights or study.areas.population or study.benchmark),
+        table_file("regions"): bool(study.areas.weights or study.areas.population or study.benchmark or study.census),
         table_file("benchmark"): study.benchmark is not None,
         table_file("changes"): bool(study.areas.has_periods or (study.survey and study.survey.period)),
         table_file("r_check"): with_r,

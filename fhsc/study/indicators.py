@@ -19,7 +19,7 @@ _NAME = re.compile(r"\w([\w -]{0,58}\w)?")
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 # The keys that say whom an indicator is about, and with them those that say what it measures.
 _POPULATION = ("survey.where", "survey.denominator", "survey.household_size")
-_MEASURE = (*_POPULATION, "survey.value", "survey.statistic", "survey.poverty_line", "areas.direct")
+_MEASURE = (*_POPULATION, "survey.value", "survey.statistic", "survey.poverty_line", "survey.quantile", "areas.direct")
 
 
 def parse_indicators(
@@ -117,6 +117,7 @@ def _inherited(shared: Mapping[str, Any], own: Mapping[str, Any], without: objec
     own_error = any(_at(own, f"areas.{key}") for key in ERROR_KEYS)
     ruled_out = {
         "survey.poverty_line": needs != "poverty_line",
+        "survey.quantile": needs != "quantile",
         "survey.denominator": needs != "denominator",
         "areas.confidence": own_error and not _at(own, "areas.margin_of_error"),
         "areas.cv_unit": own_error and not _at(own, "areas.cv"),

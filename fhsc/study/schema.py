@@ -9,10 +9,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from fhsc.errors import InputError, Notice, carrying_on, collect, screening
 from fhsc.files.toml_file import read_toml
+from fhsc.study.census.conflicts import census_conflicts
 from fhsc.study.complaints import in_source, setting_fault, setting_faults
 from fhsc.study.salvage import salvage
 from fhsc.study.settings.areas import AreaSettings
 from fhsc.study.settings.benchmark import BenchmarkSettings, Target
+from fhsc.study.settings.census import CensusSettings
 from fhsc.study.settings.files import MapSettings
 from fhsc.study.settings.model import ClusterSettings, ModelSettings
 from fhsc.study.settings.report import QualitySettings, ReportSettings
@@ -35,7 +37,7 @@ SAMPLE_COLUMNS = (
     "enumerated",
 )
 SAMPLE_KEYS = (*SAMPLE_COLUMNS, "cv_unit", "confidence")
-_DESCRIBE_INPUT = ("areas", "survey", "indicator", "accept")
+_DESCRIBE_INPUT = ("areas", "survey", "census", "indicator", "accept")
 
 
 def _blank_as_none(title: object) -> object:
@@ -63,6 +65,7 @@ class Study(SettingsTable):
     """The codes of the doubts that you have looked into. Any other stops the run."""
     areas: AreaSettings
     survey: SurveySettings | None = None
+    census: CensusSettings | None = None
     variance: VarianceSettings = Field(default_factory=VarianceSettings)
     clusters: ClusterSettings | None = None
     model: ModelSettings
@@ -84,10 +87,11 @@ class Study(SettingsTable):
         return given
 
     def input_files(self) -> list[tuple[str, Path]]:
-        """Every data file that the study names, after its role: "areas", "join", "survey" or "map"."""
+        """Every data file that the study names, after its role: "areas", "join", "survey", "map" or "census"."""
         sections = [("areas", self.areas), *(("join", entry) for entry in self.areas.join)]
         files = [(role, section.file) for role, section in sections]
         files += [("survey", self.survey.file if self.survey else None), ("map", self.map.file if self.map else None)]
+        files += [("census", file) for file in (self.census.file if self.census else ())]
         return list(dict.fromkeys((role, file) for role, file in files if file))
 
 
@@ -193,6 +197,7 @@ def _conflicts(study: Study, needs_files: bool) -> Iterator[Notice]:
         if survey and not survey.definition.countable:
             problem = f'statistic = "{survey.statistic}" does not add up to a count.'
             yield setting_fault("indicator", problem, 'Remove indicator = "count".')
+    yield from census_conflicts(study)
     if study.indicator is not None:
         yield from scale_conflicts(study)
 

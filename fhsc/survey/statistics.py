@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from fhsc.survey.estimators import Gini, Mean, Median, Observations, Poverty, Ratio
+from fhsc.survey.estimators import Gini, Mean, Median, Observations, Poverty, Quantile, Ratio
+from fhsc.survey.quintiles import QuintileShareRatio
 
 
 @dataclass(frozen=True)
@@ -13,13 +14,15 @@ class Statistic:
     """What is estimated from an area's records, and what may be done with the estimates."""
 
     estimator: Callable[[Observations], Mean]  # gives the estimates and their linearised values
-    needs: Literal["denominator", "poverty_line"] | None = None  # the key of [survey] that it takes beside `value`
+    needs: Literal["denominator", "poverty_line", "quantile"] | None = None  # the key of [survey] that it takes beside `value`
     scale: Literal["proportion"] | None = None  # its kind of indicator, if that holds whatever the values
     may_be_share: bool = False  # it is a proportion if each value lies from 0 to its denominator, or to 1
     additive: bool = True  # a region's figure is a weighted mean of its areas'
     countable: bool = False  # times the population, it is a number of people or a total amount
     percent: bool = True  # as a proportion, it is printed in percent
     of_incomes: bool = False  # it assumes that values are seldom negative
+    with_census: bool = True  # the unit-level models give it
+    needs_census: bool = False  # its direct estimates are too rough for an area-level model
 
 
 def _poverty(power: int) -> Statistic:
@@ -28,10 +31,12 @@ def _poverty(power: int) -> Statistic:
 
 STATISTICS = {
     "mean": Statistic(Mean, may_be_share=True, countable=True),
-    "ratio": Statistic(Ratio, needs="denominator", may_be_share=True, countable=True),
+    "ratio": Statistic(Ratio, needs="denominator", may_be_share=True, countable=True, with_census=False),
     "poverty_rate": _poverty(0),
     "poverty_gap": _poverty(1),
     "poverty_severity": _poverty(2),
     "median": Statistic(Median, additive=False),
     "gini": Statistic(Gini, scale="proportion", additive=False, percent=False, of_incomes=True),
+    "quantile": Statistic(Quantile, needs="quantile", additive=False, needs_census=True),
+    "quintile_share_ratio": Statistic(QuintileShareRatio, additive=False, of_incomes=True, needs_census=True),
 }

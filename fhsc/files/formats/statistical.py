@@ -24,25 +24,30 @@ _UNICODE_STATA = tuple(b"<stata_dta><header><release>%d" % release for release i
 Read = Callable[..., tuple[pd.DataFrame, Any]]
 
 
-def read_readstat(path: Path, *, wanted: Sequence[str], encoding: str | None) -> StoredColumns:
-    """The stored codes, with user-defined missing values as missing, and each column's value labels."""
+def read_readstat(
+    path: Path, *, wanted: Sequence[str], encoding: str | None, rows: tuple[int, int] = (0, 0)
+) -> StoredColumns:
+    """The stored codes, with user-defined missing values as missing, and each column's value labels.
+
+    `rows` says how many to skip and how many to read, with 0 for all.
+    """
     import pyreadstat
 
     kind = READSTAT[path.suffix.lower()]
-    read = partial(getattr(pyreadstat, f"read_{kind}"), str(path))
+    read = partial(getattr(pyreadstat, f"read_{kind}"), str(path), row_offset=rows[0], row_limit=rows[1])
     if kind == "por":  # it has a character table of its own, and takes no encoding
-        return _load(read, path.name, wanted)
+        return _load(read, path.name, wanted, rows[1])
     decoder = TextDecoder(encoding)
     declares_encoding = kind != "xport" and (kind != "dta" or _is_unicode_stata(path))
     if declares_encoding and not encoding:
         try:
-            return _load(read, path.name, wanted)
+            return _load(read, path.name, wanted, rows[1])
         except (UnicodeError, pyreadstat.ReadstatError) as error:
             if not isinstance(error, UnicodeError) and "encoding" not in str(error):
                 raise
     # ReadStat gives up on the whole file for one bad string, even in the label of a column that is not loaded.
     try:
-        return _load(partial(read, encoding=EVERY_BYTE), path.name, wanted, decoder)
+        return _load(partial(read, encoding=EVERY_BYTE), path.name, wanted, rows[1], decoder)
     except UnicodeError as error:
         raise misencoded(path.name, encoding) from error
 
@@ -52,7 +57,7 @@ def _is_unicode_stata(path: Path) -> bool:
         return file.read(40).startswith(_UNICODE_STATA)
 
 
-def _load(read: Read, source: str, wanted: Sequence[str], decoder: TextDecoder | None = None) -> StoredColumns:
+def _load(read: Read, source: str, wanted: Sequence[str], most: int, decoder: TextDecoder | None = None) -> StoredColumns:
     """With a `decoder`, `read` gives text byte for byte, and it is decoded here."""
 
     def text(value: Any) -> Any:
@@ -61,7 +66,7 @@ def _load(read: Read, source: str, wanted: Sequence[str], decoder: TextDecoder |
     _, about = read(metadataonly=True)
     stored_names = {text(name): name for name in about.column_names}
     names = needed_columns(list(stored_names), wanted)
-    limits.check_shape(source, about.number_rows or 0, len(names))
+    limits.check_shape(source, most or about.number_rows or 0, len(names))
     frame, about = _read_columns(read, [stored_names[name] for name in names])
     frame = frame.rename(columns=text)
     labels, unreadable = {}, {}

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 from fhsc.errors import InputError
@@ -65,6 +66,15 @@ class ClassicalModel:
     regression: NestedRegression
     fit: NestedFit
     scorer: CensusScorer
+
+    def parameters(self) -> pd.DataFrame:
+        """The coefficients, the two variances and the transform's parameters."""
+        fit = self.fit
+        values = dict(zip(["Intercept", *self.scorer.design.names], fit.coefficients, strict=True))
+        values |= {"area_variance": fit.area_variance, "household_variance": fit.household_variance}
+        if self.scale.power is not None:
+            values |= {"transform_power": self.scale.power, "transform_shift": self.scale.shift}
+        return pd.DataFrame({"parameter": list(values), "mean": list(values.values())})
 
     def simulate(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """New effects for all areas, and the survey's answers under them on the model's scale."""

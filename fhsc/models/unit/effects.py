@@ -1,6 +1,6 @@
 """The areas' effects in the default model. Each is a Fay-Herriot problem, which the area-level engines solve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -45,10 +45,12 @@ class AreaEffects:
     """How each area's distribution differs from what its households' covariates predict.
 
     `shift` moves it, and `stretch` (a log) and `skew` reshape it about `centres`, the mean predictions. A yes-or-no
-    answer has only the first. `drift` is any change in the mean prediction since the census that the survey shows.
+    answer has only the first. `covariates` are what the census says of each area.
+    `drift` is any change in the mean prediction since the census that the survey shows.
     """
 
     centres: Floats
+    covariates: dict[str, Floats]
     shift: AreaEffect
     stretch: AreaEffect | None
     skew: AreaEffect | None
@@ -69,7 +71,7 @@ def fit_effects(model: HouseholdModel, census: CensusSummary, areas: ModelData, 
     def effect(
         values: Floats, weight: Floats, columns: dict[str, Floats], relative: Floats | float = 1.0
     ) -> AreaEffect:
-        fit = engine(_area_data(areas, AreaMeans.of(survey, values, weight, relative), columns))
+        fit = engine(with_covariates(_observing(areas, AreaMeans.of(survey, values, weight, relative)), columns))
         shares = survey.area_sums(survey.person_weight) / survey.person_weight.sum()
         variances = AreaMeans.of(survey, values, survey.person_weight, relative).variance
         return AreaEffect(fit, float(shares**2 @ np.where(shares > 0, variances, 0.0)))
@@ -85,7 +87,7 @@ def fit_effects(model: HouseholdModel, census: CensusSummary, areas: ModelData, 
     gaps = np.where(people[survey.row] > 0, prediction - by_row[survey.row, 0], 0.0)
     if _has_drifted(survey, gaps):
         drift = effect(gaps, survey.person_weight, covariates)
-    return AreaEffects(centres, shift, stretch, skew, drift)
+    return AreaEffects(centres, covariates | components, shift, stretch, skew, drift)
 
 
 def _components(means: Floats) -> dict[str, Floats]:
@@ -106,21 +108,23 @@ def _has_drifted(survey: SurveyHouseholds, gaps: Floats) -> bool:
     return bool(uneven or abs(mean[0]) > _DRIFT_ERRORS * error[0])
 
 
-def _area_data(areas: ModelData, observed: AreaMeans, covariates: dict[str, Floats]) -> ModelData:
-    """These observations, with the design of `areas` and as many of the covariates as the sampled areas can bear."""
-    sampled = np.isfinite(observed.variance)
-    columns = dict(zip(areas.terms, areas.design.T, strict=True))
+def with_covariates(areas: ModelData, covariates: Mapping[str, Floats]) -> ModelData:
+    """The data with as many of these covariates, in their order, as the sampled areas can bear."""
+    sampled, columns = areas.sampled, dict(zip(areas.terms, areas.design.T, strict=True))
     for name, column in covariates.items():
         if len(columns) < sampled.sum() / _AREAS_PER_COLUMN and _adds(column, list(columns.values()), sampled):
             columns[name] = (column - column.mean()) / column.std()
+    return replace(areas, design=np.column_stack(list(columns.values())), terms=tuple(columns))
+
+
+def _observing(areas: ModelData, observed: AreaMeans) -> ModelData:
+    """The same areas, with these normal observations."""
     return replace(
         areas,
         y=observed.mean,
         variance=observed.variance,
         direct=observed.mean,
-        direct_variance=np.where(sampled, observed.variance, np.nan),
-        design=np.column_stack(list(columns.values())),
-        terms=tuple(columns),
+        direct_variance=np.where(np.isfinite(observed.variance), observed.variance, np.nan),
         link=Link(),
         likelihood=NORMAL,
         given_dispersion=None,

@@ -53,7 +53,7 @@ def covariate_block(table: Table, covariate: Covariate, sampled: Bools) -> TermC
     if len(covariate.steps) > 1:
         return TermColumns(covariate.label, [covariate.label], compute_covariate(table, covariate)[:, None])
     column = table.find(covariate.label)
-    if covariate.factor or _holds_groups(table, column):
+    if covariate.factor or holds_groups(table, column):
         return _factor(table, column, sampled)
     name = f"`{column}`" if column in _PARAMETERS else str(column)
     return TermColumns(name, [name], table.numbers(column, complete=True)[:, None])
@@ -62,12 +62,12 @@ def covariate_block(table: Table, covariate: Covariate, sampled: Bools) -> TermC
 def missing_cells(table: Table, column: str) -> Bools:
     """The rows in which a column has no value, whether it holds amounts or groups."""
     with quietly():  # the column is read again for the design, with its warnings
-        if _holds_groups(table, table.find(column)):
+        if holds_groups(table, table.find(column)):
             return table.stored_codes(column)[0] < 0
         return np.isnan(table.numbers(column))
 
 
-def _holds_groups(table: Table, column: str) -> bool:
+def holds_groups(table: Table, column: str) -> bool:
     """Whether a column is text or codes such as 05, rather than numbers, with or without stray words."""
     if table.is_numeric(column):
         return False

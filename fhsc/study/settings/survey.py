@@ -15,6 +15,11 @@ from fhsc.survey.statistics import STATISTICS, Statistic
 ReplicateType = Literal["jk1", "jkn", "brr", "fay", "bootstrap", "successive-difference"]
 
 _WHERE_EXAMPLE = 'such as where = { sex = ["F"], age = { min = 15, max = 64 } }'
+_NEEDS = {
+    "denominator": "the name of its column",
+    "poverty_line": "a number, or the name of its column",
+    "quantile": "a level between 0 and 1",
+}
 _REPLICATE_KEYS = ("replicate_type", "fay_rho", "replicate_scale", "replicate_multipliers")
 
 
@@ -120,11 +125,14 @@ class SurveySettings(TableSettings):
     period: Name | None = None
     """Years, quarters, months or dates. Each is a sample of its own."""
     statistic: Annotated[Name, AfterValidator(_statistic)] = "mean"
-    """What to estimate from `value`: mean, ratio, poverty_rate, poverty_gap, poverty_severity, median or gini."""
+    """What to estimate from `value`: mean, ratio, poverty_rate, poverty_gap, poverty_severity, median or gini.
+    With a census, also quantile or quintile_share_ratio."""
     denominator: Name | None = None
     """The column under a ratio."""
     poverty_line: Annotated[Number | Name, BeforeValidator(_line)] | None = None
     """A number, or the column of each record's line."""
+    quantile: Annotated[float, Field(gt=0, lt=1), Numeric] | None = None
+    """The level of statistic = "quantile", such as 0.9."""
     where: Annotated[dict[str, Any], BeforeValidator(_conditions)] | None = None
     """A subpopulation, such as `{ sex = ["F"], age = { min = 15, max = 64 } }`."""
     stratum: Columns | None = None
@@ -179,9 +187,8 @@ class SurveySettings(TableSettings):
     @model_validator(mode="after")
     def _statistic_has_its_inputs(self) -> Self:
         chosen = f'statistic = "{self.statistic}"'
-        for key in ("denominator", "poverty_line"):
+        for key, forms in _NEEDS.items():
             if key == self.definition.needs and getattr(self, key) is None:
-                forms = "the name of its column" if key == "denominator" else "a number, or the name of its column"
                 raise ValueError(f"{chosen} needs a {key}. Give it as {forms}")
             if key != self.definition.needs and getattr(self, key) is not None:
                 takers = _quoted(name for name, statistic in STATISTICS.items() if statistic.needs == key)

@@ -50,8 +50,8 @@ def replicate_columns(settings: SurveySettings, header: Sequence[str], source: s
     return [find_name(name, header, source=source) for name in wanted]
 
 
-def read_survey(study: Study, frame: pd.DataFrame | Table | None = None) -> Table:
-    """Read the study's survey records, or take `frame` in their place."""
+def read_survey(study: Study, frame: pd.DataFrame | Table | None = None, covariates: Sequence[str] = ()) -> Table:
+    """Read the study's survey records, with these further columns, or take `frame` in their place."""
     if study.survey is None:
         raise InputError(
             "The study has no [survey] table.",
@@ -59,17 +59,17 @@ def read_survey(study: Study, frame: pd.DataFrame | Table | None = None) -> Tabl
             setting="survey",
             remedy="Add one that names the records' area, value and weight.",
         )
-    table = read_records([study.survey]) if frame is None else Table.of(frame, source="the survey records")
-    for column in survey_columns(study.survey):
+    table = read_records([study.survey], covariates) if frame is None else Table.of(frame, source="the survey records")
+    for column in (*survey_columns(study.survey), *covariates):
         table.find(column)
     replicate_columns(study.survey, header_of(table), table.source)
     return table
 
 
-def read_records(surveys: Sequence[SurveySettings]) -> Table:
+def read_records(surveys: Sequence[SurveySettings], covariates: Sequence[str] = ()) -> Table:
     """Read one file of records once for several studies. The first says where it is and how to read it."""
     first = surveys[0]
-    columns = named_columns(name for settings in surveys for name in survey_columns(settings))
+    columns = named_columns([*(name for settings in surveys for name in survey_columns(settings)), *covariates])
     codes = named_columns(name for settings in surveys for name in settings.code_columns)
     if first.file is None or not any(settings.replicate_weights or open_keys(settings) for settings in surveys):
         return open_study_table(first, "survey", columns, codes, only=True)

@@ -94,9 +94,9 @@ def read_responses(
 
 
 def fixed_line(table: Table, settings: SurveySettings) -> float:
-    """A poverty line that is a number, as the column of incomes would store it; and 1 where there is none."""
+    """A poverty line that is a number, as the column of incomes would store it; or a quantile's level; or 1."""
     line = settings.poverty_line
-    return float(table.as_stored(settings.value, [line])[0]) if isinstance(line, float) else 1.0
+    return float(table.as_stored(settings.value, [line])[0]) if isinstance(line, float) else settings.quantile or 1.0
 
 
 def count_records(table: Table, settings: SurveySettings, responses: Responses) -> dict[str, int]:

@@ -1,0 +1,147 @@
+"""Reading a study with a census: the area-level study within it, the household model, and the pass over the census."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fhsc.errors import InputError, Notice, quietly
+from fhsc.files.table import Table
+from fhsc.models.unit.census import CensusSummary
+from fhsc.models.unit.classical import ClassicalModel, fit_classical
+from fhsc.models.unit.comparison import compare_covariates
+from fhsc.models.unit.households import Households, SurveyHouseholds
+from fhsc.models.unit.indicators import UnitIndicator
+from fhsc.models.unit.model import HouseholdModel, fit_households
+from fhsc.pipeline.census_checks import question_covariates, question_coverage
+from fhsc.pipeline.checks import question_amounts
+from fhsc.pipeline.preparation import Prepared
+from fhsc.study.census.conflicts import unit_models
+from fhsc.study.census.covariates import CovariateReader, SplitFormula, rows_of
+from fhsc.study.census.reading import CensusReader
+from fhsc.study.schema import Study
+from fhsc.study.settings.census import UNIT_MODELS
+from fhsc.study.survey.design import read_design
+from fhsc.study.survey.placement import place_in_areas
+from fhsc.study.survey.responses import fixed_line
+from fhsc.values import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ScannedCensus:
+    """The fitted household model, and the census's summary under it."""
+
+    model: HouseholdModel | ClassicalModel
+    summary: CensusSummary
+
+
+@dataclass(frozen=True, eq=False)
+class UnitResult:
+    """One indicator under a unit-level model. It holds no household of either file.
+
+    `values` has a row for each area, and `pooled` one for the nation and each region. Their columns are posterior
+    draws, or else the estimate and then the bootstrap's errors. `areas` is the table of what the census and the
+    model say of each area, and `covariates` are the census's for an area-level model.
+    """
+
+    values: Floats
+    pooled: Floats | None
+    survey_weight: Floats
+    areas: pd.DataFrame
+    covariates: Mapping[str, Floats]
+    parameters: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class SharedCensus:
+    """What one fit and one pass gave for one of several indicators. A check stops short of the `result`."""
+
+    formula: SplitFormula
+    notices: Sequence[Notice]
+    origins: Sequence[Mapping[str, str]]
+    result: UnitResult | None
+
+
+def unit_model(study: Study) -> str:
+    """The name of the unit-level model that a study with a census fits."""
+    return next(iter(unit_models(study)), UNIT_MODELS[0])
+
+
+def area_level_study(study: Study, formula: SplitFormula) -> Study:
+    """The study with only the area table's covariates and the area-level models, which then also fit the effects."""
+    model = study.model
+    changes = {
+        "formula": formula.area_formula,
+        "models": tuple(name for name in model.models or () if name not in UNIT_MODELS) or None,
+        "select": "auto" if model.select in UNIT_MODELS else model.select,
+        "transform": "auto",
+    }
+    variance = study.variance.model_copy(update={"sensitivity": False})
+    return study.model_copy(update={"model": model.model_copy(update=changes), "variance": variance})
+
+
+def unit_indicator(study: Study, records: Table) -> UnitIndicator:
+    """The study's statistic. With a column of poverty lines, the model is of income over the line."""
+    survey = study.survey
+    assert survey is not None
+    if survey.statistic in ("median", "quantile"):
+        return UnitIndicator("quantile", survey.quantile or 0.5)
+    return UnitIndicator(survey.statistic, fixed_line(records, survey))
+
+
+def scan_census(
+    study: Study, formula: SplitFormula, prepared: Prepared, records: Table, frame: pd.DataFrame | None
+) -> ScannedCensus:
+    """Fit the household model, apply it to the census's files or to `frame`, and question what disagrees."""
+    assert study.census is not None
+    if prepared.data.is_split:
+        raise InputError("A study with a [census] has one row for each area.", code="bad_setting", setting="census")
+    name, terms = unit_model(study), [[covariate.label for covariate in term] for term in formula.terms]
+    survey, reader = _survey_households(study, formula, prepared, records)
+    chunks = (Households(*chunk) for chunk in CensusReader(study.census, prepared.areas, reader, frame))
+    model: HouseholdModel | ClassicalModel
+    if name == "unit":
+        model = fit_households(survey, terms)
+    else:
+        columns = dict(zip(prepared.data.terms[1:], prepared.data.design.T[1:], strict=True))
+        transform = "none" if name == "bhf" else study.model.transform.replace("auto", "box-cox")
+        survey = replace(survey, covariates=_with_area_columns(survey, columns))
+        model = fit_classical(survey, [*terms, *([column] for column in columns)], transform)
+        chunks = (replace(chunk, covariates=_with_area_columns(chunk, columns)) for chunk in chunks)
+    summary = model.scorer.summarise(chunks)
+    question_coverage(study, prepared.areas, summary)
+    own = {covariate.label for covariate in formula.covariates}
+    question_covariates(one for one in compare_covariates(survey, model.scorer.design, summary) if one.column in own)
+    return ScannedCensus(model, summary)
+
+
+def _survey_households(
+    study: Study, formula: SplitFormula, prepared: Prepared, records: Table
+) -> tuple[SurveyHouseholds, CovariateReader]:
+    """The records that entered the direct estimates, and the reader of their covariates."""
+    settings = study.survey
+    assert settings is not None
+    with quietly():  # the direct estimates have raised all of this
+        placement = place_in_areas(records, settings, prepared.areas)[0]
+        responses = placement.responses
+        design = read_design(records, settings, responses.used, None)
+    used = responses.used
+    answered = rows_of(Table(records.frame, records.source, records.rows, records.notation, records.value_labels), used)
+    reader = CovariateReader.of(answered, formula.covariates)
+    question_amounts(answered, [], [name for name in formula.columns if name not in reader.levels])
+    size = np.ones(used.sum()) if responses.sizes is None else responses.sizes[used]
+    households = SurveyHouseholds(
+        covariates=reader.read(answered, used[used]),
+        row=placement.row[used],
+        size=size,
+        y=responses.values[used] / (1.0 if responses.second is None else responses.second[used]),
+        weight=responses.weights[used] / size,
+        cluster=design.stage.psu[used[design.placed]],
+        area_of_row=np.arange(len(prepared.areas.frame)),
+    )
+    return households, reader
+
+
+def _with_area_columns(households: Households, columns: Mapping[str, Floats]) -> pd.DataFrame:
+    return households.covariates.assign(**{name: values[households.row] for name, values in columns.items()})

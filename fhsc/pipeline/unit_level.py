@@ -1,0 +1,146 @@
+"""Estimating a study with a census: every indicator from one fit, and each beside its area-level models."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fhsc.errors import InputError, first_few, quietly
+from fhsc.evaluation.cautions import question_fit
+from fhsc.evaluation.comparison import model_weights
+from fhsc.evaluation.criteria import loo_log_densities
+from fhsc.models.catalogue import MODELS, fit_models
+from fhsc.models.data import ModelData
+from fhsc.models.fitted import STACK, Fitted, Part, mix
+from fhsc.models.likelihoods import NORMAL
+from fhsc.models.links import Link
+from fhsc.models.posterior import Posterior
+from fhsc.models.simple_posteriors import DrawnPosterior, NormalPosterior
+from fhsc.models.unit.classical import BestPredictor, ClassicalModel, eblup_means
+from fhsc.models.unit.combination import combine
+from fhsc.models.unit.distributions import ROWS, IndicatorDraws
+from fhsc.models.unit.effects import AreaEngine, fit_effects, with_covariates
+from fhsc.models.unit.indicators import UnitIndicator
+from fhsc.models.unit.prediction import UnitFit
+from fhsc.pipeline.census import ScannedCensus, UnitResult, unit_model
+from fhsc.pipeline.census_checks import question_regions
+from fhsc.pipeline.estimation import Estimation, benchmark_all, eligible, estimate
+from fhsc.pipeline.fitting import REFIT_DRAWS, fit_options, supported_models
+from fhsc.pipeline.preparation import Prepared
+from fhsc.study.schema import Study
+from fhsc.values import RANGES, Floats
+
+_MOST_DRAWS = 1000  # they add a thousandth to an estimate's MSE
+_UNDEFINED = 0.025  # the share of an area's draws in which a ratio may have no value
+
+
+def predict_indicators(
+    scanned: ScannedCensus, study: Study, prepared: Prepared, indicators: Mapping[str, UnitIndicator]
+) -> dict[str, UnitResult]:
+    """Each indicator, from one set of draws. `prepared` may be that of any of them."""
+    model, summary, domains = scanned.model, scanned.summary, prepared.data.domains
+    rng, count = np.random.default_rng(study.seed), min(study.model.draws, _MOST_DRAWS)
+    levels = {"": np.zeros(len(domains), np.intp), **{key.name: key.codes for key in domains.levels}}
+    table = pd.DataFrame({"households": summary.households, "people": summary.people})
+    covariates: Mapping[str, Floats] = {}
+    found: IndicatorDraws
+    if isinstance(model, ClassicalModel):
+        table["shift"] = model.fit.effects
+        if unit_model(study) == "bhf":
+            found = {ROWS: dict.fromkeys(indicators, np.column_stack(eblup_means(model, summary, study.model.replicates, rng)))}
+        else:
+            best = BestPredictor(model, summary, indicators, levels)
+            estimates = best.estimates(count, rng)
+            found = best.errors(estimates, study.model.replicates, rng)
+            found = {key: {name: np.hstack([estimates[key][name], found[key][name]]) for name in indicators} for key in found}
+    else:
+        effects = fit_effects(model, summary, replace(prepared.data, size=summary.people), _engine(prepared.study))
+        for name in ("shift", "stretch", "skew", "drift"):
+            if (effect := getattr(effects, name)) is not None:
+                table[name] = effect.fit.estimate
+        found, covariates = UnitFit(model, summary, effects).draws(indicators, levels, count, rng), effects.covariates
+    weight = model.survey.area_sums(model.survey.person_weight)
+    return {
+        name: UnitResult(
+            found[ROWS][name],
+            None if indicator.additive else np.vstack([found[level][name] for level in levels]),
+            weight,
+            table,
+            covariates,
+            model.parameters() if isinstance(model, ClassicalModel) else pd.DataFrame(),
+        )
+        for name, indicator in indicators.items()
+    }
+
+
+def _engine(study: Study) -> AreaEngine:
+    """The stack of the study's area-level models."""
+
+    def fit(data: ModelData) -> Fitted:
+        with quietly():  # the area-level fit of the indicator says which models the areas can't support
+            options = replace(fit_options(study, data), draws=REFIT_DRAWS)
+            fits = fit_models(data, supported_models(study, data), options)
+        candidates = eligible(study, fits)
+        predictive = {name: loo_log_densities(fit) for name, fit in candidates.items()}
+        return mix(fits, model_weights(candidates, predictive, STACK, study.seed))
+
+    return fit
+
+
+def estimate_with_census(study: Study, prepared: Prepared, result: UnitResult) -> Estimation:
+    """The area-level estimation, with the unit-level model added and published unless `select` names another."""
+    assert study.survey is not None
+    name, names = unit_model(study), np.array(prepared.areas.row_names)
+    if prepared.weights is None:
+        prepared = replace(prepared, weights=result.areas["people"].to_numpy())
+    area_level = estimate(replace(prepared, data=with_covariates(prepared.data, result.covariates)))
+    data, values, pooled = _on_own_scale(prepared), _defined(result.values, names), result.pooled
+    table = result.areas.assign(area_level_weight=0.0)
+    posterior: Posterior
+    if name != "unit":
+        loads = values[:, 1:] / np.sqrt(values.shape[1] - 1)
+        posterior = NormalPosterior(values[:, 0], (loads**2).sum(axis=1), loads, data.link, result.parameters)
+        if pooled is not None:
+            pooled = _defined(pooled, np.array(data.domains.aggregates["region"].fillna("nation")))
+            pooled = pooled[:, :1] + np.hstack([pooled[:, 1:], -pooled[:, 1:]])
+    else:
+        if pooled is not None:
+            pooled = _defined(pooled, np.array(data.domains.aggregates["region"].fillna("nation")))
+        if study.survey.definition.additive:  # the others' direct estimates are biased in small samples
+            other = area_level.plain
+            combined = combine(values, other.estimate, other.mse, data.sampled, data.link.bounds)
+            values, table["area_level_weight"] = combined.draws, combined.weight
+        posterior = DrawnPosterior(values, data.link)
+    fit = {name: Fitted(name, data, (Part(name, 1.0, posterior),))}
+    fits, adjusted = {**area_level.fits, **fit}, {**area_level.adjusted, **benchmark_all(prepared, fit)}
+    table.insert(0, "area", prepared.areas.frame["area"].to_numpy())
+    if study.model.select in MODELS:
+        question_fit(area_level.plain, prepared.indicator, benchmarked=prepared.constraints is not None)
+        return replace(area_level, fits=fits, adjusted=adjusted, census=table)
+    if study.survey.definition.additive and prepared.constraints is None:
+        question_regions(prepared, fit[name], result.survey_weight)
+    published = replace(prepared, data=data, formula=study.model.formula)
+    return Estimation(
+        published, fits, adjusted, area_level.options, area_level.criterion, {name: 1.0}, name, None, None, pooled, table
+    )
+
+
+def _on_own_scale(prepared: Prepared) -> ModelData:
+    """The data with no link, since a draw may be 0."""
+    data = prepared.data
+    variance, link = np.where(data.sampled, data.direct_variance, np.inf), Link(bounds=RANGES[prepared.indicator])
+    return replace(data, y=data.usable_direct, variance=variance, link=link, likelihood=NORMAL, given_dispersion=None)
+
+
+def _defined(values: Floats, names: "np.ndarray[tuple[int], np.dtype[np.str_]]") -> Floats:
+    """A ratio to an amount that is not positive counts as the row's largest, unless that is no rarity."""
+    absent = np.isnan(values)
+    if (often := absent.mean(axis=1) > _UNDEFINED).any():
+        raise InputError(
+            f"The statistic divides by an income that may be zero or negative in these areas: {first_few(names[often])}.",
+            code="undefined_statistic",
+            setting="survey.statistic",
+            remedy="Choose another, such as a quantile or the poverty gap.",
+        )
+    return np.where(absent, np.nanmax(values, axis=1, keepdims=True), values)
