@@ -1,0 +1,172 @@
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+from numpy.testing import assert_allclose
+
+import fhsc
+from fhsc.files import chunks, wide
+from fhsc.models.unit.census import CensusScorer
+from fhsc.models.unit.classical import fit_classical
+from tests.models.unit.synthetic import LINE, TERMS, Country, brute_force
+
+pytestmark = pytest.mark.filterwarnings("ignore::fhsc.FhscWarning")
+
+COUNTRY = Country.of(11, areas=60, households=200)
+TABLE = COUNTRY.table.assign(code=lambda t: t.area.map("{:03d}".format), age=lambda t: t.age.round(1))
+CENSUS = TABLE[["code", "size", "rooms", "age", "tenure"]]
+SURVEY = TABLE.loc[COUNTRY.survey(1).covariates.index].drop(columns="area").assign(weight=6.25)
+AREAS = TABLE.groupby("code", as_index=False).agg(people=("size", "sum"))
+AREAS = AREAS.assign(region=[f"R{k // 15}" for k in range(60)], height=np.random.default_rng(0).uniform(1, 9, 60))
+
+
+def study(survey=None, census=None, model=None, **more):
+    records = {"area": "code", "value": "y", "weight": "weight", "psu": "cluster", "household_size": "size"}
+    return {
+        "areas": {"id": "code", "region": "region", "population": "people"},
+        "survey": records | (survey or {"statistic": "poverty_rate", "poverty_line": LINE}),
+        "census": {"area": "code", "household_size": "size"} | (census or {}),
+        "model": {"formula": "rooms + age + tenure", "models": ["fh"], "draws": 200, "replicates": 40} | (model or {}),
+        **more,
+    }
+
+
+def run(settings=None, census=CENSUS, survey=SURVEY, **more):
+    return fhsc.run(settings or study(), areas=AREAS, survey=survey, census=census, **more)
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return run()
+
+
+def test_it_publishes_the_unit_level_model(plain):
+    estimates, true = plain.estimates, COUNTRY.truth().rate
+    assert plain.run["resolved"]["selected"] == "unit"
+    assert np.mean((estimates.lower <= true) & (true <= estimates.upper)) > 0.85
+    assert np.mean((estimates.estimate - true) ** 2) < 0.6 * np.mean((estimates.direct - true) ** 2)
+    assert_allclose(plain.details["census"].people, AREAS.people)
+    assert plain.details["regions"].total[0] == pytest.approx(estimates.total.sum())
+
+
+def test_it_is_benchmarked_and_reported(tmp_path):
+    model = {"threshold": 0.3, "formula": "rooms * tenure + log(age) + I(height^2 - 1)"}
+    results = run(study(model=model, benchmark={"targets": [{"value": 0.3}]}), out=tmp_path)
+    assert np.average(results.estimates.estimate, weights=AREAS.people) == pytest.approx(0.3)
+    assert results.estimates.exceedance.corr(results.estimates.estimate) > 0.85
+    assert "household" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_indicators_share_one_pass_and_equal_single_runs(plain, tmp_path, monkeypatch):
+    settings, sizes, add = study(), [], CensusScorer._add
+    monkeypatch.setattr(CensusScorer, "_add", lambda *given: sizes.append(len(given[2].row)) or add(*given))
+    settings["indicators"] = [
+        {"name": "rate"},
+        {"name": "gini", "survey": {"statistic": "gini"}},
+        {"name": "median", "survey": {"statistic": "quantile", "quantile": 0.5}},
+        {"name": "ratio", "survey": {"statistic": "quintile_share_ratio"}},
+    ]
+    tables = {"areas": AREAS, "survey": SURVEY, "census": CENSUS}
+    done = fhsc.run_indicators(settings, **tables, out=tmp_path, report=False, workers=1, progress=False)
+    assert done.status.tolist() == ["done"] * 4, done.error.tolist()
+    assert sizes.count(len(CENSUS)) == 1
+    assert_allclose(fhsc.load(tmp_path / "rate").estimates.estimate, plain.estimates.estimate)
+    whole, first = brute_force(TABLE.y, TABLE["size"]), SURVEY[SURVEY.code == "001"]
+    for name in ("gini", "median", "ratio"):
+        results = fhsc.load(tmp_path / name)
+        nation = results.details["regions"].iloc[0]
+        assert nation.source == "model"
+        assert nation.estimate == pytest.approx(whole[name], abs=3 * nation.mse**0.5)
+        assert results.estimates.direct[1] == pytest.approx(brute_force(first.y, first["size"])[name])
+
+
+def write_csv(table, path):
+    table.assign(tenure=table.tenure.str.upper()).to_csv(path, sep=";", decimal=",", index=False, encoding="cp1252")
+
+
+def write_stata(table, path):
+    codes = {"rent": 1, "other": 2, "own": 3}
+    labels = {"tenure": {code: word for word, code in codes.items()}}
+    pyreadstat.write_dta(table.assign(tenure=table.tenure.map(codes)), path, variable_value_labels=labels)
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+@pytest.mark.parametrize("suffix", ["csv", "dta", "parquet"])
+def test_files_give_what_the_frame_does(plain, tmp_path, monkeypatch, suffix, chunked):
+    if chunked:
+        monkeypatch.setattr(wide, "LARGE_BYTES", 0)
+        monkeypatch.setattr(chunks, "CHUNK_ROWS", 700)
+        monkeypatch.setattr(chunks, "_TEXT_BYTES", 40_000)
+    write = {"csv": write_csv, "dta": write_stata, "parquet": pd.DataFrame.to_parquet}[suffix]
+    table = pd.concat([CENSUS.sample(frac=1, random_state=0).assign(kind=1), CENSUS.head(1500).assign(kind=2)])
+    write(table.iloc[:7000], tmp_path / f"part1.{suffix}")
+    write(table.iloc[7000:], tmp_path / f"part2.{suffix}")
+    results = run(study(census={"file": str(tmp_path / f"part*.{suffix}"), "where": {"kind": [1]}}), census=None)
+    assert_allclose(results.estimates.estimate, plain.estimates.estimate, rtol=1e-6)
+    assert [item["file"] for item in results.run["inputs"]] == [f"part1.{suffix}", f"part2.{suffix}"]
+
+
+def test_a_broken_line_is_not_quoted(tmp_path, monkeypatch):
+    monkeypatch.setattr(wide, "LARGE_BYTES", 0)
+    monkeypatch.setattr(wide, "_OPENING_BYTES", 5000)
+    (tmp_path / "census.csv").write_text(CENSUS.to_csv(index=False) + "001,3,4,51.5,own,PRIVATE\n")
+    with pytest.raises(fhsc.InputError, match="as many cells") as raised:
+        run(study(census={"file": str(tmp_path / "census.csv")}), census=None)
+    assert "PRIVATE" not in str(raised.value)
+
+
+def test_a_column_of_lines_is_the_same_line(plain):
+    lines = np.where(SURVEY.tenure == "own", 2.0, 0.5)
+    survey = SURVEY.assign(y=SURVEY.y * lines, line=LINE * lines)
+    results = run(study({"statistic": "poverty_rate", "poverty_line": "line"}), survey=survey)
+    assert_allclose(results.estimates.estimate, plain.estimates.estimate, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "statistic"), [("ebp", "gini"), ("bhf", "mean")])
+def test_the_classical_models_by_name(name, statistic):
+    transform = "log" if name == "ebp" else "none"
+    model = {"models": [name, "fh"], "transform": transform, "formula": "rooms + age + tenure + height"}
+    results = run(study({"statistic": statistic}, model=model))
+    rows = TABLE.loc[SURVEY.index].assign(height=lambda t: AREAS.height.to_numpy()[t.area])
+    expected = fit_classical(COUNTRY.records(rows), [*TERMS, ["height"]], transform).fit
+    found = results.parameters.query("model == @name").set_index("parameter")["mean"]
+    assert results.run["resolved"]["selected"] == name
+    assert_allclose(found[["height", "area_variance"]], [expected.coefficients[-1], expected.area_variance], rtol=1e-6)
+    assert results.estimates.estimate.mean() == pytest.approx(COUNTRY.truth()[statistic].mean(), rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("census", "code"),
+    [
+        (CENSUS.assign(age=CENSUS.age * 12), "covariate_unit"),
+        (CENSUS.assign(age=CENSUS.age - 9), "covariate_drift"),
+        (CENSUS.assign(age=CENSUS.age.mask(CENSUS.index % 9 == 0)), "covariate_missing"),
+        (CENSUS.assign(tenure=CENSUS.tenure.str[:2]), "covariate_coding"),
+        (CENSUS.assign(code=CENSUS.code.mask(CENSUS.index == 5, "999")), "census_unplaced"),
+        (CENSUS.assign(size=CENSUS["size"].mask(CENSUS.index == 5)), "census_sizes_missing"),
+        (CENSUS.iloc[::5], "census_population"),
+        (CENSUS[CENSUS.code != "003"], "census_lacks_areas"),
+    ],
+)
+def test_what_disagrees_stops_the_run(census, code):
+    assert [item.code for item in fhsc.check(study(), areas=AREAS, survey=SURVEY, census=census) if item.stops] == [code]
+
+
+def test_a_model_that_leaves_the_survey_is_doubted():
+    with pytest.raises(fhsc.InputError) as raised:  # a normal model of skewed incomes has far too many poor
+        run(study(model={"models": ["ebp", "fh"], "transform": "none"}, survey={"statistic": "poverty_gap", "poverty_line": LINE}))
+    assert raised.value.code == "regions_leave_survey"
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (study({"period": "year"}), "can't have periods"),
+        (study(model={"transform": "log"}), "transform is for"),
+        (study(model={"formula": "rooms:height"}), "mixes the census"),
+        (study(model={"models": ["ebp"]}) | {"census": None}, "needs a"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused(settings, words):
+    with pytest.raises(fhsc.InputError, match=words):
+        run(settings)
