@@ -229,7 +229,14 @@ def _run_one(job: Job, *, report: bool, spared: Sequence[Path]) -> tuple[dict[st
         try:
             settings = job.settings or as_study(job.file or job.label, None)[0]
             results = execute(
-                settings, job.file, areas=job.areas, survey=job.records, census=job.census, out=job.out, report=report, spared=spared
+                settings,
+                job.file,
+                areas=job.areas,
+                survey=job.records,
+                census=job.census,
+                out=job.out,
+                report=report,
+                spared=spared,
             )
         except OSError as error:
             raise InputError(str(error), code="system_error") from None

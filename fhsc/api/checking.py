@@ -11,8 +11,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from fhsc.api.indicators import share_records
+from fhsc.api.shared_census import share_census
 from fhsc.api.studies import SharedRecords, StudyLike, check_study, lists_indicators, study_document
 from fhsc.errors import InputError, Notice, carrying_on, collect, screening
+from fhsc.pipeline.census import SharedCensus
 from fhsc.pipeline.inputs import read_inputs
 from fhsc.report.words.language import check_language
 from fhsc.study.indicators import parse_indicators
@@ -90,7 +92,13 @@ class Findings:
         return "\n".join([*lines, f"{'The study can run' if self.ok else 'A run would stop'} ({counts})."])
 
 
-def check(study: StudyLike, *, areas: pd.DataFrame | None = None, survey: pd.DataFrame | None = None) -> Findings:
+def check(
+    study: StudyLike,
+    *,
+    areas: pd.DataFrame | None = None,
+    survey: pd.DataFrame | None = None,
+    census: pd.DataFrame | None = None,
+) -> Findings:
     """List the errors, doubts and warnings of a study's settings and input, in one pass and with no fit.
 
     Nothing is written, and bad input raises nothing. A fault that only a fit can show is left to the run.
@@ -99,8 +107,8 @@ def check(study: StudyLike, *, areas: pd.DataFrame | None = None, survey: pd.Dat
     ----------
     study : str, Path or dict
         The study file, or the same settings as nested dictionaries. It may list `[[indicators]]`.
-    areas, survey : DataFrame, optional
-        The area table and the survey records, in place of the files that the study names.
+    areas, survey, census : DataFrame, optional
+        The area table, the survey records and the census, in place of the files that the study names.
 
     Returns
     -------
@@ -130,8 +138,12 @@ def check(study: StudyLike, *, areas: pd.DataFrame | None = None, survey: pd.Dat
     shared: Mapping[str, SharedRecords] = {}
     if len(studies) > 1:
         with suppress(InputError, OSError):  # each indicator then reads its own records, and finds its own faults
-            shared = share_records(studies, survey)
-    found = {name: _notices(one, source, areas, survey, shared.get(name)) for name, one in studies.items()}
+            shared = share_records(studies, survey, census)
+    parts = share_census(studies, shared, areas, census, predict=False)
+    found = {
+        name: _notices(one, source, areas, survey, shared.get(name), parts.get(name, census))
+        for name, one in studies.items()
+    }
     general += [item for notices in found.values() for item in notices if all(item in one for one in found.values())]
     named = [(item, None) for place, item in enumerate(general) if item not in general[:place]]
     own = [(item, name) for name, notices in found.items() for item in notices if item not in general]
@@ -140,7 +152,12 @@ def check(study: StudyLike, *, areas: pd.DataFrame | None = None, survey: pd.Dat
 
 
 def _notices(
-    study: Study, source: str, areas: pd.DataFrame | None, survey: pd.DataFrame | None, shared: SharedRecords | None
+    study: Study,
+    source: str,
+    areas: pd.DataFrame | None,
+    survey: pd.DataFrame | None,
+    shared: SharedRecords | None,
+    census: pd.DataFrame | SharedCensus | None,
 ) -> list[Notice]:
     with _gathered() as notices, screening(study.accept), threadpool_limits(1):
         with carrying_on():
@@ -150,7 +167,7 @@ def _notices(
         if shared:
             shared.repeat_notices()
         records: Any = shared.table if shared else survey
-        read_inputs(study, areas=areas, survey=records)
+        read_inputs(study, areas=areas, survey=records, census=census)
     return notices
 
 

@@ -97,11 +97,21 @@ def run_indicators(
     inputs = input_paths([file and file.absolute(), *studies.values()])
     _destination(folder, studies, inputs).check([WORKBOOK])
     if census is not None and not any(settings.census for settings in studies.values()):
-        raise InputError(f"A census was given, but {source} has no [census] table.", code="bad_setting", setting="census")
+        raise InputError(
+            f"A census was given, but {source} has no [census] table.", code="bad_setting", setting="census"
+        )
     records = share_records(studies, survey, census)
     parts = share_census(studies, records, areas, census)
     jobs = [
-        Job(str(file or ""), folder / name, settings, file and file.absolute(), areas, records.get(name), parts.get(name, census))
+        Job(
+            str(file or ""),
+            folder / name,
+            settings,
+            file and file.absolute(),
+            areas,
+            records.get(name),
+            parts.get(name, census),
+        )
         for name, settings in studies.items()
     ]
     sizes = [len(shared.table.frame) * len(header_of(shared.table)) for shared in records.values()]
@@ -128,7 +138,9 @@ def _is_among(folder: Path, name: str, names: Iterable[str]) -> bool:
     return (folder / name).exists() and any(map((folder / name).samefile, paths))
 
 
-def share_records(studies: Mapping[str, Study], frame: pd.DataFrame | None, census: pd.DataFrame | None = None) -> dict[str, SharedRecords]:
+def share_records(
+    studies: Mapping[str, Study], frame: pd.DataFrame | None, census: pd.DataFrame | None = None
+) -> dict[str, SharedRecords]:
     """Each indicator's records. A file is read once for all the indicators that read it with the same options."""
     surveys = {name: study.survey for name, study in studies.items() if study.survey is not None}
     if frame is not None:

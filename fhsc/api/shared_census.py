@@ -51,7 +51,11 @@ def household_columns(study: Study, frame: pd.DataFrame | None) -> list[str]:
 
 
 def _shared(
-    group: Mapping[str, Study], shared: SharedRecords, areas: pd.DataFrame | None, frame: pd.DataFrame | None, predict: bool
+    group: Mapping[str, Study],
+    shared: SharedRecords,
+    areas: pd.DataFrame | None,
+    frame: pd.DataFrame | None,
+    predict: bool,
 ) -> dict[str, SharedCensus]:
     first = next(iter(group.values()))
     assert first.census is not None

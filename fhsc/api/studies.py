@@ -14,6 +14,7 @@ from fhsc.errors import InputError, Notice, collect, current_listener, emit, scr
 from fhsc.files.table import Table
 from fhsc.files.toml_file import read_toml
 from fhsc.pipeline.assets import read_assets
+from fhsc.pipeline.census import SharedCensus
 from fhsc.pipeline.fitting import check_models
 from fhsc.pipeline.inputs import read_inputs
 from fhsc.pipeline.record import Steps
@@ -50,6 +51,7 @@ def run(
     *,
     areas: pd.DataFrame | None = None,
     survey: pd.DataFrame | None = None,
+    census: pd.DataFrame | None = None,
     out: str | Path | None = None,
     report: bool = True,
 ) -> Results:
@@ -63,6 +65,8 @@ def run(
         The area table, in place of the file that the study names. The estimates keep its order and index.
     survey : DataFrame, optional
         The survey records, likewise.
+    census : DataFrame, optional
+        The census, likewise.
     out : str or Path, optional
         A folder for the tables and the report. Without one, nothing is written. Only files that fhsc wrote
         there are replaced, and any other that is in the way is an error.
@@ -100,7 +104,9 @@ def run(
     >>> bool(estimates["cv"][estimates["sampled"]].median() < estimates["direct_cv"].median())
     True
     """
-    return execute(*as_study(study, survey, areas), areas=areas, survey=survey, out=out, report=report)
+    return execute(
+        *as_study(study, survey, areas, census), areas=areas, survey=survey, census=census, out=out, report=report
+    )
 
 
 def check_r(
@@ -154,7 +160,7 @@ def lists_indicators(study: StudyLike) -> bool:
 
 
 def as_study(
-    study: StudyLike, survey: pd.DataFrame | None, areas: pd.DataFrame | None = None
+    study: StudyLike, survey: pd.DataFrame | None, areas: pd.DataFrame | None = None, census: pd.DataFrame | None = None
 ) -> tuple[Study, Path | None]:
     """The checked settings of a study of one indicator, and their file if they have one.
 
@@ -168,7 +174,7 @@ def as_study(
             setting=indicators.KEY,
             remedy="Run the list with `fhsc run`, or with fhsc.run_indicators in Python.",
         )
-    inspect = partial(read_inputs, areas=areas, survey=survey)
+    inspect = partial(read_inputs, areas=areas, survey=survey, census=census)
     if isinstance(study, Mapping):
         settings, file = parse_study(study, inspect=inspect), None
     else:
@@ -191,6 +197,7 @@ def execute(
     *,
     areas: pd.DataFrame | None = None,
     survey: pd.DataFrame | SharedRecords | None = None,
+    census: pd.DataFrame | SharedCensus | None = None,
     out: str | Path | None = None,
     report: bool = True,
     with_r: bool = False,
@@ -202,6 +209,10 @@ def execute(
     `spared` are the inputs of other studies that run with this one, which it must not replace either.
     """
     step = steps or Steps()
+    if with_r and settings.census is not None:
+        raise InputError(
+            "The comparison with R is for a study without a [census].", code="bad_setting", setting="census"
+        )
     check_language(settings.language, settings.report)
     inputs, destination = input_paths([file and file.absolute(), settings]), None
     if out is not None:
@@ -219,9 +230,12 @@ def execute(
             with screening(settings.accept):
                 shared.repeat_notices()
         with threadpool_limits(1):  # the matrices are small, and results must not depend on the machine's cores
-            results = run_study(settings, areas=areas, survey=records, study_file=file, check_r=with_r, steps=step)
-        if shared and shared.origin:
-            results = replace(results, run={**results.run, "inputs": [*results.run["inputs"], shared.origin]})
+            results = run_study(
+                settings, areas=areas, survey=records, census=census, study_file=file, check_r=with_r, steps=step
+            )
+        origins = [shared.origin] if shared and shared.origin else []
+        origins += census.origins if isinstance(census, SharedCensus) else ()
+        results = replace(results, run={**results.run, "inputs": [*results.run["inputs"], *origins]})
         if destination is not None:
             with destination.staged() as staging:
                 if report:

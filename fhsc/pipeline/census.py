@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError, Notice, quietly
+from fhsc.errors import InputError, Notice, emit, quietly
 from fhsc.files.table import Table
 from fhsc.models.unit.census import CensusSummary
 from fhsc.models.unit.classical import ClassicalModel, fit_classical
@@ -16,14 +17,15 @@ from fhsc.models.unit.indicators import UnitIndicator
 from fhsc.models.unit.model import HouseholdModel, fit_households
 from fhsc.pipeline.census_checks import question_covariates, question_coverage
 from fhsc.pipeline.checks import question_amounts
-from fhsc.pipeline.preparation import Prepared
+from fhsc.pipeline.preparation import Prepared, prepare_study
 from fhsc.study.census.conflicts import unit_models
 from fhsc.study.census.covariates import CovariateReader, SplitFormula, rows_of
-from fhsc.study.census.reading import CensusReader
+from fhsc.study.census.reading import CensusReader, census_header
 from fhsc.study.schema import Study
 from fhsc.study.settings.census import UNIT_MODELS
 from fhsc.study.survey.design import read_design
 from fhsc.study.survey.placement import place_in_areas
+from fhsc.study.survey.reading import read_survey
 from fhsc.study.survey.responses import fixed_line
 from fhsc.values import Floats
 
@@ -61,6 +63,26 @@ class SharedCensus:
     notices: Sequence[Notice]
     origins: Sequence[Mapping[str, str]]
     result: UnitResult | None
+
+
+def prepare_with_census(
+    study: Study, areas: pd.DataFrame | None, survey: pd.DataFrame | None, census: pd.DataFrame | SharedCensus | None
+) -> tuple[Prepared, ScannedCensus | UnitResult | None, UnitIndicator]:
+    """The area-level study, the census as far as it has been worked on, and the statistic."""
+    if study.census is None:
+        message = "A census was given, but the study has no [census] table to name its columns."
+        raise InputError(message, code="bad_setting", setting="census")
+    if isinstance(census, SharedCensus):
+        formula = census.formula
+    else:
+        formula = SplitFormula.of(study, census_header(study.census, census))
+    records: Any = read_survey(study, survey, formula.columns)  # a Table does for a frame
+    prepared = prepare_study(area_level_study(study, formula), areas=areas, survey=records)
+    if not isinstance(census, SharedCensus):
+        return prepared, scan_census(study, formula, prepared, records, census), unit_indicator(study, records)
+    for item in census.notices:  # anew, so that each doubt meets the `accept` of this indicator
+        emit(replace(item, accepted=False))
+    return prepared, census.result, unit_indicator(study, records)
 
 
 def unit_model(study: Study) -> str:

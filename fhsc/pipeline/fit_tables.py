@@ -13,6 +13,7 @@ from fhsc.models.eblup.result import Eblup
 from fhsc.models.fitted import STACK
 from fhsc.models.marginals import estimate_columns
 from fhsc.pipeline.estimation import Estimation
+from fhsc.study.settings.census import UNIT_MODELS
 
 
 def model_table(estimation: Estimation, eblups: Mapping[str, Eblup]) -> pd.DataFrame:
@@ -21,7 +22,7 @@ def model_table(estimation: Estimation, eblups: Mapping[str, Eblup]) -> pd.DataF
     keys, blocks = [], []
     for benchmarked, fits in ((False, estimation.fits), (True, estimation.adjusted)):
         for name, fit in fits.items():
-            keys.append((name, "bayes" if name == STACK else MODELS[name].method, benchmarked))
+            keys.append((name, _method(name), benchmarked))
             blocks.append(pd.DataFrame(estimate_columns(fit.estimate, fit.mse, fit.interval)))
     for name, eblup in eblups.items():
         keys.append((name, "eblup", False))
@@ -29,6 +30,10 @@ def model_table(estimation: Estimation, eblups: Mapping[str, Eblup]) -> pd.DataF
     labels = pd.DataFrame(keys, columns=["model", "method", "benchmarked"])
     labels = labels.iloc[np.repeat(np.arange(len(keys)), len(areas))].reset_index(drop=True)
     return labels.assign(area=np.tile(areas, len(keys))).join(pd.concat(blocks, ignore_index=True))
+
+
+def _method(name: str) -> str:
+    return MODELS[name].method if name in MODELS else "bayes" if name in (STACK, UNIT_MODELS[0]) else "eblup"
 
 
 def projection_table(estimation: Estimation, best: str | None) -> pd.DataFrame | None:
@@ -50,9 +55,7 @@ def projection_table(estimation: Estimation, best: str | None) -> pd.DataFrame |
 
 def parameters_table(estimation: Estimation, eblups: Mapping[str, Eblup]) -> pd.DataFrame:
     """parameters.csv"""
-    tables = {
-        (name, MODELS[name].method): fit.parameters().drop(columns="model") for name, fit in estimation.models.items()
-    }
+    tables = {(name, _method(name)): fit.parameters().drop(columns="model") for name, fit in estimation.models.items()}
     tables |= {(name, "eblup"): eblup.parameters for name, eblup in eblups.items()}
     return pd.concat(tables, names=["model", "method"]).reset_index(level=[0, 1]).reset_index(drop=True)
 

@@ -13,6 +13,7 @@ from fhsc.models.options import FitOptions
 from fhsc.models.regions import region_obstacle
 from fhsc.study.complaints import nearest_word
 from fhsc.study.schema import Study
+from fhsc.study.settings.census import UNIT_MODELS
 from fhsc.study.settings.model import CRITERIA
 
 REFIT_DRAWS = 500  # enough where a fit is one of many, and only its estimates count
@@ -21,7 +22,8 @@ REFIT_DRAWS = 500  # enough where a fit is one of many, and only its estimates c
 def check_models(study: Study, source: str = "the study") -> None:
     """Refuse a model that does not exist, lacks the clusters that it needs, or is chosen and not fitted."""
     listed, select = study.model.models or (), study.model.select
-    for key, name, choices in (*(("models", n, [*MODELS]) for n in listed), ("select", select, [*CRITERIA, *MODELS])):
+    known = [*MODELS, *UNIT_MODELS]
+    for key, name, choices in (*(("models", n, known) for n in listed), ("select", select, [*CRITERIA, *known])):
         if name not in choices:
             hint = f' Did you mean "{near}"?' if (near := nearest_word(name, choices)) else ""
             raise InputError(f'{source}: [model] {key} can\'t be "{name}".{hint} Use one of: {", ".join(choices)}.')

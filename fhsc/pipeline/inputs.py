@@ -6,7 +6,9 @@ import pandas as pd
 
 from fhsc.errors import carrying_on, stop_at_errors
 from fhsc.evaluation.quality import Rule, quality_rule
+from fhsc.models.unit.indicators import UnitIndicator
 from fhsc.pipeline.assets import read_assets
+from fhsc.pipeline.census import ScannedCensus, SharedCensus, UnitResult, prepare_with_census
 from fhsc.pipeline.details import chosen_rows
 from fhsc.pipeline.preparation import Prepared, prepare_study
 from fhsc.pipeline.slices import in_slice, reported_slice
@@ -19,6 +21,7 @@ class Inputs:
     """The study as it was written, and as it was `prepared`, with its report's files and its quality rule.
 
     `alone` is the `reported` slice by itself, and `rows` its place among all. With one slice, they are all and None.
+    With a `census`, `prepared` is the area-level study within this one, and `indicator` the unit-level statistic.
     """
 
     study: Study
@@ -28,13 +31,24 @@ class Inputs:
     reported: int
     alone: Prepared
     rows: Ints | None
+    census: ScannedCensus | UnitResult | None = None
+    indicator: UnitIndicator | None = None
 
 
-def read_inputs(study: Study, *, areas: pd.DataFrame | None = None, survey: pd.DataFrame | None = None) -> Inputs:
+def read_inputs(
+    study: Study,
+    *,
+    areas: pd.DataFrame | None = None,
+    survey: pd.DataFrame | None = None,
+    census: pd.DataFrame | SharedCensus | None = None,
+) -> Inputs:
     """Under `screening`, this finds as many faults as it can before it stops."""
     with carrying_on():
         assets = read_assets(study)
-    prepared = prepare_study(study, areas=areas, survey=survey)
+    if study.census is None and census is None:
+        prepared, scanned, indicator = prepare_study(study, areas=areas, survey=survey), None, None
+    else:
+        prepared, scanned, indicator = prepare_with_census(study, areas, survey, census)
     with carrying_on():
         limits = study.quality
         rule = quality_rule(prepared.indicator, rule=limits.rule, caution=limits.caution, unreliable=limits.unreliable)
@@ -44,4 +58,4 @@ def read_inputs(study: Study, *, areas: pd.DataFrame | None = None, survey: pd.D
         with carrying_on():
             chosen_rows(alone, key)
     stop_at_errors()
-    return Inputs(study, assets, prepared, rule, reported, alone, rows)
+    return Inputs(study, assets, prepared, rule, reported, alone, rows, scanned, indicator)

@@ -127,6 +127,8 @@ def _quantities(direct: pd.DataFrame) -> dict[str, Floats]:
 def region_table(estimation: Estimation, joint: JointSummary, rule: Rule, areas: pd.DataFrame) -> pd.DataFrame | None:
     """regions.csv: the survey's own figures where a mean of `areas` would not be the statistic, and else that mean."""
     prepared = estimation.prepared
+    if estimation.pooled is not None:
+        return _pooled_regions(prepared, estimation.pooled, rule)
     if prepared.survey_aggregates is not None:
         return _survey_regions(prepared, prepared.survey_aggregates, rule)
     return None if prepared.weights is None else _model_regions(estimation, joint, rule, areas)
@@ -161,6 +163,18 @@ def _survey_regions(prepared: Prepared, direct: pd.DataFrame, rule: Rule) -> pd.
         source="survey",
         sample_size=found["sample_size"].astype(float),
     )
+
+
+def _pooled_regions(prepared: Prepared, draws: Floats, rule: Rule) -> pd.DataFrame:
+    """The statistic of each region's pooled households under a unit-level model."""
+    estimate, mse, table = draws.mean(axis=1), draws.var(axis=1), _descriptions(prepared)
+    lower, upper = np.quantile(draws, INTERVAL, axis=1).clip(*RANGES[rule.indicator])
+    (flag, reason), sizes = rule.grade(estimate, mse), table.pop("sample_size")
+    columns = estimate_columns(estimate, mse, (lower, upper))
+    table = table.assign(**columns, flag=flag, flag_reason=reason, source="model", sample_size=sizes)
+    if (threshold := prepared.study.model.threshold) is not None:
+        table["exceedance"] = (draws > threshold).mean(axis=1)
+    return table
 
 
 def _model_regions(estimation: Estimation, joint: JointSummary, rule: Rule, areas: pd.DataFrame) -> pd.DataFrame:

@@ -7,12 +7,14 @@ import pandas as pd
 
 from fhsc.errors import collect, current_listener, screening
 from fhsc.evaluation.cautions import question_fit
+from fhsc.pipeline.census import ScannedCensus, SharedCensus
 from fhsc.pipeline.estimation import estimate
 from fhsc.pipeline.fitting import fit_eblups
 from fhsc.pipeline.inputs import Inputs, read_inputs
 from fhsc.pipeline.publication import Fits, publish
 from fhsc.pipeline.record import Steps
 from fhsc.pipeline.slices import compare_in_slice
+from fhsc.pipeline.unit_level import estimate_with_census, predict_indicators
 from fhsc.results.model import Results, with_notices
 from fhsc.study.schema import Study
 
@@ -22,6 +24,7 @@ def run_study(
     *,
     areas: pd.DataFrame | None = None,
     survey: pd.DataFrame | None = None,
+    census: pd.DataFrame | SharedCensus | None = None,
     study_file: Path | None = None,
     check_r: bool = False,
     steps: Steps | None = None,
@@ -30,10 +33,11 @@ def run_study(
     step = steps or Steps()
     with collect(echo=current_listener()) as notices:
         with step("prepare"), screening(study.accept):
-            inputs = read_inputs(study, areas=areas, survey=survey)
+            inputs = read_inputs(study, areas=areas, survey=survey, census=census)
         with step("fit"), screening(study.accept):
             fits = estimate_study(inputs)
-        replaced = [role for role, frame in (("areas", areas), ("survey", survey)) if frame is not None]
+        frames = {"areas": areas, "survey": survey, "census": census}
+        replaced = [role for role, frame in frames.items() if frame is not None]
         files = [("study", study_file)] if study_file else []
         files += [(role, path) for role, path in study.input_files() if role not in replaced]
         results = publish(inputs, fits, files, step, check_r=check_r)
@@ -48,7 +52,13 @@ def run_study(
 
 def estimate_study(inputs: Inputs) -> Fits:
     """Fit the models, benchmark them, and choose what to publish."""
-    prepared = inputs.prepared
+    prepared, census = inputs.prepared, inputs.census
+    if isinstance(census, ScannedCensus):
+        assert inputs.indicator is not None
+        [census] = predict_indicators(census, inputs.study, prepared, {"": inputs.indicator}).values()
+    if census is not None:
+        whole = estimate_with_census(inputs.study, prepared, census)
+        return Fits(whole, whole, {})
     whole = estimate(prepared)
     compared = whole if inputs.rows is None else compare_in_slice(whole, inputs.alone, inputs.rows)
     question_fit(whole.plain, prepared.indicator, benchmarked=prepared.constraints is not None)

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from fhsc.domains import NATION
 from fhsc.errors import InputError, first_few, quietly
 from fhsc.evaluation.cautions import question_fit
 from fhsc.evaluation.comparison import model_weights
@@ -13,14 +16,13 @@ from fhsc.evaluation.criteria import loo_log_densities
 from fhsc.models.catalogue import MODELS, fit_models
 from fhsc.models.data import ModelData
 from fhsc.models.fitted import STACK, Fitted, Part, mix
-from fhsc.models.likelihoods import NORMAL
 from fhsc.models.links import Link
 from fhsc.models.posterior import Posterior
 from fhsc.models.simple_posteriors import DrawnPosterior, NormalPosterior
 from fhsc.models.unit.classical import BestPredictor, ClassicalModel, eblup_means
 from fhsc.models.unit.combination import combine
 from fhsc.models.unit.distributions import ROWS, IndicatorDraws
-from fhsc.models.unit.effects import AreaEngine, fit_effects, with_covariates
+from fhsc.models.unit.effects import AreaEngine, fit_effects, observing, with_covariates
 from fhsc.models.unit.indicators import UnitIndicator
 from fhsc.models.unit.prediction import UnitFit
 from fhsc.pipeline.census import ScannedCensus, UnitResult, unit_model
@@ -48,12 +50,18 @@ def predict_indicators(
     if isinstance(model, ClassicalModel):
         table["shift"] = model.fit.effects
         if unit_model(study) == "bhf":
-            found = {ROWS: dict.fromkeys(indicators, np.column_stack(eblup_means(model, summary, study.model.replicates, rng)))}
+            found = {
+                ROWS: dict.fromkeys(
+                    indicators, np.column_stack(eblup_means(model, summary, study.model.replicates, rng))
+                )
+            }
         else:
             best = BestPredictor(model, summary, indicators, levels)
             estimates = best.estimates(count, rng)
             found = best.errors(estimates, study.model.replicates, rng)
-            found = {key: {name: np.hstack([estimates[key][name], found[key][name]]) for name in indicators} for key in found}
+            found = {
+                key: {name: np.hstack([estimates[key][name], found[key][name]]) for name in indicators} for key in found
+            }
     else:
         effects = fit_effects(model, summary, replace(prepared.data, size=summary.people), _engine(prepared.study))
         for name in ("shift", "stretch", "skew", "drift"):
@@ -96,17 +104,16 @@ def estimate_with_census(study: Study, prepared: Prepared, result: UnitResult) -
         prepared = replace(prepared, weights=result.areas["people"].to_numpy())
     area_level = estimate(replace(prepared, data=with_covariates(prepared.data, result.covariates)))
     data, values, pooled = _on_own_scale(prepared), _defined(result.values, names), result.pooled
+    if pooled is not None:
+        pooled = _defined(pooled, data.domains.aggregates["region"].fillna(NATION).to_numpy())
     table = result.areas.assign(area_level_weight=0.0)
     posterior: Posterior
     if name != "unit":
         loads = values[:, 1:] / np.sqrt(values.shape[1] - 1)
         posterior = NormalPosterior(values[:, 0], (loads**2).sum(axis=1), loads, data.link, result.parameters)
         if pooled is not None:
-            pooled = _defined(pooled, np.array(data.domains.aggregates["region"].fillna("nation")))
             pooled = pooled[:, :1] + np.hstack([pooled[:, 1:], -pooled[:, 1:]])
     else:
-        if pooled is not None:
-            pooled = _defined(pooled, np.array(data.domains.aggregates["region"].fillna("nation")))
         if study.survey.definition.additive:  # the others' direct estimates are biased in small samples
             other = area_level.plain
             combined = combine(values, other.estimate, other.mse, data.sampled, data.link.bounds)
@@ -122,7 +129,17 @@ def estimate_with_census(study: Study, prepared: Prepared, result: UnitResult) -
         question_regions(prepared, fit[name], result.survey_weight)
     published = replace(prepared, data=data, formula=study.model.formula)
     return Estimation(
-        published, fits, adjusted, area_level.options, area_level.criterion, {name: 1.0}, name, None, None, pooled, table
+        published,
+        fits,
+        adjusted,
+        area_level.options,
+        area_level.criterion,
+        {name: 1.0},
+        name,
+        None,
+        None,
+        pooled,
+        table,
     )
 
 
@@ -130,15 +147,15 @@ def _on_own_scale(prepared: Prepared) -> ModelData:
     """The data with no link, since a draw may be 0."""
     data = prepared.data
     variance, link = np.where(data.sampled, data.direct_variance, np.inf), Link(bounds=RANGES[prepared.indicator])
-    return replace(data, y=data.usable_direct, variance=variance, link=link, likelihood=NORMAL, given_dispersion=None)
+    return observing(data, data.usable_direct, variance, link)
 
 
-def _defined(values: Floats, names: "np.ndarray[tuple[int], np.dtype[np.str_]]") -> Floats:
+def _defined(values: Floats, names: NDArray[Any]) -> Floats:
     """A ratio to an amount that is not positive counts as the row's largest, unless that is no rarity."""
     absent = np.isnan(values)
     if (often := absent.mean(axis=1) > _UNDEFINED).any():
         raise InputError(
-            f"The statistic divides by an income that may be zero or negative in these areas: {first_few(names[often])}.",
+            f"The statistic divides by an income that may be 0 or less in these areas: {first_few(names[often])}.",
             code="undefined_statistic",
             setting="survey.statistic",
             remedy="Choose another, such as a quantile or the poverty gap.",

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from fhsc.survey.estimators import Gini, Mean, Median, Observations, Poverty, Quantile, Ratio
-from fhsc.survey.quintiles import QuintileShareRatio
+from fhsc.survey.estimators import Gini, Mean, Median, Observations, Poverty, Ratio
+from fhsc.survey.quantiles import Quantile, QuintileShareRatio
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,9 @@ class Statistic:
     """What is estimated from an area's records, and what may be done with the estimates."""
 
     estimator: Callable[[Observations], Mean]  # gives the estimates and their linearised values
-    needs: Literal["denominator", "poverty_line", "quantile"] | None = None  # the key of [survey] that it takes beside `value`
+    needs: Literal["denominator", "poverty_line", "quantile"] | None = (
+        None  # the key of [survey] that it takes beside `value`
+    )
     scale: Literal["proportion"] | None = None  # its kind of indicator, if that holds whatever the values
     may_be_share: bool = False  # it is a proportion if each value lies from 0 to its denominator, or to 1
     additive: bool = True  # a region's figure is a weighted mean of its areas'

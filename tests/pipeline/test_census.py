@@ -149,12 +149,19 @@ def test_the_classical_models_by_name(name, statistic):
     ],
 )
 def test_what_disagrees_stops_the_run(census, code):
-    assert [item.code for item in fhsc.check(study(), areas=AREAS, survey=SURVEY, census=census) if item.stops] == [code]
+    assert [item.code for item in fhsc.check(study(), areas=AREAS, survey=SURVEY, census=census) if item.stops] == [
+        code
+    ]
 
 
 def test_a_model_that_leaves_the_survey_is_doubted():
     with pytest.raises(fhsc.InputError) as raised:  # a normal model of skewed incomes has far too many poor
-        run(study(model={"models": ["ebp", "fh"], "transform": "none"}, survey={"statistic": "poverty_gap", "poverty_line": LINE}))
+        run(
+            study(
+                model={"models": ["ebp", "fh"], "transform": "none"},
+                survey={"statistic": "poverty_gap", "poverty_line": LINE},
+            )
+        )
     assert raised.value.code == "regions_leave_survey"
 
 

@@ -57,7 +57,9 @@ def _is_unicode_stata(path: Path) -> bool:
         return file.read(40).startswith(_UNICODE_STATA)
 
 
-def _load(read: Read, source: str, wanted: Sequence[str], most: int, decoder: TextDecoder | None = None) -> StoredColumns:
+def _load(
+    read: Read, source: str, wanted: Sequence[str], most: int, decoder: TextDecoder | None = None
+) -> StoredColumns:
     """With a `decoder`, `read` gives text byte for byte, and it is decoded here."""
 
     def text(value: Any) -> Any:

@@ -8,7 +8,6 @@ import numpy as np
 
 from fhsc.models.data import ModelData
 from fhsc.models.fitted import Fitted
-from fhsc.models.likelihoods import NORMAL
 from fhsc.models.links import Link
 from fhsc.models.unit.census import CensusSummary
 from fhsc.models.unit.comparison import mean_gaps
@@ -71,7 +70,8 @@ def fit_effects(model: HouseholdModel, census: CensusSummary, areas: ModelData, 
     def effect(
         values: Floats, weight: Floats, columns: dict[str, Floats], relative: Floats | float = 1.0
     ) -> AreaEffect:
-        fit = engine(with_covariates(_observing(areas, AreaMeans.of(survey, values, weight, relative)), columns))
+        found = AreaMeans.of(survey, values, weight, relative)
+        fit = engine(with_covariates(observing(areas, found.mean, found.variance, Link()), columns))
         shares = survey.area_sums(survey.person_weight) / survey.person_weight.sum()
         variances = AreaMeans.of(survey, values, survey.person_weight, relative).variance
         return AreaEffect(fit, float(shares**2 @ np.where(shares > 0, variances, 0.0)))
@@ -117,17 +117,16 @@ def with_covariates(areas: ModelData, covariates: Mapping[str, Floats]) -> Model
     return replace(areas, design=np.column_stack(list(columns.values())), terms=tuple(columns))
 
 
-def _observing(areas: ModelData, observed: AreaMeans) -> ModelData:
-    """The same areas, with these normal observations."""
-    return replace(
-        areas,
-        y=observed.mean,
-        variance=observed.variance,
-        direct=observed.mean,
-        direct_variance=np.where(np.isfinite(observed.variance), observed.variance, np.nan),
-        link=Link(),
-        likelihood=NORMAL,
-        given_dispersion=None,
+def observing(areas: ModelData, values: Floats, variance: Floats, link: Link) -> ModelData:
+    """The same areas with these normal observations, whose variance is ∞ where there is none."""
+    kept = ("design", "terms", "cluster", "cluster_labels", "domains", "index", "size", "location")
+    return ModelData(
+        y=values,
+        variance=variance,
+        direct=values,
+        direct_variance=np.where(np.isfinite(variance), variance, np.nan),
+        link=link,
+        **{name: getattr(areas, name) for name in kept},
     )
 
 

@@ -39,7 +39,9 @@ def census_conflicts(study: "Study") -> Iterator[Notice]:
         yield setting_fault("census", "a study with a [census] can't have periods.", remedy)
     if not survey.definition.with_census:
         problem = f'statistic = "{survey.statistic}" can\'t be estimated from a [census].'
-        yield setting_fault("survey.statistic", problem, 'Remove [census], or add without = ["census"] to the indicator.')
+        yield setting_fault(
+            "survey.statistic", problem, 'Remove [census], or add without = ["census"] to the indicator.'
+        )
     if study.clusters and study.clusters.use_direct:
         yield setting_fault("clusters.use_direct", "use_direct does not go with a [census].", "Set it to false.")
     if len(named) > 1:

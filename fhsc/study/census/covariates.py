@@ -46,7 +46,9 @@ class SplitFormula:
             elif name_key(study.survey.value) in map(name_key, names):
                 raise formula_error(f"The formula has the answer itself, {study.survey.value!r}. Remove it.")
             elif any(step.text == "scale" and step.kind == "function" for one in term for step in one.steps):
-                raise formula_error("scale() would differ between the survey and the census. Remove it from the formula.")
+                raise formula_error(
+                    "scale() would differ between the survey and the census. Remove it from the formula."
+                )
             else:
                 own.append(term)
         return cls(tuple(own), " + ".join(others) or "1")
@@ -127,7 +129,9 @@ def numbers_of(table: Table, name: str) -> Floats:
     used = np.bincount(stored.codes + 1, minlength=len(stored.categories) + 1)[1:] > 0
     values = np.full(len(used) + 1, np.nan)
     try:
-        values[:-1][used] = Table(pd.DataFrame({name: stored.categories[used]}), table.source, None, table.notation).numbers(name)
+        values[:-1][used] = Table(
+            pd.DataFrame({name: stored.categories[used]}), table.source, None, table.notation
+        ).numbers(name)
     except InputError:  # to name the rows
         return table.numbers(name)
     return values[stored.codes]

@@ -123,7 +123,9 @@ class CensusReader:
                 column=self.settings.household_size,
                 count=self._sizeless,
             )
-        listed = [f"{column} = {one}" for column, all_ in (self.settings.where or {}).items() for one in _conditions(all_)]
+        listed = [
+            f"{column} = {one}" for column, all_ in (self.settings.where or {}).items() for one in _conditions(all_)
+        ]
         if unmatched := [text for text in listed if text not in self._matched]:
             doubt(
                 "census_where_unmatched",

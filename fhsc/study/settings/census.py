@@ -2,13 +2,13 @@
 
 import glob
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator
 
 from fhsc.study.settings.files import TableSettings
 from fhsc.study.settings.section import Name, StudyPath
-from fhsc.study.settings.survey import SurveySettings
+from fhsc.study.settings.survey import Conditions
 
 UNIT_MODELS = ("unit", "ebp", "bhf")  # the default model, the empirical best predictor and the nested-error EBLUP
 
@@ -37,5 +37,5 @@ class CensusSettings(TableSettings):
     """The households' area codes."""
     household_size: Name | None = None
     """Each household's members, to count people."""
-    where: Annotated[dict[str, Any], *SurveySettings.model_fields["where"].metadata] | None = None
+    where: Conditions | None = None
     """The rows that count, as in [survey]."""

@@ -103,6 +103,7 @@ def _conditions(where: object) -> dict[str, Any]:
 
 
 Columns = Annotated[Name | Annotated[tuple[Name, ...], AfterValidator(distinct)], BeforeValidator(_as_list)]
+Conditions = Annotated[dict[str, Any], BeforeValidator(_conditions)]
 Scale = Annotated[float, Field(gt=0), Numeric]
 
 
@@ -133,7 +134,7 @@ class SurveySettings(TableSettings):
     """A number, or the column of each record's line."""
     quantile: Annotated[float, Field(gt=0, lt=1), Numeric] | None = None
     """The level of statistic = "quantile", such as 0.9."""
-    where: Annotated[dict[str, Any], BeforeValidator(_conditions)] | None = None
+    where: Conditions | None = None
     """A subpopulation, such as `{ sex = ["F"], age = { min = 15, max = 64 } }`."""
     stratum: Columns | None = None
     """The strata: a column, or those that together identify each."""

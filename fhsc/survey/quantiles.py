@@ -1,4 +1,4 @@
-"""The quintile share ratio's direct estimate."""
+"""The direct estimates that only stand beside a unit-level model's: any quantile, and the quintile share ratio."""
 
 from dataclasses import replace
 
@@ -6,6 +6,20 @@ import numpy as np
 
 from fhsc.survey.estimators import Mean, Observations
 from fhsc.survey.ranking import Heaps
+
+
+class Quantile(Mean):
+    """The lowest value with the share `second` of the weight at or below it, linearised as in Woodruff (1952)."""
+
+    def __init__(self, records: Observations) -> None:
+        level, heaps = np.full(records.count, records.second), Heaps(records.means(records.value), records.value)
+        place, reach = heaps.place(level), 2 * np.sqrt(level * (1 - level) * heaps.squared_shares)
+        lower = np.maximum(np.minimum(heaps.place(level - reach), place - 1), heaps.first)
+        upper = np.minimum(np.maximum(heaps.place(level + reach), place + 1), heaps.last)
+        slope = (heaps.value[upper] - heaps.value[lower]) / np.maximum(heaps.rank[upper] - heaps.rank[lower], 1e-300)
+        below = records.means((records.value <= heaps.value[place][records.area]).astype(float))
+        estimate = np.where(heaps.sampled, heaps.value[place], np.nan)
+        self.domains = replace(below, estimate=estimate, deviation=-slope[records.area] * below.deviation)
 
 
 class QuintileShareRatio(Mean):
