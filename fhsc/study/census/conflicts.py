@@ -42,6 +42,9 @@ def census_conflicts(study: "Study") -> Iterator[Notice]:
         yield setting_fault(
             "survey.statistic", problem, 'Remove [census], or add without = ["census"] to the indicator.'
         )
+    if not isinstance(survey.poverty_line, float | str | None):
+        problem = "with a [census], poverty_line is a number or a column."
+        yield setting_fault("survey.poverty_line", problem, "Give the line's value.")
     if study.clusters and study.clusters.use_direct:
         yield setting_fault("clusters.use_direct", "use_direct does not go with a [census].", "Set it to false.")
     if len(named) > 1:
