@@ -71,6 +71,7 @@ nav:
       - input-files.md
       - maps.md
       - periods.md
+      - census.md
       - many-indicators.md
   - Results:
       - outputs.md

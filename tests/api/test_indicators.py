@@ -67,7 +67,7 @@ def finished(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         for place in ("fhsc.api.indicators", "fhsc.study.survey.reading"):
-            patch.setattr(f"{place}.read_records", lambda each: opened.append(each[0].file.name) or read(each))
+            patch.setattr(f"{place}.read_records", lambda *given: opened.append(given[0][0].file.name) or read(*given))
         assert run()["status"].tolist() == ["done", "done"]
     return folder, opened
 

@@ -134,7 +134,7 @@ def numbers_of(table: Table, name: str) -> Floats:
         ).numbers(name)
     except InputError:  # to name the rows
         return table.numbers(name)
-    return values[stored.codes]
+    return values.take(stored.codes)
 
 
 def _number(table: Table, covariate: Covariate) -> Floats:
