@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fhsc.FhscWarning")
 
 def before_reading(monkeypatch, action, owner=pipeline, name="prepare_study"):
     read = getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda study, **frames: action(study) or read(study, **frames))
+    monkeypatch.setattr(owner, name, lambda study, *more, **frames: action(study) or read(study, *more, **frames))
 
 
 def odd(_):
