@@ -130,6 +130,16 @@ class InputError(ValueError):
         self.setting, self.remedy = first.setting, first.remedy
 
 
+def bad_argument(message: str, remedy: str | None = None) -> InputError:
+    """The error for what a Python caller passed."""
+    return InputError(message, code="bad_argument", remedy=remedy)
+
+
+def bad_setting(setting: str, message: str, remedy: str | None = None) -> InputError:
+    """The error for a setting, by its dotted key in the study."""
+    return InputError(message, code="bad_setting", setting=setting, remedy=remedy)
+
+
 class FhscWarning(UserWarning):
     """The category of fhsc's warnings: what a user should know before relying on the results.
 

@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import NDArray
 
-from fhsc.errors import InputError
+from fhsc.errors import bad_argument
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -18,7 +18,7 @@ RANGES = {"proportion": (0.0, 1.0), "positive": (0.0, np.inf), "real": (-np.inf,
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuse a value of the option `name` that is not among the choices."""
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} is {value!r}. Use one of: {', '.join(choices)}.")
+        raise bad_argument(f"{name} is {value!r}. Use one of: {', '.join(choices)}.")
 
 
 def check_count(name: str, value: object, least: int, most: int | None = None) -> int:
@@ -27,7 +27,7 @@ def check_count(name: str, value: object, least: int, most: int | None = None) -
     if least <= whole and (most is None or whole <= most):
         return whole
     span = f"{least:,} or more" if most is None else f"from {least:,} to {most:,}"
-    raise InputError(f"{name} is {value!r}. Use a whole number, {span}.")
+    raise bad_argument(f"{name} is {value!r}. Use a whole number, {span}.")
 
 
 def infer_indicator(values: Floats, *, may_be_share: bool = True) -> str:

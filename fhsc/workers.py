@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from fhsc._version import __version__
-from fhsc.errors import InputError, Notice
+from fhsc.errors import InputError, Notice, bad_argument
 from fhsc.progress import show_progress
 
 Item = TypeVar("Item")
@@ -54,7 +54,7 @@ def check_workers(workers: int | None, dask: str | None) -> None:
         fault, remedy = "workers and dask are both given, but a Dask cluster has its own workers.", "Keep one."
     else:
         return
-    raise InputError(fault, code="bad_argument", remedy=remedy)
+    raise bad_argument(fault, remedy)
 
 
 def run_tasks(

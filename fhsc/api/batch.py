@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from fhsc.api.studies import SharedRecords, as_study, execute
-from fhsc.errors import InputError, Notice, collect, emit, quietly
+from fhsc.errors import InputError, Notice, bad_argument, collect, emit, quietly
 from fhsc.pipeline.census import SharedCensus
 from fhsc.progress import progress_meter, send_notice
 from fhsc.results.csv_files import write_csv
@@ -199,12 +199,12 @@ def _study_files(studies: str | Path | Iterable[str | Path]) -> list[Path]:
     for study in [studies] if isinstance(studies, str | Path) else studies:
         if not isinstance(study, str | Path):
             message = f"A batch takes the paths of study files, and was given a {type(study).__name__}."
-            raise InputError(message, code="bad_argument")
+            raise bad_argument(message)
         matches = [] if os.path.lexists(study) else sorted(glob.glob(str(study), recursive=True))  # noqa: PTH207
         for file in map(Path, matches or [str(study)]):
             files.setdefault(file.parent.resolve() / file.name, file)
     if not files:
-        raise InputError("There are no studies to run.", code="bad_argument", remedy="Name one study file or more.")
+        raise bad_argument("There are no studies to run.", "Name one study file or more.")
     return list(files.values())
 
 

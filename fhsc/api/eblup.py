@@ -5,7 +5,7 @@ from collections.abc import Collection
 import pandas as pd
 
 from fhsc.api.samples import step_data, with_own_columns
-from fhsc.errors import InputError, screening
+from fhsc.errors import bad_argument, screening
 from fhsc.evaluation.cautions import question_level, warn_of_extrapolation
 from fhsc.evaluation.cluster_check import question_clusters
 from fhsc.evaluation.extrapolation import extrapolated
@@ -118,7 +118,7 @@ def eblup(
     7     20.74  7.65
     """
     if clusters is None and model in ("fh-c1", "fh-c2"):
-        raise InputError(f"{model} needs clusters. Give `clusters` a column's name, or a label for each area.")
+        raise bad_argument(f"{model} needs clusters. Give `clusters` a column's name, or a label for each area.")
     table = Table.of(areas)
     sizes = {"sample_size": sample_size, "psu_count": psu_count, "degrees_of_freedom": degrees_of_freedom}
     columns = with_own_columns(table, direct=direct, variance=variance, effective_size=effective_size, **sizes)

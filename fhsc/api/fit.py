@@ -10,7 +10,7 @@ import pandas as pd
 
 from fhsc.benchmarking.adjust import Adjusted, Final, before_moves, exceedance
 from fhsc.domains import mean_matrix
-from fhsc.errors import InputError
+from fhsc.errors import bad_argument
 from fhsc.evaluation import diagnostics
 from fhsc.evaluation.changes import change_columns
 from fhsc.evaluation.comparison import criteria
@@ -177,7 +177,7 @@ class Fit:
         True
         """
         if not isinstance(threshold, Real) or not np.isfinite(threshold):
-            raise InputError(f"threshold is {threshold!r}. Give a number on the indicator's scale.")
+            raise bad_argument(f"threshold is {threshold!r}. Give a number on the indicator's scale.")
         base = before_moves(self._final)
         above = partial(base.marginals.above, link=base.data.link)
         chances = exceedance(above, threshold, self._final.estimate - base.estimate)
@@ -244,7 +244,7 @@ class Fit:
         [0.5]
         """
         if self._plain.data.domains.time is None:
-            raise InputError("This fit has no periods. Give `fit` an `area` and a `period`.")
+            raise bad_argument("This fit has no periods. Give `fit` an `area` and a `period`.")
         final, before = self._final, self._plain.data.domains.earlier
         now, gaps = (
             np.flatnonzero(before >= 0),

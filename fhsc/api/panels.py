@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.domains import Domains, Key
-from fhsc.errors import InputError
+from fhsc.errors import bad_argument
 from fhsc.files.table import Table
 from fhsc.models.catalogue import Model
 from fhsc.models.data import Column, ModelData, column
@@ -26,9 +26,9 @@ def with_periods(
     if area is None and period is None:
         return data
     if area is None or period is None:
-        raise InputError("Several periods need both `area` and `period`, to tell which rows belong together.")
+        raise bad_argument("Several periods need both `area` and `period`, to tell which rows belong together.")
     if not model.over_slices:
-        raise InputError(f'{model.name} is for one period. Use model="fh-gp", or give it one period\'s rows.')
+        raise bad_argument(f'{model.name} is for one period. Use model="fh-gp", or give it one period\'s rows.')
     holder, name = column(table, area, "area")
     panel = Panel.of(holder.labels(name, complete=True).tolist(), *read_periods(*column(table, period, "period")))
     if (repeated := pd.MultiIndex.from_arrays([panel.area, panel.period]).duplicated(keep=False)).any():
@@ -38,6 +38,6 @@ def with_periods(
         if (moved := codes != codes[panel.first_rows][panel.area]).any():
             raise holder.fault(name, moved, "an area changes its region or cluster", "Give it one throughout.")
     if correlation is not None and not (isinstance(correlation, Real) and 0 <= correlation < 1):
-        raise InputError(f"correlation is {correlation!r}. Give a number from 0 to under 1.")
+        raise bad_argument(f"correlation is {correlation!r}. Give a number from 0 to under 1.")
     between = period_correlation(np.array(panel.periods.times), correlation)
     return data.split(Domains(Key.of("area", panel.area.tolist()), (panel.key,)), between)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from fhsc.errors import InputError
+from fhsc.errors import InputError, bad_argument
 from fhsc.report import publish
 from fhsc.report.profiles.publish import write_profiles
 from fhsc.results.destination import Destination
@@ -55,7 +55,7 @@ def render(
     source = None if isinstance(results, Results) else Path(results)
     loaded = results if isinstance(results, Results) else load(results)
     if (folder := source if out is None else Path(out)) is None:
-        raise InputError("Name a folder for the report: fhsc.render(results, 'folder').", code="bad_argument")
+        raise bad_argument("Name a folder for the report: fhsc.render(results, 'folder').")
     destination = Destination(folder, ("report",))
     with destination.held():  # so that no run replaces the tables between their reading and the report's writing
         if source is not None and source.samefile(folder):

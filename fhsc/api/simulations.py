@@ -6,7 +6,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from fhsc.api.studies import StudyLike, as_study
-from fhsc.errors import InputError
+from fhsc.errors import bad_argument
 from fhsc.fictavia.country import example
 from fhsc.results.paths import input_paths
 from fhsc.simulation.design import design_study
@@ -211,7 +211,7 @@ def simulate_smoothing(
     execution = Execution(replicates, seed, out, workers, dask, progress)
     if study is None:
         if areas is not None or survey is not None:
-            raise InputError("A table was given, but no study to name its columns.", code="bad_argument")
+            raise bad_argument("A table was given, but no study to name its columns.")
         country = example()  # with one covariate, as in the paper, so that either prior set is proper
         study, areas = country.study | {"model": {"formula": "deprivation"}}, country.areas
     settings, file = as_study(study, survey, areas)

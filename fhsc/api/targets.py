@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from fhsc.benchmarking.constraints import Constraints, matrix_constraints
-from fhsc.errors import InputError
+from fhsc.errors import bad_argument
 
 
 def as_entries(targets: Any) -> Any:
@@ -22,7 +22,7 @@ def _as_entry(entry: Any) -> Any:
     if not isinstance(entry, Mapping) or not isinstance(values := entry.get("values"), pd.Series):
         return entry
     if values.index.has_duplicates:
-        raise InputError("The `values` of a target name a group twice. Give one figure for each group.")
+        raise bad_argument("The `values` of a target name a group twice. Give one figure for each group.")
     return {**entry, "values": {str(group): figure for group, figure in values.items()}}
 
 
@@ -31,7 +31,7 @@ def _aligned(values: Any, labels: "pd.Index[Any]", fault: str) -> Any:
     if values.index.equals(labels):
         return values
     if labels.has_duplicates or values.index.has_duplicates or set(values.index) != set(labels):
-        raise InputError(f"{fault} Label them alike, or pass arrays that are in the same order.")
+        raise bad_argument(f"{fault} Label them alike, or pass arrays that are in the same order.")
     return values.reindex(labels)
 
 
@@ -53,14 +53,14 @@ def any_constraints(matrix: Any, targets: Any, errors: Any, index: "pd.Index[Any
         rows = sparse.csr_array(cells)
         figures = np.atleast_1d(np.asarray(targets, dtype=float))
     except (TypeError, ValueError):
-        raise InputError("With `matrix`, it and `targets` must hold numbers alone.") from None
+        raise bad_argument("With `matrix`, it and `targets` must hold numbers alone.") from None
     if figures.ndim != 1 or not len(figures) or rows.shape != (len(figures), len(index)):
-        raise InputError(
+        raise bad_argument(
             f"`matrix` has shape {rows.shape}. It needs a row for each of the {figures.size} targets, and a column "
             f"for each of the {len(index)} areas."
         )
     if not (np.isfinite(rows.data).all() and np.isfinite(figures).all()):
-        raise InputError("`matrix` or `targets` has a missing or infinite value. Fill it in.")
+        raise bad_argument("`matrix` or `targets` has a missing or infinite value. Fill it in.")
     if errors is None:
         return matrix_constraints(rows, figures)
     errors = np.asarray(errors)
@@ -69,5 +69,5 @@ def any_constraints(matrix: Any, targets: Any, errors: Any, index: "pd.Index[Any
         or errors.shape not in ((), figures.shape)
         or not ((errors >= 0) & (errors < np.inf)).all()
     ):
-        raise InputError("`standard_error` must be a number of 0 or more, or one such for each row of `matrix`.")
+        raise bad_argument("`standard_error` must be a number of 0 or more, or one such for each row of `matrix`.")
     return matrix_constraints(rows, figures, errors * np.ones(len(figures)))

@@ -103,7 +103,9 @@ class Solver:
                 break
         raise InputError(
             "The benchmark's targets can't all be met with every estimate in the indicator's range "
-            f"[{self._bounds[0]:g}, {self._bounds[1]:g}]. Check the targets and the weights, or try another method."
+            f"[{self._bounds[0]:g}, {self._bounds[1]:g}]. Check the targets and the weights, or try another method.",
+            code="bad_target",
+            setting="benchmark.targets",
         )
 
     def _residuals(

@@ -141,7 +141,9 @@ def cluster(
     if fixed_count is not None and fixed_count not in by_subset[full_set].partitions:
         raise InputError(
             f"{table.source} has only {len(by_subset[full_set].points.mass)} different areas in "
-            f"{first_few(variables.names)}, too few for {fixed_count} clusters. Lower the count, or add a covariate."
+            f"{first_few(variables.names)}, too few for {fixed_count} clusters. Lower the count, or add a covariate.",
+            code="too_few_areas",
+            setting="clusters.count",
         )
 
     scores = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fhsc.clustering.points import standardise
-from fhsc.errors import InputError, first_few
+from fhsc.errors import InputError, bad_setting, first_few
 from fhsc.files.table import Table
 from fhsc.values import Floats, Ints
 
@@ -33,11 +33,17 @@ def read_variables(
     """Read the covariates that have a positive weight, and the direct estimates if they are named."""
     names = [table.find(name) for name in covariates]
     if not names:
-        raise InputError("Clustering needs at least one covariate. Name the columns to cluster on.")
+        raise bad_setting(
+            "clusters.covariates", "Clustering needs at least one covariate. Name the columns to cluster on."
+        )
     if repeated := sorted({name for name in names if names.count(name) > 1}):
-        raise InputError(f"The clustering covariates repeat {first_few(repeated)}. Name each once.")
+        raise bad_setting(
+            "clusters.covariates", f"The clustering covariates repeat {first_few(repeated)}. Name each once."
+        )
     if use_direct and direct is None:
-        raise InputError("use_direct needs the direct estimates. Name their column with `direct`.")
+        raise bad_setting(
+            "clusters.use_direct", "use_direct needs the direct estimates. Name their column with `direct`."
+        )
     given = _read_weights(table, names, weights)
     names = [name for name, weight in zip(names, given, strict=True) if weight > 0]
 
@@ -68,7 +74,10 @@ def _standardised_column(table: Table, name: str, values: Floats, remedy: str) -
     if len(present) < 2 or np.ptp(present) <= 1e-14 * np.abs(present).max():
         raise InputError(
             f"{table.source}, column '{name}': it has fewer than two different values, "
-            f"so it cannot tell areas apart. {remedy}."
+            f"so it cannot tell areas apart. {remedy}.",
+            code="bad_value",
+            file=table.source,
+            column=name,
         )
     return standardise(values)
 
@@ -80,9 +89,9 @@ def _read_weights(table: Table, names: Sequence[str], weights: Sequence[float] |
     if isinstance(weights, Mapping):
         by_name = {table.find(name): weight for name, weight in weights.items()}
         if set(by_name) != set(names):
-            raise InputError(f"The clustering weights are for {first_few(by_name)}. {remedy}")
+            raise bad_setting("clusters.weights", f"The clustering weights are for {first_few(by_name)}. {remedy}")
         weights = [by_name[name] for name in names]
-    fault = InputError(f"The clustering weights are {weights}. {remedy}")
+    fault = bad_setting("clusters.weights", f"The clustering weights are {weights}. {remedy}")
     try:
         values = np.asarray(weights, dtype=np.float64)
     except (TypeError, ValueError):

@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fhsc.errors import InputError
+from fhsc.errors import bad_setting
 from fhsc.values import RANGES, Bools, Floats, check_choice
 
 Flags: TypeAlias = NDArray[np.object_]
@@ -144,38 +144,32 @@ def quality_rule(
     if rule is None:
         rule = "proportions" if indicator == "proportion" and not own_limits else "amounts"
     if rule not in _LIMITS:
-        raise InputError(
-            f"There is no quality rule named {rule!r}.",
-            code="bad_setting",
-            setting="quality.rule",
-            remedy=f"Use one of: {', '.join(_LIMITS)}.",
+        raise bad_setting(
+            "quality.rule", f"There is no quality rule named {rule!r}.", f"Use one of: {', '.join(_LIMITS)}."
         )
     limits = _LIMITS[rule]
     if limits.measure == "log_cv" and indicator != "proportion":
-        raise InputError(
+        raise bad_setting(
+            "quality.rule",
             f"The quality rule {rule!r} is for proportions.",
-            code="bad_setting",
-            setting="quality.rule",
-            remedy='Set indicator = "proportion", or use "amounts".',
+            'Set indicator = "proportion", or use "amounts".',
         )
     if not own_limits:
         return replace(_FOR_PROPORTIONS.get(rule, limits) if indicator == "proportion" else limits, indicator=indicator)
     for key, limit in (("caution", caution), ("unreliable", unreliable)):
         if limit is not None and not 0 < limit <= 1:
-            raise InputError(
+            raise bad_setting(
+                f"quality.{key}",
                 f"The quality limit {key} is {limit:g}.",
-                code="bad_setting",
-                setting=f"quality.{key}",
-                remedy="Give a fraction above 0 and up to 1: 0.2 for 20%.",
+                "Give a fraction above 0 and up to 1: 0.2 for 20%.",
             )
     caution = limits.caution if caution is None else caution
     unreliable = limits.unreliable if unreliable is None else unreliable
     if caution is not None and unreliable is not None and caution > unreliable:
-        raise InputError(
+        raise bad_setting(
+            "quality.caution",
             f"The quality limit caution ({caution:g}) is above unreliable ({unreliable:g}).",
-            code="bad_setting",
-            setting="quality.caution",
-            remedy="Give both, with caution the lower.",
+            "Give both, with caution the lower.",
         )
     return Rule("custom", caution, unreliable, limits.measure, indicator)
 

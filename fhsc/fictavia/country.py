@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError
+from fhsc.errors import bad_argument
 
 AREAS = 1100
 SAMPLED = 294
@@ -138,7 +138,7 @@ def example(*, seed: int = 1, years: int = 1) -> Example:
     from fhsc.fictavia.years import yearly_tables
 
     if isinstance(years, bool) or not isinstance(years, Integral) or not 1 <= years <= MOST_YEARS:
-        raise InputError(f"years is {years!r}. Give a whole number from 1 to {MOST_YEARS}.")
+        raise bad_argument(f"years is {years!r}. Give a whole number from 1 to {MOST_YEARS}.")
     generator = np.random.default_rng(seed)
     layout, rings = island(AREAS, REGIONS, generator)
     # The order of the draws is fixed: what is added to the country must be drawn last, or every figure would change.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fhsc.errors import InputError, warn
+from fhsc.errors import bad_setting, warn
 from fhsc.models.data import ModelData
 from fhsc.models.likelihoods import BINOMIAL, GAMMA, LIKELIHOODS, NORMAL, TWEEDIE, Likelihood
 from fhsc.survey.gvf import above_zero, binomial_variance
@@ -26,22 +26,20 @@ def choose_likelihood(name: str, sample: Sample, *, transform: str = "auto", pri
     if name == "normal" or (name == "auto" and (named or sample.indicator == "real")):
         return NORMAL
     if named:
-        raise InputError(
+        raise bad_setting(
+            "model.likelihood",
             f'{named[0]} belongs to the normal model, and likelihood is "{name}".',
-            code="bad_setting",
-            setting="model.likelihood",
-            remedy="Remove one of them.",
+            "Remove one of them.",
         )
     if name == "auto" and sample.indicator == "proportion":
         return BINOMIAL
     if name == "auto":
         return TWEEDIE if sample.on_boundary.sum() > _MOST_ZEROS * np.isfinite(sample.direct).sum() else GAMMA
     if sample.indicator != _SUITS[name]:
-        raise InputError(
+        raise bad_setting(
+            "model.likelihood",
             f'likelihood = "{name}" needs indicator = "{_SUITS[name]}", and it is "{sample.indicator}".',
-            code="bad_setting",
-            setting="model.likelihood",
-            remedy="Change one.",
+            "Change one.",
         )
     return LIKELIHOODS[name]
 

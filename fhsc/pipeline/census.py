@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError, Notice, emit, quietly
+from fhsc.errors import Notice, bad_setting, emit, quietly
 from fhsc.files.table import Table
 from fhsc.models.unit.census import CensusSummary
 from fhsc.models.unit.classical import ClassicalModel, fit_classical
@@ -71,7 +71,7 @@ def prepare_with_census(
     """The area-level study, the census as far as it has been worked on, and the statistic."""
     if study.census is None:
         message = "A census was given, but the study has no [census] table to name its columns."
-        raise InputError(message, code="bad_setting", setting="census")
+        raise bad_setting("census", message)
     if isinstance(census, SharedCensus):
         formula = census.formula
     else:
@@ -118,7 +118,7 @@ def scan_census(
     """Fit the household model, apply it to the census's files or to `frame`, and question what disagrees."""
     assert study.census is not None
     if prepared.data.is_split:
-        raise InputError("A study with a [census] has one row for each area.", code="bad_setting", setting="census")
+        raise bad_setting("census", "A study with a [census] has one row for each area.")
     name, terms = unit_model(study), [[covariate.label for covariate in term] for term in formula.terms]
     survey, reader = _survey_households(study, formula, prepared, records)
     chunks = (Households(*chunk) for chunk in CensusReader(study.census, prepared.areas, reader, frame))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fhsc.errors import InputError, doubt, first_few, warn
+from fhsc.errors import InputError, bad_setting, doubt, first_few, warn
 from fhsc.files.placeholders import check_placeholders
 from fhsc.files.table import Table
 from fhsc.models.catalogue import MODELS
@@ -35,7 +35,10 @@ def check_covariates(study: Study, table: Table) -> None:
         )
         raise InputError(
             f"{table.source}, column '{direct}': the direct estimate is also a covariate, so the model would "
-            f"take its sampling errors for facts. {remedy}"
+            f"take its sampling errors for facts. {remedy}",
+            code="bad_formula",
+            file=table.source,
+            column=direct,
         )
     question_amounts(table, formulas, in_clusters | ({direct} if direct else set()))
 
@@ -54,18 +57,24 @@ def check_slices(study: Study, areas: Areas) -> None:
     """Refuse the settings that only a study of one period can honour."""
     able, model = [name for name, entry in MODELS.items() if entry.over_slices], study.model
     if (model.select in MODELS and model.select not in able) or not set(able) & set(model.models or able):
-        raise InputError(
+        raise bad_setting(
+            "model.select",
             f"With several periods, what is published is {' or '.join(able)}, and the other models are fitted to the "
-            "reported period for comparison. Remove select or models from [model], or give one period's rows alone."
+            "reported period for comparison. Remove select or models from [model], or give one period's rows alone.",
         )
     if study.clusters is not None and study.clusters.use_direct:
-        raise InputError("[clusters] use_direct is for one period, as an area keeps one cluster. Set it to false.")
+        raise bad_setting(
+            "clusters.use_direct",
+            "[clusters] use_direct is for one period, as an area keeps one cluster. Set it to false.",
+        )
     repeated = areas.panel is not None and not study.areas.has_periods
     for target in study.benchmark.targets if study.benchmark and repeated else ():
         if target.column and target.period is None:
-            raise InputError(
+            raise bad_setting(
+                "benchmark.targets",
                 f"{areas.table.source} has no periods, so column '{target.column}' would be the target in every one of "
-                "the survey's. Say which it is for with period in that target, or give the table a row for each period."
+                "the survey's.",
+                "Say which it is for with period in that target, or give the table a row for each period.",
             )
 
 
@@ -78,7 +87,9 @@ def check_survey_estimates(study: Study, areas: Areas, records: Table) -> None:
         raise InputError(
             f"{where}: the {study.survey.statistic} is negative in these areas: "
             f"{first_few(np.array(areas.row_names)[negative])}. List the codes "
-            'for no answer under survey.missing, or set indicator = "real" and transform = "none".'
+            'for no answer under survey.missing, or set indicator = "real" and transform = "none".',
+            code="bad_value",
+            file=records.source,
         )
     if (areas.frame["variance"] > 0).any():
         return
@@ -89,7 +100,7 @@ def check_survey_estimates(study: Study, areas: Areas, records: Table) -> None:
         )
     else:
         remedy = "Each has one PSU or one record: check survey.area and survey.psu."
-    raise InputError(f"{where}: no area has a sampling variance. {remedy}")
+    raise InputError(f"{where}: no area has a sampling variance. {remedy}", code="bad_value", file=records.source)
 
 
 def question_weights(study: Study, areas: Areas) -> None:

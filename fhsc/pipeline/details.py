@@ -67,7 +67,9 @@ def chosen_rows(prepared: Prepared, key: str) -> Ints:
     if (rows < 0).any():
         raise InputError(
             f"[report] {key} names {first_few(np.array(codes)[rows < 0])}, which {prepared.areas.table.source} does "
-            f"not hold. Use the codes that estimates.csv has as `area`."
+            f"not hold. Use the codes that estimates.csv has as `area`.",
+            code="unknown_area",
+            setting=f"report.{key}",
         )
     return rows
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from fhsc.errors import InputError, emit, quietly, warn
+from fhsc.errors import InputError, bad_setting, emit, quietly, warn
 from fhsc.evaluation.criteria import loo_log_densities
 from fhsc.models.catalogue import BASELINE, MODELS, fit_models
 from fhsc.models.data import ModelData
@@ -26,16 +26,20 @@ def check_models(study: Study, source: str = "the study") -> None:
     for key, name, choices in (*(("models", n, known) for n in listed), ("select", select, [*CRITERIA, *known])):
         if name not in choices:
             hint = f' Did you mean "{near}"?' if (near := nearest_word(name, choices)) else ""
-            raise InputError(f'{source}: [model] {key} can\'t be "{name}".{hint} Use one of: {", ".join(choices)}.')
+            raise bad_setting(
+                f"model.{key}", f'{source}: [model] {key} can\'t be "{name}".{hint} Use one of: {", ".join(choices)}.'
+            )
     if listed and select in MODELS and select not in listed:
-        raise InputError(
-            f'{source}: [model] select = "{select}" is not among models. Add it there, or set select = "auto".'
+        raise bad_setting(
+            "model.select",
+            f'{source}: [model] select = "{select}" is not among models. Add it there, or set select = "auto".',
         )
     clustered = [name for name, model in MODELS.items() if model.needs_clusters and name in (*listed, select)]
     if clustered and not study.clusters:
-        raise InputError(
+        raise bad_setting(
+            "clusters",
             f"{source}: [model] asks for {', '.join(clustered)}, but there are no clusters. "
-            'Add a [clusters] table with covariates = ["..."], or fit only "fh".'
+            'Add a [clusters] table with covariates = ["..."], or fit only "fh".',
         )
 
 
@@ -62,7 +66,9 @@ def supported_models(study: Study, data: ModelData) -> list[str]:
             if reason is None:
                 names.append(name)
             elif name == study.model.select:
-                raise InputError(f'{reason.message} As [model] select names it, choose another or "auto".')
+                raise bad_setting(
+                    "model.select", f'{reason.message} As [model] select names it, choose another or "auto".'
+                )
             else:
                 emit(reason)
     return names

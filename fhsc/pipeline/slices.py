@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fhsc.domains import Domains, Key
-from fhsc.errors import InputError, first_few
+from fhsc.errors import InputError, bad_setting, first_few
 from fhsc.models.catalogue import MODELS, fit_models
 from fhsc.models.data import ModelData
 from fhsc.models.restricted import restrict
@@ -26,11 +26,11 @@ def reported_slice(prepared: Prepared) -> int:
         if named is None:
             return 0
         problem, remedy = "[report] period is set, but the study has no periods.", "Name their column, or remove it."
-        raise InputError(problem, code="bad_setting", setting="report.period", remedy=remedy)
+        raise bad_setting("report.period", problem, remedy)
     position = len(time.labels) - 1 if named is None else time.find(named)
     if position < 0:
         problem = f"[report] period is {named!r}, and the periods are: {', '.join(time.labels)}."
-        raise InputError(problem, code="bad_setting", setting="report.period")
+        raise bad_setting("report.period", problem)
     return int(np.argmax(time.codes == position))
 
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from matplotlib.axes import Axes
 
-from fhsc.errors import InputError
+from fhsc.errors import bad_argument
 from fhsc.report.figures.fonts import warn_of_missing_fonts
 from fhsc.report.view import View
 from fhsc.results.model import Results
@@ -39,9 +39,7 @@ def documented(plot: Plot) -> Plot:
 def draw(drawing: Callable[..., Axes], results: Results, ax: Axes | None, language: str | None, **options: Any) -> Axes:
     """Draw the results on the axes, or on a new figure that is closed again if the drawing fails."""
     if not isinstance(results, Results):
-        raise InputError(
-            f"results is a {type(results).__name__}. Pass what fhsc.run or fhsc.load returns.", code="bad_argument"
-        )
+        raise bad_argument(f"results is a {type(results).__name__}. Pass what fhsc.run or fhsc.load returns.")
     view = View.of(results, language)
     warn_of_missing_fonts(view)
     if ax is not None:

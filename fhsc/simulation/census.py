@@ -10,7 +10,7 @@ import pandas as pd
 
 from fhsc.benchmarking.constraints import Constraints
 from fhsc.domains import mean_matrix
-from fhsc.errors import InputError
+from fhsc.errors import InputError, bad_argument, bad_setting
 from fhsc.files.boundaries import Boundaries, read_boundaries
 from fhsc.files.codes import match_codes
 from fhsc.files.groups import group_codes
@@ -41,11 +41,10 @@ def census_study(source: str | Path | Mapping[str, Any]) -> Study:
 def refuse_periods(study: Study) -> None:
     """Refuse a study of several periods, in a simulation whose survey has one."""
     if study.areas.has_periods or getattr(study.survey, "period", None):
-        raise InputError(
+        raise bad_setting(
+            "areas.period",
             "This simulation draws the survey of one period, and the study has several. Keep the rows of one period, "
             "and remove the setting `period`.",
-            code="bad_setting",
-            setting="areas.period",
         )
 
 
@@ -157,9 +156,7 @@ def _true_target(target: Target, areas: Areas, weights: Floats, truth: Floats, i
 def _given_settings(source: str | Path | Mapping[str, Any]) -> tuple[Mapping[str, Any], Path | None]:
     """The study as it was written, and the folder that its paths are relative to."""
     if not isinstance(source, str | Path | Mapping):
-        raise InputError(
-            f"The study must be a file's path or a dictionary, and is a {type(source).__name__}.", code="bad_argument"
-        )
+        raise bad_argument(f"The study must be a file's path or a dictionary, and is a {type(source).__name__}.")
     return (source, None) if isinstance(source, Mapping) else (read_toml(Path(source)), Path(source).parent)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.clustering.partition import Clustering
-from fhsc.errors import InputError, quietly, screening
+from fhsc.errors import bad_argument, quietly, screening
 from fhsc.files.boundaries import Boundaries
 from fhsc.files.table import Table
 from fhsc.models.timeline import period_correlation
@@ -101,10 +101,9 @@ def design_study(
     study = census_study(source)
     size = size or study.areas.weights or (study.benchmark.weights if study.benchmark else None)
     if size is None:
-        raise InputError(
+        raise bad_argument(
             "The surveys take areas by their size, and the study has no weights to tell it. Name a column such "
-            "as the number of households as size (--size).",
-            code="bad_argument",
+            "as the number of households as size (--size)."
         )
     if not benchmark:
         study = study.model_copy(update={"benchmark": None})
@@ -124,10 +123,7 @@ def design_study(
         effective_size = _checked_range(EFFECTIVE_SIZES if effective_size is None else effective_size)
         design = SurveyDesign(values, chance, effective_sizes(sizes[latest], *effective_size)[place], rotation=rotation)
     elif effective_size is not None:
-        raise InputError(
-            "Effective sizes are for a proportion with neither variance nor cv given. Leave them out.",
-            code="bad_argument",
-        )
+        raise bad_argument("Effective sizes are for a proportion with neither variance nor cv given. Leave them out.")
     else:
         known = _variances(table, truth, values * denominator, variance, cv) / denominator**2
         design = SurveyDesign(values, chance, variance=known, bounds=RANGES[str(study.indicator)], rotation=rotation)
@@ -159,20 +155,16 @@ def _rotation(areas: Areas, overlap: float | None, *, criteria: bool) -> Rotatio
     """How the survey repeats, or None in a table of one period."""
     if areas.panel is None or len(areas.panel.periods) < 2:
         if overlap is not None:
-            raise InputError(
+            raise bad_argument(
                 f"overlap (--overlap) is for several periods, and {areas.table.source} has one. Give a row for each "
-                "area and period, and name their column as period in [areas]; or leave it out.",
-                code="bad_argument",
+                "area and period, and name their column as period in [areas]; or leave it out."
             )
         return None
     if criteria:
-        raise InputError(
-            "With several periods there is no model to select. Leave out criteria (--criteria).", code="bad_argument"
-        )
+        raise bad_argument("With several periods there is no model to select. Leave out criteria (--criteria).")
     if overlap is not None and not (isinstance(overlap, Real) and 0 <= overlap < 1):
-        raise InputError(
-            f"overlap is {overlap!r}. Give a fraction from 0 to under 1, such as 0.5 for half the sample.",
-            code="bad_argument",
+        raise bad_argument(
+            f"overlap is {overlap!r}. Give a fraction from 0 to under 1, such as 0.5 for half the sample."
         )
     return Rotation(areas.panel, period_correlation(np.array(areas.panel.periods.times), float(overlap or 0)))
 
@@ -183,19 +175,16 @@ def _chances(size: Floats, areas: Areas, count: int | None) -> Floats:
     count = max(min(SAMPLED, (most + 1) // 2), least) if count is None else count
     check_count("sampled", count, 1)
     if not least <= count <= most:
-        raise InputError(
+        raise bad_argument(
             f"sampled is {count}, but {areas.table.source} has {capital.sum()} capitals, which are always taken, "
-            f"and {most} areas that can be. Use a number from {least} to {most}.",
-            code="bad_argument",
+            f"and {most} areas that can be. Use a number from {least} to {most}."
         )
     return inclusion_chances(size, capital, count)
 
 
 def _checked_range(sizes: tuple[int, int]) -> tuple[int, int]:
     if np.shape(sizes) != (2,):
-        raise InputError(
-            f"effective_size is {sizes!r}. Give the smallest and the largest, such as (12, 400).", code="bad_argument"
-        )
+        raise bad_argument(f"effective_size is {sizes!r}. Give the smallest and the largest, such as (12, 400).")
     check_count("The smallest effective size", sizes[0], 2)
     check_count("The largest effective size", sizes[1], sizes[0])
     return int(sizes[0]), int(sizes[1])
@@ -208,15 +197,12 @@ def _variances(table: Table, truth: str, values: Floats, column: str | None, cv:
             raise table.fault(column, variance <= 0, "the variance is not positive", "Give one for every area.")
         return variance
     if column is not None or cv is None:
-        raise InputError(
+        raise bad_argument(
             "Say how precise the direct estimates are, in one way: name a column of sampling variances as "
-            "variance (--variance), or give their coefficient of variation as cv (--cv).",
-            code="bad_argument",
+            "variance (--variance), or give their coefficient of variation as cv (--cv)."
         )
     if not isinstance(cv, Real) or not 0 < cv <= 1:
-        raise InputError(
-            f"cv is {cv!r}. Give a fraction above 0 and at most 1, such as 0.15 for 15%.", code="bad_argument"
-        )
+        raise bad_argument(f"cv is {cv!r}. Give a fraction above 0 and at most 1, such as 0.15 for 15%.")
     if (values == 0).any():
         raise table.fault(truth, values == 0, "a CV gives a true value of 0 no error", "Name a column of variances.")
     return (cv * values) ** 2

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fhsc.benchmarking.adjust import adjust
 from fhsc.benchmarking.constraints import Constraints, group_constraint
-from fhsc.errors import InputError, screening
+from fhsc.errors import bad_argument, bad_setting, screening
 from fhsc.models.catalogue import MODELS, fit_models
 from fhsc.models.data import ModelData, prepare
 from fhsc.models.eblup.fit import fit_eblup
@@ -106,15 +106,11 @@ def smoothing_experiment(
 ) -> Experiment:
     """The coefficients, and by default the variance, are those of `fh` on the study's own direct estimates."""
     if study.clusters is None:
-        raise InputError(
-            "This simulation draws from fh-sc1, which needs clusters. Add [clusters] to the study.",
-            code="bad_setting",
-            setting="clusters",
+        raise bad_setting(
+            "clusters", "This simulation draws from fh-sc1, which needs clusters. Add [clusters] to the study."
         )
     if effect_variance is not None and not (isinstance(effect_variance, Real) and 0 < effect_variance < np.inf):
-        raise InputError(
-            f"effect_variance is {effect_variance!r}. Give a positive number, or leave it out.", code="bad_argument"
-        )
+        raise bad_argument(f"effect_variance is {effect_variance!r}. Give a positive number, or leave it out.")
     priors = study.model.priors if priors is None else priors
     check_choice("priors", priors, PRIORS)
     refuse_periods(study)
@@ -124,7 +120,7 @@ def smoothing_experiment(
         prepared = prepare_study(study, areas=areas, survey=survey)
     data = prepared.data
     if reason := MODELS["fh-sc1"].obstacle(data, priors):
-        raise InputError(f"This simulation needs fh-sc1. {reason.message}", code="bad_setting", setting="clusters")
+        raise bad_setting("clusters", f"This simulation needs fh-sc1. {reason.message}")
     fit = fit_eblup(data, method="adjusted")
     variance = float(fit.sigma2[0] if effect_variance is None else effect_variance)
     constraints = prepared.constraints and prepared.constraints.as_exact()  # the true values change, and they do not

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fhsc.errors import InputError, carrying_on, first_few
+from fhsc.errors import InputError, bad_setting, carrying_on, first_few
 from fhsc.files.words import fold, name_key
 from fhsc.study.schema import Study, parse_study
 from fhsc.study.settings.areas import ERROR_KEYS
@@ -55,7 +55,7 @@ def parse_indicators(
 
 
 def _refusal(message: str) -> InputError:
-    return InputError(message, code="bad_setting", setting=KEY)
+    return bad_setting(KEY, message)
 
 
 def _checked_name(name: object, earlier: list[str], place: str) -> str:

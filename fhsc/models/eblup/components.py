@@ -59,4 +59,6 @@ def _solve_moments(regression: Regression) -> WeightedFit:
         if len(least) > 1:  # the groups' equations are coupled through β̂, so oscillating steps are damped
             damping = np.where(step * last_step < 0, damping / 2, np.minimum(damping * 1.5, 1.0))
         sigma2, last_step = sigma2 + damping * step, step
-    raise InputError("The clusters' moment equations have no stable solution. Use the method 'reml'.")
+    raise InputError(
+        "The clusters' moment equations have no stable solution. Use the method 'reml'.", code="no_convergence"
+    )

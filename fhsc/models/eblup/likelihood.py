@@ -108,7 +108,7 @@ def ascend(likelihood: ProfileLikelihood, position: Floats) -> LocalMaximum:
         here, before = there, here
         if length < 0.1 and before.deviance - here.deviance < rounding and rounding > 1e-6:
             return here  # rounding error in the derivatives prevents further progress
-    raise InputError(NO_MAXIMUM)
+    raise InputError(NO_MAXIMUM, code="no_convergence")
 
 
 def _newton_step(position: Floats, gradient: Floats, hessian: Floats) -> Floats:

@@ -54,7 +54,7 @@ def maximise(regression: Regression, method: str) -> LocalMaximum:
             break
         best = candidate
     if likelihood.adjusted and (best.position > tops + _EXTENSION[-1]).any():  # σ² was diverging
-        raise InputError(NO_MAXIMUM)
+        raise InputError(NO_MAXIMUM, code="no_convergence")
     return best
 
 

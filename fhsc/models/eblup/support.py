@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fhsc.errors import InputError
+from fhsc.errors import InputError, bad_argument
 from fhsc.models.data import ModelData
 from fhsc.models.eblup.regression import Regression, set_up_regression
 from fhsc.models.paper.variants import VARIANTS, variant_obstacle
@@ -14,10 +14,10 @@ EBLUP_MODELS = tuple(name for name, model in VARIANTS.items() if not model.smoot
 def regressions(data: ModelData, model: str, method: str) -> list[tuple[Ints | slice, Regression]]:
     """The model's regressions, each with the areas that it covers: one for each cluster under `fh-c2`, else one."""
     if model not in EBLUP_MODELS:
-        raise InputError(f"model is {model!r}, which has no EBLUP. Use one of: {', '.join(EBLUP_MODELS)}.")
+        raise bad_argument(f"model is {model!r}, which has no EBLUP. Use one of: {', '.join(EBLUP_MODELS)}.")
     kind = VARIANTS[model]
     if reason := variant_obstacle(kind, data):
-        raise InputError(reason.message)
+        raise InputError(reason.message, code=reason.code)
     common = np.zeros_like(data.cluster)
     if kind.own_coefficients:
         members = (np.flatnonzero(data.cluster == code) for code in range(len(data.cluster_labels)))
@@ -29,14 +29,16 @@ def regressions(data: ModelData, model: str, method: str) -> list[tuple[Ints | s
     if (count := int(data.sampled.sum())) < (least := terms + needed * variances):
         raise InputError(
             f"{model} by {method!r} with {terms} coefficients needs at least {least} sampled areas, and "
-            f"there are {count}. Use fewer covariates."
+            f"there are {count}. Use fewer covariates.",
+            code="too_few_areas",
         )
     regression = set_up_regression(data.y, data.variance, data.design, data.cluster if kind.own_variance else common)
     for label, part, size in zip(data.cluster_labels, regression.slices, regression.sizes, strict=False):
         if size < terms + needed and size - _coefficients_absorbed(regression, part) < needed:
             raise InputError(
                 f"Cluster {label} has too few sampled areas ({size}) for its own variance by {method!r}, "
-                "since some covariates vary only within it. Use fewer covariates or clusters."
+                "since some covariates vary only within it. Use fewer covariates or clusters.",
+                code="too_few_areas",
             )
     return [(slice(None), regression)]
 

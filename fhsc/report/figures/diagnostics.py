@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fhsc.errors import InputError, first_few
+from fhsc.errors import bad_argument, first_few
 from fhsc.report.figures.estimates import NORMAL_95
 from fhsc.report.figures.palette import GREY, INK, PALE
 from fhsc.report.figures.style import cluster_colours, colours, dots, finish, fold, legend, named_ticks, numbers
@@ -44,9 +44,7 @@ def draws(view: View, model: str | None = None, parameter: str | None = None) ->
         raise NothingToShow(f"The results have no draws of {model!r}. Use one of: {first_few(saved)}.")
     frame = frame[frame["model"] == model]
     if parameter is not None and parameter not in set(frame["parameter"]):
-        raise InputError(
-            f"parameter is {parameter!r}. Use one of: {first_few(frame['parameter'].unique())}.", code="bad_argument"
-        )
+        raise bad_argument(f"parameter is {parameter!r}. Use one of: {first_few(frame['parameter'].unique())}.")
     return frame if parameter is None else frame[frame["parameter"] == parameter]
 
 

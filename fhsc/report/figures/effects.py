@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from fhsc.errors import InputError, first_few
+from fhsc.errors import bad_argument, first_few
 from fhsc.report.figures.palette import GREY, PALE, SLATE
 from fhsc.report.figures.style import colours, finish, fold, legend, letter, named_ticks, numbers
 from fhsc.report.view import View
@@ -22,7 +22,7 @@ def curve(view: View, ax: Axes, term: str | None = None) -> Axes:
     words, curves, terms = view.words, view.detail("curves"), curve_terms(view)
     term = terms[0] if term is None else term
     if term not in terms:
-        raise InputError(f"term is {term!r}. Use one of: {first_few(terms, 20)}.", code="bad_argument")
+        raise bad_argument(f"term is {term!r}. Use one of: {first_few(terms, 20)}.")
     rows = curves[curves["term"] == term].sort_values("value")
     ax.fill_between(rows["value"], rows["lower"], rows["upper"], color=PALE, lw=0, label=words("figures.interval"))
     ax.plot(rows["value"], rows["effect"], color=colours(view)[0], linewidth=1.4, label=words("figures.effect"))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fhsc.errors import InputError, first_few
+from fhsc.errors import bad_argument, first_few
 from fhsc.report.figures.basemap import short_name
 from fhsc.report.figures.fonts import width
 from fhsc.report.figures.palette import GREY, PALE, SIZE
@@ -19,9 +19,7 @@ from fhsc.values import Floats
 def history(view: View, *, area: str | None = None, region: str | None = None) -> pd.DataFrame:
     """A row for each period, empty where there is no estimate: of an area, a region, or else the nation."""
     if area is not None and region is not None:
-        raise InputError(
-            "Both an area and a region were named. Name one of them, or neither for the nation.", code="bad_argument"
-        )
+        raise bad_argument("Both an area and a region were named. Name one of them, or neither for the nation.")
     rows = view.area_history
     if area is not None:
         rows = rows[rows["area"] == view.areas["area"].iloc[view.positions([str(area)], "area")[0]]]
@@ -32,9 +30,7 @@ def history(view: View, *, area: str | None = None, region: str | None = None) -
     else:
         regions = view.region_history.query("level == 'region'")
         if (rows := regions[regions["region"] == str(region)]).empty:
-            raise InputError(
-                f"region is {region!r}. Use one of: {first_few(regions['region'].unique())}.", code="bad_argument"
-            )
+            raise bad_argument(f"region is {region!r}. Use one of: {first_few(regions['region'].unique())}.")
     return rows.set_index("period").reindex(view.periods)
 
 

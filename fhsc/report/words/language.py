@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from string import Formatter
 from typing import Any
 
-from fhsc.errors import InputError
+from fhsc.errors import InputError, bad_setting
 from fhsc.files.encoding import decode
 from fhsc.report.files import TEMPLATES, Overrides, warn_of_unusable
 from fhsc.report.words.nouns import Called, PlaceNoun, is_noun_field, place_noun
@@ -67,11 +67,10 @@ def load_language(
         if path.startswith("languages/") and path.endswith(".toml"):
             theirs.setdefault(path.split("/")[1].removesuffix(".toml"), []).append(path)
     if code not in ours and code not in theirs:
-        raise InputError(
+        raise bad_setting(
+            "language",
             f"language is {code!r}, and the report has words for: {', '.join(sorted({*ours, *theirs}))}. "
             f"Use one of those, or add {name} to the folder that [report] templates names.",
-            code="bad_setting",
-            setting="language",
         )
     english = package_phrases("en")
     phrases = localised(english | (package_phrases(code) if code in ours else {}))

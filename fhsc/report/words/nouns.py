@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from fhsc.errors import InputError
+from fhsc.errors import bad_setting
 
 AREA_FIELDS = ("unit", "units", "Unit", "Units")
 REGION_FIELDS = ("division", "divisions", "Division", "Divisions")
@@ -49,11 +49,10 @@ def place_noun(kind: str, called: Called, phrases: Phrases, others: Sequence[Phr
     if isinstance(called, Mapping):
         singular, plural, gender = (called.get(part) or "" for part in ("singular", "plural", "gender"))
         if not gender and phrases["nouns.area.gender"]:
-            raise InputError(
+            raise bad_setting(
+                f"report.{setting}",
                 f"[report] {setting}: words agree with {singular!r} in this language. "
                 'Add gender = "masculine" or gender = "feminine".',
-                code="bad_setting",
-                setting=f"report.{setting}",
             )
     else:
         key = _known(setting, called, [phrases, *others]) if called else kind
@@ -68,9 +67,8 @@ def _known(setting: str, word: str, languages: list[Phrases]) -> str:
             if key.startswith("nouns.") and key.endswith((".singular", ".plural")) and text == word.casefold():
                 return key.split(".")[1]
     known = [text for key, text in languages[0].items() if key.startswith("nouns.") and key.endswith(".plural")]
-    raise InputError(
+    raise bad_setting(
+        f"report.{setting}",
         f"[report] {setting} is {word!r}, and the report knows: {', '.join(known)}. Use one of those, or write "
         f'{setting} = {{ singular = "...", plural = "..." }}, with gender = "masculine" or "feminine" for Spanish.',
-        code="bad_setting",
-        setting=f"report.{setting}",
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fhsc.errors import InputError, doubt, first_few
+from fhsc.errors import InputError, bad_setting, doubt, first_few
 from fhsc.study.areas import Areas
 from fhsc.study.areas.sample_columns import ROUNDING, check_proportion_errors, check_target_column
 from fhsc.study.joined_table import file_rows
@@ -43,12 +43,11 @@ def _kind_of_rates(study: Study, areas: Areas) -> str:
     listed = np.array(areas.row_names)[above]
     if above.any() and (model.transform in ("arcsine", "logit") or model.likelihood == "binomial"):
         key = "likelihood" if model.likelihood == "binomial" else "transform"
-        raise InputError(
+        raise bad_setting(
+            f"model.{key}",
             f'[model] {key} = "{getattr(model, key)}" is for proportions, but the direct count is above the '
             f"population in these areas: {first_few(listed)}.",
-            code="bad_setting",
-            setting=f"model.{key}",
-            remedy="Correct them, or remove that setting.",
+            "Correct them, or remove that setting.",
         )
     if 0 < above.sum() < np.count_nonzero(~np.isnan(rates)) / 2:
         doubt(
@@ -66,11 +65,10 @@ def _kind_of_rates(study: Study, areas: Areas) -> str:
     if above.any() or model.likelihood == "gamma":
         return "positive"
     if model.threshold is not None and model.threshold > 1:
-        raise InputError(
+        raise bad_setting(
+            "model.threshold",
             f"[model] threshold = {model.threshold:g} is above every possible rate.",
-            code="bad_setting",
-            setting="model.threshold",
-            remedy="For a count, give it as a share of the population, from 0 to 1.",
+            "For a count, give it as a share of the population, from 0 to 1.",
         )
     return "proportion"
 
