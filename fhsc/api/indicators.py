@@ -145,15 +145,15 @@ def share_records(
     surveys = {name: study.survey for name, study in studies.items() if study.survey is not None}
     if frame is not None:
         return dict.fromkeys(surveys, SharedRecords(Table.of(frame, source="the survey records")))
-    readers: dict[tuple[Any, ...], list[str]] = {}
+    readers: dict[str, list[str]] = {}
     for name, settings in surveys.items():
-        readers.setdefault((settings.file, *settings.reading_options().values()), []).append(name)
+        readers.setdefault(repr((settings.file, settings.period, settings.reading_options())), []).append(name)
     shared: dict[str, SharedRecords] = {}
-    for (path, *_), names in readers.items():
+    for names in readers.values():
         covariates = {name: household_columns(studies[name], census) for name in names}
         with quietly() as notices:
             table = read_records([surveys[name] for name in names], [one for name in names for one in covariates[name]])
-        origin = input_record("survey", path)
+        origin = [input_record("survey", path) for path in surveys[names[0]].paths]
         columns = {name: set(map(name_key, [*survey_columns(surveys[name]), *covariates[name]])) for name in names}
         for name in names:
             unused = set().union(*columns.values()) - columns[name]

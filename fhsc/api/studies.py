@@ -38,7 +38,7 @@ class SharedRecords:
 
     table: Table
     notices: Sequence[Notice] = ()
-    origin: Mapping[str, str] | None = None
+    origin: Sequence[Mapping[str, str]] = ()
 
     def repeat_notices(self) -> None:
         """Raise them anew, so that each doubt meets the `accept` of this indicator."""
@@ -233,7 +233,7 @@ def execute(
             results = run_study(
                 settings, areas=areas, survey=records, census=census, study_file=file, check_r=with_r, steps=step
             )
-        origins = [shared.origin] if shared and shared.origin else []
+        origins = list(shared.origin) if shared else []
         origins += census.origins if isinstance(census, SharedCensus) else ()
         results = replace(results, run={**results.run, "inputs": [*results.run["inputs"], *origins]})
         if destination is not None:

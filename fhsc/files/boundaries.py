@@ -13,8 +13,10 @@ import shapely
 
 from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.codes import AliasedCodes, code_text, match_codes
+from fhsc.files.combined_codes import code_columns, with_code
 from fhsc.files.formats.features import in_degrees, read_features
 from fhsc.files.place_names import misnamed, name_words
+from fhsc.files.table import Table
 from fhsc.files.words import find_name, fold, natural_key
 from fhsc.geometry.boundaries import Boundaries
 from fhsc.geometry.polygons import Shapes, gathered, polygons_of, tidied
@@ -38,7 +40,10 @@ def read_boundaries(
     features = read_features(Path(path), layer)
     frame = features.attributes
     areas = areas if isinstance(areas, AliasedCodes) else [str(area) for area in areas]
-    id = find_name(id, list(frame.columns), source=source, kind="property")
+    for part in code_columns(id):
+        find_name(part, list(frame.columns), source=source, kind="property")
+    frame = with_code(Table.of(frame, source), id, areas).frame
+    id = find_name(str(id), list(frame.columns), source=source, kind="property")
     codes = _codes(frame[id])
     positions = match_codes(codes, areas, source=source)
     if not (positions >= 0).any():

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fhsc.files.codes import code_text
+from fhsc.files.codes import code_text, loose_key
 from fhsc.files.numerals import (
     SAMPLE,
     Cells,
@@ -55,6 +55,7 @@ def split_cells(column: "pd.Series[Any]") -> tuple[Cells, Floats]:
 
 def column_numbers(column: "pd.Series[Any]", notation: Notation) -> ParsedNumbers:
     """The column as floats, with NaN for no value."""
+    notation = notation.of(column.name)
     if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind == "f":
         column = column.astype(column.cat.categories.dtype)
     marks: Any = notation.missing_numbers
@@ -79,7 +80,7 @@ def is_quantity(column: "pd.Series[Any]", notation: Notation) -> bool:
         return True
     if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "mMc":
         return False
-    cells, stored = split_cells(column)
+    (cells, stored), notation = split_cells(column), notation.of(column.name)
     numbers = np.count_nonzero(~np.isnan(stored))
     if numbers and numbers >= np.count_nonzero(~is_missing(cells, notation)):
         return True
@@ -127,6 +128,8 @@ def column_codes(column: "pd.Series[Any]", notation: Notation) -> tuple[Ints, li
     texts = [text if text.isascii() else unicodedata.normalize("NFC", text) for text in texts]  # í as one sign or two
     labels = set(texts)
     labels -= _blanks(labels, notation)
+    if own := {loose_key(mark) for mark in notation.own_marks(column.name)}:
+        labels = {label for label in labels if loose_key(label) not in own}
     if all(map(str.isdecimal, labels)) and max(map(len, labels), default=0) < 100:
         ordered = sorted(sorted(labels), key=int)
     else:
@@ -141,7 +144,7 @@ def column_codes(column: "pd.Series[Any]", notation: Notation) -> tuple[Ints, li
 
 
 def _blanks(labels: set[str], notation: Notation) -> set[str]:
-    """The labels that stand for no value. A declared mark such as 99 doesn't count: it may be an area."""
+    """The labels that stand for no value. A mark such as 99 for all columns doesn't count: it may be an area."""
     words = set(filterfalse(str.isdigit, labels))
     declared = {mark.strip().lower() for mark in notation.missing}
     blanks = {word for word in words if word.lower() in MISSING_SIGNS or word.lower() in declared}

@@ -63,7 +63,10 @@ def convert_columns(table: Table, columns: Sequence[str], text: Sequence[str], *
         for position in positions:
             column = frame.iloc[:, position]
             if holds_numbers(column):
-                if notation.missing and (absent := np.isnan(column_numbers(column, notation).values)).any():
+                if (
+                    notation.of(column.name).missing
+                    and (absent := np.isnan(column_numbers(column, notation).values)).any()
+                ):
                     frame.isetitem(position, column.mask(absent).array)
             elif is_quantity(column, notation) and holds_digits(column):
                 marks |= convert(position, replace(notation, point_is_usual=False))
@@ -89,7 +92,8 @@ def _with_columns(frame: pd.DataFrame, columns: dict[int, Any]) -> pd.DataFrame:
 
 def _question_dashes(table: Table, position: int, absent: Ints, *, always: bool) -> None:
     """Question the dashes in a column that has no zeros: `always`, or if it also marks no value in another way."""
-    if not len(absent) or table.rows is None or set(_DASHES) & set(table.notation.missing):
+    declared = table.notation.of(table.frame.columns[position]).missing
+    if not len(absent) or table.rows is None or set(_DASHES) & set(declared):
         return
     cells, _ = split_cells(table.frame.iloc[absent, position])
     dashes = mask(pc.is_in(cells, pa.array(_DASHES, cells.type)))

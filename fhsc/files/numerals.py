@@ -1,7 +1,8 @@
 """Numbers written as text, under either decimal mark. Every step is vectorised and rounds correctly."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fhsc.errors import InputError
-from fhsc.files.words import MISSING_SIGNS, MISSING_WORDS
+from fhsc.files.words import MISSING_SIGNS, MISSING_WORDS, name_key
 from fhsc.values import Bools, Floats
 
+Missing = Sequence[str | float] | Mapping[str, Sequence[str | float]]  # marks for all columns, or by column
 Cells = Any  # an Arrow array of trimmed text, with "" for an empty cell
 
 SAMPLE = 2000
@@ -34,6 +36,27 @@ class Notation:
     missing: tuple[str, ...] = ()
     seen: frozenset[str] = frozenset()  # the decimal marks that other columns prove
     point_is_usual: bool = True  # as between commas, or in a DataFrame
+    by_column: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # marks for no value in one column alone
+
+    @classmethod
+    def declared(cls, decimal: str | None, thousands: str | None, missing: Missing) -> "Notation":
+        """The notation that the reading keys give."""
+
+        def texts(marks: Any) -> tuple[str, ...]:
+            return tuple(map(str, [marks] if isinstance(marks, str | int | float) else marks))
+
+        if isinstance(missing, Mapping):
+            return cls(decimal, thousands, by_column={str(name): texts(marks) for name, marks in missing.items()})
+        return cls(decimal, thousands, texts(missing))
+
+    def own_marks(self, column: object) -> tuple[str, ...]:
+        """The marks for no value that were declared for this column alone."""
+        given = self.by_column.items()
+        return tuple(mark for name, marks in given if name_key(name) == name_key(str(column)) for mark in marks)
+
+    def of(self, column: object) -> "Notation":
+        """The notation of one column, with its own marks among the `missing`."""
+        return replace(self, missing=(*self.missing, *self.own_marks(column))) if self.by_column else self
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

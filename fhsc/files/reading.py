@@ -18,7 +18,7 @@ from fhsc.files.formats.formulas import check_calculated
 from fhsc.files.formats.layout import find_records
 from fhsc.files.formats.typed import is_typed, open_typed
 from fhsc.files.formats.workbook import is_workbook, read_workbook
-from fhsc.files.numerals import Notation
+from fhsc.files.numerals import Missing, Notation
 from fhsc.files.refusal import refusal
 from fhsc.files.table import Table
 from fhsc.files.value_labels import amounts_in_labels, answer_codes
@@ -42,7 +42,7 @@ def read_table(
     decimal: str | None = None,
     thousands: str | None = None,
     header_row: int | None = None,
-    missing: Sequence[str | float] = (),
+    missing: Missing = (),
     accept: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel, OpenDocument, dBase, Stata, SPSS, SAS, Parquet or R file as it was saved.
@@ -67,8 +67,8 @@ def read_table(
         The thousands separator, or "" if there is none.
     header_row : int, optional
         The row of column names, counting from 1.
-    missing : list of str or float, optional
-        Further marks for no value, such as -99.
+    missing : list or dict, optional
+        Further marks for no value: [-99] for every column, or {"income": [-99]} for some.
     accept : list of str, optional
         The codes of doubts that you have looked into. Any other doubt raises an error that gives its code.
 
@@ -105,6 +105,8 @@ def read_table(
             header_row=header_row,
             missing=missing,
         )
+        for name in table.notation.by_column:
+            table.find(name)
         names, kept = list(table.frame.columns), {table.find(name) for name in text}
         return pd.DataFrame(
             {name: table.labels(name) if name in kept else _plain_column(table, name) for name in names}
@@ -161,7 +163,7 @@ def open_table(
     decimal: str | None = None,
     thousands: str | None = None,
     header_row: int | None = None,
-    missing: Sequence[str | float] = (),
+    missing: Missing = (),
 ) -> Table:
     """Like `read_table`, but a column at fault stays text, and raises only when it is asked for as numbers.
 
@@ -169,9 +171,8 @@ def open_table(
     Without `columns`, every column counts as used. `records` says that the rows are a survey's.
     """
     path = Path(path)
-    marks = [missing] if isinstance(missing, str | int | float) else missing
-    notation = Notation(decimal, thousands, tuple(map(str, marks)))
-    expected = list(dict.fromkeys([*columns, *text]))
+    notation = Notation.declared(decimal, thousands, missing)
+    expected = list(dict.fromkeys([*columns, *text, *notation.by_column]))
     start = limits.first_bytes(path, limits.FILE_BYTES, "Save only the columns that the study needs.")
     try:
         if is_typed(path, start):

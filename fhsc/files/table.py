@@ -17,6 +17,8 @@ from fhsc.files.value_labels import amounts_in_labels, answer_codes, codes_in_la
 from fhsc.files.words import MISSING_WORDS, NO, TICKS, YES, find_name, fold, spellings
 from fhsc.values import Bools, Floats, Ints
 
+PART_ROWS = 10**9  # in a stacked table, a row's number is its own plus this many for each part before it
+
 
 class CellError(InputError):
     """A fault in some cells of a column, which `marked` picks out of the table."""
@@ -34,6 +36,7 @@ class Table:
     notation: Notation = field(default_factory=Notation)
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)  # from Stata or SPSS
     unreadable: Mapping[str, str] = field(default_factory=dict)  # the file's other columns: cause and remedy
+    parts: tuple[str, ...] = ()  # the files or sheets, if several were stacked
 
     @classmethod
     def of(cls, data: "pd.DataFrame | Table", source: str = "the area table") -> "Table":
@@ -106,7 +109,7 @@ class Table:
                 problem = "the code is too long for the 32-bit float that stores it, so different codes may have merged"
                 remedy = "Build the column again from its source, as text or as Stata's long or double."
                 raise self.fault(name, long, problem, remedy)
-            column = pd.Series(shortest_decimals(values))
+            column = pd.Series(shortest_decimals(values), name=name)
         codes, labels, lost = column_codes(column, self.notation)
         if lost.any():
             problem = "the code was stored as a rounded number and has lost its last digits"
@@ -159,7 +162,7 @@ class Table:
         labelled = self.value_labels.get(self.find(name), {})
         if answer_codes(labelled) or sorted(amounts_in_labels(labelled).values()) == [0, 1]:
             return np.asarray(self.numbers(name) == 1)
-        known = YES | TICKS | NO | MISSING_WORDS | set(self.notation.missing)
+        known = YES | TICKS | NO | MISSING_WORDS | set(self.notation.of(name).missing)
         unknown = np.array([*(word not in known for word in words), False])[codes]
         if unknown.any():
             problem = f"'{labels[codes[unknown.argmax()]]}' is neither yes nor no"
@@ -179,8 +182,15 @@ class Table:
             column = column.convert_dtypes()
         return self.with_column(name, column.mask(rows).array)
 
+    def kept(self, rows: Bools) -> "Table":
+        """A copy of the table with these rows alone, under the numbers that they had."""
+        return replace(self, frame=self.frame[rows], rows=None if self.rows is None else self.rows[rows])
+
     def row_labels(self, rows: Bools) -> NDArray[Any]:
         """What the user calls these rows: their numbers in the file, or their labels in a frame's index."""
+        if self.parts and self.rows is not None:
+            places = (divmod(row, PART_ROWS) for row in self.rows[rows].tolist())
+            return np.array([f"{row} of {self.parts[part]}" for part, row in places], dtype=object)
         return np.asarray(self.frame.index[rows] if self.rows is None else self.rows[rows])
 
     def fault(self, name: str, rows: Bools, problem: str, remedy: str, code: str = "bad_value") -> InputError:
@@ -240,7 +250,7 @@ class Table:
         if amounts and np.isin(present := values[~np.isnan(values)], list(amounts)).all() and present.size:
             self._warn_of_labels_read(name, code_text(next(code for code in amounts if amounts[code] != code)))
             real = pd.Series(values).map(amounts).to_numpy(dtype=float)
-            return np.where(np.isin(real, self.notation.missing_numbers), np.nan, real)
+            return np.where(np.isin(real, self.notation.of(name).missing_numbers), np.nan, real)
         answers = answer_codes(self.value_labels[name])
         if not answers:
             self._question_labelled_amounts(name, values)

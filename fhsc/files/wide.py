@@ -173,12 +173,12 @@ def _pack_columns(path: Path, opening: RawRows, table: Table, names: Sequence[st
             return None
         if len(chunk) != length:  # a cell holds a line break
             return None
-        for column, cells in zip(packed.values(), chunk.columns, strict=True):
+        for (name, column), cells in zip(packed.items(), chunk.columns, strict=True):
             values = cells.to_numpy()
             if np.isinf(values).any():
                 return None
-            if notation.missing:
-                values = np.where(np.isin(values, notation.missing_numbers), np.nan, values)
+            if marks := notation.of(name).missing_numbers:
+                values = np.where(np.isin(values, marks), np.nan, values)
             column.put(done, values)
         done += length
     pa.default_memory_pool().release_unused()

@@ -112,7 +112,8 @@ def _question_absent_estimates(study: Study, table: Table, areas: pd.DataFrame) 
     found: dict[str, Any] = {"source": file.source, "column": table.find(str(settings.direct)), "areas": listed}
     estimates = table.frame[table.find(str(settings.direct))]
     # An empty cell is no zero if marks for no value are declared, if zeros are written, or if it is a frame's NaN.
-    settled = file.notation.missing or (areas["direct"] == 0).any() or (table.rows is None and holds_numbers(estimates))
+    declared = file.notation.of(settings.direct).missing
+    settled = declared or (areas["direct"] == 0).any() or (table.rows is None and holds_numbers(estimates))
     if settled:
         warn(
             "sample_with_missing_estimate",

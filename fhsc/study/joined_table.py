@@ -71,7 +71,8 @@ def as_in_file(table: Table, column: str) -> Table:
         return table
     file = origin.table
     rows = None if file.rows is None else file.rows[origin.positions]
-    return replace(table, source=file.source, notation=file.notation, rows=rows)
+    notation = replace(file.notation, by_column={column: file.notation.own_marks(origin.header)})
+    return replace(table, source=file.source, notation=notation, rows=rows, parts=file.parts)
 
 
 def file_rows(table: Table, column: str, rows: Bools) -> list[Any]:
@@ -98,6 +99,7 @@ def take_rows(table: Table, positions: Ints, row_names: Sequence[str]) -> Joined
         table.notation,
         table.value_labels,
         table.unreadable,
+        table.parts,
         origins=origins,
         row_names=row_names,
     )

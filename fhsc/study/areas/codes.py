@@ -17,10 +17,17 @@ def check_codes(table: Table, column: str, codes: list[str], periods: list[str] 
         listed = first_few(dict.fromkeys(names[repeated]))
         if periods is not None:
             problem = f"an area appears more than once in a period: {listed}"
-            raise table.fault(column, repeated, problem, "Keep one row for each area and period.", "duplicate_code")
+            raise table.fault(
+                column,
+                repeated,
+                problem,
+                "Keep one row for each area and period, if need be with where.",
+                "duplicate_code",
+            )
         remedy = (
-            "Keep one row for each area, or set id to a column of unique codes. "
-            "If the rows are years or other periods, name their column with period."
+            "Keep one row for each area, or set id to a column of unique codes, or a list of columns. "
+            "If the rows are years or other periods, name their column with period. If they are groups or measures, "
+            "keep one with where."
         )
         raise table.fault(column, repeated, f"duplicate area codes ({listed})", remedy, "duplicate_code")
     distinct = pd.Index(codes).unique()
@@ -46,14 +53,24 @@ def check_codes(table: Table, column: str, codes: list[str], periods: list[str] 
             codes=alike,
         )
     if periods is not None:
-        _check_spellings(table, column, codes)
+        _check_spellings(table, column, codes, periods)
 
 
-def _check_spellings(table: Table, column: str, codes: list[str]) -> None:
-    """Refuse a name that is spelled in two ways, which would split one area's periods between two."""
+def _check_spellings(table: Table, column: str, codes: list[str], periods: list[str]) -> None:
+    """Refuse a name that is spelled in two ways, which would split one area's periods between two.
+
+    Spellings that stand side by side in a period, as Peña and Pena may, are different areas.
+    """
+    rows = pd.DataFrame({"code": codes, "period": periods})
     distinct = pd.Index(codes).unique()
-    twins = distinct[distinct.map(fold).duplicated(keep=False)]
-    if len(twins):
+    rows = rows[rows["code"].isin(distinct[distinct.map(fold).duplicated(keep=False)])]
+    twins = [
+        code
+        for _, alike in rows.groupby(rows["code"].map(fold))
+        if alike["period"].value_counts().max() < alike["code"].nunique()
+        for code in alike["code"].unique()
+    ]
+    if twins:
         problem = f"area codes differ only in case, accents or spaces ({first_few(sorted(twins, key=fold))})"
         remedy = "Write each area's code the same way in every period."
         raise table.fault(column, pd.Index(codes).isin(twins), problem, remedy, "duplicate_code")

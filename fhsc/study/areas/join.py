@@ -7,12 +7,13 @@ import pandas as pd
 
 from fhsc.errors import InputError, doubt, first_few, quietly, warn
 from fhsc.files.codes import loose_key
+from fhsc.files.combined_codes import with_code
 from fhsc.files.place_names import misnamed
 from fhsc.files.table import Table
 from fhsc.files.words import spellings
 from fhsc.study.areas.frame import Areas, repeat_for_periods
 from fhsc.study.areas.matching import join_records
-from fhsc.study.areas.opening import ColumnFaults, open_study_table
+from fhsc.study.areas.opening import ColumnFaults, open_area_rows
 from fhsc.study.areas.sample_columns import read_sample
 from fhsc.study.headers import HEADERS, matches
 from fhsc.study.joined_table import JoinedTable, side_by_side, take_rows, with_headers
@@ -40,7 +41,7 @@ class _JoinedFile:
 def join_files(study: Study, areas: Areas, columns: list[str], text: list[str], faults: ColumnFaults) -> Areas:
     """The areas, with the columns of the joined files in their table. `columns` are those that the study names."""
     settings = study.areas
-    opened = [faults.attempt([], _open, study, entry, columns, text) for entry in settings.join]
+    opened = [faults.attempt([], _open, study, entry, areas, columns, text) for entry in settings.join]
     files = [file for file in opened if file]
     if len(files) < len(opened):  # the columns that are found nowhere may be in a file that could not be opened
         faults.bar(name for name in columns if not (areas.table.has(name) or any(f.has(name) for f in files)))
@@ -84,12 +85,13 @@ def _check_unjoined(study: Study, file: _JoinedFile, faults: ColumnFaults) -> No
     read_sample(table, study.areas.model_copy(update=absent | {"enumerated": None}), study.indicator, faults)
 
 
-def _open(study: Study, entry: JoinSettings, columns: list[str], text: list[str]) -> _JoinedFile:
-    code, period = entry.id or str(study.areas.id), entry.period or study.areas.period
+def _open(study: Study, entry: JoinSettings, areas: Areas, columns: list[str], text: list[str]) -> _JoinedFile:
+    code, period = entry.id or study.areas.id or "", entry.period or study.areas.period
     keys = [code, period] if period else [code]
     in_file = {new: old for old, new in entry.rename.items()}
     wanted, words = ([*keys, *(in_file.get(name, name) for name in names)] for names in (columns, text))
-    table = open_study_table(entry, "areas.join", list(dict.fromkeys(wanted)), words, only=False)
+    dated = entry.model_copy(update={"period": period})
+    table = open_area_rows(dated, "areas.join", list(dict.fromkeys(wanted)), words)
     if not len(table.frame):
         raise InputError(
             f"{table.source} has no rows.",
@@ -98,7 +100,8 @@ def _open(study: Study, entry: JoinSettings, columns: list[str], text: list[str]
             remedy="Check the file, or take it out of join.",
         )
     try:
-        code = table.find(code)
+        table = with_code(table, code, areas.codes)
+        code = table.find(str(code))
     except InputError as error:
         remedy = "Name its column of area codes with id, in its entry of join."
         raise InputError(str(error), code="missing_column", file=table.source, column=code, remedy=remedy) from None

@@ -8,11 +8,17 @@ import numpy as np
 
 from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.codes import loose_key, match_codes
+from fhsc.files.combined_codes import with_code
 from fhsc.files.table import Table
 from fhsc.files.value_labels import codes_in_labels, is_serial
 from fhsc.files.words import fold
 from fhsc.study.areas.frame import Areas
 from fhsc.values import Ints
+
+
+def in_area_codes(records: Table, column: str, areas: Areas, period: str | None = None) -> Table:
+    """The records with their area codes as the area table writes them, ready for `join_records`."""
+    return with_code(records, column, areas.codes)
 
 
 def join_records(records: Table, column: str, areas: Areas) -> tuple[Ints, list[str]]:

@@ -1,13 +1,20 @@
 """Opening a study's tables, and gathering the faults of their columns."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any, TypeVar
 
+import pandas as pd
+
 from fhsc.errors import InputError
+from fhsc.files.combined_codes import code_columns
+from fhsc.files.numerals import Notation
 from fhsc.files.reading import open_table
+from fhsc.files.stacking import stacked, with_periods
 from fhsc.files.table import Table
 from fhsc.files.words import name_key
+from fhsc.study.row_filter import filtered
 from fhsc.study.settings.files import TableSettings
 
 T = TypeVar("T")
@@ -18,12 +25,53 @@ def named_columns(columns: Iterable[str | None]) -> list[str]:
     return list(dict.fromkeys(column for column in columns if column))
 
 
-def open_study_table(settings: TableSettings, name: str, columns: list[str], text: list[str], *, only: bool) -> Table:
-    """Open the file of the study's table [`name`] with its reading options. The rest is as for `open_table`."""
+def open_study_table(
+    settings: TableSettings, name: str, columns: list[str], text: list[str], *, only: bool, records: bool = False
+) -> Table:
+    """Open the study's table [`name`] with its reading keys, but for `where`. The rest is as for `open_table`.
+
+    Several files or sheets are stacked. Those that lack the table's column of periods get theirs from their names.
+    """
     if settings.file is None:
         remedy = 'Add file = "...", or pass the table as a DataFrame.'
         raise InputError(f"[{name}] has no file.", code="missing_setting", setting=f"{name}.file", remedy=remedy)
-    return open_table(settings.file, columns=columns, text=text, only=only, **settings.reading_options())
+    places = list(product(settings.paths, settings.sheet if isinstance(settings.sheet, tuple) else [settings.sheet]))
+    if len(set(places)) < len(places):
+        raise InputError(
+            f"[{name}] lists a file or a sheet twice.",
+            code="bad_setting",
+            setting=f"{name}.file",
+            remedy="List it once.",
+        )
+    options = settings.reading_options() | {"columns": columns, "text": text, "only": only, "records": records}
+    parts = [open_table(path, **options | {"sheet": sheet}) for path, sheet in places]
+    keys = list(settings.file) if isinstance(settings.file, dict) else None
+    if (period := getattr(settings, "period", None)) and (keys or len(parts) > 1):
+        parts = with_periods(parts, period, keys if keys and len(keys) == len(parts) else None)
+    return with_marks(stacked(parts), settings)
+
+
+def with_marks(table: Table, settings: TableSettings) -> Table:
+    """The table under the marks for no value that the settings declare, whose columns it must have."""
+    declared = Notation.declared(None, None, settings.missing)
+    for column in declared.by_column:
+        table.find(column)
+    if not settings.missing:
+        return table
+    return replace(table, notation=replace(table.notation, missing=declared.missing, by_column=declared.by_column))
+
+
+def open_area_rows(
+    settings: TableSettings, name: str, columns: list[str], text: list[str], frame: pd.DataFrame | None = None
+) -> Table:
+    """The rows that `where` keeps of a table of areas, or of the `frame` that takes its place."""
+    conditions = list(settings.where or ())
+    columns, text = ([part for column in names for part in code_columns(column)] for names in (columns, text))
+    if frame is None:
+        table = open_study_table(settings, name, [*columns, *conditions], [*text, *conditions], only=False)
+    else:
+        table = with_marks(Table.of(frame), settings)
+    return filtered(table, settings.where, f"{name}.where")
 
 
 @dataclass

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError
+from fhsc.errors import InputError, quietly
+from fhsc.files.combined_codes import with_code
 from fhsc.files.groups import group_codes, stored_groups
 from fhsc.files.placeholders import check_placeholders
 from fhsc.files.table import CellError, Table
@@ -13,7 +15,7 @@ from fhsc.study.areas.coordinates import read_coordinates
 from fhsc.study.areas.frame import MAX_AREAS, Areas
 from fhsc.study.areas.incomplete import leave_out_incomplete
 from fhsc.study.areas.join import join_files
-from fhsc.study.areas.opening import ColumnFaults, named_columns, open_study_table
+from fhsc.study.areas.opening import ColumnFaults, named_columns, open_area_rows, with_marks
 from fhsc.study.areas.sample_columns import check_target_column, read_sample, read_weights
 from fhsc.study.doubtful_rows import question_rows, refuse_totals
 from fhsc.study.formula.covariates import compute_covariate
@@ -22,6 +24,7 @@ from fhsc.study.formula.parser import parse_formula
 from fhsc.study.joined_table import as_in_file
 from fhsc.study.periods import Panel, read_periods
 from fhsc.study.periods.panel import question_absences, require_one_group, with_latest_descriptions
+from fhsc.study.row_filter import in_subpopulation
 from fhsc.study.schema import SAMPLE_COLUMNS, Study
 
 
@@ -34,6 +37,10 @@ def read_areas(study: Study, frame: pd.DataFrame | None = None) -> Areas:
     text = named_columns([settings.id, settings.name, *_grouping_columns(study)])
     columns = named_columns([*text, *_amount_columns(study)])
     areas = _identified(study, _open_areas(study, frame, columns, text), faults)
+    if frame is not None and settings.where:
+        with quietly():
+            kept = in_subpopulation(with_marks(Table.of(frame), settings), settings.where)
+        areas = replace(areas, input_rows=np.flatnonzero(kept))
     if settings.join:
         areas = join_files(study, areas, columns, text, faults)
         areas = replace(areas, frame=areas.frame.assign(name=_names(study, areas.table, areas.frame["area"].tolist())))
@@ -81,7 +88,7 @@ def _amount_columns(study: Study) -> list[str]:
 def _open_areas(study: Study, frame: pd.DataFrame | None, columns: list[str], text: list[str]) -> Table:
     settings = study.areas
     columns, text = named_columns([*columns, settings.period]), named_columns([*text, settings.period])
-    table = open_study_table(settings, "areas", columns, text, only=False) if frame is None else Table.of(frame)
+    table = with_code(open_area_rows(settings, "areas", columns, text, frame), settings.id)
     if not 0 < len(table.frame) <= MAX_AREAS:
         raise InputError(
             f"{table.source} has {len(table.frame):,} rows.",

@@ -14,7 +14,7 @@ from fhsc.study.areas import Areas, named_columns
 from fhsc.study.areas.matching import join_records
 from fhsc.study.census.covariates import CovariateReader, columns_of, numbers_of, rows_of
 from fhsc.study.settings.census import CensusSettings
-from fhsc.study.survey.subpopulation import in_subpopulation
+from fhsc.study.row_filter import in_subpopulation
 from fhsc.values import Bools, Floats, Ints
 
 _SOURCE = "the census"

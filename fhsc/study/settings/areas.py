@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from fhsc.study.settings.files import TableSettings
-from fhsc.study.settings.section import Listed, Name, Number, StudyPath
+from fhsc.study.settings.files import Files, TableSettings
+from fhsc.study.settings.section import Code, Listed, Name, Number
 
 ERROR_KEYS = ("variance", "standard_error", "cv", "margin_of_error")
 
@@ -21,9 +21,9 @@ def _confidence(level: float) -> float:
 class JoinSettings(TableSettings):
     """A further file of columns for the areas."""
 
-    file: StudyPath
+    file: Files
     """The table. It inherits none of the reading keys of [areas]."""
-    id: Name | None = None
+    id: Code | None = None
     """Its column of area codes. By default, the header that [areas] names."""
     period: Name | None = None
     """Its column of periods. By default, the header that [areas] names, if the file has it."""
@@ -34,8 +34,8 @@ class JoinSettings(TableSettings):
 class AreaSettings(TableSettings):
     """[areas]: the columns of the table that has one row for each area."""
 
-    id: Name | None = None
-    """Unique area codes, kept as text. Without it, the rows are numbered."""
+    id: Code | None = None
+    """Unique area codes, kept as text: a column, or those that together make the code. Without it, the rows are numbered."""
     period: Name | None = None
     """Years, quarters, months or dates."""
     name: Name | None = None

@@ -8,7 +8,6 @@ from pydantic import AfterValidator, BeforeValidator
 
 from fhsc.study.settings.files import TableSettings
 from fhsc.study.settings.section import Name, StudyPath
-from fhsc.study.settings.survey import Conditions
 
 UNIT_MODELS = ("unit", "ebp", "bhf")  # the default model, the empirical best predictor and the nested-error EBLUP
 
@@ -37,5 +36,3 @@ class CensusSettings(TableSettings):
     """The households' area codes."""
     household_size: Name | None = None
     """Each household's members, to count people."""
-    where: Conditions | None = None
-    """The rows that count, as in [survey]."""

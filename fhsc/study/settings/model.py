@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from fhsc.study.formula.parser import parse_formula
-from fhsc.study.settings.section import Listed, Name, Number, Numeric, SettingsTable, distinct
+from fhsc.study.settings.section import Keyword, Listed, Name, Number, Numeric, SettingsTable, distinct
 
 MIN_DRAWS, MAX_DRAWS = 200, 200_000
 MAX_CLUSTERS = 100
@@ -69,9 +69,9 @@ class ModelSettings(SettingsTable):
     """The covariates, such as "poverty + log(households) + C(zone)"."""
     candidates: Annotated[tuple[Formula, ...], Listed, AfterValidator(distinct)] = ()
     """Further terms, each of which is kept if it lowers the BIC."""
-    models: Annotated[tuple[Name, ...], Listed, AfterValidator(distinct)] | None = None
+    models: Annotated[tuple[Keyword, ...], Listed, AfterValidator(distinct)] | None = None
     """The models to fit, if not all that apply."""
-    select: Name = "auto"
+    select: Keyword = "auto"
     """The model to publish, or the criterion that chooses it. "auto" stacks them."""
     priors: Literal["default", "paper"] = "default"
     """Priors that suit any unit, or the paper's."""

@@ -1,10 +1,25 @@
 """The base class of the study file's tables, and the types of their values: names, numbers, paths and lists."""
 
 import numbers
+from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, StringConstraints, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    StringConstraints,
+    ValidationInfo,
+    WrapValidator,
+    model_validator,
+)
+
+from fhsc.files.combined_codes import CombinedName
+from fhsc.study.complaints import annotation_parts
 
 
 class SettingsTable(BaseModel):
@@ -16,6 +31,24 @@ class SettingsTable(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, use_attribute_docstrings=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choices_in_any_case(cls, given: object) -> object:
+        if not isinstance(given, Mapping):
+            return given
+        return {
+            key: _choices(cls, key).get(value.strip().lower(), value) if isinstance(value, str) else value
+            for key, value in given.items()
+        }
+
+
+@cache
+def _choices(table: type[BaseModel], key: str) -> dict[str, str]:
+    """The fixed words that a key takes, by their lower case."""
+    parts = annotation_parts(table.model_fields[key].annotation) if key in table.model_fields else ()
+    words = (word for part in parts if get_origin(part) is Literal for word in get_args(part))
+    return {word.lower(): word for word in words if isinstance(word, str) and word.strip()}
 
 
 def _portable(value: object) -> object:
@@ -52,8 +85,23 @@ def _not_boolean(value: object) -> object:
     return value
 
 
+def _code(value: object, name: Callable[[object], str]) -> str:
+    """The name of a column of codes, or a list of the columns that together make the code."""
+    if isinstance(value, CombinedName):
+        return value
+    if not isinstance(value, list | tuple) or not value:
+        return name(value)
+    return CombinedName.of(distinct(tuple(map(name, value)))) if len(value) > 1 else name(value[0])
+
+
+def _code_as_given(name: str) -> object:
+    return list(name.parts) if isinstance(name, CombinedName) else name
+
+
 StudyPath = Annotated[Path, BeforeValidator(_portable), AfterValidator(_resolve)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1), BeforeValidator(_text)]
+Keyword = Annotated[Name, AfterValidator(lambda word: word.lower())]  # a word of fhsc's own, such as a model's name
+Code = Annotated[Name, WrapValidator(_code), PlainSerializer(_code_as_given)]
 Listed = BeforeValidator(_listed)
 Numeric = BeforeValidator(_not_boolean)
 

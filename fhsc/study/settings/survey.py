@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from numbers import Integral, Real
-from typing import Annotated, Any, Literal, Self, get_args
+from numbers import Real
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from fhsc.files.combined_codes import code_columns
 from fhsc.study.complaints import nearest_word
 from fhsc.study.settings.files import TableSettings
-from fhsc.study.settings.section import Name, Number, Numeric, SettingsTable, distinct
+from fhsc.study.settings.section import Code, Keyword, Name, Number, Numeric, SettingsTable, distinct
 from fhsc.survey.statistics import STATISTICS, Statistic
 
 ReplicateType = Literal["jk1", "jkn", "brr", "fay", "bootstrap", "successive-difference"]
 
-_WHERE_EXAMPLE = 'such as where = { sex = ["F"], age = { min = 15, max = 64 } }'
 _NEEDS = {
     "denominator": "the name of its column",
     "poverty_line": "a number, or the name of its column",
@@ -76,34 +76,7 @@ def _fpc_column(value: object) -> object:
     return value
 
 
-def _bounds(column: str, bounds: Mapping[Any, Any]) -> dict[str, float]:
-    finite = (isinstance(end, Real) and not isinstance(end, bool) and math.isfinite(end) for end in bounds.values())
-    if not bounds or not set(bounds) <= {"min", "max"} or not all(finite):
-        raise ValueError(f"the range for {column!r} must have a number as min, max or both, {_WHERE_EXAMPLE}")
-    if bounds.get("min", -math.inf) > bounds.get("max", math.inf):
-        raise ValueError(f"the range for {column!r} has its min above its max, so it keeps nothing. Swap them")
-    return {key: int(end) if isinstance(end, Integral) else float(end) for key, end in bounds.items()}
-
-
-def _conditions(where: object) -> dict[str, Any]:
-    """Each column's condition as a list of values, or as a range with min, max or both."""
-    if not isinstance(where, Mapping):
-        raise ValueError(f"it is not an expression, but a table of columns and their values, {_WHERE_EXAMPLE}")
-    conditions: dict[str, Any] = {}
-    for column, wanted in where.items():
-        if isinstance(wanted, Mapping):
-            conditions[str(column)] = _bounds(column, wanted)
-            continue
-        listed = wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
-        values = [item.item() if hasattr(item, "item") else item for item in listed]
-        if not values or not all(isinstance(item, str | int | float) for item in values):
-            raise ValueError(f"{column!r} needs a value, a list of values or a range, {_WHERE_EXAMPLE}")
-        conditions[str(column)] = values
-    return conditions
-
-
 Columns = Annotated[Name | Annotated[tuple[Name, ...], AfterValidator(distinct)], BeforeValidator(_as_list)]
-Conditions = Annotated[dict[str, Any], BeforeValidator(_conditions)]
 Scale = Annotated[float, Field(gt=0), Numeric]
 
 
@@ -115,8 +88,8 @@ def column_list(columns: str | tuple[str, ...] | None) -> list[str]:
 class SurveySettings(TableSettings):
     """[survey]: the records from which to compute the direct estimates."""
 
-    area: Name
-    """The records' area codes."""
+    area: Code
+    """The records' area codes: a column, or those that together make the code."""
     value: Name
     """The answers or incomes."""
     weight: Name | None = None
@@ -125,7 +98,7 @@ class SurveySettings(TableSettings):
     """Each household's members, to count people from household records."""
     period: Name | None = None
     """Years, quarters, months or dates. Each is a sample of its own."""
-    statistic: Annotated[Name, AfterValidator(_statistic)] = "mean"
+    statistic: Annotated[Keyword, AfterValidator(_statistic)] = "mean"
     """What to estimate from `value`: mean, ratio, poverty_rate, poverty_gap, poverty_severity, median or gini.
     With a census, also quantile or quintile_share_ratio."""
     denominator: Name | None = None
@@ -134,8 +107,6 @@ class SurveySettings(TableSettings):
     """A number, or the column of each record's line."""
     quantile: Annotated[float, Field(gt=0, lt=1), Numeric] | None = None
     """The level of statistic = "quantile", such as 0.9."""
-    where: Conditions | None = None
-    """A subpopulation, such as `{ sex = ["F"], age = { min = 15, max = 64 } }`."""
     stratum: Columns | None = None
     """The strata: a column, or those that together identify each."""
     psu: Columns | None = None
@@ -177,7 +148,7 @@ class SurveySettings(TableSettings):
     @property
     def code_columns(self) -> list[str]:
         """The columns that hold codes, and so are read as text."""
-        return [self.area, *column_list(self.period), *column_list(self.stratum), *column_list(self.psu)]
+        return [*code_columns(self.area), *column_list(self.period), *column_list(self.stratum), *column_list(self.psu)]
 
     @property
     def role_columns(self) -> list[str]:

@@ -7,9 +7,10 @@ import numpy as np
 
 from fhsc.errors import doubt, first_few, quietly, warn
 from fhsc.files.codes import loose_key
+from fhsc.files.combined_codes import with_code
 from fhsc.files.table import Table
 from fhsc.study.areas import Areas, repeat_for_periods
-from fhsc.study.areas.matching import join_records
+from fhsc.study.areas.matching import in_area_codes, join_records
 from fhsc.study.periods import Periods, match_periods, read_periods
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.study.survey.faults import column_error
@@ -32,6 +33,7 @@ class Placement:
 
 def place_by_code(records: Table, settings: SurveySettings) -> tuple[Placement, dict[str, list[str]]]:
     """A row for each area of the records, in each of their periods; and the columns that identify the rows."""
+    records = with_code(records, settings.area)
     area, codes = read_area(records, settings.area, settings, Table.codes)
     if settings.period is None:
         return Placement(area, codes, read_responses(records, area, len(codes), settings)), {"area": codes}
@@ -46,6 +48,7 @@ def place_by_code(records: Table, settings: SurveySettings) -> tuple[Placement, 
 def place_in_areas(records: Table, settings: SurveySettings, areas: Areas) -> tuple[Placement, Areas]:
     """The rows of the area table; and that table, repeated for each period if only the records have periods."""
     distinct = areas.distinct()
+    records = in_area_codes(records, settings.area, distinct, settings.period)
     area, codes = read_area(records, settings.area, settings, partial(join_records, areas=distinct))
     count = len(distinct.frame)
     if settings.period is None:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import pandas as pd
 
 from fhsc.errors import InputError, first_few
-from fhsc.files.reading import open_table
 from fhsc.files.table import Table
 from fhsc.files.wide import header_of, open_wide_table, peek_header
 from fhsc.files.words import find_name, name_key, natural_key, spellings
 from fhsc.study.areas import named_columns, open_study_table
+from fhsc.study.areas.opening import with_marks
 from fhsc.study.schema import Study
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.study.survey.unnamed import columns_to_inspect, open_keys
@@ -59,7 +59,10 @@ def read_survey(study: Study, frame: pd.DataFrame | Table | None = None, covaria
             setting="survey",
             remedy="Add one that names the records' area, value and weight.",
         )
-    table = read_records([study.survey], covariates) if frame is None else Table.of(frame, source="the survey records")
+    if frame is None:
+        table = read_records([study.survey], covariates)
+    else:
+        table = with_marks(Table.of(frame, source="the survey records"), study.survey)
     for column in (*survey_columns(study.survey), *covariates):
         table.find(column)
     replicate_columns(study.survey, header_of(table), table.source)
@@ -74,14 +77,15 @@ def read_records(surveys: Sequence[SurveySettings], covariates: Sequence[str] = 
     if first.file is None or not any(settings.replicate_weights or open_keys(settings) for settings in surveys):
         return open_study_table(first, "survey", columns, codes, only=True)
     options = first.reading_options()
-    header = peek_header(first.file, columns, options)
+    path = first.paths[0]
+    header = peek_header(path, columns, options) if first.file == path else None
     if header is None:
-        return open_table(first.file, columns=columns, text=codes, records=True, **options)
+        return open_study_table(first, "survey", columns, codes, only=False, records=True)
     for column in columns:
-        find_name(column, header, source=first.file.name)
-    apart = named_columns(name for settings in surveys for name in replicate_columns(settings, header, first.file.name))
+        find_name(column, header, source=path.name)
+    apart = named_columns(name for settings in surveys for name in replicate_columns(settings, header, path.name))
     inspected = (name for settings in surveys for name in columns_to_inspect(settings, header))
     columns = named_columns([*columns, *(name for name in inspected if name not in apart)])
     if not apart:
         return open_study_table(first, "survey", columns, codes, only=True)
-    return open_wide_table(first.file, columns=columns, text=codes, apart=apart, options=options)
+    return open_wide_table(path, columns=columns, text=codes, apart=apart, options=options)

@@ -9,8 +9,8 @@ import numpy as np
 from fhsc.errors import InputError, doubt, quietly, warn
 from fhsc.files.groups import check_spellings
 from fhsc.files.table import CellError, Table
+from fhsc.study.row_filter import in_subpopulation
 from fhsc.study.settings.survey import SurveySettings
-from fhsc.study.survey.subpopulation import in_subpopulation
 from fhsc.values import Bools, Floats, Ints
 
 Read = TypeVar("Read")

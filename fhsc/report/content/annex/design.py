@@ -83,6 +83,9 @@ def subpopulation(view: View) -> str:
 
 def _condition(view: View, column: str, wanted: Any) -> str:
     words = view.words
+    if isinstance(wanted, Mapping) and wanted.keys() & {"like", "not"}:
+        lists = {key: words.listed((_as_typed(view, value) for value in wanted[key]), either=True) for key in wanted}
+        return words.listed(words(f"design.conditions.{key}", column=column, values=lists[key]) for key in lists)
     if isinstance(wanted, Mapping):
         ends = {end: _as_typed(view, wanted[end]) for end in ("min", "max") if end in wanted}
         return words(f"design.conditions.{'_'.join(ends)}", column=column, **ends)

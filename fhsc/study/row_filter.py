@@ -1,7 +1,8 @@
-"""The records that `where` keeps. Conditions are compared with the data, and never run as code."""
+"""The rows that `where` keeps, in any table. Conditions are compared with the data, and never run as code."""
 
 import re
 from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,30 @@ from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.codes import code_text, loose_key
 from fhsc.files.placeholders import check_placeholders
 from fhsc.files.table import Table
+from fhsc.files.words import fold
 from fhsc.study.survey.faults import column_error
 from fhsc.values import Bools
 
 _MANY_VALUES, _LEAST_BETWEEN = 40, 3  # a column with more values than the first holds amounts, and not categories
 
 
-def in_subpopulation(table: Table, where: Mapping[str, Any]) -> Bools:
+def filtered(table: Table, where: Mapping[str, Any] | None, setting: str) -> Table:
+    """The table with only the rows that meet the conditions of this `setting`."""
+    return table.kept(in_subpopulation(table, where, setting)) if where else table
+
+
+def in_subpopulation(table: Table, where: Mapping[str, Any], setting: str = "survey.where") -> Bools:
     """The records that meet every condition. One with no value in a condition's column does not meet it."""
     kept = np.ones(len(table.frame), dtype=bool)
     possible = kept.copy()  # no condition is known to fail
     gaps = {}
     for column, wanted in where.items():
-        meets, absent = (
-            _in_range(table, column, wanted) if isinstance(wanted, Mapping) else _among(table, column, wanted)
-        )
+        if not isinstance(wanted, Mapping):
+            meets, absent = _among(table, column, wanted, setting)
+        elif wanted.keys() & {"like", "not"}:
+            meets, absent = _like(table, column, wanted, setting)
+        else:
+            meets, absent = _in_range(table, column, wanted)
         kept &= meets
         possible &= meets | absent
         gaps[table.find(column)] = absent
@@ -35,17 +45,42 @@ def in_subpopulation(table: Table, where: Mapping[str, Any]) -> Bools:
             "all at once.",
             code="no_records",
             file=table.source,
-            setting="survey.where",
+            setting=setting,
             remedy="Widen or remove one of them.",
         )
-    if (undecided := possible & ~kept).any():
+    undecided = possible & ~kept
+    columns = first_few(repr(column) for column, absent in gaps.items() if (absent & undecided).any())
+    if columns and setting == "survey.where":
         warn(
             "survey_where_missing",
             "Survey records with no value under {columns} ({count}) were taken to be outside the subpopulation.",
-            columns=first_few(repr(column) for column, absent in gaps.items() if (absent & undecided).any()),
+            columns=columns,
             count=int(undecided.sum()),
         )
+    elif columns:
+        warn(
+            "rows_without_condition",
+            "{source}: rows with no value under {columns} were left out by where: {rows}.",
+            source=table.source,
+            columns=columns,
+            rows=table.row_labels(undecided),
+        )
     return kept
+
+
+def _like(table: Table, column: str, wanted: Mapping[str, Sequence[str | float]], setting: str) -> tuple[Bools, Bools]:
+    """The records that fit a pattern under `like` and have no value under `not`, and those with no value."""
+    codes, labels = table.codes(column)
+    meets = codes >= 0
+    for pattern in wanted.get("like", ()):
+        if not any(fnmatchcase(fold(label), fold(str(pattern))) for label in labels):
+            remedy = f"In a pattern, ? is one character and * is any number. The column has: {first_few(labels)}."
+            raise column_error(table, column, f"no value is like {pattern!r}", remedy, "no_records")
+    if patterns := [fold(str(pattern)) for pattern in wanted.get("like", ())]:
+        meets = np.array([*(any(fnmatchcase(fold(label), one) for one in patterns) for label in labels), False])[codes]
+    if "not" in wanted:
+        meets &= ~_among(table, column, wanted["not"], setting, excluded=True)[0]
+    return meets, codes < 0
 
 
 def _in_range(table: Table, column: str, bounds: Mapping[str, float]) -> tuple[Bools, Bools]:
@@ -67,7 +102,9 @@ def _in_range(table: Table, column: str, bounds: Mapping[str, float]) -> tuple[B
     return meets, absent
 
 
-def _among(table: Table, column: str, wanted: Sequence[str | float]) -> tuple[Bools, Bools]:
+def _among(
+    table: Table, column: str, wanted: Sequence[str | float], setting: str, *, excluded: bool = False
+) -> tuple[Bools, Bools]:
     """The records with one of the wanted codes or value labels, and those with no value."""
     codes, labels = table.codes(column)
     words = table.words(column)
@@ -83,19 +120,20 @@ def _among(table: Table, column: str, wanted: Sequence[str | float]) -> tuple[Bo
         if not rows.any():
             unmatched.append(repr(item))
     present = first_few((f"{label} = {words[label]}" if label in words else label for label in labels), 12) or "-"
-    if not meets.any():
+    if not meets.any() and not excluded:
         ranges = (_as_range(item) for item in wanted if isinstance(item, str) and table.is_numeric(column))
         form = next(filter(None, ranges), None)
         remedy = f"For a range, write {column} = {form}" if form else f"Use values that the column has: {present}"
         problem = f"where keeps no record, since none has {first_few(unmatched)}"
         raise column_error(table, column, problem, f"{remedy}.", "no_records")
-    _question_pair(table, column, wanted, labels)
+    if not excluded:
+        _question_pair(table, column, wanted, labels, setting)
     if unmatched:
         doubt(
             "survey_where_unmatched",
             "{source}, column '{column}': where lists {values}, which no record has. The column has: {present}.",
             remedy="If a value is misspelt, its records are lost: correct it, or else remove it.",
-            setting="survey.where",
+            setting=setting,
             source=table.source,
             column=table.find(column),
             values=first_few(unmatched),
@@ -115,7 +153,7 @@ def _as_range(text: str) -> str | None:
     return None
 
 
-def _question_pair(table: Table, column: str, wanted: Sequence[str | float], labels: list[str]) -> None:
+def _question_pair(table: Table, column: str, wanted: Sequence[str | float], labels: list[str], setting: str) -> None:
     """Two numbers with many of the column's values between them were probably meant as the ends of a range."""
     ends = [item for item in wanted if not isinstance(item, str | bool)]
     if len(wanted) != 2 or len(ends) != 2 or table.words(column):
@@ -126,7 +164,7 @@ def _question_pair(table: Table, column: str, wanted: Sequence[str | float], lab
             "survey_where_pair",
             "{source}, column '{column}': where keeps only the values {low} and {high}.",
             remedy="To keep those between them too, write {form}.",
-            setting="survey.where",
+            setting=setting,
             source=table.source,
             column=table.find(column),
             low=code_text(ends[0]),
