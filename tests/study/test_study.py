@@ -100,7 +100,7 @@ def test_values_as_r_passes_them():
         ({"model": {"models": []}}, "models is empty"),
         ({"model": {"models": ["fh", "fh"]}}, "listed twice"),
         ({"areas": {1: 2}}, "[areas] 1 is not known"),
-        ({"report": {"paper": "a4"}}, 'Did you mean "A4"?'),
+        ({"report": {"paper": "a44"}}, 'Did you mean "A4"?'),
         ({"model": {"formula": ""}}, "[model] formula can't be empty"),
         ({"seed": -1}, "at least 0"),
         ({"seed": True}, "not numbers"),

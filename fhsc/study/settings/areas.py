@@ -35,7 +35,7 @@ class AreaSettings(TableSettings):
     """[areas]: the columns of the table that has one row for each area."""
 
     id: Code | None = None
-    """Unique area codes, kept as text: a column, or those that together make the code. Without it, the rows are numbered."""
+    """Unique area codes: a column, or those that together make the code. Without it, the rows are numbered."""
     period: Name | None = None
     """Years, quarters, months or dates."""
     name: Name | None = None
