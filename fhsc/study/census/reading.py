@@ -13,8 +13,8 @@ from fhsc.files.table import Table
 from fhsc.study.areas import Areas, named_columns
 from fhsc.study.areas.matching import join_records
 from fhsc.study.census.covariates import CovariateReader, columns_of, numbers_of, rows_of
-from fhsc.study.settings.census import CensusSettings
 from fhsc.study.row_filter import in_subpopulation
+from fhsc.study.settings.census import CensusSettings
 from fhsc.values import Bools, Floats, Ints
 
 _SOURCE = "the census"
