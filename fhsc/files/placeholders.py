@@ -38,7 +38,7 @@ def check_placeholders(table: Table, column: str, values: Floats, among: Bools |
             "placeholder_value",
             "{source}, column '{column}', rows {rows}: {value} stands apart from the other values, as a code for no "
             "value does.",
-            remedy='If it is one, list it under the setting `missing`, as in missing = {{ "{column}" = [{value}] }}.',
+            remedy="If it is one, list it under the setting `missing`.",
             setting="missing",
             source=table.source,
             column=table.find(column),

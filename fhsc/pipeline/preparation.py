@@ -14,7 +14,6 @@ from fhsc.errors import InputError, carrying_on, stop_at_errors
 from fhsc.evaluation.cluster_check import question_clusters
 from fhsc.evaluation.covariates import select_covariates
 from fhsc.files.boundaries import Boundaries, read_boundaries
-from fhsc.files.combined_codes import code_columns
 from fhsc.files.formats.features import read_features
 from fhsc.files.table import Table
 from fhsc.files.words import find_name
@@ -190,8 +189,7 @@ def _boundaries(study: Study, areas: Areas | None) -> Boundaries | None:
         return None
     if areas is None:
         properties = list(read_features(study.map.file, study.map.layer).attributes.columns)
-        for part in code_columns(study.map.id):
-            find_name(part, properties, source=study.map.file.name, kind="property")
+        find_name(study.map.id, properties, source=study.map.file.name, kind="property")
         return None
     distinct = areas.distinct()
     names = distinct.frame["name"].tolist()
