@@ -61,7 +61,8 @@ def _options(
 for function in (studies.run, studies.check, studies.demo, studies.init, studies.report, studies.check_r):
     app.command()(function)
 app.command()(batch.batch)
-app.command()(studies.doctor)
+for function in (studies.show, studies.keys, studies.doctor):
+    app.command()(function)
 app.add_typer(simulate.app, name="simulate")
 
 

@@ -91,9 +91,8 @@ def init(
     from fhsc.api.drafting import first_study
     from fhsc.results.staging import write_new_file
 
-    if out is not None and os.path.lexists(out):
-        remedy = "Name another file, or remove it first."
-        raise InputError(f"{out} exists already.", code="file_in_the_way", file=str(out), remedy=remedy)
+    if out is not None:
+        _require_new(out)
     text, account = first_study([table, *(more or ())], out.absolute().parent if out else Path.cwd(), value=value)
     if out is not None:
         write_new_file(out, text)
@@ -120,6 +119,35 @@ def report(
     written = render(folder, out, language=language, areas=[*areas, *(more or ())] if areas else None)
     say("\n".join(f"Wrote {path}" for path in written))
     finish("", files=written)
+
+
+def show(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of saved results.")],
+    rds: Annotated[Path | None, typer.Option(metavar="FILE", help="Write all its tables to this new R file.")] = None,
+    json: Json = False,
+) -> None:
+    """Print the summary of saved results, of this release or an earlier one."""
+    from fhsc.results.folder import load
+    from fhsc.results.model import all_tables
+    from fhsc.results.rds import write_rds
+
+    if rds is not None:
+        _require_new(rds)
+    results = load(folder)
+    if rds is not None:
+        write_rds(all_tables(results), rds)
+    finish(str(results.summary()), folder=folder, **_described(results))
+
+
+def keys(json: Json = False) -> None:
+    """List the keys of the study file, table by table."""
+    from fhsc.study.complaints import inner_table, path_keys
+    from fhsc.study.schema import Study
+
+    tables = {key: list(inner.model_fields) for key in Study.model_fields if (inner := inner_table(Study, key))}
+    top = [key for key in Study.model_fields if key not in tables]
+    lines = [", ".join(top), *(f"[{name}] {', '.join(names)}" for name, names in tables.items())]
+    finish("\n".join(lines), keys=top, tables=tables, paths=sorted(path_keys(Study)))
 
 
 def check_r(study: StudyFile, out: Out, no_report: NoReport = False, json: Json = False) -> None:
@@ -157,8 +185,22 @@ def _execute(study: Path, out: Path, *, report: bool, with_r: bool = False) -> "
 
 
 def _show(results: "Results", out: Path, notes: Sequence[str] = (), status: int = 0, **more: Any) -> NoReturn:
+    described = _described(results)
+    finish("\n".join([*described["summary"], f"Results are in {out}", *notes]), status, folder=out, **described, **more)
+
+
+def _described(results: "Results") -> dict[str, Any]:
     from fhsc.results.overview import summary_lines
 
-    lines = summary_lines(results.estimates, results.run)
-    text = "\n".join([*lines, f"Results are in {out}", *notes])
-    finish(text, status, folder=out, summary=lines, resolved=results.run["resolved"], **more)
+    return {
+        "summary": summary_lines(results.estimates, results.run),
+        "full_summary": str(results.summary()).splitlines(),
+        "resolved": results.run["resolved"],
+        "warnings": results.warnings,
+    }
+
+
+def _require_new(path: Path) -> None:
+    if os.path.lexists(path):
+        remedy = "Name another file, or remove it first."
+        raise InputError(f"{path} exists already.", code="file_in_the_way", file=str(path), remedy=remedy)

@@ -146,6 +146,12 @@ def _homes(model: Model, tables: tuple[str, ...] = ()) -> Iterator[tuple[tuple[s
             yield from _homes(inner, (*tables, key))
 
 
+def path_keys(root: Model) -> set[str]:
+    """The keys, in any table, that name a file or a folder."""
+    fields = ((model, key) for _, model in _homes(root) for key in model.model_fields)
+    return {key for model, key in fields if Path in annotation_parts(_annotation(model, key))}
+
+
 def nearest_word(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The known word that a misspelt one or a synonym probably stands for."""
     word, spelled = word.strip().lower()[:100], {name.lower(): name for name in known}
