@@ -1,7 +1,8 @@
 """What the rows of a study are: their keys, the levels above them, and which rows make up each aggregate.
 
 A row is one area in one *slice*. The slices are all combinations of the keys that split an area, such as its periods,
-so a study with no such key has one slice. Aggregates, benchmarks, ranks and changes all ask `Domains`.
+so a study with no such key has one slice. Some keys split its people into *groups*, which add up to the area as areas
+do to a region. Aggregates, benchmarks, ranks and changes all ask `Domains`.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +18,7 @@ from scipy import sparse
 
 from fhsc.values import Floats, Ints
 
-NATION = "nation"
+AREA, REGION, NATION, CATEGORY = "area", "region", "nation", "category"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class Key:
     """A column that tells rows apart, under its `name` in the results. `codes` are the rows' places among `labels`.
 
     A key that runs through time has each label's time. `find` gives the place of a label in any spelling, or -1.
+    One that `adds_up` splits the population, so that the whole is the weighted mean of its labels' rows.
     """
 
     name: str
@@ -32,6 +34,7 @@ class Key:
     labels: Sequence[Any]
     times: Floats | None = None
     find: Callable[[str], int] | None = None
+    adds_up: bool = False
 
     @classmethod
     def of(cls, name: str, values: Sequence[Any]) -> "Key":
@@ -65,6 +68,22 @@ class Domains:
     def time(self) -> Key | None:
         """The key of the periods, if there is one."""
         return next((key for key in self.splits if key.times is not None), None)
+
+    @property
+    def groups(self) -> tuple[Key, ...]:
+        """The keys that add up."""
+        return tuple(key for key in self.splits if key.adds_up)
+
+    @property
+    def category(self) -> Key | None:
+        """The key of an answer's categories, whose shares add up to 1, if there is one."""
+        return next((key for key in self.splits if key.name == CATEGORY), None)
+
+    def summed(self, over: Sequence[Key]) -> tuple["Domains", Ints]:
+        """The rows that are left without these keys, in the order in which they appear; and each row's place there."""
+        kept = replace(self, splits=tuple(key for key in self.splits if key not in over))
+        place = pd.factorize(kept.area.codes * kept.slice_count + kept.slice)[0]
+        return kept.take(np.unique(place, return_index=True)[1]), place
 
     @property
     def slice_count(self) -> int:
@@ -146,6 +165,11 @@ class Domains:
     def members(self) -> sparse.csr_array:
         """A 1 for each row of each aggregate."""
         return self.means(np.ones(len(self))).sign()
+
+
+def main_level(names: Sequence[str]) -> str:
+    """Which of these levels an area's `region` is: the one of that name, or else the widest."""
+    return REGION if REGION in names or not names else names[0]
 
 
 def mean_matrix(groups: Ints, weights: Floats, count: int) -> sparse.csr_array:

@@ -58,7 +58,11 @@ class Adjusted:
     @cached_property
     def fixed(self) -> Bools:
         """The areas that are enumerated, or that targets without error determine, as that of a region of one does."""
-        return self.fitted.data.exact | self.open.fixes(sparse.eye_array(len(self.fitted.data.y), format="csr"))
+        return self.fitted.data.exact | self.fixes(sparse.eye_array(len(self.fitted.data.y), format="csr"))
+
+    def fixes(self, rows: sparse.csr_array) -> Bools:
+        """Which of these combinations of the areas follow from targets that are known without error."""
+        return self.open.fixes(sparse.csr_array(rows.multiply(~self.fitted.data.exact)))
 
     @cached_property
     def estimate(self) -> Floats:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from fhsc.benchmarking.adjust import Adjusted, Final, before_moves, plain_of, span
+from fhsc.models.data import ModelData
 from fhsc.models.marginals import INTERVAL, estimate_columns
 from fhsc.values import Floats
 
@@ -36,6 +37,11 @@ class JointSummary:
         return self.variance
 
 
+def kept_draws(data: ModelData, count: int) -> int:
+    """How many of so many draws of these rows are worth keeping whole."""
+    return min(max(_MOST_KEPT // len(data.y), _FEWEST_KEPT * (1 + data.is_split)), count)
+
+
 def summarise_draws(
     fit: Final, count: int, rng: np.random.Generator, aggregates: sparse.csr_array | None = None
 ) -> JointSummary:
@@ -44,11 +50,11 @@ def summarise_draws(
     areas = len(plain.estimate)
     aggregates = sparse.csr_array((0, areas)) if aggregates is None else aggregates
     conditioned = fit.conditioned if isinstance(fit, Adjusted) else None
-    stride = max(count // max(_MOST_KEPT // areas, _FEWEST_KEPT * (1 + plain.data.is_split)), 1)
+    stride = count // kept_draws(plain.data, count)
     kept, done = np.empty((areas, -(-count // stride)), dtype=np.float32), 0
     first, second = np.zeros((2, areas))
     plain_totals, totals = [], []
-    for draws in plain.draws(count, rng):
+    for draws in (base if conditioned is None else plain).draws(count, rng):
         values = plain.values(draws)
         gaps = values - plain.estimate[:, None]
         first += gaps @ draws.weights
@@ -64,7 +70,7 @@ def summarise_draws(
     gaps = joined - joined.mean(axis=1, keepdims=True)
     gaps[abs(aggregates) @ ~plain.data.exact == 0] = 0.0
     if isinstance(fit, Adjusted):
-        gaps[fit.open.fixes(sparse.csr_array(aggregates.multiply(~plain.data.exact)))], kept[fit.fixed] = 0.0, 0.0
+        gaps[fit.fixes(aggregates)], kept[fit.fixed] = 0.0, 0.0
     return JointSummary(plain.estimate + first, second - first**2, np.hstack(plain_totals).var(axis=1), gaps, kept)
 
 

@@ -25,6 +25,7 @@ class FitOptions:
     spatial: Switch = "auto"
     nonlinear: Switch = "auto"
     eblup: str = "auto"
+    narrower_levels: bool = True  # whether `fh-gp` has an effect for each level of regions under the widest
 
     def __post_init__(self) -> None:
         check_choice("priors", self.priors, PRIORS)

@@ -87,11 +87,12 @@ def run_record(
 
 
 def slice_record(data: ModelData, reported: int) -> dict[str, Any]:
-    """What `resolved` says of the slices: the one that is reported, by key, and any periods."""
+    """What `resolved` says of the slices: the one that is reported, by key, any periods, and the levels."""
     domains, time = data.domains, data.domains.time
     record: dict[str, Any] = {
         "slice": {name: str(label) for name, [label] in domains.columns(np.array([reported])).items()}
     }
+    record["levels"] = [key.name for key in domains.levels]
     if time is None or time.times is None or data.error_correlation is None:
         return record
     [slices] = (key for key in domains.slices if key.times is not None)

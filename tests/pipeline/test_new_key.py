@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fhsc
+from fhsc.domains import Key
 from fhsc.pipeline import preparation
 from tests.studies import small_areas, small_study
 
@@ -29,7 +30,8 @@ def run(tmp_path_factory):
 
     def by_season(study, frame):
         areas = read_areas(study, frame.assign(code=frame.code + frame.season))  # the reader refuses a code twice
-        return replace(areas, frame=areas.frame.assign(area=frame.code, season=frame.season), splits=("season",))
+        season = Key.of("season", frame.season.tolist())
+        return replace(areas, frame=areas.frame.assign(area=frame.code, season=frame.season), splits=(season,))
 
     study = small_study(
         areas={"period": "year", "sample_size": "n"},

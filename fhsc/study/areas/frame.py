@@ -31,7 +31,8 @@ class Areas:
     frame: pd.DataFrame
     aliases: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # a labelled code's label and stored number
     panel: Panel | None = None
-    splits: tuple[str, ...] = ()  # the columns of `frame`, beside the period, that tell an area's rows apart
+    splits: tuple[Key, ...] = ()  # what tells an area's rows apart, beside the period; each is a column of `frame`
+    levels: tuple[Key, ...] = ()  # the regions, from the widest down; likewise
     input_rows: Ints | None = None  # each row's position in the user's table, if rows were left out or repeated
     left_out: pd.DataFrame | None = None  # area, name, any period, and the covariates that it `lacks`
     error_correlation: Floats | None = None  # between an area's sampling errors in the periods, if records show it
@@ -46,11 +47,9 @@ class Areas:
 
     @property
     def domains(self) -> Domains:
-        """The rows' areas, and the keys that split them."""
-        splits = [Key.of(name, self.frame[name].tolist()) for name in self.splits]
-        return Domains(
-            Key.of("area", self.frame["area"].tolist()), (*([self.panel.key] if self.panel else ()), *splits)
-        )
+        """The rows' areas, the keys that split them, and the levels above them."""
+        splits = (*([self.panel.key] if self.panel else ()), *self.splits)
+        return Domains(Key.of("area", self.frame["area"].tolist()), splits, self.levels)
 
     @property
     def row_names(self) -> list[str]:
@@ -61,7 +60,8 @@ class Areas:
         """These rows, in this order."""
         frame = self.frame.iloc[rows].reset_index(drop=True)
         panel = self.panel and Panel.of(frame["area"].tolist(), self.panel.period[rows], self.panel.periods)
-        taken = replace(self, frame=frame, panel=panel)
+        splits, levels = (tuple(replace(k, codes=k.codes[rows]) for k in keys) for keys in (self.splits, self.levels))
+        taken = replace(self, frame=frame, panel=panel, splits=splits, levels=levels)
         positions = rows if self.input_rows is None else self.input_rows[rows]
         return replace(taken, table=take_rows(self.table, rows, taken.row_names), input_rows=positions)
 
@@ -69,7 +69,7 @@ class Areas:
         """One row for each area, its latest, in the order in which the areas first appear, and with no other key."""
         if self.panel is None and not self.splits:
             return self
-        frame = self.frame.drop(columns=["period", *self.splits], errors="ignore")
+        frame = self.frame.drop(columns=["period", *(key.name for key in self.splits)], errors="ignore")
         return replace(self, frame=frame, panel=None, splits=()).take(self.domains.latest_rows)
 
 
