@@ -32,8 +32,10 @@ from timing import (
 )
 
 import fhsc
-from fhsc.fictavia.files import toml_text
 from fhsc.r_bridge import find_rscript
+
+sys.path.insert(0, str(ROOT))
+from tests.studies import toml_text
 
 NOT_INSTALLED = 3  # the exit status of mcmcsae.R
 

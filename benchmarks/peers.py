@@ -21,12 +21,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 from threadpoolctl import threadpool_limits
-from timing import ONE_THREAD, Seconds, command_line, figure, once, print_machine, print_table, repeated, verdict
+from timing import ONE_THREAD, ROOT, Seconds, command_line, figure, once, print_machine, print_table, repeated, verdict
 
 import fhsc
 from fhsc.fictavia.country import AREAS, SAMPLED
-from fhsc.fictavia.population import large_table
 from fhsc.r_bridge import find_rscript
+
+sys.path.insert(0, str(ROOT))
+from tests.studies import large_table
 
 PEERS = ("pymc", "hbsae", "sae", "emdi", "metafor", "samplics")
 COVARIATES = ["deprivation", "schooling", "rural_share", "log_households"]

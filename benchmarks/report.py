@@ -78,10 +78,8 @@ def python(code_folder, *arguments, cwd):
 
 def fit(code_folder, study, folder):
     folder.mkdir()
-    if study is None:
-        python(code_folder, "-c", "from fhsc.fictavia.files import write_example; write_example('example')", cwd=folder)
-    study = study.resolve() if study else folder / "example" / "study.toml"
-    python(code_folder, "-m", "fhsc", "run", study, "--out", "results", "--no-report", cwd=folder)
+    command = ("run", study.resolve()) if study else ("demo",)
+    python(code_folder, "-m", "fhsc", *command, "--out", "results", "--no-report", cwd=folder)
 
 
 def main():

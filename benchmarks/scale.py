@@ -56,8 +56,9 @@ def write_study(case, folder):
     import numpy as np
 
     from fhsc.fictavia.country import study_settings
-    from fhsc.fictavia.files import toml_text
-    from fhsc.fictavia.population import large_table
+
+    sys.path.insert(0, str(ROOT))
+    from tests.studies import large_table, toml_text
 
     extra = case.covariates - OWN_COVARIATES
     areas = large_table(case.areas, regions=case.regions, extra_covariates=extra)

@@ -1,9 +1,14 @@
-"""A small synthetic table and study, with a known truth, for tests of whole runs."""
+"""Synthetic tables and studies, with a known truth, for tests and benchmarks of whole runs."""
+
+import json
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
-from fhsc.fictavia.files import toml_text
+from fhsc.fictavia.files import example_files
+from fhsc.fictavia.geography import Geography, smooth_field
+from fhsc.fictavia.population import area_table
 
 
 def small_areas(count=120, sampled=90, seed=0):
@@ -55,3 +60,43 @@ def write_study(folder, areas=None, **changes):
     study["areas"]["file"] = "areas.csv"
     (folder / "study.toml").write_text(toml_text(study), encoding="utf-8")
     return folder / "study.toml"
+
+
+def large_table(size: int, *, regions: int = 27, extra_covariates: int = 0, seed: int = 1) -> pd.DataFrame:
+    """The example's columns at any size, for benchmarks, with its share of areas sampled and no boundaries.
+
+    The extra covariates, `x1`, `x2` and so on, are spatially smooth and unrelated to the indicator.
+    """
+    generator = np.random.default_rng(seed)
+    positions = generator.uniform(-0.8, 0.8, (size, 2))
+    layout = Geography(positions, KDTree(positions[:regions]).query(positions)[1], np.arange(size) < regions)
+    table = area_table(layout, max(round(size * 294 / 1100), regions), generator)
+    extra = {
+        f"x{index + 1}": (smooth_field(layout.positions, 0.2, generator) + generator.normal(0, 0.5, size)).round(3)
+        for index in range(extra_covariates)
+    }
+    return table.assign(**extra).sort_values("code", ignore_index=True)
+
+
+def write_example(folder):
+    """Write the files that the example's study reads, and return its path."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in example_files().items():
+        if name != "survey.csv":
+            (folder / name).write_text(text, encoding="utf-8", newline="\n")
+    return folder / "study.toml"
+
+
+def toml_text(study):
+    """A study of plain values as TOML, for the variants that tests and benchmarks write."""
+    return "\n".join(_pairs(study))
+
+
+def _pairs(table):
+    return [f"{key} = {_value(value)}" for key, value in table.items()]
+
+
+def _value(value):
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pairs(value))} }}"
+    return f"[{', '.join(map(_value, value))}]" if isinstance(value, list) else json.dumps(value)

@@ -56,24 +56,7 @@ def design(
     json: Json = False,
 ) -> None:
     """Repeated surveys of a table with true values."""
-    _run(
-        fhsc.simulate_design,
-        out,
-        study=study,
-        truth=truth,
-        size=size,
-        sampled=sampled,
-        effective_size=effective_size,
-        variance=variance,
-        cv=cv,
-        overlap=overlap,
-        benchmark=not no_benchmark,
-        criteria=criteria,
-        replicates=replicates,
-        seed=seed,
-        workers=workers,
-        dask=dask,
-    )
+    _run(fhsc.simulate_design, locals())
 
 
 @app.command()
@@ -87,7 +70,7 @@ def model(
     json: Json = False,
 ) -> None:
     """The paper's study of benchmarked fh under its own model."""
-    _run(fhsc.simulate_model, out, priors=priors, replicates=replicates, seed=seed, workers=workers, dask=dask)
+    _run(fhsc.simulate_model, locals())
 
 
 @app.command()
@@ -105,8 +88,7 @@ def smoothing(
     json: Json = False,
 ) -> None:
     """The paper's study of fh against fh-sc1, under fh-sc1."""
-    options = {"study": study, "priors": priors, "effect_variance": effect_variance}
-    _run(fhsc.simulate_smoothing, out, **options, replicates=replicates, seed=seed, workers=workers, dask=dask)
+    _run(fhsc.simulate_smoothing, locals())
 
 
 @app.command()
@@ -122,13 +104,16 @@ def gradient(
     json: Json = False,
 ) -> None:
     """Clustering on the direct estimates where no clusters exist."""
-    options = {"priors": priors, "select": select, "bootstrap_replicates": bootstrap_replicates}
-    _run(fhsc.simulate_gradient, out, **options, replicates=replicates, seed=seed, workers=workers, dask=dask)
+    _run(fhsc.simulate_gradient, locals())
 
 
-def _run(function: Callable[..., "fhsc.Simulation"], out: Path, **options: Any) -> None:
+def _run(function: Callable[..., "fhsc.Simulation"], arguments: dict[str, Any]) -> None:
+    """Pass a command's arguments on by name, with `no_benchmark` as the function's `benchmark`, and show the result."""
+    out, options = arguments["out"], {name: value for name, value in arguments.items() if name != "json"}
+    if "no_benchmark" in options:
+        options["benchmark"] = not options.pop("no_benchmark")
     try:
-        simulation = function(out=out, **options)
+        simulation = function(**options)
     except KeyboardInterrupt:
         say("Interrupted. The same command resumes the study.")
         raise typer.Exit(130) from None

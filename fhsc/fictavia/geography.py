@@ -30,13 +30,6 @@ def smooth_field(positions: Floats, reach: float, generator: np.random.Generator
     return (field - float(field.mean())) / float(field.std())
 
 
-def scatter(size: int, regions: int, generator: np.random.Generator) -> Geography:
-    """A layout of any size, with no boundaries."""
-    positions = generator.uniform(-0.8, 0.8, (size, 2))
-    region = np.asarray(KDTree(positions[:regions]).query(positions)[1], dtype=np.intp)
-    return Geography(positions, region, np.arange(size) < regions)
-
-
 def island(size: int, regions: int, generator: np.random.Generator) -> tuple[Geography, list[Floats]]:
     """A layout and each area's closed, counter-clockwise ring in degrees."""
     mosaic = Voronoi(_sites(4 * size, generator))

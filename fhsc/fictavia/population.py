@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from fhsc.fictavia.geography import Geography, scatter, smooth_field
+from fhsc.fictavia.geography import Geography, smooth_field
 from fhsc.fictavia.names import area_names, region_names
 from fhsc.values import Bools, Floats, Ints
 
@@ -66,21 +66,6 @@ def area_table(layout: Geography, sampled: int, generator: np.random.Generator) 
     chosen = _choose_areas(households, layout.capital, sampled, generator)
     survey = simulate_survey(truth[chosen], households[chosen], generator).set_axis(chosen)
     return table.join(survey).assign(truth=truth)
-
-
-def large_table(size: int, *, regions: int = 27, extra_covariates: int = 0, seed: int = 1) -> pd.DataFrame:
-    """The example's columns at any size, for benchmarks, with its share of areas sampled and no boundaries.
-
-    The extra covariates, `x1`, `x2` and so on, are spatially smooth and unrelated to the indicator.
-    """
-    generator = np.random.default_rng(seed)
-    layout = scatter(size, regions, generator)
-    table = area_table(layout, max(round(size * 294 / 1100), regions), generator)
-    extra = {
-        f"x{index + 1}": (smooth_field(layout.positions, 0.2, generator) + generator.normal(0, 0.5, size)).round(3)
-        for index in range(extra_covariates)
-    }
-    return table.assign(**extra).sort_values("code", ignore_index=True)
 
 
 def simulate_survey(truth: Floats, households: Ints, generator: np.random.Generator) -> pd.DataFrame:

@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import connected_components
 from fhsc.clustering.partition import cluster
 from fhsc.errors import InputError
 from fhsc.fictavia.country import example
-from fhsc.fictavia.files import write_example
-from fhsc.fictavia.population import KIND_SHARES, large_table, simulate_survey
+from fhsc.fictavia.population import KIND_SHARES, simulate_survey
 from fhsc.study.schema import parse_study, read_study
+from tests.studies import large_table, write_example
 
 
 @pytest.fixture(scope="module", params=[1, 2])

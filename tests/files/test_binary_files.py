@@ -124,7 +124,7 @@ def test_a_workbook_that_unpacks_to_far_more_is_refused_unread(tmp_path, monkeyp
     path = workbook(tmp_path, data=ROWS)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", bytes(21_000_000))
-    monkeypatch.delattr("fhsc.files.formats.xlsx.XlsxBook")
+    monkeypatch.delattr("fhsc.files.formats.books.xlsx.XlsxBook")
     with pytest.raises(InputError, match="too large: it unpacks to 21,0"):
         read_table(path)
 

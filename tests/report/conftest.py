@@ -2,8 +2,8 @@ import pytest
 
 import fhsc
 from fhsc.errors import collect
-from fhsc.fictavia.files import write_example
 from fhsc.report.publish import write_report
+from tests.studies import write_example
 
 
 @pytest.fixture(scope="session")

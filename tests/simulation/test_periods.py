@@ -8,13 +8,13 @@ from typer.testing import CliRunner
 import fhsc
 from fhsc.cli.app import app
 from fhsc.errors import InputError, collect
-from fhsc.fictavia.files import toml_text
 from fhsc.pipeline.preparation import prepare_areas
 from fhsc.simulation.design import design_study, surveyed
 from fhsc.simulation.runner import fitting_seed, replicate_generator
 from fhsc.simulation.surveys import draw_survey
 from tests.panels import panel
 from tests.simulation.cases import QUIET, row, study
+from tests.studies import toml_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::fhsc.FhscWarning")
 

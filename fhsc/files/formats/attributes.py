@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fhsc.errors import InputError
 from fhsc.files import limits
 from fhsc.files.formats.features import read_dbase, read_features
 from fhsc.files.formats.stored import NESTED, StoredColumns, needed_columns
+from fhsc.files.refusal import refusal
 
 _SUFFIXES = (".geojson", ".json", ".shp", ".gpkg", ".topojson")
 _DBASE_VERSIONS = b"\x03\x30\x31\x32\x83\x8b\xf5"  # dBASE III and IV, and FoxPro
@@ -41,8 +41,7 @@ def read_attributes(
     else:
         frame = read_dbase(path, encoding)
     if frame.columns.empty:
-        message, remedy = f"{path.name} has no features with attributes.", "Save the table as CSV, or as GeoJSON."
-        raise InputError(message, code="unreadable_file", file=path.name, remedy=remedy)
+        raise refusal(path.name, "has no features with attributes", "Save the table as CSV, or as GeoJSON.")
     frame = frame[needed_columns(list(frame.columns), wanted)]
     limits.check_shape(path.name, *frame.shape)
     causes = {np.ndarray: NESTED, bytes: _BINARY}

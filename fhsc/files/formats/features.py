@@ -23,6 +23,7 @@ from fhsc.files import limits
 from fhsc.files.formats.geojson import copy_json
 from fhsc.files.formats.shapefiles import SHAPEFILE, copy_parts, prepare_dbase, typed_cells, unzip, zipped_layers
 from fhsc.files.formats.stored import EVERY_BYTE, MISENCODED, TextDecoder
+from fhsc.files.refusal import refusal
 from fhsc.files.single_precision import shortest_decimals
 from fhsc.files.words import find_name
 from fhsc.geometry.polygons import Shapes, is_projected
@@ -50,15 +51,14 @@ def read_features(
 
     def choose(names: Sequence[str]) -> str:
         if not names:
-            raise InputError(f"{source} holds no layer of shapes.", code="no_shapes", file=source, remedy=_AGAIN)
+            raise refusal(source, "holds no layer of shapes", _AGAIN, code="no_shapes")
         if layer is None and len(names) > 1:
-            message = f"{source} has the layers {first_few(names, 20)}."
             remedy = f"Name one with the setting `{layer_setting}`."
-            raise InputError(message, code="bad_setting", file=source, setting=layer_setting, remedy=remedy)
+            raise refusal(source, f"has the layers {first_few(names, 20)}", remedy, layer_setting)
         return find_name(names[0] if layer is None else layer, names, source=source, kind="layer")
 
     if suffix in (".rds", ".rda", ".rdata"):
-        from fhsc.files.formats.r_shapes import read_r_features  # rdata is slow to import
+        from fhsc.files.formats.r.shapes import read_r_features  # rdata is slow to import
 
         return Features(*read_r_features(path, choose))
     import pyogrio
@@ -77,8 +77,7 @@ def read_features(
             polygonal = [name for name, kind in layers.items() if "Point" not in kind and "Line" not in kind]
             return _read(copy, layer=choose(polygonal if polygonal and layer is None else list(layers)))
         if suffix in (".shp", ".gpkg", ".shx", ".dbf", ".prj"):
-            message = f"{source} is not a shapefile (.shp) or GeoPackage (.gpkg), or is damaged."
-            raise InputError(message, code="unreadable_file", file=source, remedy=_AGAIN)
+            raise refusal(source, "is not a shapefile (.shp) or GeoPackage (.gpkg), or is damaged", _AGAIN)
         copy, crs, drawn = copy_json(path, folder, choose, encoding)
         features = _read(copy, DATE_AS_STRING="YES")
     if lost := [row + 1 for row in drawn if not features.shapes[row]]:
@@ -126,8 +125,7 @@ def _scratch(source: str) -> Iterator[Path]:
         except UnicodeError as error:
             raise InputError(f"{source}: {MISENCODED}.", code="unreadable_file", file=source) from error
         except Exception as error:  # GDAL, GEOS and each of zip's compressions have their own
-            message = f"{source} can't be read ({str(error).replace(folder, '')[:200]})."
-            raise InputError(message, code="unreadable_file", file=source, remedy=_AGAIN) from error
+            raise refusal(source, f"can't be read ({str(error).replace(folder, '')[:200]})", _AGAIN) from error
 
 
 def _read(copy: str | bytes, **options: Any) -> Features:

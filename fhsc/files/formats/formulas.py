@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from fhsc.errors import InputError, doubt, first_few
-from fhsc.files.formats.page import Page, Place
+from fhsc.files.formats.books.page import Page, Place
 from fhsc.files.words import spellings
 from fhsc.values import Ints
 

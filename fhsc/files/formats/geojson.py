@@ -8,6 +8,7 @@ from typing import Any
 
 from fhsc.errors import InputError
 from fhsc.files.encoding import decode
+from fhsc.files.refusal import refusal
 
 _MEMBERS = ("id", "properties", "geometry")
 _EXPORT = "Export the boundaries again as GeoJSON, a shapefile or a GeoPackage."
@@ -34,7 +35,7 @@ def copy_json(
 
     document = _parse(path, encoding, plain)
     if isinstance(document, dict) and "geometryType" in document:
-        raise InputError(f"{path.name} is Esri JSON.", code="unreadable_file", file=path.name, remedy=_EXPORT)
+        raise refusal(path.name, "is Esri JSON", _EXPORT)
     if isinstance(document, dict) and document.get("type") == "Topology":
         layer = document["objects"][choose(list(document.get("objects") or ()))]
         driver, features = "TopoJSON", layer.get("geometries", [layer])
@@ -44,9 +45,7 @@ def copy_json(
         if isinstance(document, dict):
             features = [document] if "geometry" in document else document.get("features")
         if not isinstance(features, list) or not features or not all(map(_is_feature, features)):
-            raise InputError(
-                f"{path.name} holds no GeoJSON features.", code="no_shapes", file=path.name, remedy=_EXPORT
-            )
+            raise refusal(path.name, "holds no GeoJSON features", _EXPORT, code="no_shapes")
         features = [{key: feature.get(key) for key in _MEMBERS} | {"type": "Feature"} for feature in features]
         document = {"type": "FeatureCollection", "features": features}
     _ids_as_properties(features)

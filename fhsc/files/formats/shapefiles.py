@@ -11,9 +11,10 @@ from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
-from fhsc.errors import InputError, warn
+from fhsc.errors import warn
 from fhsc.files import limits
 from fhsc.files.formats.workbook import check_archive
+from fhsc.files.refusal import refusal
 
 SHAPEFILE = b"\0\0\x27\x0a"
 _OPTIONAL = (".cpg", ".prj")
@@ -64,8 +65,7 @@ def unzip(path: Path, shapefile: PurePosixPath, folder: Path) -> Path:
 def _complete(folder: Path, needed: Sequence[str], source: str) -> Path:
     for suffix in needed:
         if not (folder / f"areas{suffix}").exists():
-            remedy = "Keep all the files of a shapefile together."
-            raise InputError(f"{source} lacks its {suffix} file.", code="unreadable_file", file=source, remedy=remedy)
+            raise refusal(source, f"lacks its {suffix} file", "Keep all the files of a shapefile together.")
     return folder / f"areas{needed[0]}"
 
 
@@ -85,8 +85,7 @@ def prepare_dbase(copy: Path, source: str) -> DbaseHeader:
         file.write(fields)
     limits.check_shape(source, records, count)
     if copy.stat().st_size < header_length + records * record_length:
-        message = f"{source} ends before its {records:,} records do."
-        raise InputError(message, code="unreadable_file", file=source, remedy="Copy or save it again.")
+        raise refusal(source, f"ends before its {records:,} records do", "Copy or save it again.")
     encoding = None
     if (companion := copy.with_suffix(".cpg")).exists():  # Esri's spellings, not all of which GDAL knows
         name = re.sub(r"^(?:ANSI|OEM) *", "", companion.read_bytes().decode("ascii", "ignore").strip())

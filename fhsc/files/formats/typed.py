@@ -38,7 +38,7 @@ def open_typed(
     if path.suffix.lower() in READSTAT:
         stored = read_readstat(path, wanted=wanted, encoding=encoding)
     elif path.suffix.lower() in _R_SUFFIXES:
-        from fhsc.files.formats.r_frames import read_r  # rdata is slow to import
+        from fhsc.files.formats.r.frames import read_r  # rdata is slow to import
 
         stored = read_r(path, name=sheet, columns=columns, only=only, encoding=encoding)
     elif holds_features(path) or is_dbase(path):

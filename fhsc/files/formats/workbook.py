@@ -11,10 +11,10 @@ import pandas as pd
 from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files import limits
 from fhsc.files.codes import code_text
+from fhsc.files.formats.books.page import Book, Page, check_cells
 from fhsc.files.formats.cells import Row, count_expected, expected_places, filled
 from fhsc.files.formats.formulas import mark_uncalculated, question_zeros
 from fhsc.files.formats.header import SEARCHED_ROWS, choose_header, first_rows, locate_header
-from fhsc.files.formats.page import Book, Page, check_cells
 from fhsc.files.formats.sheet import RawRows
 from fhsc.files.refusal import refusal
 from fhsc.files.words import find_name
@@ -85,7 +85,7 @@ def _open(path: Path) -> Book:
     with path.open("rb") as file:
         packed = file.read(len(_ZIP)) == _ZIP
     if not packed:
-        from fhsc.files.formats.xls import XlsBook
+        from fhsc.files.formats.books.xls import XlsBook
 
         limits.check_limit(path.name, path.stat().st_size, limits.WORKBOOK_BYTES, "bytes", "Save the table as CSV.")
         return XlsBook(path)
@@ -93,11 +93,11 @@ def _open(path: Path) -> Book:
     if "xl/workbook.bin" in members:
         raise refusal(path.name, "is a binary workbook (.xlsb)", "Save it as .xlsx or CSV.")
     if "[Content_Types].xml" in members:
-        from fhsc.files.formats.xlsx import XlsxBook
+        from fhsc.files.formats.books.xlsx import XlsxBook
 
         return XlsxBook(path)
     if "content.xml" in members:
-        from fhsc.files.formats.ods import OdsBook
+        from fhsc.files.formats.books.ods import OdsBook
 
         return OdsBook(path)
     raise refusal(path.name, "is not an .xlsx or .ods workbook", "Unpack it, or save it as .xlsx or CSV.")

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook
 
-from fhsc.files.formats.page import Page, Place, check_cells, numbered
+from fhsc.files.formats.books.page import Page, Place, check_cells, numbered
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"

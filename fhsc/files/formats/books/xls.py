@@ -7,7 +7,7 @@ from typing import Any
 
 import xlrd
 
-from fhsc.files.formats.page import CODE_FORMAT, Page, Place, check_cells, numbered
+from fhsc.files.formats.books.page import CODE_FORMAT, Page, Place, check_cells, numbered
 from fhsc.files.refusal import refusal
 
 _FORMULA, _END_OF_SHEET, _START_OF_SHEET = 0x0006, 0x000A, 0x0809  # record types

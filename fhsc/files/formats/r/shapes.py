@@ -10,9 +10,10 @@ import shapely
 from rdata.parser import RObject, RObjectType
 
 from fhsc.errors import InputError
-from fhsc.files.formats.r_frames import classes_of, convert_frame, names_of, saved_objects
-from fhsc.files.formats.r_objects import attributes, parse_r_file
+from fhsc.files.formats.r.frames import classes_of, convert_frame, names_of, saved_objects
+from fhsc.files.formats.r.objects import attributes, parse_r_file
 from fhsc.files.formats.stored import TextDecoder
+from fhsc.files.refusal import refusal
 from fhsc.geometry.polygons import Shapes
 
 _SP = b"SpatialPolygonsDataFrame"
@@ -29,7 +30,7 @@ def read_r_features(path: Path, choose: Callable[[Sequence[str]], str]) -> tuple
         layers = {name: item for name, item in objects.items() if _has_shapes(item)}
         if not layers:
             remedy = "In R, save the boundaries with saveRDS(sf::st_as_sf(x), file)."
-            raise InputError(f"{source} holds no sf data frame.", code="no_shapes", file=source, remedy=remedy)
+            raise refusal(source, "holds no sf data frame", remedy, code="no_shapes")
         chosen = layers[choose(list(layers))]
         data, shapes, crs = _from_sp(chosen) if _SP in classes_of(chosen) else _from_sf(chosen, decoder)
         frame = convert_frame(data, (), decoder, source).frame.astype(object).reset_index(drop=True)
@@ -38,8 +39,9 @@ def read_r_features(path: Path, choose: Callable[[Sequence[str]], str]) -> tuple
     except InputError:
         raise
     except Exception as error:  # rdata and the unpackers list none of their errors for a damaged file
-        message, remedy = f"{source} can't be read ({str(error)[:200]}).", "Save it again with saveRDS(), in UTF-8."
-        raise InputError(message, code="unreadable_file", file=source, remedy=remedy) from error
+        raise refusal(
+            source, f"can't be read ({str(error)[:200]})", "Save it again with saveRDS(), in UTF-8."
+        ) from error
     return frame, np.array(shapes, dtype=object), definition
 
 

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook
 
-from fhsc.files.formats.page import CODE_FORMAT, Page, Place, check_cells, numbered
+from fhsc.files.formats.books.page import CODE_FORMAT, Page, Place, check_cells, numbered
 
 _REFERENCE = re.compile(rb"""\sr=["']([A-Z]{1,3})(\d+)""")
 _MERGED = re.compile(rb"""<mergeCell\s+ref=["']([A-Z]{1,3})(\d+):[A-Z]{1,3}(\d+)""")

@@ -1,0 +1,1 @@
+"""One reader for each format of workbook, and the form of a sheet that they share."""
