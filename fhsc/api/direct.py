@@ -14,7 +14,7 @@ from fhsc.study.survey.estimation import estimate_areas
 from fhsc.study.survey.placement import place_by_code
 from fhsc.values import check_choice
 
-_FOR_STUDIES = ["cases", "sampling_fraction", "downward_bias"]
+_FOR_STUDIES = ["cases", "sampling_fraction"]
 
 
 def direct_estimates(
@@ -101,7 +101,9 @@ def direct_estimates(
         A row for each area with an estimate, in natural order of the codes: `area` (as text), `direct`,
         `variance`, `sample_size`, `effective_size`, `design_effect`, `psu_count`, `degrees_of_freedom` and
         `enumerated`, which marks an area that `fpc` shows to be surveyed in full.
-        The variances are raw, and may be zero: pass them through `smooth_variances`.
+        The estimates and variances are raw, and a variance may be zero. `fit` and `eblup` correct and smooth them,
+        with the further columns `weight_share`, `design_size`, `variance_factor`, `downward_bias` and
+        `unweighted_gap`, which the manual's page on survey data explains.
 
     References
     ----------

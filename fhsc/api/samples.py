@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 from fhsc.files.table import Table
-from fhsc.models.data import Column, ModelData, column
+from fhsc.models.data import Column, ModelData, column, groups
 from fhsc.pipeline.checks import question_amounts
 from fhsc.pipeline.likelihood import SamplingChoices, model_data
 from fhsc.study.formula.design import check_response
-from fhsc.survey.screening import Sample
-from fhsc.values import RANGES, check_choice, infer_indicator
+from fhsc.survey.screening import RECORD_COLUMNS, Sample
+from fhsc.values import RANGES, Floats, check_choice, infer_indicator
 
-_OF_RAW_VARIANCES = ("sample_size", "psu_count", "degrees_of_freedom")
+_OF_RAW_VARIANCES = ("sample_size", "psu_count", "degrees_of_freedom", *RECORD_COLUMNS)
 _ROUNDING = 1e-9
 
 
@@ -30,13 +30,19 @@ def step_data(
     columns: "Mapping[str, Column | None]",
     indicator: str | None,
     choices: SamplingChoices,
-    **groups: "Column | None",
+    *,
+    population: Floats | None = None,
+    period: "Column | None" = None,
+    **named: "Column | None",
 ) -> tuple[Sample, ModelData]:
     """The table as a study would prepare it."""
     if isinstance(direct := columns["direct"], str) and isinstance(formula, str):
         check_response(table, formula, direct)
     sample = read_sample(table, indicator, **columns)
-    data = model_data(table, sample, row_names(table), formula, choices, **groups)[1]
+    slices = groups(table, period, "period")[0]
+    data = model_data(table, sample, row_names(table), formula, choices, population=population, slices=slices, **named)[
+        1
+    ]
     question_amounts(table, [formula], [direct] if isinstance(direct, str) else [])
     return sample, data
 
@@ -48,8 +54,9 @@ def read_sample(table: Table, indicator: str | None, **given: "Column | None") -
     columns = {role: holder.numbers(name) for role, (holder, name) in places.items()}
     indicator = infer_indicator(columns["direct"]) if indicator is None else indicator
     check_choice("indicator", indicator, RANGES)
+    signed = {"downward_bias", "unweighted_gap"} | ({"direct"} if indicator == "real" else set())
     for role, (holder, name) in places.items():
-        if (negative := columns[role] < 0).any() and (role != "direct" or indicator != "real"):
+        if (negative := columns[role] < 0).any() and role not in signed:
             what = "estimate" if role == "direct" else role.replace("_", " ")
             raise holder.fault(name, negative, f"the {what} is negative", "Correct it, or leave it empty.")
     if "effective_size" in places and (empty := (columns["effective_size"] == 0) & (columns["variance"] > 0)).any():

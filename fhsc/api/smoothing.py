@@ -61,6 +61,8 @@ def smooth_variances(
     """
     table = Table.of(areas)
     sizes = {"sample_size": sample_size, "effective_size": effective_size, "psu_count": psu_count}
+    if variance == "variance":  # as `direct_estimates` gives them
+        sizes |= {name: name for name in ("design_size", "variance_factor") if name in table.frame}
     sample = read_sample(
         table, indicator, direct=direct, variance=variance, degrees_of_freedom=degrees_of_freedom, **sizes
     )

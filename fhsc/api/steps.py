@@ -158,8 +158,18 @@ def fit(
     columns = with_own_columns(table, direct=direct, variance=variance, effective_size=effective_size, **sizes)
     choices = SamplingChoices(likelihood, transform, priors, smoothing)
     with screening(accept):
-        sample, data = step_data(table, formula, columns, indicator, choices, clusters=clusters, region=region)
         size = None if population is None else read_weights(*column(table, population, "population"))
+        sample, data = step_data(
+            table,
+            formula,
+            columns,
+            indicator,
+            choices,
+            population=size,
+            period=period,
+            clusters=clusters,
+            region=region,
+        )
         data = replace(data, size=size, location=_location(table, longitude, latitude, required=spatial is True))
         data = with_periods(table, chosen, area, period, data, correlation)
         if reason := chosen.obstacle(data, priors) or (region_obstacle(data) if region is not None else None):

@@ -36,6 +36,7 @@ class ModelData:
     unsampled area. Under the normal likelihood they are the data; under another they only set the priors' scale
     and the first guess. `direct` and `direct_variance` are on the indicator's scale. `size` is each area's
     population, and `location` its coordinates, where they are known. `domains` says what the rows are.
+    `dispersion_error` is the standard error of each log dispersion, where one uncertain function gave them all.
     `error_correlation` is that of an area's sampling errors between its slices: one matrix, or one for each area.
     """
 
@@ -52,6 +53,7 @@ class ModelData:
     direct_variance: Floats
     likelihood: Likelihood = NORMAL
     given_dispersion: Floats | None = None
+    dispersion_error: Floats | None = None
     size: Floats | None = None
     location: Floats | None = None
     error_correlation: Floats | None = None
@@ -227,8 +229,8 @@ def prepare(
         raise estimates.fault(
             direct_name, sampled, "every direct estimate is the same", "Check that this is the right column."
         )
-    cluster, cluster_labels = _groups(table, clusters, "clusters")
-    levels = () if region is None else (Key("region", *_groups(table, region, "region")),)
+    cluster, cluster_labels = groups(table, clusters, "clusters")
+    levels = () if region is None else (Key("region", *groups(table, region, "region")),)
     data = ModelData(
         y=y,
         variance=model_variance,
@@ -266,7 +268,7 @@ def column(table: Table, given: Column, role: str) -> tuple[Table, str]:
     return Table.of(pd.DataFrame({role: given}, index=index), table.source), role
 
 
-def _groups(table: Table, given: "Column | None", role: str) -> tuple[Ints, tuple[str, ...]]:
+def groups(table: Table, given: "Column | None", role: str) -> tuple[Ints, tuple[str, ...]]:
     if given is None:
         return np.zeros(len(table.frame), dtype=np.intp), ()
     holder, name = column(table, given, role)

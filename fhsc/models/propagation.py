@@ -14,7 +14,7 @@ from scipy.linalg import null_space
 from scipy.special import ndtri
 
 from fhsc.models.data import ModelData
-from fhsc.models.likelihoods import NORMAL, Likelihood
+from fhsc.models.likelihoods import BINOMIAL, NORMAL, Likelihood
 from fhsc.models.links import Link
 from fhsc.models.marginals import Marginals
 from fhsc.survey.sizes import EDGE
@@ -71,16 +71,38 @@ class Tilted:
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """The direct estimates of some sampled areas, as a column, with their likelihood and link."""
+    """The direct estimates of some sampled areas, as a column, with their likelihood and link.
+
+    `error` is the standard error of the log of each dispersion, which all areas share since one function gave them.
+    They lie `score` such errors above the data's own.
+    """
 
     likelihood: Likelihood
     link: Link
     observed: Floats
     dispersion: Floats
+    error: Floats
+    score: float = 0.0
 
     @classmethod
     def of(cls, data: ModelData, rows: Ints) -> "Observations":
-        return cls(data.likelihood, data.link, data.observed[rows, None], data.dispersion[rows, None])
+        error = np.zeros(len(data.y)) if data.dispersion_error is None else data.dispersion_error
+        return cls(
+            data.likelihood, data.link, data.observed[rows, None], data.dispersion[rows, None], error[rows, None]
+        )
+
+    def shifted(self, score: float, sites: Sites) -> tuple["Observations", Sites]:
+        """With the dispersions higher by this many errors, and a first guess at the sites that go with them."""
+        factor = np.exp(score * self.error)
+        moved = replace(self, dispersion=self.dispersion * factor, score=self.score + score)
+        return moved, Sites(sites.value, sites.precision / factor)
+
+    def noise_per_score(self, sites: Sites) -> Floats:
+        """What one more error adds to each site's variance, as expected before its estimate is seen.
+
+        A site's own variance follows its estimate, and to go by that would always find the dispersions too large.
+        """
+        return np.asarray(self.error * self.dispersion / np.mean(self.dispersion * sites.precision))[:, 0]
 
     def tilt(self, cavity_mean: Floats, cavity_variance: Floats, sites: Sites) -> Tilted:
         """Multiply each cavity by its likelihood: exactly if that is normal, and else by Gauss-Hermite quadrature."""
@@ -93,6 +115,8 @@ class Observations:
         found, step = np.empty((6, *mean.shape)), max(_CELLS // mean.shape[1], 1)
         for rows in (slice(start, start + step) for start in range(0, len(mean), step)):
             found[:, rows] = self._moments(rows, cavity_mean[rows], cavity_variance[rows], mean[rows], variance[rows])
+        if self.likelihood == BINOMIAL:  # with fewer trials, each share inside the range stands for a wider step
+            found[0] -= self.score * self.error * (np.minimum(self.observed, 1 - self.observed) > EDGE)
         return Tilted(cavity_mean, cavity_variance, *found)
 
     def updated(self, tilted: Tilted, sites: Sites, damping: float) -> Sites:

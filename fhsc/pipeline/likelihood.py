@@ -8,12 +8,15 @@ import numpy as np
 from fhsc.errors import warn
 from fhsc.files.table import Table
 from fhsc.models.choice import choose_likelihood, independent_of_errors, with_bounds_measured
-from fhsc.models.data import Column, ModelData, prepare
+from fhsc.models.data import Column, ModelData, groups, prepare
 from fhsc.models.likelihoods import BINOMIAL, NORMAL
+from fhsc.study.formula.design import design_matrix
+from fhsc.survey.linearisation import number_pairs
 from fhsc.survey.screening import Sample
+from fhsc.survey.selection import without_selection_bias
 from fhsc.survey.sizes import implied_size
 from fhsc.survey.smoothing import Smoothing, as_modelled, smooth
-from fhsc.values import Floats
+from fhsc.values import Floats, Ints
 
 _NEXT_TO_NONE = 1e-3  # an enumerated area's variance in the models, over the least of the others'
 
@@ -37,9 +40,23 @@ def model_data(
     *,
     clusters: "Column | None" = None,
     region: "Column | None" = None,
+    population: Floats | None = None,
+    slices: Ints | None = None,
 ) -> tuple[Smoothing, ModelData]:
-    """Choose the likelihood, smooth the variances for it, and put the areas on the link's scale."""
+    """Choose the likelihood, correct the estimates, smooth their variances, and put the areas on the link's scale.
+
+    `slices` numbers each row's period or group, where an area has several rows.
+    """
     likelihood = choose_likelihood(choices.likelihood, sample, transform=choices.transform, priors=choices.priors)
+    sample = sample.without_bias()
+    if choices.priors != "paper" and not np.isnan(sample.weight_share).all():
+        covariates = design_matrix(table, formula, sampled=~np.isnan(sample.direct)).matrix
+        if population is not None:
+            covariates = np.column_stack([covariates, np.log1p(population)])
+        blocks = groups(table, region, "region")[0]
+        sample = without_selection_bias(
+            sample, covariates, blocks if slices is None else number_pairs(blocks, slices)[0]
+        )
     sized = [sample.size, sample.effective_size] if sample.indicator == "proportion" else [sample.size]
     sizes_unknown = bool(np.isnan(sized).all())
     if sizes_unknown:
@@ -58,7 +75,8 @@ def model_data(
         effective_size=size,
         likelihood=likelihood,
     )
-    data = replace(data, direct_variance=np.where(sample.enumerated, 0.0, data.direct_variance))
+    modelled = np.where(sample.enumerated, 0.0, data.direct_variance)
+    data = replace(data, direct_variance=modelled, dispersion_error=smoothing.shared_error)
     if sizes_unknown and likelihood != NORMAL:
         warn(
             "sizes_unknown",

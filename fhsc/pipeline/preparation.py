@@ -36,8 +36,7 @@ from fhsc.study.checks.units import question_units
 from fhsc.study.schema import Study
 from fhsc.study.survey.attach import attach_survey
 from fhsc.study.survey.reading import read_survey
-from fhsc.survey.estimators import without_bias
-from fhsc.survey.screening import Sample
+from fhsc.survey.screening import RECORD_COLUMNS, Sample
 from fhsc.survey.smoothing import Smoothing
 from fhsc.values import Floats, infer_indicator
 
@@ -50,6 +49,7 @@ _SAMPLE_COLUMNS = [
     "psu_count",
     "degrees_of_freedom",
     "enumerated",
+    *RECORD_COLUMNS,
 ]
 
 
@@ -165,7 +165,7 @@ def prepare_areas(
 
 def study_data(study: Study, areas: Areas, formula: str, method: str) -> tuple[Smoothing, ModelData]:
     """The areas under the study's likelihood, with their variances smoothed by this method."""
-    frame, model = without_bias(areas.frame), study.model
+    frame, model = areas.frame, study.model
     columns = {name: frame[name].to_numpy(float) for name in frame.columns.intersection(_SAMPLE_COLUMNS)}
     if study.survey is not None and study.indicator == "proportion":
         del columns["effective_size"]  # from records it is n over the design effect, and the variance says more
@@ -174,7 +174,16 @@ def study_data(study: Study, areas: Areas, formula: str, method: str) -> tuple[S
     check_direct(study, areas.table, sample.direct)
     choices = SamplingChoices(model.likelihood, model.transform, model.priors, method)
     groups = {"clusters": study.clusters.column if study.clusters else None, "region": study.areas.region}
-    smoothing, data = model_data(areas.table, sample, areas.row_names, formula, choices, **groups)
+    smoothing, data = model_data(
+        areas.table,
+        sample,
+        areas.row_names,
+        formula,
+        choices,
+        population=_population(areas),
+        slices=areas.domains.slice,
+        **groups,
+    )
     own = {name: areas.frame[name].to_numpy() for name in ("direct", "variance")}  # and not what the models took
     return replace(smoothing, table=smoothing.table.assign(**own).set_axis(frame.index)), data
 

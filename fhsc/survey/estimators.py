@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from fhsc.survey.linearisation import Domains, domain_means
+from fhsc.survey.linearisation import Linearised, PsuCells, domain_means, group_sums
 from fhsc.survey.ranking import Heaps, Ranking
 from fhsc.values import Bools, Floats, Ints
 
@@ -17,7 +16,7 @@ _MOST_BIAS = 0.5  # that of the Gini of two records, so that one heavy record do
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
+class SurveyRecords:
     """Survey records, each in one of `count` areas. `second` is a ratio's denominator, the poverty line, or else 1."""
 
     area: Ints
@@ -26,9 +25,13 @@ class Observations:
     second: Floats | float
     weight: Floats
 
-    def means(self, value: Floats) -> Domains:
+    def means(self, value: Floats) -> Linearised:
         """Each area's weighted mean of something known of each record."""
         return domain_means(self.area, value, self.weight, self.count)
+
+    def by_psu(self, cells: PsuCells) -> "SurveyRecords":
+        """The values and weights, with what a PSU holds of an area as an area of its own."""
+        return SurveyRecords(cells.cell, len(cells.area), self.value[cells.counted], 1.0, self.weight[cells.counted])
 
 
 class Mean:
@@ -36,9 +39,11 @@ class Mean:
 
     magnitude: Floats | float = 1.0  # the size of the terms of each deviation, which sets its rounding error
     cases: Bools | bool = True  # the records with the trait, for a quality rule; all of them where there is no trait
-    downward_bias: Floats | None = None  # the share by which each estimate is expected to be too low
+    downward_bias: Floats | float = 0.0  # the share by which each estimate is too low, as far as its own records show
+    linear = True  # an area's estimate is the weighted mean of its PSUs'
+    rough_variance = False  # the linearised variance is far too large in an area of few PSUs
 
-    def __init__(self, records: Observations) -> None:
+    def __init__(self, records: SurveyRecords) -> None:
         self.domains, self.magnitude = records.means(records.value), records.value
         if np.isin(records.value, (0, 1)).all():
             self.cases = records.value != 0
@@ -51,11 +56,15 @@ class Mean:
         """The variance of the estimate, given that of Σ share × deviation."""
         return linearised
 
+    def psu_gaps(self, cells: PsuCells) -> Floats:
+        """The estimate from each PSU alone, less its area's. Both are without their `downward_bias`."""
+        return cells.total / cells.share
+
 
 class Poverty(Mean):
     """The mean of a power of the shortfall from the line, as a share of it (Foster, Greer and Thorbecke, 1984)."""
 
-    def __init__(self, records: Observations, power: int) -> None:
+    def __init__(self, records: SurveyRecords, power: int) -> None:
         line, self.cases = records.second, records.value < records.second
         shortfall = np.divide(line - records.value, line, out=np.zeros(len(records.value)), where=self.cases)
         self.magnitude = self.cases * shortfall**power
@@ -68,7 +77,9 @@ class Ratio(Mean):
     A record with 0 in both says nothing about the ratio, so it does not count in the area's sample size.
     """
 
-    def __init__(self, records: Observations) -> None:
+    linear = False
+
+    def __init__(self, records: SurveyRecords) -> None:
         area, value, denominator, weight = records.area, records.value, records.second, records.weight
         self.cases = value != 0
         above = domain_means(area, value, weight * (self.cases | (denominator != 0)), records.count)
@@ -83,6 +94,11 @@ class Ratio(Mean):
     def replicate(self, share: Floats, total: Floats) -> Floats:
         return super().replicate(share, self.domains.total(share * self._denominator))
 
+    def psu_gaps(self, cells: PsuCells) -> Floats:
+        """To second order, since a PSU's own denominator may be 0."""
+        relative = group_sums(cells.cell, (self.domains.share * self._denominator)[cells.counted], len(cells.area))
+        return cells.total / cells.share * (2 - relative / cells.share)
+
 
 class Median(Mean):
     """The lowest value with half the weight at or below it. Its variance follows Woodruff (1952).
@@ -96,7 +112,9 @@ class Median(Mean):
     moves in steps from heap to heap, which adds to its variance.
     """
 
-    def __init__(self, records: Observations) -> None:
+    linear, rough_variance = False, True
+
+    def __init__(self, records: SurveyRecords) -> None:
         value, count = records.value, records.count
         heaps = Heaps(records.means(value), value)
         middle = heaps.place(np.full(count, 0.5))
@@ -113,7 +131,15 @@ class Median(Mean):
         )
         self._stretch = np.nan_to_num(slope**2 * gaps / (gaps + 1) * at_half)
         self._step = np.nan_to_num(slope * heaps.typical_share(lower, upper))
-        self.domains = replace(below, estimate=median)
+        self.domains, self._records = replace(below, estimate=median), records
+        # Where exactly half the weight is at or below it, any value up to the next would do, and it is the lowest.
+        midpoint = heaps.midpoint()
+        self.downward_bias = np.nan_to_num(1 - median / np.where(median > 0, midpoint, np.nan)).clip(max=_MOST_BIAS)
+
+    def psu_gaps(self, cells: PsuCells) -> Floats:
+        records = self._records.by_psu(cells)
+        own = Heaps(records.means(records.value), records.value).midpoint()
+        return np.asarray(own - (self.domains.estimate / (1 - self.downward_bias))[cells.area])
 
     def variance(self, linearised: Floats) -> Floats:
         return _rounded_variance(linearised * self._stretch, self._step)
@@ -127,7 +153,9 @@ class Gini(Mean):
     divided by 1 less the record's share of the total, which is near what leaving the record out would change.
     """
 
-    def __init__(self, records: Observations) -> None:
+    linear = False
+
+    def __init__(self, records: SurveyRecords) -> None:
         value, domains = records.value, records.means(records.value)
         defined = (domains.size > 1) & (domains.estimate > _CANCELLED * domains.total(domains.share * np.abs(value)))
         ranking = self._ranking = Ranking(domains, value)
@@ -145,6 +173,16 @@ class Gini(Mean):
         self.domains = replace(domains, deviation=deviation, estimate=np.where(defined, gini, np.nan))
         # The pairs include each record with itself, which differs by nothing.
         self.downward_bias = np.minimum(domains.total(domains.share**2), _MOST_BIAS)
+        self._records = records
+
+    def psu_gaps(self, cells: PsuCells) -> Floats:
+        """A PSU with no Gini of its own takes its area's."""
+        if len(cells.area) == len(cells.cell):
+            return np.zeros(len(cells.area))
+        own, whole = (
+            item.domains.estimate / (1 - item.downward_bias) for item in (Gini(self._records.by_psu(cells)), self)
+        )
+        return np.nan_to_num(own - whole[cells.area])
 
     def replicate(self, share: Floats, total: Floats) -> Floats:
         ranking = self._ranking
@@ -152,15 +190,6 @@ class Gini(Mean):
         held = share * self._relative
         change = _quotient(ranking.pair_total(held, share), total * ranking.total(held)) - 1 - self.domains.estimate
         return np.where(self.domains.estimate == 0, 0.0, change)
-
-
-def without_bias(estimates: pd.DataFrame) -> pd.DataFrame:
-    """The direct estimates and variances that the models take: raised by any `downward_bias`."""
-    if "downward_bias" not in estimates:
-        return estimates
-    direct, factor = estimates["direct"], 1 / (1 - estimates["downward_bias"])
-    raised = np.minimum(direct * factor, np.maximum(direct, 1.0))  # only negative incomes take a Gini past 1
-    return estimates.assign(direct=raised, variance=estimates["variance"] * factor**2)
 
 
 def _rounded_variance(variance: Floats, step: Floats) -> Floats:

@@ -25,7 +25,7 @@ class FirstStage:
 
 
 @dataclass(frozen=True)
-class Domains:
+class Linearised:
     """Each area's estimate, and its records' linearised values: the error is about Σ share × deviation."""
 
     area: Ints
@@ -40,6 +40,33 @@ class Domains:
         return group_sums(self.area, values, len(self.estimate))
 
 
+@dataclass(frozen=True)
+class PsuCells:
+    """What each PSU holds of each of `count` areas. A cell is the records of positive weight that they share."""
+
+    area: Ints
+    psu: Ints
+    count: int
+    share: Floats  # of the area's weight
+    squares: Floats  # the sum of its records' squared shares
+    total: Floats  # of share × deviation
+    counted: Bools  # the records that are in a cell
+    cell: Ints  # of each of those
+
+    def by_area(self, values: Floats) -> Floats:
+        """Sum the cells' values in each area."""
+        return group_sums(self.area, values, self.count)
+
+
+def psu_cells(domains: Linearised, stage: FirstStage) -> PsuCells:
+    """Sum the shares and the linearised values by area and PSU."""
+    counted = domains.share > 0
+    cell, area, psu = number_pairs(domains.area[counted], stage.psu[counted])
+    share = domains.share[counted]
+    sums = (group_sums(cell, values, len(area)) for values in (share, share**2, share * domains.deviation[counted]))
+    return PsuCells(area, psu, len(domains.size), *sums, counted, cell)
+
+
 def first_stage(strata: Ints, psu: Ints | None) -> FirstStage:
     """Nest PSUs in strata, so that their numbers may restart. Without PSUs each record is its own."""
     nested, stratum_of_psu = (np.arange(len(strata)), strata) if psu is None else number_pairs(strata, psu)[:2]
@@ -47,7 +74,7 @@ def first_stage(strata: Ints, psu: Ints | None) -> FirstStage:
     return FirstStage(nested, stratum_of_psu, psus, np.ones(len(psus)), clustered=psu is not None)
 
 
-def domain_means(area: Ints, value: Floats, weight: Floats, count: int) -> Domains:
+def domain_means(area: Ints, value: Floats, weight: Floats, count: int) -> Linearised:
     """The weighted (Hájek) mean of each of `count` areas."""
     total_weight = group_sums(area, weight, count)
     # Sums run in the same order, so an area of all ones has a mean of exactly 1.
@@ -55,10 +82,10 @@ def domain_means(area: Ints, value: Floats, weight: Floats, count: int) -> Domai
     mean = group_sums(area, weight * value, count) / divisor
     share, deviation = weight / divisor[area], value - mean[area]
     mean[total_weight == 0] = np.nan
-    return Domains(area, share, deviation, mean, total_weight, np.bincount(area[weight > 0], minlength=count))
+    return Linearised(area, share, deviation, mean, total_weight, np.bincount(area[weight > 0], minlength=count))
 
 
-def linearised_variance(domains: Domains, design: FirstStage, single_psu: str) -> tuple[Floats, Ints, Ints]:
+def linearised_variance(domains: Linearised, design: FirstStage, single_psu: str) -> tuple[Floats, Ints, Ints]:
     """Each area's variance, its PSUs and its strata.
 
     With t the PSU totals of share × deviation, zero where a PSU has nothing of the area, k the PSUs of a stratum
@@ -93,13 +120,13 @@ def linearised_variance(domains: Domains, design: FirstStage, single_psu: str) -
     )
 
 
-def poisson_variance(domains: Domains) -> Floats:
+def poisson_variance(domains: Linearised) -> Floats:
     """The paper's variance, Σ w (w − 1) (y − mean)² / (Σ w)², which holds under Poisson sampling."""
     one = 1 / np.where(domains.total_weight > 0, domains.total_weight, 1.0)
     return domains.total(domains.share * np.maximum(domains.share - one[domains.area], 0) * domains.deviation**2)
 
 
-def simple_variance(domains: Domains) -> Floats:
+def simple_variance(domains: Linearised) -> Floats:
     """The variance of the estimate in a simple random sample of the same size, drawn with replacement."""
     spread = domains.total(domains.share * domains.deviation**2)
     return spread / np.where(domains.size > 1, domains.size - 1, np.nan)
@@ -112,9 +139,9 @@ def group_sums(group: Ints, values: Floats, count: int) -> Floats:
 
 def number_pairs(first: Ints, second: Ints) -> tuple[Ints, Ints, Ints]:
     """Number the distinct pairs; also give the two members of each."""
-    base = int(second.max()) + 1
+    base = int(second.max(initial=0)) + 1
     key = first.astype(np.int64, copy=False) * base + second
-    if key.max() < len(key):  # few enough possible pairs to look them up, which beats hashing
+    if key.max(initial=0) < len(key):  # few enough possible pairs to look them up, which beats hashing
         present = np.bincount(key) > 0
         number, distinct = (np.cumsum(present) - 1)[key], np.flatnonzero(present)
     else:

@@ -1,7 +1,7 @@
-"""The correlation of an area's sampling errors between periods, from the PSUs that recur in the records.
+"""The correlation of an area's sampling errors between its slices, such as periods or groups, from the PSUs they share.
 
-It is the product of two things: how much of an area's sample lies in the same PSUs in both periods, and how
-alike a recurring PSU's residuals are. The second is pooled over all areas and all pairs of periods at one lag.
+It is the product of two things: how much of that area's sample lies in the same PSUs in both slices, and how alike a
+shared PSU's residuals are. The second is pooled over all areas, and takes in how many of a PSU's households recur.
 PSU numbers that merely restart in each period seem to recur, but their residuals are unrelated.
 """
 
@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fhsc.survey.linearisation import Domains, FirstStage, group_sums, number_pairs
+from fhsc.survey.linearisation import FirstStage, Linearised, group_sums, number_pairs, psu_cells
 from fhsc.values import Floats, Ints
 
-_FEWEST = 10.0  # degrees of freedom from which to estimate the PSUs' correlation at one lag
+_FEWEST = 10.0  # degrees of freedom from which to estimate the PSUs' correlation for one kind of pair
 _NEGLIGIBLE = 0.05  # an overlap or a correlation
 _BEYOND_CHANCE = 2.5  # standard errors
 _LEAST_EIGENVALUE = 0.01
@@ -20,25 +20,34 @@ _LEAST_EIGENVALUE = 0.01
 
 @dataclass(frozen=True)
 class PsuTotals:
-    """What each PSU holds of each row of the estimates, that is of each area in each period."""
+    """What each PSU holds of each row of the estimates, that is of each area in each slice."""
 
     row: Ints
     stratum: Ints
-    identity: Ints  # the same for one PSU in every period
+    identity: Ints  # the same for one PSU in every slice
     share: Floats  # of the row's weight
     total: Floats  # of share × deviation
 
 
-def psu_totals(domains: Domains, stage: FirstStage, identity: Ints) -> PsuTotals:
+def psu_totals(domains: Linearised, stage: FirstStage, identity: Ints) -> PsuTotals:
     """Sum the linearised values by row and PSU. `identity` has a number for each of the stage's PSUs."""
-    counted = (domains.share > 0) & ~np.isnan(domains.estimate)[domains.area]
-    cell, row, psu = number_pairs(domains.area[counted], stage.psu[counted])
-    sums = (group_sums(cell, item[counted], len(row)) for item in (domains.share, domains.share * domains.deviation))
-    return PsuTotals(row, stage.stratum[psu], identity[psu], *sums)
+    cells = psu_cells(domains, stage)
+    columns = cells.area, stage.stratum[cells.psu], identity[cells.psu], cells.share, cells.total
+    return PsuTotals(*(column[~np.isnan(domains.estimate)[cells.area]] for column in columns))
 
 
-def error_correlation(totals: PsuTotals, area: Ints, period: Ints, times: Floats) -> Floats | None:
-    """A positive definite correlation matrix over the periods, given each row's area and period.
+def error_correlation(totals: PsuTotals, area: Ints, place: Ints, kinds: Ints) -> Floats:
+    """A positive definite correlation matrix over the slices for each area, given each row's area and slice.
+
+    `kinds` numbers the pairs of slices from 1, with 0 on its diagonal. Pairs of one kind share one correlation of the
+    PSUs' residuals, which is taken as 0 where too few PSUs show it. For groups, each pair is a kind of its own.
+    """
+    alike = np.nan_to_num(_psu_correlation(totals, area, place, kinds)[0])
+    return _by_area(_overlap(totals, area, place, len(kinds)), alike[kinds])
+
+
+def panel_correlation(totals: PsuTotals, area: Ints, period: Ints, times: Floats) -> Floats | None:
+    """The same for periods, of which the pairs at one lag are a kind.
 
     None where too few PSUs recur, or where those that seem to are no more alike than by chance. Samples that
     are independent look just like a panel whose PSUs were renumbered, so only the user can say that it is 0.
@@ -47,41 +56,49 @@ def error_correlation(totals: PsuTotals, area: Ints, period: Ints, times: Floats
         return np.ones((1, 1))
     lags = np.rint(np.abs(times[:, None] - times) / np.diff(times).min()).astype(np.intp)
     lags = np.unique(lags, return_inverse=True)[1].reshape(lags.shape)
-    unit = number_pairs(area[totals.row], totals.identity)[0]  # one PSU of one area, through the periods
-    overlap = _overlap(totals, unit, area, period, len(times))
-    alike, freedom = _psu_correlation(totals, unit, period, lags)
+    overlap = _overlap(totals, area, period, len(times))
+    recurs = (overlap.mean(axis=0) > _NEGLIGIBLE) & (lags > 0)
+    alike, freedom = _psu_correlation(totals, area, period, lags)
     shown = (alike * np.sqrt(freedom) > _BEYOND_CHANCE) & (alike > _NEGLIGIBLE)
-    if not (shown[lags] & (overlap > _NEGLIGIBLE)).any():
-        return None
     for lag in range(2, len(alike)):  # where few PSUs last so long, the lag before stands in
         alike[lag] = alike[lag - 1] if np.isnan(alike[lag]) else alike[lag]
-    correlation = overlap * np.clip(alike, 0.0, 1.0)[lags]
-    np.fill_diagonal(correlation, 1.0)
-    if (np.isnan(correlation) & (overlap > _NEGLIGIBLE)).any():
+    if not shown[lags][recurs].any() or np.isnan(alike[lags][recurs]).any():
         return None
-    return _positive_definite(np.nan_to_num(correlation))
+    return _by_area(overlap, np.nan_to_num(alike).clip(0.0, 1.0)[lags])
 
 
-def _overlap(totals: PsuTotals, unit: Ints, area: Ints, period: Ints, count: int) -> Floats:
-    """The cosine between an area's PSU shares in two periods, averaged over the areas sampled in both."""
-    from scipy.sparse import csc_array
+def _by_area(overlap: Floats, alike: Floats) -> Floats:
+    """Each area's overlap times the PSUs' correlation. Their product is as far from singular as the second is."""
+    np.fill_diagonal(alike, 1.0)
+    return overlap * _positive_definite(alike)
 
+
+def _overlap(totals: PsuTotals, area: Ints, place: Ints, count: int) -> Floats:
+    """For each area, the cosine between its PSUs' shares in two slices. Where it lacks one, that of the others."""
+    from scipy.sparse import csr_array
+
+    unit = number_pairs(area[totals.row], totals.identity)[0]
     length = np.sqrt(group_sums(totals.row, totals.share**2, len(area)))
-    shares = csc_array((totals.share / length[totals.row], (unit, period[totals.row])), (unit.max() + 1, count))
-    sampled = np.zeros((area.max() + 1, count))
-    sampled[area, period] = length > 0
-    return np.asarray((shares.T @ shares).toarray() / np.maximum(sampled.T @ sampled, 1))
+    shares = csr_array((totals.share / length[totals.row], (totals.row, unit)), (len(area), unit.max(initial=0) + 1))
+    pairs, cosine = (shares @ shares.T).tocoo(), np.zeros((area.max() + 1, count, count))
+    cosine[area[pairs.row], place[pairs.row], place[pairs.col]] = pairs.data
+    sampled = np.diagonal(cosine, axis1=1, axis2=2) > 0
+    both = sampled[:, :, None] & sampled[:, None]
+    cosine = np.where(both, cosine, cosine.sum(axis=0) / np.maximum(both.sum(axis=0), 1))
+    cosine[:, np.arange(count), np.arange(count)] = 1.0
+    return cosine
 
 
-def _psu_correlation(totals: PsuTotals, unit: Ints, period: Ints, lags: Ints) -> tuple[Floats, Floats]:
-    """The correlation of a recurring PSU's residuals at each lag, NaN if too few do, and its degrees of freedom.
+def _psu_correlation(totals: PsuTotals, area: Ints, place: Ints, kinds: Ints) -> tuple[Floats, Floats]:
+    """For each kind of pair, the correlation of a shared PSU's residuals (NaN if few are) and its degrees of freedom.
 
-    Residuals are taken within a part: what one area has in one stratum and period. Otherwise lasting differences
+    Residuals are taken within a part: what one area has in one stratum and slice. Otherwise lasting differences
     between strata would pass for recurring PSUs. If parts of k and l PSUs have m in common, that centring shrinks
     the expected product of two residuals by f = 1 − 1 / k − 1 / l + m / (k l), which is undone.
     """
     from scipy.sparse import csc_array
 
+    unit = number_pairs(area[totals.row], totals.identity)[0]  # one PSU of one area, through the slices
     part, part_row, _ = number_pairs(totals.row, totals.stratum)
     size = np.bincount(part)
     level = group_sums(part, totals.total, len(size)) / group_sums(part, totals.share, len(size))
@@ -91,15 +108,15 @@ def _psu_correlation(totals: PsuTotals, unit: Ints, period: Ints, lags: Ints) ->
         csc_array((values, (unit, part))) for values in (np.ones(len(part)), residual, square)
     )
     pairs = (present.T @ present).tocoo()
-    forward = period[part_row[pairs.row]] < period[part_row[pairs.col]]
+    forward = place[part_row[pairs.row]] < place[part_row[pairs.col]]
     first, second, common = pairs.row[forward], pairs.col[forward], pairs.data[forward]
     if not len(first):
-        return np.full(lags.max() + 1, np.nan), np.zeros(lags.max() + 1)
+        return np.full(kinds.max() + 1, np.nan), np.zeros(kinds.max() + 1)
     shrinkage = 1 - 1 / size[first] - 1 / size[second] + common / (size[first] * size[second])
     products, spread = (residuals.T @ residuals).tocsr(), (squares.T @ present).tocsr()
-    lag = lags[period[part_row[first]], period[part_row[second]]]
+    kind = kinds[place[part_row[first]], place[part_row[second]]]
     freedom, covariance, before, after = (
-        group_sums(lag, values, lags.max() + 1)
+        group_sums(kind, values, kinds.max() + 1)
         for values in (
             common * shrinkage,
             products[first, second],

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fhsc.survey.estimators import Mean, Observations
+from fhsc.survey.estimators import Mean, SurveyRecords
 from fhsc.survey.ranking import Heaps
 
 
 class Quantile(Mean):
     """The lowest value with the share `second` of the weight at or below it, linearised as in Woodruff (1952)."""
 
-    def __init__(self, records: Observations) -> None:
+    def __init__(self, records: SurveyRecords) -> None:
         level, heaps = np.full(records.count, records.second), Heaps(records.means(records.value), records.value)
         place, reach = heaps.place(level), 2 * np.sqrt(level * (1 - level) * heaps.squared_shares)
         lower = np.maximum(np.minimum(heaps.place(level - reach), place - 1), heaps.first)
@@ -28,7 +28,7 @@ class QuintileShareRatio(Mean):
     With q the quantile at p, the income under it is the mean of p q − (q − y)₊, which is its own linearised value.
     """
 
-    def __init__(self, records: Observations) -> None:
+    def __init__(self, records: SurveyRecords) -> None:
         value, area = records.value, records.area
         heaps = Heaps(records.means(value), value)
         quantiles = {level: heaps.value[heaps.place(np.full(records.count, level))][area] for level in (0.2, 0.8)}

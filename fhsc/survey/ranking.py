@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fhsc.survey.linearisation import Domains, group_sums
+from fhsc.survey.linearisation import Linearised, group_sums
 from fhsc.values import Floats, Ints
 
 _TIE = 1e-11  # cumulative shares this close are equal
@@ -11,7 +11,7 @@ _TIE = 1e-11  # cumulative shares this close are equal
 class Ranking:
     """The records of positive weight, sorted by area and by value."""
 
-    def __init__(self, domains: Domains, value: Floats) -> None:
+    def __init__(self, domains: Linearised, value: Floats) -> None:
         order = np.flatnonzero(domains.share > 0)
         self.order = order[np.lexsort([value[order], domains.area[order]])]
         self.area, self.value = domains.area[self.order], value[self.order]
@@ -51,7 +51,7 @@ class Heaps:
     `first` and `last` are each area's lowest and highest heap, and mean nothing unless it is `sampled`.
     """
 
-    def __init__(self, domains: Domains, value: Floats) -> None:
+    def __init__(self, domains: Linearised, value: Floats) -> None:
         ranking = Ranking(domains, value)
         share = domains.share[ranking.order]
         starts = np.flatnonzero(np.append(True, (np.diff(ranking.area) != 0) | (np.diff(ranking.value) != 0)))
@@ -71,6 +71,11 @@ class Heaps:
         """Each area's lowest heap with this share of the weight at or below it."""
         short = np.bincount(self.area[self._cumulative < level[self.area] - _TIE], minlength=len(level))
         return np.asarray(np.minimum(self.first + short, self.last))
+
+    def midpoint(self) -> Floats:
+        """Each area's median, taken half-way to the next value where exactly half the weight is at or below it."""
+        lower, upper = (self.place(np.full(len(self.first), 0.5 + step)) for step in (0.0, 2 * _TIE))
+        return np.asarray((self.value[lower] + self.value[upper]) / 2)
 
     def typical_share(self, lower: Ints, upper: Ints) -> Floats:
         """The root mean square share of a record's heap, from each area's `lower` to its `upper`; 0 without ties."""

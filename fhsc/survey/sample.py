@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fhsc.survey.estimators import Observations
-from fhsc.survey.linearisation import Domains, FirstStage, linearised_variance, poisson_variance, simple_variance
+from fhsc.survey.estimators import SurveyRecords
+from fhsc.survey.few_psus import few_psu_columns
+from fhsc.survey.linearisation import FirstStage, Linearised, linearised_variance, poisson_variance, simple_variance
 from fhsc.survey.replicates import Replicates, replicate_variance
 from fhsc.survey.statistics import Statistic
 from fhsc.values import Floats, Ints
@@ -19,7 +20,7 @@ class DirectEstimates:
     """A table with a row for each area, in which `direct` is NaN if it has no estimate, and the linearised values."""
 
     table: pd.DataFrame
-    domains: Domains
+    domains: Linearised
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +28,17 @@ class SurveySample:
     """The records that enter a statistic, and the sample design. An area in one period counts as an area of its own."""
 
     statistic: Statistic
-    records: Observations
+    records: SurveyRecords
     stage: FirstStage
     replicates: Replicates | None = None
     single_psu: str = "adjust"
     poisson: bool = False  # the paper's variance takes the place of the linearised one
 
-    def estimate(self, groups: Ints | None = None) -> DirectEstimates:
-        """The statistic in each area, or in the union of each group of areas. `groups` numbers them from 0."""
+    def estimate(self, groups: Ints | None = None, *, units: Floats | None = None) -> DirectEstimates:
+        """The statistic in each area, or in the union of each group of areas. `groups` numbers them from 0.
+
+        `units` is how many records each would have in a census, where that is known.
+        """
         records, replicates = self.records, self.replicates
         if groups is not None:
             records = replace(records, area=groups[records.area], count=int(groups.max()) + 1)
@@ -61,7 +65,7 @@ class SurveySample:
         effect = np.where(variance > 0, variance, np.nan) / np.where(simple > 0, simple, np.nan)
         columns = {
             "direct": domains.estimate,
-            "variance": estimator.variance(variance),
+            "variance": (raw := estimator.variance(variance)),
             "sample_size": domains.size,
             "effective_size": domains.size / effect,
             "design_effect": effect,
@@ -69,9 +73,14 @@ class SurveySample:
             "degrees_of_freedom": freedom,
             "cases": domains.total(((domains.share > 0) & estimator.cases).astype(float)),
             "sampling_fraction": _sampling_fraction(domains),
+            "weight_share": domains.total_weight / domains.total_weight.sum(),
         }
-        if estimator.downward_bias is not None:
-            columns["downward_bias"] = estimator.downward_bias
+        fraction: Floats = np.zeros(records.count)
+        if units is not None and (self.stage.correction == 1).all():  # an fpc has allowed for it already
+            fraction = np.minimum(domains.size / np.fmax(units, 1), 1.0)
+        columns |= few_psu_columns(estimator, self.stage, raw, fraction)
+        if replicates is not None or self.poisson:  # these are not the variances whose bias is known
+            columns["variance_factor"] = np.ones(records.count)
         return DirectEstimates(pd.DataFrame(columns), domains)
 
 
@@ -80,7 +89,7 @@ def is_normalised(mean_weight: float) -> bool:
     return mean_weight < 2 or 0.5 < mean_weight / 1e6 < 2
 
 
-def _sampling_fraction(domains: Domains) -> Floats:
+def _sampling_fraction(domains: Linearised) -> Floats:
     """Each area's records over the sum of their weights, or 0 where the weights do not show it."""
     shown = (domains.total_weight > domains.size) & (not is_normalised(domains.total_weight.sum() / domains.size.sum()))
     return domains.size / np.where(shown, domains.total_weight, np.inf)

@@ -1,7 +1,7 @@
 """Recognising the sampling variances that cannot be believed, by their relative size."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from fhsc.survey.sizes import EDGE, implied_size
 from fhsc.values import Bools, Floats
 
+# What the records say of an area's sample, beyond the columns that an area table can have: see few_psus.py.
+RECORD_COLUMNS = ("design_size", "variance_factor", "downward_bias", "weight_share", "unweighted_gap")
+
 _NEGLIGIBLE = 1e-8  # of the other areas' variances: a standard error 10,000 times smaller than theirs
 _NEGLIGIBLE_PER_RECORD = 1e-4  # the same for the variance times the sample size
 _MOST_GAIN = 10.0  # an area's effective size over its sample size, times the typical area's where that is above 1
@@ -17,13 +20,17 @@ _MOST_GAIN_IF_LARGE = 1000.0  # in a large sample a small variance is no fluke, 
 _LARGE_FREEDOM = 10  # from here, chance makes a variance ten times too small in under 1 area of 5,000
 _LARGE_SAMPLE = 1000
 _FEWEST_GAINS = 3
+_ACROSS_STRATA = 0.05  # of the areas have one PSU: more than a design whose strata are areas leaves
 _UNCLUSTERED_GAIN = 2 / 3  # a design effect of 1.5, which unequal weights alone can give
 _STEADY = 0.7  # the lower quartile of the gains over their median, for variances with 10 degrees of freedom
 
 
 @dataclass(frozen=True)
 class Sample:
-    """What is known of each area's sample; NaN where it is not. An `enumerated` area has no sampling error."""
+    """What is known of each area's sample; NaN where it is not. An `enumerated` area has no sampling error.
+
+    The last five are the `RECORD_COLUMNS`.
+    """
 
     direct: Floats
     variance: Floats
@@ -33,6 +40,11 @@ class Sample:
     freedom: Floats
     indicator: str
     enumerated: Bools
+    design_size: Floats
+    variance_factor: Floats
+    downward_bias: Floats
+    weight_share: Floats
+    unweighted_gap: Floats
 
     @classmethod
     def of(cls, columns: Mapping[str, Floats], indicator: str) -> "Sample":
@@ -53,7 +65,36 @@ class Sample:
             np.where(np.isnan(freedom), psus - 1, freedom),
             indicator,
             (column("enumerated", 1) == 1) & ~np.isnan(direct),
+            column("design_size", 1e-9),
+            column("variance_factor", 0),
+            np.nan_to_num(column("downward_bias", -np.inf)),
+            column("weight_share", 1e-300),
+            column("unweighted_gap", -np.inf),
         )
+
+    def without_bias(self) -> "Sample":
+        """With the estimates and their variances raised by their `downward_bias`."""
+        factor = 1 / (1 - self.downward_bias * ~self.enumerated)
+        direct = np.minimum(self.direct * factor, 1.0) if self.indicator == "proportion" else self.direct * factor
+        return replace(self, direct=direct, variance=self.variance * factor**2)
+
+    @cached_property
+    def unbiased_variance(self) -> Floats:
+        """The variances, allowing for few PSUs.
+
+        Where no factor is given, areas of one PSU and no variance show that the areas cut across the strata. The
+        linearised variance of an area of j PSUs is then too small by (j − 1) / j or more.
+        """
+        counted = ~np.isnan(self.direct + self.psus)
+        alone = counted & (self.psus == 1) & ~(self.variance > EDGE * _typical(self.variance))
+        across = alone.sum() > _ACROSS_STRATA * counted.sum()
+        factor = np.where(across & (self.psus > 1), self.psus / np.maximum(self.psus - 1, 1), 1.0)
+        return self.variance * np.where(np.isnan(self.variance_factor), factor, self.variance_factor)
+
+    @property
+    def clustered(self) -> bool:
+        """Whether the PSUs are known to hold several records."""
+        return bool(np.nansum(self.size - self.psus) > 0.1 * np.nansum(self.size))
 
     @property
     def on_boundary(self) -> Bools:

@@ -32,6 +32,8 @@ class Smoothing:
         fully enumerated) or "unsampled", and `reason` says what was wrong with the raw variance.
     fits : DataFrame
         The fit of each variance function, on the log scale.
+    shared_error : array or None
+        For a clustered sample under "blend", the standard error that the log of each variance has from the function.
 
     Examples
     --------
@@ -43,6 +45,7 @@ class Smoothing:
     method: str
     table: pd.DataFrame
     fits: pd.DataFrame
+    shared_error: Floats | None = None
 
 
 def smooth(sample: Sample, method: str, likelihood: str, names: Sequence[object], source: str) -> Smoothing:
@@ -95,6 +98,10 @@ def smooth(sample: Sample, method: str, likelihood: str, names: Sequence[object]
     treatment[sample.enumerated], reason[sample.enumerated] = "exact", ""
     smoothed[sample.enumerated], effective[sample.enumerated] = 0.0, np.nan
     _tell(np.array(names, dtype=object), treatment, reason, method)
+    error = None
+    if method == "blend" and (of_function := fits["blend"].shared_error) is not None and sample.clustered:
+        # The variance of an estimate that had to be corrected is no surer than that correction is small.
+        error = np.where(np.isin(treatment, ("smoothed", "modelled")), np.hypot(of_function, sample.downward_bias), 0.0)
     columns = {
         "direct": sample.direct,
         "variance": sample.variance,
@@ -108,7 +115,7 @@ def smooth(sample: Sample, method: str, likelihood: str, names: Sequence[object]
         "treatment": treatment.astype(object),
         "reason": reason,
     }
-    return Smoothing(method, pd.DataFrame(columns), _compare(fits, usable, method))
+    return Smoothing(method, pd.DataFrame(columns), _compare(fits, usable, method), error)
 
 
 def as_modelled(smoothing: Smoothing, variance: Floats, size: Floats) -> Smoothing:

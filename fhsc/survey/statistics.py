@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from fhsc.survey.estimators import Gini, Mean, Median, Observations, Poverty, Ratio
+from fhsc.survey.estimators import Gini, Mean, Median, Poverty, Ratio, SurveyRecords
 from fhsc.survey.quantiles import Quantile, QuintileShareRatio
 
 
@@ -13,7 +13,7 @@ from fhsc.survey.quantiles import Quantile, QuintileShareRatio
 class Statistic:
     """What is estimated from an area's records, and what may be done with the estimates."""
 
-    estimator: Callable[[Observations], Mean]  # gives the estimates and their linearised values
+    estimator: Callable[[SurveyRecords], Mean]  # gives the estimates and their linearised values
     needs: Literal["denominator", "poverty_line", "quantile"] | None = (
         None  # the key of [survey] that it takes beside `value`
     )

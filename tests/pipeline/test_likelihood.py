@@ -93,11 +93,12 @@ def test_a_sample_with_no_case_at_all_is_explained():
 
 def test_unequal_weights_leave_the_level_of_a_rare_share_right():
     """One heavy weight on a case raises both an area's share and its raw design effect."""
-    rng, areas = np.random.default_rng(0), small_areas(count=300, sampled=300)
-    records = pd.DataFrame({"code": areas.code.repeat(60), "y": rng.binomial(1, areas.truth.repeat(60) / 8)})
-    records["w"] = rng.lognormal(0, 0.9, len(records))
+    rng, areas, levels = np.random.default_rng(0), small_areas(count=300, sampled=300), []
     study = small_study(areas={"direct": None, "variance": None}, clusters=None, benchmark=None)
     study["survey"] = {"area": "code", "value": "y", "weight": "w", "stratum": "code"}
-    results = fhsc.run(study, areas=areas, survey=records)
-    assert results.estimates.estimate.mean() == pytest.approx(results.estimates.direct.mean(), rel=0.03)
-    assert results.direct.design_effect.mean() == pytest.approx(np.exp(0.9**2), rel=0.2)  # Kish's
+    for _ in range(6):  # the model weighs the areas unequally, so one survey's level strays by about 1%
+        records = pd.DataFrame({"code": areas.code.repeat(60), "y": rng.binomial(1, areas.truth.repeat(60) / 8)})
+        results = fhsc.run(study, areas=areas, survey=records.assign(w=rng.lognormal(0, 0.9, len(records))))
+        levels.append(results.estimates.estimate.mean() / results.estimates.direct.mean())
+        assert results.direct.design_effect.mean() == pytest.approx(np.exp(0.9**2), rel=0.2)  # Kish's
+    assert np.mean(levels) == pytest.approx(1, rel=0.03)

@@ -10,6 +10,7 @@ from fhsc.files.table import Table
 from fhsc.study.areas import read_areas
 from fhsc.study.schema import parse_study
 from fhsc.study.survey.attach import attach_survey
+from fhsc.survey.screening import RECORD_COLUMNS
 from tests.survey.records import UNNAMED, make_households
 
 DESIGN = {"area": "area", "value": "income", "weight": "weight", "stratum": "stratum", "psu": "psu"}
@@ -43,10 +44,11 @@ def test_each_period_is_estimated_as_it_would_be_alone(options):
     with collect():
         found = direct_estimates(records, **DESIGN | options, period="quarter")
         alone = {label: direct_estimates(part, **DESIGN | options) for label, part in records.groupby("quarter")}
+    pooled = list(RECORD_COLUMNS)  # over all periods
     assert found["period"][:3].tolist() == QUARTERS
     for label, expected in alone.items():
         rows = found[found["period"] == label].drop(columns="period").reset_index(drop=True)
-        pd.testing.assert_frame_equal(rows, expected, rtol=1e-9)
+        pd.testing.assert_frame_equal(rows.drop(columns=pooled), expected.drop(columns=pooled), rtol=1e-9)
 
 
 def test_an_area_table_with_no_period_is_repeated_for_each():
@@ -119,14 +121,14 @@ def test_the_correlation_is_that_of_the_true_errors(psus, renewed, restart):
     lags = np.abs(np.subtract.outer(range(3), range(3)))
     truth = np.where(lags == 0, 1, 0.8 * np.maximum(1 - lags * renewed / psus, 0))
     np.testing.assert_allclose(np.corrcoef(areas.frame["direct"].to_numpy().reshape(-1, 3).T), truth, atol=0.08)
-    np.testing.assert_allclose(areas.error_correlation, truth, atol=0.05)
+    np.testing.assert_allclose(areas.error_correlation[0], truth, atol=0.05)
 
 
 def test_a_period_with_no_records_is_uncorrelated_with_the_others():
     records = rotating_panel(psus=4, renewed=0, restart=False, count=30, years=2)
     table = pd.DataFrame({"code": np.repeat(range(30), 3), "year": [2020, 2021, 2022] * 30})
     areas, _, _ = attach(records, table, area_period="year", period="year")
-    np.testing.assert_array_equal(areas.error_correlation[2], [0, 0, 1])
+    np.testing.assert_array_equal(areas.error_correlation[0, 2], [0, 0, 1])
 
 
 def test_psus_with_codes_of_their_own_are_followed_through_new_strata():
@@ -135,13 +137,13 @@ def test_psus_with_codes_of_their_own_are_followed_through_new_strata():
         psu=100 * records["stratum"] + records["psu"], stratum=records["stratum"] + records["year"]
     )
     areas, _, _ = attach(records, pd.DataFrame({"code": range(1500)}), period="year")
-    assert areas.error_correlation[0, 1] == pytest.approx(0.4, abs=0.05)
+    assert areas.error_correlation[0, 0, 1] == pytest.approx(0.4, abs=0.05)
 
 
 def test_the_matrix_is_positive_definite_even_if_the_periods_are_copies():
     once = rotating_panel(psus=4, renewed=0, restart=False, count=30, years=1)
     records = pd.concat([once.assign(year=year) for year in (2018, 2019, 2022)])
-    correlation = attach(records, pd.DataFrame({"code": range(30)}), period="year")[0].error_correlation
+    correlation = attach(records, pd.DataFrame({"code": range(30)}), period="year")[0].error_correlation[0]
     assert correlation.min() > 0.98
     assert np.linalg.eigvalsh(correlation)[0] > 0.005
     np.testing.assert_array_equal(np.diag(correlation), 1)

@@ -52,7 +52,8 @@ class LatentModel:
 
     `seen` are the cells with a direct estimate, and `correlation` is that of an area's sampling errors between
     slices, for all areas or for each. The first feature is the intercept, and `term_of` gives each other's term.
-    `extra` adds to their prior variances. η is centred on `level`, and all variances are in units of `scale`².
+    `extra` adds to their prior variances. η is centred on `level` plus each cell's `offset`, and all variances are in
+    units of `scale`².
     """
 
     terms: tuple[Term, ...]
@@ -63,6 +64,7 @@ class LatentModel:
     correlation: Floats
     level: float
     scale: float
+    offset: Floats
     breaks: Breaks | None = None
 
     @classmethod
@@ -72,7 +74,8 @@ class LatentModel:
         columns = np.split(features[:, 1:], np.cumsum(widths)[:-1], axis=1)
         views = tuple(replace(term, features=view) for term, view in zip(terms, columns, strict=True))
         term_of = np.repeat(np.arange(len(terms)), widths)
-        return cls(views, features, term_of, np.zeros(len(term_of)), seen, correlation, level, scale)
+        extra, offset = np.zeros(len(term_of)), np.zeros(len(features))
+        return cls(views, features, term_of, extra, seen, correlation, level, scale, offset)
 
     @property
     def slices(self) -> int:
@@ -154,7 +157,7 @@ class Solution:
         self._features, self._own = model.features[model.sampled], OwnEffects(model, variances, sites)
         self._prior, whitening = model.coefficient_variances(variances), self._own.whitening
         prior_sd, centred = np.sqrt(self._prior), np.zeros(len(self._features))
-        centred[model.seen] = sites.value[:, 0] - model.level
+        centred[model.seen] = sites.value[:, 0] - model.level - model.offset[model.seen]
         self._whitened = times_blocks(whitening, self._features)
         precision = blas.dsyrk(1.0, self._whitened.T) * np.outer(prior_sd, prior_sd).T
         precision[np.diag_indices_from(precision)] += 1.0
@@ -197,8 +200,11 @@ class Solution:
         precision = np.maximum(1 / variance - 1 / self._prior, 1e-12 / variance)
         return (self.coefficients / (variance * precision))[1:], precision[1:]
 
-    def derivatives(self) -> tuple[Floats, Floats]:
-        """The log marginal likelihood's gradient in the variances, and its average information (Gilmour, 1995)."""
+    def derivatives(self, noise: Floats | None = None) -> tuple[Floats, Floats]:
+        """The log marginal likelihood's gradient in the variances, and its average information (Gilmour, 1995).
+
+        With `noise`, one more parameter comes last, which adds that much to each site's variance.
+        """
         model, count = self.model, len(self.variances)
         loads, scores = self._features.T @ self.score, self.score.reshape(-1, model.slices)
         own, kernels = model.own_factors(model.sampled)
@@ -210,10 +216,14 @@ class Solution:
         by_term = np.zeros((len(loads), count))
         by_term[np.arange(1, len(loads)), model.term_of] = loads[1:]
         working = self._features @ by_term + np.einsum("aj,jts,as->atj", own, kernels, scores).reshape(-1, count)
+        gradient, working = model.scale**2 * (quadratic - trace) / 2, model.scale**2 * working
+        if noise is not None:
+            added = np.bincount(model.seen, noise, len(self.score))
+            gradient = np.append(gradient, added @ (self.score**2 - diagonals(self.precision)) / 2)
+            working = np.column_stack([working, added * self.score])
         working = times_blocks(self._own.whitening, working)
         fitted = self.root.T @ (self._whitened.T @ working)
-        information = model.scale**4 * (working.T @ working - fitted.T @ fitted) / 2
-        return model.scale**2 * (quadratic - trace) / 2, information
+        return gradient, (working.T @ working - fitted.T @ fitted) / 2
 
     @cached_property
     def precision(self) -> Floats:
@@ -234,7 +244,7 @@ def dense_log_likelihood(model: LatentModel, sites: Sites) -> Callable[[Floats],
             features @ features.T + same * term.own[model.seen] * term.between_slices[pairs]
         )
     features, sd = model.features[model.seen], sites.precision**-0.5
-    centred, fixed = sites.value[:, 0] - model.level, kernels[-1]
+    centred, fixed = sites.value[:, 0] - model.level - model.offset[model.seen], kernels[-1]
     errors = same * model.error_blocks[area[:, None], place[:, None], place] * sd * sd.T
     none = np.zeros(len(model.terms))
     of_breaks = same * model.own_covariance(none, model.sampled)[area[:, None], place[:, None], place]

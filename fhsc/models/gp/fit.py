@@ -24,6 +24,7 @@ _FEWEST_DRAWS = 1500  # with fewer, a sample would do no better than Laplace's a
 _FEWEST_KEPT, _MOST_KEPT = 80, 15_000_000  # points of the support, and numbers in all their covariance matrices
 _LEAST_GAIN = 2.0  # in the log marginal likelihood, for a part to stay
 _FEW_FOR_A_PART = 40  # direct estimates: beyond it, that gain falls as 1 / n
+_SMALL_PART = 0.25  # of the variance of the areas' own effects
 _CHEAP = 5000  # sampled areas squared: under it, further draws cost next to nothing
 _LEAST_ESS = 30.0
 
@@ -41,12 +42,12 @@ def fit_gp(data: ModelData, options: FitOptions, rng: np.random.Generator) -> Gp
     sites = Sites(y[:, None], 1 / data.variance[rows, None])
     mode = find_mode(model, observations, sites, np.sqrt(prior_scales(model.terms).clip(max=0.4)))
     optional = [part for part, setting in ((SPACE, options.spatial), (CURVES, options.nonlinear)) if setting == "auto"]
-    mode = _without_unwanted(mode, observations, optional)
+    mode = _without_unwanted(mode, optional)
     if all(key.times is not None for key in grid.keys) and (broken := with_breaks(mode.solution)) is not None:
-        mode = find_mode(broken, observations, mode.solution.sites, mode.point)
+        mode = find_mode(broken, mode.observations, mode.solution.sites, mode.point)
 
     if len(rows) > FEW_AREAS or options.draws < _FEWEST_DRAWS:
-        points = tuple(Point.of(*solved) for solved in solve_at(mode, observations, design_points(mode)))
+        points = tuple(Point.of(*solved) for solved in solve_at(mode, design_points(mode)))
         weights: Floats = np.full(len(points), 1 / len(points))
         convergence = Convergence("laplace", len(points), np.nan, np.nan, mode.converged)
     else:
@@ -56,30 +57,36 @@ def fit_gp(data: ModelData, options: FitOptions, rng: np.random.Generator) -> Gp
         count *= min(max(_CHEAP // len(rows) ** 2, 1), 6 if data.on_bound.any() else 4)
         largest = largest_sds(mode.solution.model.terms, mode.point, log_scale=data.link.name == "log")
         sample = sampled_points(mode, count, max(kept, _FEWEST_KEPT), largest, rng)
-        points = tuple(Point.of(*solved) for solved in solve_at(mode, observations, sample.support.points))
+        points = tuple(Point.of(*solved) for solved in solve_at(mode, sample.support.points))
         correction = np.array([point.log_likelihood for point in points]) - sample.log_likelihood
         weights = softmax(np.log(sample.support.weights) + correction)
         ess = sample.ess / float((weights**2 / sample.support.weights).sum())
         convergence = Convergence(
             "importance", sample.draws, ess, sample.pareto_k, mode.converged and ess >= _LEAST_ESS
         )
-    return GpPosterior(data, grid, mode.solution.model, observations, points, weights, convergence)
+    return GpPosterior(data, grid, mode.solution.model, mode.observations, points, weights, convergence)
 
 
-def _without_unwanted(mode: Mode, observations: Observations, parts: list[str]) -> Mode:
-    """The mode without each of these parts that adds little to the marginal likelihood."""
+def _without_unwanted(mode: Mode, parts: list[str]) -> Mode:
+    """The mode without each of these parts that adds little to the marginal likelihood.
+
+    Estimates from few PSUs are too noisy to show a part, which must then also be small beside the areas' own effects.
+    """
     solution = mode.solution
     model = solution.model
     least_gain = _LEAST_GAIN * min(_FEW_FOR_A_PART / len(model.seen), 1.0)
     kept = np.ones(len(model.terms), dtype=bool)
+    own = solution.variances[[term.part == "area" for term in model.terms]].sum()
+    noisy = len(model.seen) > _FEW_FOR_A_PART and bool(mode.observations.error.any())
     for part in parts:
         member = np.array([term.part == part for term in model.terms])
         if member.any():
             without = Solution(model, np.where(member, 0.0, solution.variances), solution.sites)
-            kept &= ~member | (solution.log_likelihood - without.log_likelihood > least_gain)
+            large = noisy and solution.variances[member].sum() > _SMALL_PART * own
+            kept &= ~member | large | (solution.log_likelihood - without.log_likelihood > least_gain)
     if kept.all():
         return mode
     terms = [term for term, keep in zip(model.terms, kept, strict=True) if keep]
     smaller = LatentModel.of(terms, model.seen, model.correlation, model.level, model.scale)
-    smaller = replace(smaller, extra=model.extra[kept[model.term_of]])
-    return find_mode(smaller, observations, solution.sites, mode.point[kept])
+    smaller = replace(smaller, extra=model.extra[kept[model.term_of]], offset=model.offset)
+    return find_mode(smaller, mode.observations, solution.sites, mode.point[kept])

@@ -45,12 +45,15 @@ class Point:
     tilted: Tilted
     predictive: tuple[Floats, Floats]
     unseen_variances: Floats
+    offset: Floats
     log_likelihood: float
 
     @classmethod
     def of(cls, solution: Solution, tilted: Tilted, log_likelihood: float) -> "Point":
         kept = solution.variances, solution.coefficients, solution.root, solution.score, solution.sites
-        return cls(*kept, tilted, solution.predictive(), solution.unseen_variances(), log_likelihood)
+        return cls(
+            *kept, tilted, solution.predictive(), solution.unseen_variances(), solution.model.offset, log_likelihood
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +128,8 @@ class GpPosterior(ComparablePosterior):
 
     def random_effects(self) -> Floats:
         seen, sampled = self.model.seen, self.model.sampled
-        own = self._means[sampled] - self.model.level - self.model.features[sampled] @ self._coefficients.means
+        centre = self.model.level + np.column_stack([point.offset[sampled] for point in self.points])
+        own = self._means[sampled] - centre - self.model.features[sampled] @ self._coefficients.means
         return self._of_seen((own[seen] / np.sqrt(self._own_variances[seen])) @ self.weights, np.nan)
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Draws]:
@@ -230,6 +234,7 @@ class GpPosterior(ComparablePosterior):
         model = self.model
         means = model.level + model.features @ self._coefficients.means
         for column, point in zip(means.T, self.points, strict=True):
+            column += point.offset
             column[model.sampled] += times_blocks(model.own_covariance(point.variances, model.sampled), point.score)
         return np.asarray(means)
 

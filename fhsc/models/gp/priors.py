@@ -47,7 +47,7 @@ def prior_scales(terms: Sequence[Term]) -> Floats:
             return _CHANGING if term.part == TIME else _LASTING
         return _BY_SIZE if term.name == "size_variance" else _ONE_PERIOD
 
-    return np.array([_BY_NAME.get(term.name, scale(term)) for term in terms])
+    return np.array([_BY_NAME.get(term.name, scale(term)) * term.narrowing for term in terms])
 
 
 def largest_sds(terms: Sequence[Term], mode: Floats, *, log_scale: bool) -> Floats:

@@ -31,6 +31,7 @@ _LEAST_VALUES = 5  # distinct values of a covariate that has a curve
 _MOST_CURVES = 40
 _MOST_GROUPS = 800  # regions or clusters with a feature each; the smaller ones join the areas' own effects
 _SMALLEST_SIZE = 0.02  # of the median size: an emptier area varies no more than one of this size
+_OWN_SIZE = 0.05  # of the log size's variance is left by the covariates, for it to have a slope of its own
 _LOCAL = ("interaction_variance", "short_range_variance", "local_slope_variance")  # which large areas average out
 
 
@@ -49,6 +50,7 @@ class Term:
     own: Floats
     between_slices: Floats = field(default_factory=lambda: np.ones((1, 1)))
     labels: tuple[str, ...] = ()
+    narrowing: float = 1.0  # a factor on the scale of its variance's prior
 
 
 def model_terms(data: ModelData, options: FitOptions) -> list[Term]:
@@ -59,6 +61,8 @@ def model_terms(data: ModelData, options: FitOptions) -> list[Term]:
     if covariates.shape[1]:
         features = (covariates - covariates.mean(axis=0)) / (covariates.std(axis=0) * np.sqrt(covariates.shape[1]))
         terms.append(Term("coefficient_variance", "linear", features, np.zeros(len(features)), labels=data.terms[1:]))
+    if size is not None:
+        terms += _size_slope(size, data.design)
     if options.region_effect and data.region is not None:
         terms.append(_intercepts("region", data.region))
     if len(data.cluster_labels) > 1:
@@ -91,6 +95,14 @@ def _own_effects(count: int, size: Floats | None) -> Iterator[Term]:
     yield Term("sigma2", "area", none, np.ones(count))
     if size is not None:
         yield Term("size_variance", "area", none, size**-0.5)
+
+
+def _size_slope(size: Floats, design: Floats) -> Iterator[Term]:
+    """A slope on the log size, unless the covariates have it. Large areas differ, and are more often sampled."""
+    logs, scaled = np.log(size), design / np.abs(design).max(axis=0)
+    if (logs - scaled @ np.linalg.lstsq(scaled, logs, rcond=None)[0]).var() > _OWN_SIZE * logs.var() > 0:
+        feature = (logs - logs.mean()) / (2 * logs.std())
+        yield Term("size_slope_variance", "linear", feature[:, None], np.zeros(len(size)))
 
 
 def _intercepts(part: str, groups: Ints) -> Term:

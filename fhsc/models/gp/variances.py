@@ -8,6 +8,7 @@ from scipy.linalg import circulant
 from scipy.special import softmax
 
 from fhsc.models.gp.algebra import LatentModel, Solution, dense_log_likelihood
+from fhsc.models.gp.offset import mean_keeping_offset
 from fhsc.models.gp.priors import log_prior, prior_derivatives, prior_scales
 from fhsc.models.gp.time import TIME, shock_variances
 from fhsc.models.importance import StudentMixture, Support, calibrated_support, pareto_k
@@ -20,8 +21,8 @@ _LONGEST_STEP = 0.35  # in log u
 _FLAT = 0.02  # twice the gain in log density that Newton's method still expects, at the mode
 _MATCHED = 0.01  # the mismatch of the sites, in posterior standard deviations
 _MATCHED_AT_MODE = 0.003  # tighter, since many small gaps add up in the slope of the marginal likelihood
-_SHOCKS_SETTLED = 0.05
-_WIDEST, _WIDEST_LASTING = 0.5, 0.1  # the design's spread, relative to the mode
+_SHOCKS_SETTLED, _OFFSET_SETTLED = 0.05, 0.02
+_WIDEST, _WIDEST_LASTING, _WIDEST_ALONE = 0.5, 0.1, 0.35  # the design's spread, relative to the mode
 _MANY_AREAS = 300  # sampled: with fewer, a lasting term's spread grows back towards the widest
 _MOST_SAMPLES, _ENOUGH = 5, 0.1  # of full size, until one has this share of effective draws
 _DAMPING = 0.85
@@ -29,11 +30,15 @@ _DAMPING = 0.85
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """The mode of u, the negative Hessian of the log posterior there, and the solution at it."""
+    """The mode of u, the negative Hessian of the log posterior there, and the solution at it.
+
+    The `observations` have their dispersions at the mode too. Their shared error is integrated out of the Hessian.
+    """
 
     point: Floats
     curvature: Floats
     solution: Solution
+    observations: Observations
     converged: bool
 
 
@@ -49,33 +54,44 @@ class SampledPoints:
 
 
 def find_mode(model: LatentModel, observations: Observations, sites: Sites, point: Floats) -> Mode:
-    """Newton steps on the variances, with one sweep of the sites at each."""
-    reach, scales = np.full(len(point), _LONGEST_STEP), prior_scales(model.terms)
-    previous: Floats = np.zeros(len(point))
+    """Newton steps on the variances and on the dispersions' shared error, with one sweep of the sites at each."""
+    count, scales = len(point), prior_scales(model.terms)
+    reach = np.full(count, _LONGEST_STEP)
+    previous: Floats = np.zeros(count)
     for _ in range(_MOST_STEPS):
         solution = Solution(model, point**4, sites)
         tilted = observations.tilt(*solution.cavity(), sites)
-        slope, information = solution.derivatives()
+        slope, information = solution.derivatives(observations.noise_per_score(sites))
         prior_slope, prior_curvature = prior_derivatives(point, scales)
-        gradient = 4 * point**3 * slope + prior_slope
-        curvature = 16 * np.outer(point**3, point**3) * information
-        curvature += np.diag(np.maximum(prior_curvature - 12 * point**2 * slope, point**-2))
+        chain = np.append(4 * point**3, 1.0)
+        gradient = chain * slope + np.append(prior_slope, -observations.score)
+        curvature = np.outer(chain, chain) * information
+        curvature += np.diag(np.append(np.maximum(prior_curvature - 12 * point**2 * slope[:count], point**-2), 1.0))
         step = np.linalg.solve(curvature, gradient).astype(float)
         extra, unsettled = shock_variances(solution)
+        offset = mean_keeping_offset(solution, solution.variances, observations.link)
         matched = tilted.mismatch(sites)[0] < _MATCHED_AT_MODE and unsettled < _SHOCKS_SETTLED
-        if converged := bool(gradient @ step < _FLAT and matched):
+        matched = matched and np.abs(offset - model.offset).max() < _OFFSET_SETTLED * model.scale
+        marginal = (
+            curvature[:count, :count] - np.outer(curvature[:count, -1], curvature[-1, :count]) / curvature[-1, -1]
+        )
+        mode = Mode(point, marginal, solution, observations, bool(gradient @ step < _FLAT and matched))
+        if mode.converged:
             break
-        reach *= np.where(step * previous < 0, 0.7, 1.0)  # shorten the steps after an overshoot
-        point, previous = point * np.exp(np.clip(step / point, -reach, reach)), step
-        sites, model = observations.updated(tilted, sites, _DAMPING), replace(model, extra=extra)
-    return Mode(solution.variances**0.25, curvature, solution, converged)
+        reach *= np.where(step[:count] * previous < 0, 0.7, 1.0)  # shorten the steps after an overshoot
+        moved = point * np.exp(np.clip(step[:count] / point, -reach, reach))
+        shift = (gradient[-1] - curvature[-1, :count] @ (moved - point)) / curvature[-1, -1]
+        sites, model = observations.updated(tilted, sites, _DAMPING), replace(model, extra=extra, offset=offset)
+        observations, sites = observations.shifted(float(np.clip(shift, -1.0, 1.0)), sites)
+        point, previous = moved, step[:count]
+    return mode
 
 
 def design_points(mode: Mode) -> Floats:
     """A Plackett-Burman design of equal weights about the mode, shaped by Laplace's approximation.
 
-    It overstates the variance of a term that the data hardly show. With one period that makes up for the model's
-    being too simple, and intervals cover as they should. With several there are many such terms, so the lasting ones
+    It overstates the variance of a term that the data hardly show. With one period a little of that makes up for the
+    model's being too simple. With several there are many such terms, so the lasting ones
     stay near their mode where there are many areas. docs/accuracy.md has the measurements.
     """
     covariance, count = np.linalg.inv(mode.curvature), len(mode.point)
@@ -84,7 +100,7 @@ def design_points(mode: Mode) -> Floats:
     changing = np.array([term.part == TIME for term in mode.solution.model.terms])
     model = mode.solution.model
     lasting = np.clip(_WIDEST_LASTING * _MANY_AREAS * model.slices / model.sampled.stop, _WIDEST_LASTING, _WIDEST)
-    widest = np.where(changing | ~changing.any(), _WIDEST, lasting)
+    widest = np.where(changing, _WIDEST, lasting if changing.any() else _WIDEST_ALONE)
     sd = np.minimum(sd, widest * mode.point)
     prime = next(prime for prime in (7, 11, 19, 23, 31, 43) if prime >= count)
     squares = np.isin(np.arange(prime), np.arange(prime) ** 2 % prime)
@@ -123,12 +139,14 @@ def sampled_points(mode: Mode, count: int, kept: int, largest: Floats, rng: np.r
     return SampledPoints(support, log_likelihood(support.points**4), len(points), ess, pareto_k(weights))
 
 
-def solve_at(mode: Mode, observations: Observations, points: Floats) -> Iterator[tuple[Solution, Tilted, float]]:
+def solve_at(mode: Mode, points: Floats) -> Iterator[tuple[Solution, Tilted, float]]:
     """At each point: the solution once its sites are matched, the tilted moments, and EP's log marginal likelihood."""
+    observations = mode.observations
     for point in points:
-        sites = mode.solution.sites
+        offset, sites = mean_keeping_offset(mode.solution, point**4, observations.link), mode.solution.sites
+        model = replace(mode.solution.model, offset=offset)
         for sweep in range(_MOST_SWEEPS):
-            solution = Solution(mode.solution.model, point**4, sites)
+            solution = Solution(model, point**4, sites)
             tilted = observations.tilt(*solution.cavity(), sites)
             if tilted.mismatch(sites)[0] < _MATCHED or sweep == _MOST_SWEEPS - 1:
                 break

@@ -14,7 +14,7 @@ from fhsc.study.survey.checks import check_poverty_line, check_proportions, chec
 from fhsc.study.survey.estimation import estimate_areas
 from fhsc.study.survey.expansion import question_population
 from fhsc.study.survey.placement import Placement, place_in_areas
-from fhsc.survey.overlap import error_correlation
+from fhsc.survey.overlap import panel_correlation
 from fhsc.survey.sample import SurveySample
 
 
@@ -63,7 +63,7 @@ def attach_survey(study: Study, areas: Areas, records: Table) -> AttachedSurvey:
     filled["enumerated"] = found.table["enumerated"]
     areas = replace(areas, frame=areas.frame.assign(**{name: filled[name].to_numpy() for name in filled.columns}))
     if (panel := areas.panel) is not None and found.psu_totals is not None:
-        correlation = error_correlation(found.psu_totals, panel.area, panel.period, np.array(panel.periods.times))
+        correlation = panel_correlation(found.psu_totals, panel.area, panel.period, np.array(panel.periods.times))
         areas = replace(areas, error_correlation=correlation)
     aggregates = None if _areas_add_up(study, settings, placement, areas) else _aggregates(found.sample, areas)
     counts = found.counts | {"unknown_areas": placement.unknown_areas}

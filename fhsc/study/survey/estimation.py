@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from fhsc.files.table import Table
@@ -13,10 +14,10 @@ from fhsc.study.survey.placement import Placement
 from fhsc.study.survey.replicates import read_replicates
 from fhsc.study.survey.responses import count_records, fixed_line
 from fhsc.study.survey.unnamed import question_unnamed_columns
-from fhsc.survey.estimators import Observations
+from fhsc.survey.estimators import SurveyRecords
 from fhsc.survey.overlap import PsuTotals, psu_totals
-from fhsc.survey.sample import SurveySample
-from fhsc.values import Floats
+from fhsc.survey.sample import SurveySample, is_normalised
+from fhsc.values import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +54,20 @@ def estimate_areas(
 
     second = fixed_line(table, settings) if responses.second is None else responses.second[kept]
     count = len(placement.names)
-    records = Observations(placement.row[kept], count, responses.values[kept], second, responses.weights[kept])
+    records = SurveyRecords(placement.row[kept], count, responses.values[kept], second, responses.weights[kept])
     sample = SurveySample(settings.definition, records, stage, replicates, settings.single_psu, poisson)
-    found = sample.estimate()
+    found = sample.estimate(units=_units(placement, records, kept, population))
     columns = found.table
     columns["enumerated"] = enumerated_areas(placement, settings, sample, population) & columns["direct"].notna()
-    if "downward_bias" in columns:
-        columns.loc[columns["enumerated"], "downward_bias"] = 0.0
     report_estimates(table, settings, found, records.weight, placement.names)
     totals = psu_totals(found.domains, stage, design.identity) if settings.period and settings.psu else None
     return AreaEstimates(sample, columns, counts, totals)
+
+
+def _units(placement: Placement, records: SurveyRecords, kept: Bools, population: Floats | None) -> Floats | None:
+    """How many records each row would have in a census: its share of the population, times what the weights count."""
+    sizes = placement.responses.sizes
+    weights = records.weight if sizes is None else records.weight / np.maximum(sizes[kept], 1)
+    if population is None or not np.nansum(population) or is_normalised(weights.mean()):
+        return None
+    return np.asarray(population / np.nansum(population) * weights.sum())

@@ -1,0 +1,25 @@
+"""The shift on the link's scale that keeps an area's size from moving its expected value by way of its variance.
+
+A small area strays further from the model. On a curved link that alone would raise its mean: tenfold, for a rare share.
+"""
+
+import numpy as np
+
+from fhsc.models.gp.algebra import Solution
+from fhsc.models.links import Link
+from fhsc.values import Floats
+
+
+def mean_keeping_offset(solution: Solution, variances: Floats, link: Link) -> Floats:
+    """For each cell, what gives it the prior mean that it would have at the median size, under these variances."""
+    model = solution.model
+    by_size = np.array([term.name == "size_variance" for term in model.terms])
+    added = model.scale**2 * (model.own[:, by_size] - 1) @ variances[by_size]
+    if link.name == "log":  # E exp(η) = exp(mean + variance / 2)
+        return np.asarray(-added / 2)
+    if link.name == "probit":  # E Φ(η) = Φ(mean / √(1 + variance))
+        total = 1 + model.scale**2 * model.own @ variances
+        return np.asarray(
+            (model.level + model.features @ solution.coefficients) * (np.sqrt(total / (total - added)) - 1)
+        )
+    return np.zeros(len(added))

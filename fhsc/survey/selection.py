@@ -1,0 +1,66 @@
+"""The bias of the estimates from few primary sampling units (PSUs), where PSUs were drawn according to their values.
+
+If poor PSUs are oversampled, an area's only PSU is more likely to be poor, and its weights can't undo that. The bias of
+one PSU is minus the covariance of its value with its relative weight. That shows within the areas of several PSUs,
+and across those of few, in the residuals of a regression (DuMouchel and Duncan, 1983).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fhsc.survey.few_psus import if_clear
+from fhsc.survey.linearisation import group_sums
+from fhsc.survey.screening import Sample
+from fhsc.values import Bools, Floats, Ints
+
+_FEW_PSUS = 3  # with more, an area's mean weight says more of its allocation than of its PSUs
+_MOST_WEIGHT = 5  # of an area, in PSUs, so that the cities do not decide it
+_SPARE_AREAS = 20  # beyond the coefficients
+
+
+def without_selection_bias(sample: Sample, covariates: Floats, blocks: Ints) -> Sample:
+    """The sample with each estimate moved by one pooled amount over its number of PSUs.
+
+    The move is on the scale of the log odds, the log or the estimate, as its range asks. Selection by the `covariates`
+    or the `blocks`, such as regions, does no harm, since the model allows for them.
+    """
+    direct, psus = sample.direct, sample.psus
+    known = ~np.isnan(direct + psus + sample.weight_share + sample.unweighted_gap) & ~sample.enumerated
+    weight = np.minimum(psus, _MOST_WEIGHT)
+    # Each area's evidence, and what that would be if one PSU were too high by 1.
+    evidence, reach = weight * sample.unweighted_gap, weight * (1 - 1 / psus)
+    few = known & (psus <= _FEW_PSUS)
+    if few.sum() >= covariates.shape[1] + len(np.unique(blocks[few])) + _SPARE_AREAS:
+        evidence[few] -= _residual_products(sample, few, covariates[few], blocks[few])
+        reach[few] += 1
+    slope = {"proportion": direct * (1 - direct), "positive": direct}.get(sample.indicator, np.ones(len(direct)))
+    evidence, reach = evidence[known], (reach * slope)[known]
+    if np.count_nonzero(reach) < _SPARE_AREAS:
+        return sample
+    bias = float(evidence.sum() / reach.sum())
+    bias = if_clear(bias, float(((evidence - bias * reach) ** 2).sum() / reach.sum() ** 2))
+    move = np.where(known, -bias / psus, 0.0)
+    if sample.indicator == "real":
+        return replace(sample, direct=direct + move)
+    factor = np.exp(move)
+    if sample.indicator == "positive":
+        return replace(sample, direct=direct * factor, variance=sample.variance * factor**2)
+    odds = 1 + direct * (factor - 1)
+    return replace(sample, direct=direct * factor / odds, variance=sample.variance * factor / odds**2)
+
+
+def _residual_products(sample: Sample, rows: Bools, covariates: Floats, blocks: Ints) -> Floats:
+    """For each of these areas, its PSUs times the residual of its estimate times that of its PSUs' relative weight."""
+    psus, (labels, group) = sample.psus[rows], np.unique(blocks, return_inverse=True)
+
+    def block_means(values: Floats) -> Floats:
+        return (group_sums(group, psus * values, len(labels)) / group_sums(group, psus, len(labels)))[group]
+
+    weight = sample.weight_share[rows] / psus
+    scaled = covariates / np.abs(covariates).max(axis=0, initial=1e-300)
+    columns = np.column_stack([sample.direct[rows], weight / block_means(weight), scaled])
+    columns = (columns - np.apply_along_axis(block_means, 0, columns)) * np.sqrt(psus)[:, None]
+    coefficients, _, rank, _ = np.linalg.lstsq(columns[:, 2:], columns[:, :2], rcond=1e-8)
+    residuals = columns[:, :2] - columns[:, 2:] @ coefficients
+    return np.asarray(residuals.prod(axis=1) * len(psus) / (len(psus) - rank - len(labels)))
