@@ -26,7 +26,7 @@ _TEXT_BYTES = 1 << 23
 def column_header(path: Path, columns: Sequence[str], options: Mapping[str, Any]) -> list[str]:
     """The file's column names. `columns` are some that it should have, and `options` are those of `open_table`."""
     with quietly():
-        header = wide.peek_header(path, columns, options)
+        header = wide.peek_header(path, columns, options, least_bytes=0 if path.suffix.lower() == ".parquet" else None)
         return header or list(open_table(path, columns=columns, text=columns, **options).frame.columns)
 
 
