@@ -9,7 +9,7 @@ import pandas as pd
 from fhsc.api.batch import Job, run_jobs
 from fhsc.api.shared_census import household_columns, share_census
 from fhsc.api.studies import SharedRecords, StudyLike, check_study, study_document
-from fhsc.errors import InputError, quietly
+from fhsc.errors import InputError, bad_setting, quietly
 from fhsc.files.table import Table
 from fhsc.files.wide import header_of
 from fhsc.files.words import name_key
@@ -97,9 +97,7 @@ def run_indicators(
     inputs = input_paths([file and file.absolute(), *studies.values()])
     _destination(folder, studies, inputs).check([WORKBOOK])
     if census is not None and not any(settings.census for settings in studies.values()):
-        raise InputError(
-            f"A census was given, but {source} has no [census] table.", code="bad_setting", setting="census"
-        )
+        raise bad_setting("census", f"A census was given, but {source} has no [census] table.")
     records = share_records(studies, survey, census)
     parts = share_census(studies, records, areas, census)
     jobs = [

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from fhsc.errors import InputError, Notice, collect, current_listener, emit, screening
+from fhsc.errors import InputError, Notice, bad_argument, bad_setting, collect, current_listener, emit, screening
 from fhsc.files.table import Table
 from fhsc.files.toml_file import read_toml
 from fhsc.pipeline.assets import read_assets
@@ -150,7 +150,7 @@ def study_document(study: StudyLike) -> tuple[Mapping[str, Any], Path | None]:
     """The settings as they were written, unchecked, and their file if they have one."""
     if not isinstance(study, str | Path | Mapping):
         message = f"The study must be a file's path or a dictionary, and is a {type(study).__name__}."
-        raise InputError(message, code="bad_argument")
+        raise bad_argument(message)
     return (study, None) if isinstance(study, Mapping) else (read_toml(Path(study)), Path(study))
 
 
@@ -167,12 +167,11 @@ def as_study(
     If the settings have faults, the error lists those of the input too.
     """
     if lists_indicators(study):
-        raise InputError(
+        raise bad_setting(
+            indicators.KEY,
             f"{'The study' if isinstance(study, Mapping) else Path(study).name} lists [[indicators]], and this takes "
             "a study of one indicator.",
-            code="bad_setting",
-            setting=indicators.KEY,
-            remedy="Run the list with `fhsc run`, or with fhsc.run_indicators in Python.",
+            "Run the list with `fhsc run`, or with fhsc.run_indicators in Python.",
         )
     inspect = partial(read_inputs, areas=areas, survey=survey, census=census)
     if isinstance(study, Mapping):
@@ -188,7 +187,7 @@ def check_study(settings: Study, source: str, survey: pd.DataFrame | None) -> No
     check_models(settings, source)
     if survey is not None and settings.survey is None:
         message = f"Survey records were given, but {source} has no [survey] table to name their columns."
-        raise InputError(message, code="bad_setting", setting="survey")
+        raise bad_setting("survey", message)
 
 
 def execute(
@@ -210,9 +209,7 @@ def execute(
     """
     step = steps or Steps()
     if with_r and settings.census is not None:
-        raise InputError(
-            "The comparison with R is for a study without a [census].", code="bad_setting", setting="census"
-        )
+        raise bad_setting("census", "The comparison with R is for a study without a [census].")
     check_language(settings.language, settings.report)
     inputs, destination = input_paths([file and file.absolute(), settings]), None
     if out is not None:

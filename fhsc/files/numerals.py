@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fhsc.errors import InputError
+from fhsc.errors import bad_setting
 from fhsc.files.words import MISSING_SIGNS, MISSING_WORDS, name_key
 from fhsc.values import Bools, Floats
 
@@ -60,17 +60,13 @@ class Notation:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise InputError(
-                f'decimal is {self.decimal!r}. Set it to "." or ",".', code="bad_setting", setting="decimal"
-            )
+            raise bad_setting("decimal", f'decimal is {self.decimal!r}. Set it to "." or ",".')
         if self.thousands not in (None, "", ".", ",", " ", "\u00a0", "\u202f", "'", "’"):
             remedy = 'Set it to ",", ".", " ", "\'" or "" (none).'
-            raise InputError(
-                f"thousands is {self.thousands!r}.", code="bad_setting", setting="thousands", remedy=remedy
-            )
+            raise bad_setting("thousands", f"thousands is {self.thousands!r}.", remedy)
         if self.decimal is not None and self.decimal == self.thousands:
             message = f'decimal and thousands are both "{self.decimal}".'
-            raise InputError(message, code="bad_setting", setting="thousands", remedy="Change one of them.")
+            raise bad_setting("thousands", message, "Change one of them.")
 
     @property
     def mark(self) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from fhsc.errors import InputError, doubt, first_few, warn
+from fhsc.errors import InputError, bad_argument, doubt, first_few, warn
 from fhsc.files.codes import code_text, loose_key
 from fhsc.files.columns import column_codes, column_numbers, is_quantity
 from fhsc.files.numerals import Notation
@@ -44,10 +44,9 @@ class Table:
         if isinstance(data, Table):
             return data
         if not isinstance(data, pd.DataFrame):
-            raise InputError(
+            raise bad_argument(
                 f"Expected a pandas DataFrame as {source}, and got a {type(data).__name__}.",
-                code="bad_argument",
-                remedy="fhsc.read_table reads one from a file.",
+                "fhsc.read_table reads one from a file.",
             )
         if not all(isinstance(name, str) for name in data.columns):
             data = data.set_axis([str(name) for name in data.columns], axis="columns")

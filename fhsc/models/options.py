@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from fhsc.errors import InputError
+from fhsc.errors import bad_argument
 from fhsc.values import check_choice
 
 Switch: TypeAlias = Literal["auto"] | bool
@@ -31,4 +31,4 @@ class FitOptions:
         check_choice("priors", self.priors, PRIORS)
         for name, setting in (("spatial", self.spatial), ("nonlinear", self.nonlinear)):
             if not isinstance(setting, bool) and setting != "auto":
-                raise InputError(f'{name} is {setting!r}. Use True, False or "auto".')
+                raise bad_argument(f'{name} is {setting!r}. Use True, False or "auto".')

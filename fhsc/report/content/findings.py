@@ -62,7 +62,7 @@ def headline(view: View) -> Facts:
     if (change := trends.national_change(view)) is not None and change["direction"]:
         key = "findings.tiles.change_rate" if view.study.indicator == "count" else "findings.tiles.change"
         key = f"{key}_points" if view.style.percent else key
-        name = words(key, previous=view.previous_period)
+        name = words(key, previous=str(view.previous_period))
         name = words("findings.tiles.common", change=name) if change["common_areas"] else name
         size = words.number(change["change"], trends.change_style(view, change.to_frame().T))
         tiles.append((name, f"+{size}" if change["change"] > 0 else size))

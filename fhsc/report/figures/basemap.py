@@ -128,10 +128,15 @@ def _scale(view: View, ax: Axes, sheet: Sheet) -> list[Box]:
         return []
     km = round_step(90 * sheet.km_per_unit)
     length = km / sheet.km_per_unit
-    spots = (sheet.free_spot((length + 10, 50), (corner, 0)) for corner in (0, sheet.width))
-    x, y = next((spot + 5 for spot in spots if spot is not None and spot[1] < 100), (5, -45))
+    x, y = _scale_corner(sheet, length)
     ax.plot([x, x, x + length, x + length], [y + 7, y, y, y + 7], color=INK, linewidth=0.7, gid="scale")
     label = view.words("figures.km", value=view.words.brief(km))
     letter(ax.text(x + length / 2, y + 9, label, ha="center", va="bottom"), size=TYPE)
     ax.set_ylim(bottom=min(ax.get_ylim()[0], y - 5))
     return [(x, y - 5, x + length, y + 40)]
+
+
+@lru_cache(maxsize=2)
+def _scale_corner(sheet: Sheet, length: float) -> Floats:
+    spots = (sheet.free_spot((length + 10, 50), (corner, 0)) for corner in (0, sheet.width))
+    return next((spot + 5 for spot in spots if spot is not None and spot[1] < 100), np.array([5, -45]))

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from fhsc.errors import InputError
+from fhsc.errors import InputError, bad_setting
 from fhsc.files.combined_codes import code_columns
 from fhsc.files.numerals import Notation
 from fhsc.files.reading import open_table
@@ -37,12 +37,7 @@ def open_study_table(
         raise InputError(f"[{name}] has no file.", code="missing_setting", setting=f"{name}.file", remedy=remedy)
     places = list(product(settings.paths, settings.sheet if isinstance(settings.sheet, tuple) else [settings.sheet]))
     if len(set(places)) < len(places):
-        raise InputError(
-            f"[{name}] lists a file or a sheet twice.",
-            code="bad_setting",
-            setting=f"{name}.file",
-            remedy="List it once.",
-        )
+        raise bad_setting(f"{name}.file", f"[{name}] lists a file or a sheet twice.", "List it once.")
     options = settings.reading_options() | {"columns": columns, "text": text, "only": only, "records": records}
     parts = [open_table(path, **options | {"sheet": sheet}) for path, sheet in places]
     keys = list(settings.file) if isinstance(settings.file, dict) else None
