@@ -1,6 +1,7 @@
 """Simulation studies: how large the true errors are, and whether the reported ones can be believed."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -12,6 +13,7 @@ from fhsc.results.paths import input_paths
 from fhsc.simulation.design import design_study
 from fhsc.simulation.gradient import gradient_experiment
 from fhsc.simulation.paper import model_experiment, smoothing_experiment
+from fhsc.simulation.records import record_study
 from fhsc.simulation.runner import Execution, Simulation, simulate
 from fhsc.values import check_count
 
@@ -19,7 +21,7 @@ from fhsc.values import check_count
 def simulate_design(
     study: StudyLike,
     *,
-    truth: str,
+    truth: str | None = None,
     areas: pd.DataFrame | None = None,
     size: str | None = None,
     sampled: int | None = None,
@@ -27,6 +29,10 @@ def simulate_design(
     variance: str | None = None,
     cv: float | None = None,
     overlap: float | None = None,
+    psus: int | None = None,
+    per_psu: int | None = None,
+    informative: float | None = None,
+    households: str | Path | pd.DataFrame | None = None,
     benchmark: bool = True,
     criteria: bool = False,
     replicates: int = 100,
@@ -45,9 +51,9 @@ def simulate_design(
     Parameters
     ----------
     study : str, Path or dict
-        The path of a study file, or its settings. Its direct estimates and [survey] are not read.
-    truth : str
-        The column of true values.
+        The path of a study file, or its settings. Its own sample is not read.
+    truth : str, optional
+        The column of true values. It is required, unless `households` gives them.
     areas : DataFrame, optional
         The area table, in place of the file that the study names.
     size : str, optional
@@ -64,6 +70,15 @@ def simulate_design(
     overlap : float, optional
         With several periods, the share of an area's sample that recurs from one to the next. By default 0. It is
         also the study's `correlation` in [variance], unless that is stated.
+    psus : int, optional
+        Draw national two-stage surveys of about so many primary sampling units (PSUs), with the regions as strata, and
+        estimate from their records. Without `households`, each area has `size` synthetic households.
+    per_psu : int, optional
+        With `psus`, the households that are taken in each. By default 15.
+    informative : float, optional
+        With `psus`, a factor on the chances of the third of PSUs with the highest values. By default 1.
+    households : str, Path or DataFrame, optional
+        With `psus`, a census with the columns that [survey] names as `area`, `value` and `psu`.
     benchmark : bool, default True
         Whether to apply the study's benchmark. Its targets become the true figures, plus a normal error where they
         have a `standard_error` above 0.
@@ -103,21 +118,20 @@ def simulate_design(
     ['direct', 'eblup', 'fh', 'published']
     """
     execution = Execution(replicates, seed, out, workers, dask, progress)
+    of_areas = {"sampled": sampled, "effective_size": effective_size, "variance": variance, "cv": cv, "overlap": overlap}
+    of_records = {"per_psu": per_psu, "informative": informative, "households": households}
+    own, others = (of_areas, of_records) if psus is None else (of_records, of_areas)
+    if misplaced := [name for name, value in others.items() if value is not None]:
+        remedy = "Give psus (--psus) too." if psus is None else "Leave out that, or psus (--psus)."
+        raise bad_argument(f"{misplaced[0]} is for the other kind of survey. {remedy}")
+    given: dict[str, Any] = {name: value for name, value in own.items() if value is not None}
+    given |= {"frame": areas, "size": size, "benchmark": benchmark, "criteria": criteria}
+    if psus is None and truth is None:
+        raise bad_argument("Name the column of true values as truth (--truth).")
     with threadpool_limits(1):
-        plan = design_study(
-            study,
-            truth,
-            frame=areas,
-            size=size,
-            sampled=sampled,
-            effective_size=effective_size,
-            variance=variance,
-            cv=cv,
-            overlap=overlap,
-            benchmark=benchmark,
-            criteria=criteria,
-        )
-    return simulate(plan.experiment(), execution, input_paths([study, plan.study]))
+        plan = design_study(study, str(truth), **given) if psus is None else record_study(study, truth, psus, **given)
+    census = Path(households) if isinstance(households, str | Path) else None
+    return simulate(plan.experiment(), execution, input_paths([study, plan.study, census]))
 
 
 def simulate_model(

@@ -1,4 +1,4 @@
-"""The four ways to benchmark, for estimates and for draws."""
+"""The ways to benchmark, for estimates and for draws."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from fhsc.benchmarking.conditioning import Conditioned, as_fitted, condition
@@ -13,11 +14,12 @@ from fhsc.benchmarking.constraints import Constraints, describe
 from fhsc.benchmarking.solver import Solver
 from fhsc.errors import InputError, first_few
 from fhsc.models.fitted import Fitted
+from fhsc.models.marginals import INTERVAL
 from fhsc.models.posterior import Draws, Posterior
+from fhsc.survey.groups import student_interval
 from fhsc.values import Bools, Floats, Ints, check_choice
 
-METHODS = ("projection", "difference", "ratio", "variance")
-AUTO_METHOD = "variance"  # it spares the areas that are best measured, and had the lowest true error
+METHODS = ("projection", "difference", "ratio", "variance", "sparing")
 _RHO_LEVELS = (np.arange(24) + 0.5) / 24
 _LEAST_SHARE = 1e-3  # of an area's estimate
 _UNBOUNDED = (-np.inf, np.inf)
@@ -29,7 +31,8 @@ class Adjusted:
 
     Targets from an independent source are conditioned on, which gives `base`. The others bring no information: the
     method moves the estimates onto them, and the squared move is added to the MSE. `given` replaces `base`
-    where other periods' targets have been conditioned on too.
+    where other periods' targets have been conditioned on too. An area that is held at the survey's own figure has
+    that figure's design-based error.
     """
 
     fitted: Fitted
@@ -82,7 +85,20 @@ class Adjusted:
 
     @property
     def mse(self) -> Floats:
-        return np.where(self.fixed, 0.0, self.base.mse + (self.estimate - self.base.estimate) ** 2)
+        mse = self.base.mse + (self.estimate - self.base.estimate) ** 2
+        if self.held is not None:
+            mse[self.held.index] = self.held["variance"]
+        return np.where(self.fixed, 0.0, mse)
+
+    def official(self, means: sparse.csr_array) -> pd.DataFrame | None:
+        """The survey's own figures that any of these means of the estimates equal, indexed by the means' positions."""
+        found = self.constraints.official and self.constraints.official.equal_to(means, self.estimate)
+        return None if found is None or found.empty else found
+
+    @cached_property
+    def held(self) -> pd.DataFrame | None:
+        """The survey's figures of the areas that are held at them."""
+        return self.official(sparse.eye_array(len(self.estimate), format="csr"))
 
     @property
     def interval(self) -> tuple[Floats, Floats]:
@@ -91,6 +107,9 @@ class Adjusted:
     def spanning(self, interval: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
         """An interval about the estimates of `base`, stretched by the method's move. A fixed area's is a point."""
         lower, upper = span(interval, self.estimate - self.base.estimate, self.fitted.data.link.bounds)
+        if (held := self.held) is not None:
+            limits = student_interval(self.estimate[held.index], held, INTERVAL[1])
+            lower[held.index], upper[held.index] = np.clip(limits, *self.fitted.data.link.bounds)
         return np.where(self.fixed, self.estimate, lower), np.where(self.fixed, self.estimate, upper)
 
     def move_draws(self, draws: Draws, rng: np.random.Generator) -> Floats:
@@ -110,6 +129,8 @@ class Adjusted:
             return self._solve(values, scale=self.fitted.mse[:, None])
         if self.method == "projection":
             return self._solve(values, gamma=gamma)
+        if self.method == "sparing":
+            return self._solve(values, scale=self._leeway[:, None])
         if self.method == "ratio":
             # No factor lifts a draw that is 0 throughout a group, so 0 counts as just above it.
             least = _LEAST_SHARE * np.abs(self.fitted.estimate)[:, None]
@@ -157,6 +178,20 @@ class Adjusted:
         return kept[~self.open.informative[kept]]
 
     @cached_property
+    def _leeway(self) -> Floats:
+        """How readily the sparing method moves each area, for a unit of its weight in a target.
+
+        A target from the same survey is a function of the data, so it leaves the posterior as it is. A move d then
+        raises an area's root MSE from s by about d² / 2s. The method meets the targets with the least sum of those
+        rises, where an area counts 1 + (its size over the mean) × (its sample over the mean of the sampled areas).
+        So it spares the large, well-sampled areas, whose direct estimates readers know.
+        """
+        data, sizes, records = self.fitted.data, self.constraints.weights, self.constraints.records
+        records = np.where(data.sampled, 1 / data.dispersion if records is None else records, 0.0)
+        standing = records / records[data.sampled].mean() * (1.0 if sizes is None else sizes / sizes.mean())
+        return np.asarray(np.sqrt(self.base.mse) / (1 + standing))
+
+    @cached_property
     def _gain(self) -> Floats:
         """ΣWᵀ(WΣWᵀ)⁻¹, with Σ the posterior covariance. Conditioning can leave WΣWᵀ singular."""
         matrix = self.open.matrix[self._unmet]
@@ -174,7 +209,9 @@ Final: TypeAlias = Fitted | Adjusted  # a posterior as it is published
 def adjust(fitted: Fitted, constraints: Constraints, method: str) -> Adjusted:
     """Benchmark a posterior."""
     check_choice("method", method, ("auto", *METHODS))
-    return Adjusted(fitted, constraints, AUTO_METHOD if method == "auto" else method)
+    if method == "auto":
+        method = "sparing" if constraints.survey.any() else "variance"
+    return Adjusted(fitted, constraints, method)
 
 
 def plain_of(fit: Final) -> Fitted:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from fhsc.benchmarking.official import Official
 from fhsc.errors import InputError, first_few, warn
 from fhsc.values import Bools, Floats, Ints
 
@@ -25,6 +26,9 @@ class Constraints:
     both empty for the nation. An `internal` target comes from the direct estimates. `errors` has the standard error
     of each target from an independent source, and NaN for the others. One above 0 need not be met, and is not `kept`.
     `slice` numbers the slice of the `Domains` to which each row applies, where rows keep to one.
+
+    `survey` marks the targets that are the survey's own design-based figures, and `official` has their errors.
+    `weights` and `records` are each area's size and the size of its sample, where they are known.
     """
 
     matrix: sparse.csr_array
@@ -34,7 +38,11 @@ class Constraints:
     kept: Ints
     internal: Bools
     errors: Floats
+    survey: Bools
     slice: Ints | None = None
+    official: Official | None = None
+    weights: Floats | None = None
+    records: Floats | None = None
 
     @cached_property
     def independent(self) -> tuple[sparse.csr_array, Floats]:
@@ -65,7 +73,7 @@ class Constraints:
         matrix.eliminate_zeros()
         members.eliminate_zeros()
         settled, covered = self.matrix @ np.where(known, values, 0.0), np.diff(matrix.indptr) == 0
-        for row in np.flatnonzero(covered & ~(self.errors > 0)):
+        for row in np.flatnonzero(covered & ~(self.errors > 0) & ~self.survey):
             _require_agreement(self.labels[row], self.targets[row], settled[[row]], [("", "the enumerated areas")])
         rows = np.flatnonzero(~covered)
         labels, targets = [self.labels[row] for row in rows], (self.targets - settled)[rows]
@@ -77,16 +85,26 @@ class Constraints:
         own = np.flatnonzero(self.slice == number)
         if not len(own):
             return None
-        matrix, members = self.matrix[own][:, rows], self.members[own][:, rows]
-        labels, kept = tuple(self.labels[row] for row in own), np.flatnonzero(np.isin(own, self.kept))
-        return Constraints(matrix, members, self.targets[own], labels, kept, self.internal[own], self.errors[own])
+        return Constraints(
+            self.matrix[own][:, rows],
+            self.members[own][:, rows],
+            self.targets[own],
+            tuple(self.labels[row] for row in own),
+            np.flatnonzero(np.isin(own, self.kept)),
+            self.internal[own],
+            self.errors[own],
+            self.survey[own],
+            official=self.official and replace(self.official, matrix=self.official.matrix[:, rows]),
+            weights=None if self.weights is None else self.weights[rows],
+            records=None if self.records is None else self.records[rows],
+        )
 
     def as_exact(self) -> "Constraints":
         """The same targets as figures to meet, as the paper takes them. Of any that conflict, the finer are met."""
         if not self.informative.any():
             return self
         exact = constrain(self.matrix, self.members, self.targets, self.labels, must_agree=False)
-        return replace(exact, internal=self.internal, slice=self.slice)
+        return replace(self, kept=exact.kept, errors=exact.errors)
 
     def for_survey(self, direct: Floats, outside: Floats) -> "Constraints":
         """The same rows, with internal targets from these direct estimates and the others from `outside`."""
@@ -101,8 +119,12 @@ def constrain(
     errors: Floats | None = None,
     *,
     must_agree: bool = True,
+    survey: Bools | None = None,
 ) -> Constraints:
-    """Set aside the rows that follow from finer ones, once their targets are seen to agree."""
+    """Set aside the rows that follow from finer ones, once their targets are seen to agree.
+
+    A figure of the `survey` need not agree, and takes the value that the finer ones imply.
+    """
     if len(targets) > MOST_CONSTRAINTS:
         raise _fault(f"The benchmark has {len(targets):,} targets, and the limit is {MOST_CONSTRAINTS:,}.")
     products = (matrix @ matrix.T).toarray()
@@ -116,8 +138,8 @@ def constrain(
     kept: list[int] = []
     orthonormal = np.zeros_like(products)
     errors = np.full(len(targets), np.nan) if errors is None else errors
-    order = np.argsort(np.diff(members.indptr), kind="stable")
-    for row in order[~(errors[order] > 0)]:
+    survey, targets = np.zeros(len(targets), dtype=bool) if survey is None else survey, targets.copy()
+    for row in finest_first(members, errors, survey):
         count = len(kept)
         overlap = products[row, kept]
         touched = np.flatnonzero(overlap)
@@ -130,6 +152,8 @@ def constrain(
         elif must_agree:
             terms = mixture * lengths[row] / lengths[kept] * targets[kept]
             sources = [labels[other] for other, share in zip(kept, mixture, strict=True) if abs(share) > 1e-9]
+            if survey[row]:
+                targets[row] = terms.sum()
             _require_agreement(labels[row], targets[row], terms, sources)
     return Constraints(
         matrix,
@@ -139,7 +163,14 @@ def constrain(
         np.sort(np.array(kept, dtype=np.intp)),
         np.zeros(len(targets), dtype=bool),
         errors,
+        survey,
     )
+
+
+def finest_first(members: sparse.csr_array, errors: Floats, survey: Bools) -> Ints:
+    """The rows that must be met, by their number of areas. Among equals, the survey's own come last."""
+    order = np.lexsort((survey, np.diff(members.indptr)))
+    return order[~(errors[order] > 0)]
 
 
 def matrix_constraints(matrix: sparse.csr_array, targets: Floats, errors: Floats | None = None) -> Constraints:

@@ -1,34 +1,45 @@
 """From a study's targets, national or by group, to constraints on weighted means."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from fhsc.benchmarking.constraints import Constraints, constrain
+from fhsc.benchmarking.constraints import Constraints, constrain, finest_first
+from fhsc.benchmarking.official import NEAR, Official, are_the_surveys, reconcile, rounding_unit
+from fhsc.benchmarking.target_file import join_target_file
 from fhsc.domains import Domains, mean_matrix
 from fhsc.errors import InputError, first_few, warn
 from fhsc.files.codes import match_codes
 from fhsc.files.groups import group_codes
 from fhsc.files.table import Table
 from fhsc.study.settings.benchmark import Target
+from fhsc.survey.groups import group_figures
+from fhsc.survey.sample import SurveySample
 from fhsc.values import RANGES, Bools, Floats, Ints
 
 _ANOTHER_ORDER = 100  # a target this many times off the direct estimates is in another unit
 _FEWEST_RECORDS, _VAGUE = 9, 0.1  # no published share has a standard error above both that of so few records and this
+_OF_A_SAMPLE = ["direct", "variance", "sample_size", "effective_size", "psu_count", "degrees_of_freedom"]
 
 
 @dataclass(frozen=True, eq=False)
 class _Rows:
-    """The constraints that one target gives in one slice: a row for each group that has a figure."""
+    """The constraints that one target gives in one slice: a row for each group that has a figure.
 
+    `official` has the survey's direct estimates of those groups, if the figures are its own.
+    """
+
+    slice: int
     matrix: sparse.csr_array
     members: sparse.csr_array
     figures: Floats
     errors: Floats
     labels: list[tuple[str, str]]
     internal: bool
+    official: pd.DataFrame | None
 
 
 def target_constraints(
@@ -39,32 +50,84 @@ def target_constraints(
     indicator: str,
     population: Floats | None,
     domains: Domains,
+    sample: SurveySample | None = None,
 ) -> Constraints:
-    """`direct`, NaN where an area is unsampled, gives the internal targets. A total is a mean over the `population`."""
-    found: list[tuple[int, _Rows]] = []
+    """A study's targets as constraints. A total is a mean over the `population`.
+
+    `sample` has the survey's records, placed in the table's rows. It gives the survey's own figures, and shows whether
+    a given figure is one of them. Without it, `direct`, NaN where an area is unsampled, gives the internal targets.
+    """
+    found: list[_Rows] = []
     for target in targets:
         sizes = population if target.total and not target.internal else weights
         if sizes is None:
             raise _fault("A target that is a total needs each area's population. Name it as population in [areas].")
-        before = len(found)
-        for number in _slices_of(target, domains):
-            if rows := _target_rows(table, target, sizes, direct, indicator, domains.slice == number):
-                found.append((number, rows))
-        if len(found) == before:
+        if target.is_computed and not target.internal and sample is None:
+            raise _fault(
+                "A target with survey = true is computed from the survey's records, and there are none.",
+                "Add them, or give the published figure beside survey = true.",
+            )
+        holder, target = join_target_file(table, target, domains) if target.file else (table, target)
+        if not (rows := list(_target_rows(holder, target, sizes, direct, indicator, domains, sample))):
             where = f"no group of '{table.find(target.by)}'" if target.by else "the nation"
             raise _fault(
                 f"{table.source}: {where} has {'a' if target.by else 'no'} target. Give one, or drop the entry."
             )
-    counts = [len(rows.figures) for _, rows in found]
-    constraints = constrain(
-        sparse.csr_array(sparse.vstack([rows.matrix for _, rows in found])),
-        sparse.csr_array(sparse.vstack([rows.members for _, rows in found])),
-        np.concatenate([rows.figures for _, rows in found]),
-        [label for _, rows in found for label in rows.labels],
-        np.concatenate([rows.errors for _, rows in found]),
+        found += rows
+    counts = [len(rows.figures) for rows in found]
+    matrix = sparse.csr_array(sparse.vstack([rows.matrix for rows in found]))
+    members = sparse.csr_array(sparse.vstack([rows.members for rows in found]))
+    stated, errors = np.concatenate([rows.figures for rows in found]), np.concatenate([rows.errors for rows in found])
+    survey = np.repeat([rows.official is not None for rows in found], counts)
+    records, survey_weights = None, weights
+    if sample is not None:
+        area, weight = sample.records.area, sample.records.weight
+        records, survey_weights = (np.bincount(area, values, len(weights)) for values in (weight > 0, weight))
+    order = finest_first(members, errors, survey)
+    figures = reconcile(matrix, stated, order, survey, direct, survey_weights, RANGES[indicator])
+    constraints = replace(
+        constrain(matrix, members, figures, [label for rows in found for label in rows.labels], errors, survey=survey),
+        internal=np.repeat([rows.internal for rows in found], counts),
+        slice=np.repeat([rows.slice for rows in found], counts),
+        weights=weights,
+        records=records,
     )
-    slices = np.repeat([number for number, _ in found], counts)
-    return replace(constraints, internal=np.repeat([rows.internal for _, rows in found], counts), slice=slices)
+    if not survey.any():
+        return constraints
+    _report_reconciled(constraints, stated, domains)
+    official = Official(matrix[survey], pd.concat([rows.official for rows in found], ignore_index=True))
+    if sample is not None:
+        official = _with_implied(official, members[survey].sum(axis=0) > 0, weights, domains, sample)
+    return replace(constraints, official=official)
+
+
+def _with_implied(official: Official, bound: Bools, weights: Floats, domains: Domains, sample: SurveySample) -> Official:
+    """With the nation and the regions whose areas are all `bound`, since finer targets can imply their figures too."""
+    matrices, tables = [official.matrix], [official.table]
+    for codes in (np.zeros(len(domains), np.intp), *(level.codes for level in domains.levels)):
+        count = (codes.max() + 1) * domains.slice_count
+        groups = codes * domains.slice_count + domains.slice
+        table, whole = group_figures(sample, groups, count), np.bincount(groups, ~bound, count) == 0
+        matrices.append(mean_matrix(groups, weights, count)[whole])
+        tables.append(table.assign(figure=table["direct"], tolerance=NEAR * np.sqrt(table["variance"]))[whole])
+    return Official(sparse.csr_array(sparse.vstack(matrices)), pd.concat(tables, ignore_index=True))
+
+
+def _report_reconciled(constraints: Constraints, stated: Floats, domains: Domains) -> None:
+    gaps = constraints.targets - stated
+    if count := int((np.abs(gaps) > 1e-9 * np.abs(stated)).sum()):
+        worst = int(np.abs(gaps).argmax())
+        assert constraints.slice is not None
+        where = filter(None, (" ".join(constraints.labels[worst]).strip(), domains.slice_name(constraints.slice[worst])))
+        warn(
+            "targets_reconciled",
+            "The survey's figures do not add up under the areas' sizes, because of its weights or of rounding. The "
+            "finer targets are met, and wider ones give way ({count}): the farthest{group} by {gap:+,.12g}. "
+            "benchmark.csv has each.",
+            count=count,
+            group=f" ({name})" if (name := ", ".join(where)) else "",
+            gap=float(f"{gaps[worst]:.2g}"),
+        )
 
 
 def _slices_of(target: Target, domains: Domains) -> list[int]:
@@ -75,14 +138,15 @@ def _slices_of(target: Target, domains: Domains) -> list[int]:
             raise _fault(f"A target is for period {target.period}, but there are no periods.", "Name their column.")
         if not len(chosen := chosen[time.codes == time.find(target.period)]):
             raise _fault(f"A target is for period {target.period}, and the periods are: {', '.join(time.labels)}.")
-    if len(chosen) > 1 and not (target.internal or target.column):
+    if len(chosen) > 1 and not (target.is_computed or (target.column and (target.period_column or not target.file))):
         if time is None or target.period is not None:
             keys = first_few(key.name for key in domains.splits if key is not domains.time)
             raise _fault(f"One figure can't be the target of every {keys}.", "Give each its own in a column.")
         raise _fault(
             f'A figure in [benchmark] targets must say its period, as in {{ value = 0.4, period = "'
             f'{time.labels[-1]}" }}.',
-            f"Give one for each period to benchmark ({', '.join(time.labels)}), or use a column.",
+            f"Give one for each period to benchmark ({', '.join(time.labels)}), or use a column. In a file of targets, "
+            "name the periods with period_column.",
         )
     return list(map(int, chosen))
 
@@ -92,27 +156,108 @@ def _fault(problem: str, remedy: str | None = None) -> InputError:
 
 
 def _target_rows(
-    table: Table, target: Target, sizes: Floats, direct: Floats, indicator: str, inside: Bools
-) -> _Rows | None:
-    groups, names = group_codes(table, target.by) if target.by else (np.zeros(len(sizes), np.intp), [""])
-    present = np.bincount(groups[inside], minlength=len(names)) > 0
-    # The sampled areas' mean says nothing of the others, so an internal target binds them alone.
-    groups = np.where(inside & ~(np.isnan(direct) & target.internal), groups, -1)
-    matrix = mean_matrix(groups, sizes, len(names))
-    if target.internal:
-        figures = np.where(matrix.sum(axis=1) > 0, matrix @ np.nan_to_num(direct), np.nan)
-    elif target.column:
-        figures = _from_column(table, target.column, groups, names)
-    elif target.values:
-        figures = _from_mapping(target.values, names, str(target.by))
-    else:
-        figures = np.array([target.value], dtype=float)
-    errors = _standard_errors(table, target, groups, names, figures)
-    if not target.internal:
-        _check_order(target, figures, groups, names, sizes, direct, indicator)
-    if target.total and not target.internal:
-        people = np.bincount(groups[inside], sizes[inside], len(names)).astype(float)
-        figures, errors = _per_head(figures, errors, people, names, indicator)
+    table: Table,
+    target: Target,
+    sizes: Floats,
+    direct: Floats,
+    indicator: str,
+    domains: Domains,
+    sample: SurveySample | None,
+) -> Iterator[_Rows]:
+    """One target's constraints, in each slice where it has a figure."""
+    codes, names = group_codes(table, target.by) if target.by else (np.zeros(len(sizes), np.intp), [""])
+    by, shown, marked = table.find(target.by) if target.by else "", list(names), np.ones(len(sizes), dtype=bool)
+    if target.only:
+        marked, only = table.flags(target.only), table.find(target.only)
+        for group in np.unique(codes[~marked]):
+            shown[group] = f"{names[group]} ({only})" if by else only
+        by = by or only
+    internal, total, count = target.internal and sample is None, bool(target.total) and not target.internal, len(names)
+    cells = np.where(marked, domains.slice * count + codes, -1)
+    candidates = []  # of the survey's figures: its means, and for a total its weighted sums before them
+    if sample is not None and target.survey is not False:
+        kinds = (True, False) if total else (False,)
+        candidates = [(summed, group_figures(sample, cells, count * domains.slice_count, total=summed)) for summed in kinds]
+
+    for number in _slices_of(target, domains):
+        inside = marked & (domains.slice == number)
+        # The sampled areas' mean says nothing of the others, so an internal target binds them alone.
+        groups = np.where(inside & ~(np.isnan(direct) & internal), codes, -1)
+        matrix = mean_matrix(groups, sizes, count)
+        people = np.bincount(codes[inside], sizes[inside], count).astype(float)
+        own = [
+            _scaled(found.iloc[number * count : (number + 1) * count], people if total and not summed else 1.0)
+            for summed, found in candidates
+        ]
+        if internal:
+            figures = np.where(matrix.sum(axis=1) > 0, matrix @ np.nan_to_num(direct), np.nan)
+        elif target.is_computed:
+            figures = np.where(people > 0, own[0]["direct"], np.nan)
+        else:
+            figures = _given_figures(table, target, groups, names)
+        errors = _standard_errors(table, target, groups, names, figures)
+        official = None if internal else _official(target, figures, errors, own)
+        if total or not target.is_computed:
+            _check_order(target, figures, groups, names, sizes, direct, indicator)
+        if total:
+            figures, errors = _per_head(figures, errors, people, names, indicator)
+            official = None if official is None else _scaled(official, 1 / np.where(people > 0, people, np.nan))
+        _check_range(target, figures, errors, indicator)
+        if not len(given := np.flatnonzero(~np.isnan(figures))):
+            continue
+        if (lacking := (np.bincount(codes[inside], minlength=count) > 0) & np.isnan(figures)).any():
+            warn(
+                "groups_without_target",
+                "These groups of '{column}' have no target of their own: {groups}.",
+                column=by,
+                groups=first_few(np.array(names)[lacking]),
+            )
+        if official is not None:
+            official, errors = official.iloc[given], np.full(count, np.nan)
+        members = mean_matrix(groups, np.ones(len(groups)), count)[given].sign()
+        labels = [(by, shown[group]) for group in given]
+        yield _Rows(number, matrix[given], members, figures[given], errors[given], labels, internal, official)
+
+
+def _given_figures(table: Table, target: Target, groups: Ints, names: list[str]) -> Floats:
+    if target.column:
+        return _from_column(table, target.column, groups, names)
+    if target.values:
+        return _from_mapping(target.values, names, str(target.by))
+    return np.array([target.value], dtype=float)
+
+
+def _official(target: Target, figures: Floats, errors: Floats, own: list[pd.DataFrame]) -> pd.DataFrame | None:
+    """The survey's direct estimates of the groups, if the figures are among its `own`. A typed error is its error."""
+    agreeing = (
+        found
+        for found in own
+        if are_the_surveys(figures, errors, found["direct"].to_numpy(), np.sqrt(found["variance"].to_numpy()))
+    )
+    found = next(agreeing, None)
+    if found is None and not (target.survey or target.internal):
+        return None
+    if found is None:
+        found = own[0] if own else pd.DataFrame(np.nan, range(len(figures)), _OF_A_SAMPLE)
+    elif not target.survey and (errors >= 0).any():
+        warn(
+            "target_is_the_surveys",
+            "Targets with a standard_error equal the survey's own figures ({count}), so they are met, and bring no "
+            "new information. If they do come from another source, add survey = false to them.",
+            count=int((~np.isnan(figures)).sum()),
+        )
+    variance = np.where(errors > 0, errors**2, found["variance"])
+    tolerance = np.fmax(NEAR * np.sqrt(variance), rounding_unit(figures))
+    return found.assign(figure=figures, variance=variance, tolerance=tolerance)
+
+
+def _scaled(figures: pd.DataFrame, factor: Floats | float) -> pd.DataFrame:
+    """The survey's figures in another unit."""
+    scaled = {name: figures[name] * factor for name in ("direct", "figure", "tolerance") if name in figures}
+    return figures.assign(**scaled, variance=figures["variance"] * factor**2)
+
+
+def _check_range(target: Target, figures: Floats, errors: Floats, indicator: str) -> None:
     low, high = RANGES[indicator]
     if (outside := (figures < low - 1e-12) | (figures > high + 1e-12)).any():
         raise _fault(
@@ -121,19 +266,6 @@ def _target_rows(
         )
     if indicator == "proportion":
         _check_errors_of_shares(target, figures, errors)
-    given, by = np.flatnonzero(~np.isnan(figures)), table.find(target.by) if target.by else ""
-    if not len(given):
-        return None
-    if (lacking := present & np.isnan(figures)).any():
-        warn(
-            "groups_without_target",
-            "These groups of '{column}' have no target of their own: {groups}.",
-            column=by,
-            groups=first_few(np.array(names)[lacking]),
-        )
-    members = mean_matrix(groups, np.ones(len(groups)), len(names))[given].sign()
-    labels = [(by, names[group]) for group in given]
-    return _Rows(matrix[given], members, figures[given], errors[given], labels, target.internal)
 
 
 def _check_order(

@@ -29,8 +29,8 @@ _SHOWN = {"true_mse": ".4g", "reported_mse": ".4g", "mse_ratio": ".3f", "coverag
 @app.command()
 def design(
     study: StudyFile,
-    truth: Annotated[str, typer.Option(metavar="COLUMN", help="The column of true values.")],
     out: Out,
+    truth: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of true values.")] = None,
     size: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Areas are drawn by it. Default: the study's weights.")
     ] = None,
@@ -46,6 +46,16 @@ def design(
     cv: Annotated[float | None, typer.Option(metavar="FRACTION", help="A CV, in place of --variance.")] = None,
     overlap: Annotated[
         float | None, typer.Option(metavar="FRACTION", help="With periods: the sample's share that recurs. Default: 0.")
+    ] = None,
+    psus: Annotated[
+        int | None, typer.Option(metavar="N", help="Draw national two-stage surveys of so many PSUs.")
+    ] = None,
+    per_psu: Annotated[int | None, typer.Option(metavar="N", help="Households taken in a PSU. Default: 15.")] = None,
+    informative: Annotated[
+        float | None, typer.Option(metavar="FACTOR", help="On the chances of the third of PSUs with the highest values.")
+    ] = None,
+    households: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A census of households in clusters, in place of --truth.")
     ] = None,
     no_benchmark: Annotated[bool, typer.Option("--no-benchmark", help="Leave out the study's benchmark.")] = False,
     criteria: Annotated[bool, typer.Option("--criteria", help="Score every way to select a model too.")] = False,

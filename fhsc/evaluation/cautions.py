@@ -115,10 +115,10 @@ def warn_of_breaks(residuals: Floats, names: NDArray[np.object_]) -> None:
 def question_targets(plain: Fitted, constraints: Constraints, mse: Floats) -> tuple[Floats, Bools]:
     """Each target's gap from the plain estimate over its standard error, and whether that is beyond chance.
 
-    It warns of those that are. `mse` is the areas' own before the benchmark, which a bootstrap may have raised. An
-    internal target is the survey's own figure, and has no score.
+    It warns of those that are. `mse` is the areas' own before the benchmark, which a bootstrap may have raised. A
+    target from the survey itself has no score.
     """
-    scores, rows = np.full(len(constraints.targets), np.nan), np.flatnonzero(~constraints.internal)
+    scores, rows = np.full(len(constraints.targets), np.nan), np.flatnonzero(~(constraints.internal | constraints.survey))
     if not len(rows):
         return scores, np.zeros(len(scores), dtype=bool)
     matrix = constraints.matrix[rows]

@@ -9,6 +9,7 @@ from scipy import sparse
 from fhsc.benchmarking.adjust import Adjusted, Final, before_moves, plain_of, span
 from fhsc.models.data import ModelData
 from fhsc.models.marginals import INTERVAL, estimate_columns
+from fhsc.survey.groups import student_interval
 from fhsc.values import Floats
 
 _MOST_KEPT = 6_000_000  # areas × draws that are kept whole
@@ -75,12 +76,19 @@ def summarise_draws(
 
 
 def aggregate_columns(matrix: sparse.csr_array, fit: Final, gaps: Floats) -> dict[str, Floats]:
-    """Aggregates of the final estimates. A benchmark adds to their MSE and interval as it does to an area's."""
+    """Aggregates of the final estimates. A benchmark adds to their MSE and interval as it does to an area's.
+
+    One that equals the survey's own figure has that figure's design-based error.
+    """
     after, move = matrix @ fit.estimate, aggregate_moves(matrix, fit, gaps)
     before, bounds = after - move, plain_of(fit).data.link.bounds
     lower, upper = before + np.quantile(gaps, INTERVAL, axis=1)
     interval = span((np.minimum(lower, before), np.maximum(upper, before)), move, bounds)
-    return estimate_columns(after, (gaps**2).mean(axis=1) + move**2, interval)
+    mse = (gaps**2).mean(axis=1) + move**2
+    if isinstance(fit, Adjusted) and (own := fit.official(matrix)) is not None:
+        mse[own.index], limits = own["variance"], student_interval(after[own.index], own, INTERVAL[1])
+        interval[0][own.index], interval[1][own.index] = np.clip(limits, *bounds)
+    return estimate_columns(after, mse, interval)
 
 
 def aggregate_moves(matrix: sparse.csr_array, fit: Final, gaps: Floats) -> Floats:

@@ -69,7 +69,7 @@ def check_slices(study: Study, areas: Areas) -> None:
         )
     repeated = areas.panel is not None and not study.areas.has_periods
     for target in study.benchmark.targets if study.benchmark and repeated else ():
-        if target.column and target.period is None:
+        if target.area_column and target.period is None:
             raise bad_setting(
                 "benchmark.targets",
                 f"{areas.table.source} has no periods, so column '{target.column}' would be the target in every one of "

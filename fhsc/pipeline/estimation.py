@@ -89,7 +89,10 @@ class Estimation:
         if self.bootstrap is None:
             return self.final.mse
         floor = self.plain_mse * self.base.mse / self.plain.mse + self.move**2
-        return np.where(self.final.mse > 0, np.maximum(self.bootstrap.benchmarked_mse, floor), 0.0)
+        mse = np.maximum(self.bootstrap.benchmarked_mse, floor)
+        if isinstance(self.final, Adjusted) and (held := self.final.held) is not None:
+            mse[held.index] = held["variance"]
+        return np.where(self.final.mse > 0, mse, 0.0)
 
     def marginals(self, fit: Fitted) -> Marginals:
         """What is known of each area under `plain` or `base`, on the link's scale."""

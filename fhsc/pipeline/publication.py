@@ -66,6 +66,7 @@ def _published_tables(estimation: Estimation, rule: Rule) -> dict[str, pd.DataFr
         "direct": pd.concat([estimates[keys], prepared.smoothing.table], axis="columns"),
         "regions": published.region_table(estimation, joint, rule, estimates),
         "benchmark": published.benchmark_table(estimation),
+        "target_areas": published.target_area_table(prepared),
         "changes": change_table(estimation, joint),
         "left_out": prepared.areas.left_out,
     }

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
-from fhsc.benchmarking.adjust import exceedance
+from fhsc.benchmarking.adjust import Adjusted, exceedance
 from fhsc.evaluation.cautions import (
     question_targets,
     warn_of_breaks,
@@ -22,6 +22,7 @@ from fhsc.models.marginals import INTERVAL, coefficient_of_variation, estimate_c
 from fhsc.pipeline.aggregates import aggregates
 from fhsc.pipeline.estimation import Estimation
 from fhsc.pipeline.preparation import Prepared
+from fhsc.survey.groups import student_above, student_interval
 from fhsc.values import RANGES, Floats
 
 _IF_ASKED = ("exceedance", "total", "total_lower", "total_upper")
@@ -34,6 +35,7 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
     direct = areas["direct"].to_numpy()
     outside = extrapolated(data.design, data.y, data.variance)
     moved = moved_far(estimation.adjustment, estimation.plain_mse)
+    held = final.held if isinstance(final, Adjusted) else None
     cautions = {"extrapolated": outside, "moved_far": moved, "unsurveyed": data.unsurveyed & (final.mse > 0)}
     flag, reason = rule.grade(final.estimate, estimation.mse, cautions=cautions, known=final.mse == 0)
     direct_flag, direct_reason = rule.grade(
@@ -67,6 +69,8 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
     if threshold is not None:
         above = partial(estimation.marginals(estimation.base).above, link=data.link)
         chance = exceedance(above, threshold, estimation.move)
+        if held is not None:
+            chance[held.index] = student_above(final.estimate[held.index], held, threshold)
         columns["exceedance"] = np.where(final.mse == 0, final.estimate > threshold, chance)
     if prepared.population is not None:
         columns |= _total_columns(prepared.population, final.estimate, estimation.interval)
@@ -152,9 +156,7 @@ def _survey_regions(prepared: Prepared, direct: pd.DataFrame, rule: Rule) -> pd.
     found = table.merge(direct, on=list(prepared.data.domains.aggregates.columns))
     estimate, exact = found["direct"].to_numpy(), found["enumerated"].to_numpy(bool)
     mse = np.where(exact, 0.0, found["variance"].where((found["variance"] > 0) & (found["psu_count"] != 1)))
-    freedom = found["degrees_of_freedom"].where(found["degrees_of_freedom"] > 0, found["psu_count"] - 1)
-    reach = np.sqrt(mse) * stdtrit(freedom.fillna(np.inf).clip(lower=1).to_numpy(float), INTERVAL[1])
-    lower, upper = np.clip([estimate - reach, estimate + reach], *RANGES[rule.indicator])
+    lower, upper = np.clip(student_interval(estimate, found.assign(variance=mse), INTERVAL[1]), *RANGES[rule.indicator])
     flag, reason = rule.grade(estimate, mse, sample=_quantities(found), known=exact)
     return found[table.columns].assign(
         **estimate_columns(estimate, mse, (lower, upper)),
@@ -181,7 +183,7 @@ def _model_regions(estimation: Estimation, joint: JointSummary, rule: Rule, area
     """Weighted means of the published `areas`. Their errors come from the joint draws, as an area's do.
 
     A region is not "ok" if most of its weight is in areas that are extrapolated or were moved far, or if its
-    period had no survey.
+    period had no survey. One that equals the survey's own figure has that figure's error, and is graded as it is.
     """
     prepared, final = estimation.prepared, estimation.final
     population, threshold = prepared.population, prepared.study.model.threshold
@@ -204,6 +206,13 @@ def _model_regions(estimation: Estimation, joint: JointSummary, rule: Rule, area
         table["exceedance"] = exceedance(
             lambda limits: (gaps[rows] > (limits - estimate + move)[:, None]).mean(axis=1), threshold, move
         )
+    if isinstance(final, Adjusted) and (own := final.official(matrix)) is not None:
+        rows_of, sample = own.index, _quantities(own)
+        graded = rule.grade(estimate[rows_of], own["variance"].to_numpy(), sample=sample)
+        table.loc[rows_of, "flag"], table.loc[rows_of, "flag_reason"] = graded
+        table.loc[rows_of, "source"] = "survey_target"
+        if threshold is not None:
+            table.loc[rows_of, "exceedance"] = student_above(estimate[rows_of], own, threshold)
     if population is not None:
         means = aggregate_columns(groups.matrix[groups.by_population], final, gaps[groups.by_population])
         table = table.assign(
@@ -240,6 +249,10 @@ def benchmark_table(estimation: Estimation) -> pd.DataFrame | None:
     scores, disagrees = question_targets(estimation.plain, constraints, estimation.plain_mse)
     assert constraints.slice is not None
     table = pd.DataFrame(list(constraints.labels), columns=["by", "group"])
+    own = np.full((len(table), 2), np.nan)
+    if constraints.official is not None:
+        own[constraints.survey] = constraints.official.table[["figure", "variance"]][: constraints.survey.sum()]
+    kinds = [constraints.survey, constraints.internal, constraints.informative]
     return table.assign(
         **estimation.plain.data.domains.columns(constraints.slice),
         areas=np.diff(constraints.members.indptr),
@@ -249,7 +262,20 @@ def benchmark_table(estimation: Estimation) -> pd.DataFrame | None:
         standard_error=constraints.errors,
         z=scores,
         disagrees=disagrees,
+        source=np.select(kinds, ["survey", "internal", "independent"], "given"),
+        survey_figure=own[:, 0],
+        survey_error=np.sqrt(own[:, 1]),
+        number=np.arange(len(table)) + 1,
     )
+
+
+def target_area_table(prepared: Prepared) -> pd.DataFrame | None:
+    """The areas that each target covers, by its `number` in benchmark.csv."""
+    if prepared.constraints is None:
+        return None
+    (target, row), domains = prepared.constraints.members.nonzero(), prepared.data.domains
+    area = prepared.areas.frame["area"].to_numpy()[row]
+    return pd.DataFrame({"number": target + 1, "area": area, **domains.columns(domains.slice[row])})
 
 
 def warn_about(estimation: Estimation, areas: pd.DataFrame) -> None:

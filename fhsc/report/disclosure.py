@@ -4,13 +4,13 @@ The report and `fhsc.plots` see only what `hold_back` returns, so no table or fi
 
 1. A direct estimate from too few records goes, with all that describes it: its errors, flag and residuals.
 2. A published estimate goes where it is such a figure: that of a fully enumerated area, that of a region which the
-   survey gives by itself, and those whose mean an internal benchmark sets to the mean of too few records.
+   survey gives by itself, and those whose mean a benchmark sets to the survey's figure from too few records.
 3. Where one of these could be worked back from a published mean by subtraction, a second area's figure goes with it.
    This is complementary suppression.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from fhsc.values import Bools, Floats, Ints
 # The tables with a row for each area that hold nothing of its direct estimate. Any other loses that area's rows.
 _OF_THE_MODEL = ("models", "projection", "densities", "spatial_effect", "changes")
 _OF_THE_INPUTS = ("clustering", "left_out")
-_COUNTS = ("population", "weight", "areas", "sampled", "sample_size")  # which say nothing of the indicator
+_COUNTS = ("population", "weight", "areas", "sampled", "sample_size", "number")  # which say nothing of the indicator
 
 
 @dataclass(frozen=True)
@@ -56,14 +56,18 @@ def hold_back(results: Results, study: ReportRecord) -> Results:
     cells, tables = _cells(results, study.quality.least_records), all_tables(results)
     frame, few = cells.frame, cells.few
     targets = tables.get("benchmark", pd.DataFrame(columns=["by", "group", "areas", "standard_error"]))
-    internal = _is_internal(targets, study)
-    members = _members(frame, targets, internal)
+    if "target_areas" in tables:
+        internal, survey = (targets["source"].eq(source).to_numpy(bool) for source in ("internal", "survey"))
+        members = _stored_members(frame, targets, tables.pop("target_areas"))
+    else:  # earlier releases stored neither
+        internal, survey = _is_internal(targets, study), np.zeros(len(targets), dtype=bool)
+        members = _members(frame, targets, internal)
     averaged = [rows for rows, own in zip(members, internal, strict=True) if own and rows is not None]
     unplaced = internal & np.array([rows is None for rows in members], dtype=bool)
 
     unmodelled = np.isclose(frame["estimate"], frame["direct"].astype(float), rtol=1e-9, atol=0)
     held = few & unmodelled
-    # The results do not say which areas are in a group that is no region, so the worst is assumed of those.
+    # Earlier results do not say which areas are in a group that is no region, so the worst is assumed of those.
     fewest = np.cumsum(np.sort(cells.records[few]))
     if any(1 < count <= len(fewest) and fewest[count - 1] < cells.least for count in targets["areas"][unplaced]):
         held |= few
@@ -72,8 +76,11 @@ def hold_back(results: Results, study: ReportRecord) -> Results:
         if cells.exposed(hidden := rows[direct_held[rows] & ~held[rows]]):
             second = cells.companion(hidden, rows[~direct_held[rows] & ~unmodelled[rows]])
             direct_held[second], held[hidden] = True, not len(second)
+    official = [rows for rows, own in zip(members, survey, strict=True) if own and rows is not None]
+    direct_held, bound = _under_survey_targets(cells, official, direct_held)
+    held |= bound
     if "regions" in tables:
-        held, wider = _with_complements(cells, held, tables["regions"])
+        held, wider = _with_complements(cells, held, tables["regions"], bound, of_sampled=bool(official))
         tables["regions"] = _blanked(tables["regions"], wider)
     direct_held |= held & frame["sampled"].to_numpy(bool)
     if "benchmark" in tables:
@@ -122,6 +129,38 @@ def _is_internal(targets: pd.DataFrame, study: ReportRecord) -> Bools:
     return np.asarray(targets["by"].fillna("").ne("").isin(grouped) & targets["standard_error"].isna(), dtype=bool)
 
 
+def _stored_members(frame: pd.DataFrame, targets: pd.DataFrame, covered: pd.DataFrame) -> list[Ints | None]:
+    """The rows that each target binds."""
+    keys = list(covered.columns.drop("number"))
+    rows = covered.merge(frame[keys].reset_index(), on=keys).groupby("number")["index"]
+    return [rows.get_group(number).to_numpy() for number in targets["number"]]
+
+
+def _under_survey_targets(cells: _Cells, members: list[Ints], direct_held: Bools) -> tuple[Bools, Bools]:
+    """The direct estimates and the estimates to hold back, where targets with these areas are the survey's figures.
+
+    Such a figure is a mean of its areas' direct estimates, and so is what it leaves once the finer ones are taken out.
+    If either would give a few records away, a second direct estimate is held back. Failing that, the estimates of
+    all those areas are, since their mean is the figure.
+    """
+    sampled = cells.frame["direct"].notna().to_numpy()
+    direct_held, bound = direct_held.copy(), np.zeros(len(sampled), dtype=bool)
+    members = sorted(members, key=len)
+    for place, rows in enumerate(members):
+        if not cells.few[rows].any():
+            continue
+        outside, settled = np.ones(len(sampled), dtype=bool), np.zeros(len(sampled), dtype=bool)
+        outside[rows] = False
+        for finer in members[:place]:
+            settled[finer] |= not (outside[finer].any() or bound[finer].any())
+        rest = rows[~settled[rows]]
+        if cells.exposed(hidden := rest[direct_held[rest]]):
+            second = cells.companion(hidden, rest[sampled[rest] & ~direct_held[rest]])
+            direct_held[second] = True
+            bound[rest] |= not len(second)
+    return direct_held, bound
+
+
 def _territories(frame: pd.DataFrame, wider: pd.DataFrame, regions: Iterable[str | None]) -> list[Ints]:
     """The rows of `frame` in each row of `wider`, whose region is None where it is the nation."""
     periods, none = frame["period"] if "period" in wider else pd.Series("", frame.index), np.zeros(0, dtype=np.intp)
@@ -140,8 +179,16 @@ def _members(frame: pd.DataFrame, targets: pd.DataFrame, internal: Bools) -> lis
     return found
 
 
-def _with_complements(cells: _Cells, held: Bools, regions: pd.DataFrame) -> tuple[Bools, Bools]:
-    """The estimates and the rows of `regions` to hold back, so that no published mean gives a held estimate away."""
+def _with_complements(
+    cells: _Cells, held: Bools, regions: pd.DataFrame, bound: Bools, *, of_sampled: bool
+) -> tuple[Bools, Bools]:
+    """The estimates and the rows of `regions` to hold back, so that no published mean gives a held estimate away.
+
+    The mean of the `bound` areas is a figure from too few records, sampled or not. Where regions have the survey's
+    figures, the second area is one `of_sampled` areas, since the direct estimates would otherwise give its region's.
+    """
+    sampled = cells.frame["direct"].notna().to_numpy()
+    cells = replace(cells, few=cells.few | bound, records=np.where(bound & ~sampled, 0.0, cells.records))
     if from_survey(regions):
         return held, (regions["sample_size"] < cells.least).to_numpy(bool)
     held, wider = held.copy(), np.zeros(len(regions), dtype=bool)
@@ -151,7 +198,7 @@ def _with_complements(cells: _Cells, held: Bools, regions: pd.DataFrame) -> tupl
     for place in np.argsort(nation, kind="stable"):
         rows = territories[place]
         if cells.exposed(hidden := rows[held[rows] & ~covered[rows]]):
-            second = cells.companion(hidden, rows[~held[rows]])
+            second = cells.companion(hidden, rows[~held[rows] & (sampled[rows] | (not of_sampled))])
             held[second], wider[place] = True, not len(second)
             if nation[place]:  # the second area's region would give it away in turn
                 wider |= np.array([np.isin(second, other).any() for other in territories]) & ~nation

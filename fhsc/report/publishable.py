@@ -138,6 +138,12 @@ class Publishable:
         return pd.Series(self.detail("benchmark")["standard_error"] if self.has("benchmark") else [], dtype=float)
 
     @property
+    def survey_targets(self) -> "pd.Series[bool]":
+        """Which benchmarks are the survey's own figures. Earlier releases did not tell."""
+        rows = self.detail("benchmark") if self.has("benchmark") else pd.DataFrame()
+        return rows.reindex(columns=["source"])["source"].eq("survey")
+
+    @property
     def conditioned(self) -> bool:
         """Whether the posterior is conditioned on any benchmark."""
         return bool(self.target_errors.notna().any())

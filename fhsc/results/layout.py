@@ -16,6 +16,7 @@ _DETAIL_TABLES = (
     *("residuals", "sensitivity", "tests", "trace", "calibration", "curves", "projection", "spatial_effect"),
     "variance_shares",
     "left_out",
+    "target_areas",
     "census",
 )
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.benchmarking.constraints import Constraints
+from fhsc.benchmarking.target_file import join_target_file
 from fhsc.domains import mean_matrix
 from fhsc.errors import InputError, bad_argument, bad_setting
 from fhsc.files.boundaries import Boundaries, read_boundaries
@@ -22,6 +23,7 @@ from fhsc.study.areas.sample_columns import read_weights
 from fhsc.study.formula.design import formula_columns
 from fhsc.study.schema import SAMPLE_KEYS, Study, parse_study
 from fhsc.study.settings.benchmark import Target
+from fhsc.study.settings.survey import SurveySettings
 from fhsc.survey.statistics import STATISTICS
 from fhsc.values import RANGES, Bools, Floats
 
@@ -62,13 +64,38 @@ def census_map(source: str | Path | Mapping[str, Any], study: Study, areas: Area
     return read_boundaries(settings.file, id=settings.id, areas=areas.distinct().codes, layer=settings.layer)
 
 
-def read_census(study: Study, frame: pd.DataFrame | None, truth: str) -> tuple[Areas, Floats]:
-    """The areas with no sample, and their true values, which are read as direct estimates are: a count's as rates."""
+def survey_settings(source: str | Path | Mapping[str, Any]) -> SurveySettings:
+    """The study's [survey], which also names the columns of a census's households."""
+    given, folder = _given_settings(source)
+    if (survey := parse_study(given, folder=folder).survey) is None:
+        problem = "The households' columns are named as the survey's are, and the study has no [survey]."
+        raise InputError(problem, code="missing_setting", setting="survey", remedy="Add it, with area, value and psu.")
+    return survey
+
+
+def area_sizes(study: Study, areas: Areas, column: str | None) -> tuple[str, Floats]:
+    """The column by which the surveys take areas, and its values."""
+    column = column or study.areas.weights or (study.benchmark.weights if study.benchmark else None)
+    if column is None:
+        raise bad_argument(
+            "The surveys take areas by their size, and the study has no weights to tell it.",
+            "Name a column such as the number of households as size (--size).",
+        )
+    return areas.table.find(column), read_weights(areas.table, column)
+
+
+def read_census_areas(study: Study, frame: pd.DataFrame | None, truth: str | None) -> Areas:
+    """The areas, with any column of true values in the place of the direct estimates."""
     update: dict[str, Any] = {"areas": study.areas.model_copy(update={"direct": truth, "variance": None})}
     if study.benchmark is not None:  # the study's own figures are not used, so their columns need not exist
-        targets = tuple(Target(by=target.by, internal=True) for target in study.benchmark.targets)
+        targets = tuple(Target(by=target.by, only=target.only, internal=True) for target in study.benchmark.targets)
         update["benchmark"] = study.benchmark.model_copy(update={"targets": targets})
-    areas = read_areas(study.model_copy(update=update), frame)
+    return read_areas(study.model_copy(update=update), frame)
+
+
+def read_census(study: Study, frame: pd.DataFrame | None, truth: str) -> tuple[Areas, Floats]:
+    """The areas with no sample, and their true values, which are read as direct estimates are: a count's as rates."""
+    areas = read_census_areas(study, frame, truth)
     table = areas.table
     covariates = [name for terms in (study.model.formula, *study.model.candidates) for name in formula_columns(terms)]
     covariates += study.clusters.covariates if study.clusters else ()
@@ -85,17 +112,27 @@ def read_census(study: Study, frame: pd.DataFrame | None, truth: str) -> tuple[A
     return replace(areas, frame=areas.frame.assign(direct=np.nan)), values
 
 
-def with_true_targets(study: Study, areas: Areas, truth: Floats) -> Study:
-    """The study, benchmarked to the true means or totals of each period. An internal target stays the survey's."""
+def with_true_targets(study: Study, areas: Areas, truth: Floats, *, records: bool = False) -> tuple[Study, Areas]:
+    """The study, benchmarked to the true means or totals of each period; and the areas, with its files of targets.
+
+    A target from the survey is computed from each survey that is drawn: from its `records`, or else as an internal one.
+    """
     if study.benchmark is None:
-        return study
-    weights = read_weights(areas.table, study.benchmark.weights)
-    targets = tuple(
-        _true_target(target, areas, weights, truth, inside)
-        for written in study.benchmark.targets
-        for target, inside in _by_period(written, areas)
-    )
-    return study.model_copy(update={"benchmark": study.benchmark.model_copy(update={"targets": targets})})
+        return study, areas
+    weights, targets = read_weights(areas.table, study.benchmark.weights), []
+    for written in study.benchmark.targets:
+        if written.survey or written.internal:
+            kind = {"survey": True, "total": written.total} if records and written.survey else {"internal": True}
+            targets.append(Target.model_validate(written.model_dump(include={"by", "only", "period"}) | kind))
+            continue
+        given = written
+        if written.file:
+            table, given = join_target_file(areas.table, written, areas.domains)
+            areas = replace(areas, table=table)
+        given = given.model_copy(update={"file": None, "survey": False})
+        targets += [_true_target(target, areas, weights, truth, inside) for target, inside in _by_period(given, areas)]
+    benchmark = study.benchmark.model_copy(update={"targets": tuple(targets)})
+    return study.model_copy(update={"benchmark": benchmark}), areas
 
 
 def with_target_errors(constraints: Constraints, indicator: str, rng: np.random.Generator) -> Constraints:
@@ -109,7 +146,7 @@ def with_target_errors(constraints: Constraints, indicator: str, rng: np.random.
 def _by_period(target: Target, areas: Areas) -> list[tuple[Target, Bools]]:
     """A target for each period to which this one applies, with that period's rows."""
     panel, everywhere = areas.panel, np.ones(len(areas.frame), dtype=bool)
-    if panel is None or target.internal:
+    if panel is None:
         return [(target, everywhere)]
     if target.period is not None:
         position = panel.periods.find(target.period)  # the pipeline names a period that does not exist
@@ -130,11 +167,11 @@ def _stated_rows(target: Target, areas: Areas) -> Bools:
 
 def _true_target(target: Target, areas: Areas, weights: Floats, truth: Floats, inside: Bools) -> Target:
     table = areas.table
-    if target.internal or (target.total and "population" not in areas.frame):
+    if target.total and "population" not in areas.frame:
         return target  # the pipeline says that a total needs the population
     if target.total:
         weights = areas.frame["population"].to_numpy(dtype=float)
-    weights = weights * inside
+    weights = weights * (inside & table.flags(target.only) if target.only else inside)
     if target.by is None:
         value = weights @ truth if target.total else np.average(truth, weights=weights)
         return target.model_copy(update={"column": None, "value": float(value)})

@@ -14,10 +14,10 @@ from fhsc.errors import bad_argument, quietly, screening
 from fhsc.files.boundaries import Boundaries
 from fhsc.files.table import Table
 from fhsc.models.timeline import period_correlation
-from fhsc.pipeline.estimation import estimate
-from fhsc.pipeline.preparation import prepare_areas
+from fhsc.pipeline.estimation import Estimation, estimate
+from fhsc.pipeline.preparation import Prepared, prepare_areas
 from fhsc.pipeline.slices import reported_slice
-from fhsc.simulation.census import census_map, census_study, read_census, with_target_errors, with_true_targets
+from fhsc.simulation.census import area_sizes, census_map, census_study, read_census, with_target_errors, with_true_targets
 from fhsc.simulation.checkpoints import digest
 from fhsc.simulation.estimators import EBLUP, criterion_estimators, fitted_estimators, reference_eblup
 from fhsc.simulation.periods import ALONE, period_scores
@@ -26,7 +26,6 @@ from fhsc.simulation.scores import Row, area_groups, direct_estimator, score
 from fhsc.simulation.settings import statistical_settings
 from fhsc.simulation.surveys import Rotation, SurveyDesign, draw_survey, effective_sizes, inclusion_chances
 from fhsc.study.areas import Areas
-from fhsc.study.areas.sample_columns import read_weights
 from fhsc.study.checks.indicator_kind import with_indicator
 from fhsc.study.schema import Study
 from fhsc.values import RANGES, Floats, check_count, infer_indicator
@@ -58,29 +57,44 @@ class DesignStudy:
         study = self.study.model_copy(update={"seed": fitting_seed(rng)})
         areas = surveyed(self.areas, survey)
         prepared = prepare_areas(study, areas, boundaries=self.boundaries, clustering=self.clustering, explore=False)
-        if prepared.constraints is not None:
-            prepared = replace(
-                prepared, constraints=with_target_errors(prepared.constraints, str(study.indicator), rng)
-            )
-        estimation = estimate(prepared)
-        if self.period is not None:
-            return period_scores(estimation, survey, self.design, self.size, self.period)
-        estimators = [reference_eblup(prepared.data, survey), *fitted_estimators(estimation)]
-        if self.criteria:
-            estimators += criterion_estimators(estimation)
-        direct = direct_estimator(survey["direct"].to_numpy(), survey["variance"].to_numpy())
-        return score([direct, *estimators], self.design.truth, area_groups(~np.isnan(direct.estimate), self.size))
+        if self.period is None:
+            return score_survey(prepared, survey, self.design.truth, self.size, rng, criteria=self.criteria)
+        return period_scores(_estimate(prepared, rng), survey, self.design, self.size, self.period)
 
     def experiment(self) -> Experiment:
-        data = digest(self.areas.table.frame)
-        settings = {"simulation": "design", **self.options, "study": statistical_settings(self.study), "data": data}
-        if self.boundaries is not None:
-            settings["map"] = digest(pd.DataFrame(self.boundaries.centroids(self.areas.distinct().codes).round(6)))
+        settings = identity(self.study, self.areas, self.boundaries, self.options)
         title = f"Repeated surveys of {self.options['sampled']:,} of {len(self.design.chance):,} areas"
         if self.period is not None:
             title += f", scored in {self.options['period']}"
         title = f"{title}: {self.study.title}" if self.study.title else title
         return Experiment(title, settings, self.replicate, EBLUP if self.period is None else ALONE)
+
+
+def score_survey(
+    prepared: Prepared, survey: pd.DataFrame, truth: Floats, size: Floats, rng: np.random.Generator, *, criteria: bool
+) -> list[Row]:
+    """Estimate from one period's survey, and score every estimator."""
+    estimation = _estimate(prepared, rng)
+    estimators = [reference_eblup(prepared.data, survey), *fitted_estimators(estimation)]
+    if criteria:
+        estimators += criterion_estimators(estimation)
+    direct = direct_estimator(survey["direct"].to_numpy(), survey["variance"].to_numpy())
+    return score([direct, *estimators], truth, area_groups(~np.isnan(direct.estimate), size))
+
+
+def identity(study: Study, areas: Areas, boundaries: Boundaries | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that tell one design-based simulation from another."""
+    data = digest(areas.table.frame)
+    settings = {"simulation": "design", **options, "study": statistical_settings(study), "data": data}
+    if boundaries is not None:
+        settings["map"] = digest(pd.DataFrame(boundaries.centroids(areas.distinct().codes).round(6)))
+    return settings
+
+
+def _estimate(prepared: Prepared, rng: np.random.Generator) -> Estimation:
+    if prepared.constraints is None:
+        return estimate(prepared)
+    return estimate(replace(prepared, constraints=with_target_errors(prepared.constraints, prepared.indicator, rng)))
 
 
 def design_study(
@@ -99,12 +113,6 @@ def design_study(
 ) -> DesignStudy:
     """Read and check everything once, so that bad input stops the study before any replicate."""
     study = census_study(source)
-    size = size or study.areas.weights or (study.benchmark.weights if study.benchmark else None)
-    if size is None:
-        raise bad_argument(
-            "The surveys take areas by their size, and the study has no weights to tell it. Name a column such "
-            "as the number of households as size (--size)."
-        )
     if not benchmark:
         study = study.model_copy(update={"benchmark": None})
     with screening(study.accept):
@@ -112,7 +120,8 @@ def design_study(
         table, boundaries = areas.table, census_map(source, study, areas)
         denominator = areas.frame["population"].to_numpy(dtype=float) if study.indicator == "count" else 1.0
         study = with_indicator(study, replace(areas, frame=areas.frame.assign(direct=values)), infer_indicator(values))
-    study, sizes = with_true_targets(study, areas, values), read_weights(table, size)
+    size, sizes = area_sizes(study, areas, size)
+    study, areas = with_true_targets(study, areas, values)
     rotation = _rotation(areas, overlap, criteria=criteria)
     if rotation is not None and study.variance.correlation is None:
         told = study.variance.model_copy(update={"correlation": float(overlap or 0)})
@@ -132,7 +141,7 @@ def design_study(
         prepared = prepare_areas(study, surveyed(areas, complete), boundaries=boundaries, explore=False)
     options = {
         "truth": table.find(truth),
-        "size": table.find(size),
+        "size": size,
         "sampled": round(chance.sum()),
         "effective_size": effective_size,
         "variance": variance and table.find(variance),

@@ -74,7 +74,7 @@ def effective_sizes(size: Floats, smallest: int, largest: int) -> Ints:
 
 def draw_survey(design: SurveyDesign, rng: np.random.Generator) -> pd.DataFrame:
     """`direct`, `variance`, `sample_size` and `effective_size` for every area, empty where it is not sampled."""
-    sampled = _systematic_sample(design.chance, rng)
+    sampled = systematic_sample(design.chance, rng)
     if design.rotation is not None:
         sampled = sampled[design.rotation.panel.area]
     if design.effective_size is not None:
@@ -111,7 +111,7 @@ def _errors(count: int, rotation: Rotation | None, rng: np.random.Generator) -> 
     return errors
 
 
-def _systematic_sample(chance: Floats, rng: np.random.Generator) -> Bools:
+def systematic_sample(chance: Floats, rng: np.random.Generator) -> Bools:
     """Equal steps along the shuffled chances: a fixed number of areas, each with exactly its chance."""
     sampled = chance >= 1
     order = rng.permutation(np.flatnonzero(~sampled & (chance > 0)))

@@ -87,12 +87,13 @@ class Study(SettingsTable):
         return given
 
     def input_files(self) -> list[tuple[str, Path]]:
-        """Every data file that the study names, after its role: "areas", "join", "survey", "map" or "census"."""
+        """Every data file that the study names, after its role: "areas", "join", "targets", "survey", "map" or "census"."""
         sections = [("areas", self.areas), *(("join", entry) for entry in self.areas.join)]
         files: list[tuple[str, Path | None]] = [(role, path) for role, section in sections for path in section.paths]
         files += [("survey", path) for path in (self.survey.paths if self.survey else ())]
         files.append(("map", self.map.file if self.map else None))
         files += [("census", file) for file in (self.census.file if self.census else ())]
+        files += [("targets", target.file) for target in self.benchmark.targets] if self.benchmark else []
         return list(dict.fromkeys((role, file) for role, file in files if file))
 
 

@@ -46,7 +46,8 @@ def test_dense_formulas(model, method, layout):
         expected = brute.weights @ brute.project(rows, targets, brute.at.mean)
     else:
         members = (rows > 0).T
-        pull = {"difference": members, "ratio": members * start[:, None], "variance": brute.covariance @ rows.T}[method]
+        pull = {"difference": members, "ratio": members * start[:, None], "variance": brute.covariance @ rows.T}
+        pull = pull.get(method, sparing[:, None] * rows.T)
         expected = start + pull @ np.linalg.solve(rows @ pull, targets - rows @ start)
     moved = fhsc.benchmark(plain, targets, matrix=rows, method=method)
     after, shift = moved.estimates, moved.estimates.estimate - start

@@ -143,7 +143,7 @@ def test_the_bootstrap_keeps_what_the_targets_teach():
 @pytest.mark.parametrize(
     ("target", "complaint"),
     [
-        ({"internal": True, "standard_error": 0}, "internal target comes from the same survey"),
+        ({"internal": True, "standard_error": 0}, "comes from the same survey"),
         ({"value": 0.4, "standard_error": -1}, "standard_error"),
         ({"by": "region", "column": "official", "standard_error": "error"}, "standard error is missing or negative"),
         ({"value": 5000, "total": True}, "needs each area's population"),

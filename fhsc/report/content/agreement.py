@@ -1,6 +1,7 @@
 """The chapter on the benchmarks: how they were applied, whether they are met, and which areas they moved."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -24,14 +25,15 @@ def benchmark(view: View) -> Iterator[Block]:
     words, rows, settings = view.words, view.detail("benchmark"), view.study.benchmark
     if settings is None:
         return
-    errors = view.target_errors
+    errors, survey = view.target_errors, view.survey_targets
     national = (rows["by"].fillna("") == "").to_numpy()
     whole = np.where(rows["areas"] < len(view.areas), words("heads.sampled_areas"), view.nation_name)
     names = np.where(national, whole, rows["group"].astype(object))
     yield sentences(
         words("benchmark.text", weights=view.label(settings.weights) if settings.weights else view.weights_name),
         words(f"benchmark.methods.{view.resolved['benchmark_method']}") if view.moved_to_targets else "",
-        words("benchmark.internal") if any(target.internal for target in settings.targets) else "",
+        words("benchmark.survey") if survey.any() else "",
+        words("benchmark.internal") if any(target.internal for target in settings.targets) and not survey.any() else "",
         words("benchmark.independent") if view.conditioned else "",
         words("benchmark.inexact") if (errors > 0).any() else "",
         _whether_met(view, rows[~(errors > 0)], every=not (errors > 0).any()),
@@ -42,6 +44,11 @@ def benchmark(view: View) -> Iterator[Block]:
     means = [Column(tables.head(view, key), rows[key], style, withheld=hidden) for key in ("target", "before", "after")]
     columns = [Column(words("heads.group"), names), Column(words("heads.areas"), rows["areas"], COUNT), means[0]]
     columns += [*filled([Column(tables.head(view, "target_error", points=True), errors, style)]), *means[1:]]
+    if survey.any():
+        shift = (rows["target"] - rows["survey_figure"]).mask(hidden)
+        if (changed := shift.abs() > 1e-9 * rows["target"].abs()).any():
+            yield words("benchmark.reconciled", count=int(changed.sum()), gap=view.difference(shift.abs().max()))
+            columns.insert(2, replace(means[0], head=tables.head(view, "survey_figure"), values=rows["survey_figure"]))
     if rows["z"].notna().any():
         columns.append(Column(words("heads.z"), rows["z"], ONE_DECIMAL, withheld=hidden))
     mixed = view.conditioned and view.moved_to_targets

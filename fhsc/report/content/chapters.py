@@ -66,6 +66,8 @@ def regions(view: View) -> Iterator[Block]:
         yield view.words(
             "regions.from_survey" if view.regions_from_survey else "regions.text", weights=view.weights_name
         )
+        if view.regions["source"].eq("survey_target").any():
+            yield view.words("regions.survey_target")
         yield tables.region_table(view, view.regions)
         height = max(0.7 + 0.128 * count, 0.85 + 0.15 * min(count, 12)) if count <= estimates.MOST_NAMED else 4.0
         drawn = figure(view, "regions.figure", [partial(estimates.regions, view)], height=min(height, 8.0))

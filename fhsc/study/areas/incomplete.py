@@ -83,12 +83,12 @@ def _question_aggregates(study: Study, table: Table, column: str, out: Bools) ->
 
 
 def _targets_affected(study: Study, table: Table, out: Bools, weights: Floats) -> list[str]:
-    """The outside targets whose groups lose an area. An internal one is computed from the areas that remain."""
+    """The outside targets whose groups lose an area. One with no figure is computed from the areas that remain."""
     found = []
     for target in study.benchmark.targets if study.benchmark else ():
         if target.value is not None:
             found.append(f"value = {target.value:.10g}")
-        elif target.by and not target.internal:
+        elif target.by and not target.is_computed:
             with quietly():  # the groups that remain are read again, with their warnings
                 groups = table.names(target.by)
             given = {loose_key(group) for group in target.values or ()}

@@ -293,7 +293,7 @@ def _comparable(table: Table, column: str) -> "pd.Series[str]":
 def _require_periods(study: Study, table: JoinedTable, timeless: list[Table]) -> None:
     """Refuse to repeat in every period what belongs to one: a direct estimate, its error or a target."""
     targets = study.benchmark.targets if study.benchmark else ()
-    for column in (study.areas.direct, study.areas.error_column, *(target.column for target in targets)):
+    for column in (study.areas.direct, study.areas.error_column, *(target.area_column for target in targets)):
         if column and (origin := table.origin(column)) and origin.table in timeless:
             raise InputError(
                 f"{origin.table.source}, column '{origin.header}': the study has several periods and this file has "

@@ -80,8 +80,7 @@ def _amount_columns(study: Study) -> list[str]:
     if study.benchmark:
         named.append(study.benchmark.weights)
         for target in study.benchmark.targets:
-            error = target.standard_error
-            named += [target.column, error if isinstance(error, str) else None]
+            named += target.area_columns
     return named_columns(named)
 
 
@@ -134,7 +133,7 @@ def _described(study: Study, areas: Areas, faults: ColumnFaults) -> Areas:
     for column in _grouping_columns(study):
         table = faults.attempt([column], _as_groups, table, column) or table
     for target in study.benchmark.targets if study.benchmark else ():
-        faults.attempt([target.column], check_target_column, table, study, target)
+        faults.attempt([target.area_column], check_target_column, table, study, target)
     regions = faults.attempt([settings.region], _regions, table, settings.region)
     capitals = faults.attempt([settings.capital], table.flags, settings.capital) if settings.capital else None
     frame = areas.frame.assign(

@@ -28,9 +28,9 @@ def _refuse(table: Table, column: str, rows: Bools, problem: str, remedy: str) -
 
 def check_target_column(table: Table, study: Study, target: Target) -> None:
     """Refuse a target's column of means if it leaves the indicator's range."""
-    if target.column and not is_total(study, target):
+    if target.area_column and not is_total(study, target):
         remedy = "Correct them, or add total = true to the target if they are numbers of people."
-        _indicator_values(table, target.column, study.indicator, remedy)
+        _indicator_values(table, target.area_column, study.indicator, remedy)
 
 
 def _indicator_values(table: Table, column: str, indicator: str | None, remedy: str) -> Floats:

@@ -77,7 +77,7 @@ def _targets_as_totals(study: Study) -> dict[str, Any]:
     if study.benchmark is None:
         return {}
     targets = tuple(
-        target.model_copy(update={"total": True}) if target.total is None and not target.internal else target
+        target.model_copy(update={"total": True}) if target.total is None and not target.is_computed else target
         for target in study.benchmark.targets
     )
     return {"benchmark": study.benchmark.model_copy(update={"targets": targets})}
