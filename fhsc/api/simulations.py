@@ -118,7 +118,13 @@ def simulate_design(
     ['direct', 'eblup', 'fh', 'published']
     """
     execution = Execution(replicates, seed, out, workers, dask, progress)
-    of_areas = {"sampled": sampled, "effective_size": effective_size, "variance": variance, "cv": cv, "overlap": overlap}
+    of_areas = {
+        "sampled": sampled,
+        "effective_size": effective_size,
+        "variance": variance,
+        "cv": cv,
+        "overlap": overlap,
+    }
     of_records = {"per_psu": per_psu, "informative": informative, "households": households}
     own, others = (of_areas, of_records) if psus is None else (of_records, of_areas)
     if misplaced := [name for name, value in others.items() if value is not None]:

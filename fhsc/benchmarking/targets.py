@@ -101,7 +101,9 @@ def target_constraints(
     return replace(constraints, official=official)
 
 
-def _with_implied(official: Official, bound: Bools, weights: Floats, domains: Domains, sample: SurveySample) -> Official:
+def _with_implied(
+    official: Official, bound: Bools, weights: Floats, domains: Domains, sample: SurveySample
+) -> Official:
     """With the nation and the regions whose areas are all `bound`, since finer targets can imply their figures too."""
     matrices, tables = [official.matrix], [official.table]
     for codes in (np.zeros(len(domains), np.intp), *(level.codes for level in domains.levels)):
@@ -118,7 +120,9 @@ def _report_reconciled(constraints: Constraints, stated: Floats, domains: Domain
     if count := int((np.abs(gaps) > 1e-9 * np.abs(stated)).sum()):
         worst = int(np.abs(gaps).argmax())
         assert constraints.slice is not None
-        where = filter(None, (" ".join(constraints.labels[worst]).strip(), domains.slice_name(constraints.slice[worst])))
+        where = filter(
+            None, (" ".join(constraints.labels[worst]).strip(), domains.slice_name(constraints.slice[worst]))
+        )
         warn(
             "targets_reconciled",
             "The survey's figures do not add up under the areas' sizes, because of its weights or of rounding. The "
@@ -177,7 +181,9 @@ def _target_rows(
     candidates = []  # of the survey's figures: its means, and for a total its weighted sums before them
     if sample is not None and target.survey is not False:
         kinds = (True, False) if total else (False,)
-        candidates = [(summed, group_figures(sample, cells, count * domains.slice_count, total=summed)) for summed in kinds]
+        candidates = [
+            (summed, group_figures(sample, cells, count * domains.slice_count, total=summed)) for summed in kinds
+        ]
 
     for number in _slices_of(target, domains):
         inside = marked & (domains.slice == number)

@@ -52,7 +52,8 @@ def design(
     ] = None,
     per_psu: Annotated[int | None, typer.Option(metavar="N", help="Households taken in a PSU. Default: 15.")] = None,
     informative: Annotated[
-        float | None, typer.Option(metavar="FACTOR", help="On the chances of the third of PSUs with the highest values.")
+        float | None,
+        typer.Option(metavar="FACTOR", help="On the chances of the third of PSUs with the highest values."),
     ] = None,
     households: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A census of households in clusters, in place of --truth.")

@@ -118,7 +118,10 @@ def question_targets(plain: Fitted, constraints: Constraints, mse: Floats) -> tu
     It warns of those that are. `mse` is the areas' own before the benchmark, which a bootstrap may have raised. A
     target from the survey itself has no score.
     """
-    scores, rows = np.full(len(constraints.targets), np.nan), np.flatnonzero(~(constraints.internal | constraints.survey))
+    scores, rows = (
+        np.full(len(constraints.targets), np.nan),
+        np.flatnonzero(~(constraints.internal | constraints.survey)),
+    )
     if not len(rows):
         return scores, np.zeros(len(scores), dtype=bool)
     matrix = constraints.matrix[rows]

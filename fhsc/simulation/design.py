@@ -17,7 +17,14 @@ from fhsc.models.timeline import period_correlation
 from fhsc.pipeline.estimation import Estimation, estimate
 from fhsc.pipeline.preparation import Prepared, prepare_areas
 from fhsc.pipeline.slices import reported_slice
-from fhsc.simulation.census import area_sizes, census_map, census_study, read_census, with_target_errors, with_true_targets
+from fhsc.simulation.census import (
+    area_sizes,
+    census_map,
+    census_study,
+    read_census,
+    with_target_errors,
+    with_true_targets,
+)
 from fhsc.simulation.checkpoints import digest
 from fhsc.simulation.estimators import EBLUP, criterion_estimators, fitted_estimators, reference_eblup
 from fhsc.simulation.periods import ALONE, period_scores

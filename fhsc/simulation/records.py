@@ -25,8 +25,8 @@ from fhsc.simulation.census import (
     survey_settings,
     with_true_targets,
 )
-from fhsc.simulation.design import identity, score_survey
 from fhsc.simulation.checkpoints import digest
+from fhsc.simulation.design import identity, score_survey
 from fhsc.simulation.estimators import EBLUP
 from fhsc.simulation.runner import Experiment, fitting_seed, replicate_generator
 from fhsc.simulation.scores import Row
@@ -108,7 +108,9 @@ def record_study(
             kind, settings = infer_indicator(values), SurveySettings(area="area", value="value")
         else:
             areas, written = read_census_areas(study, frame, None), survey_settings(source)
-            settings = SurveySettings.model_validate(written.model_dump(include=set(_OF_THE_STATISTIC), exclude_none=True))
+            settings = SurveySettings.model_validate(
+                written.model_dump(include=set(_OF_THE_STATISTIC), exclude_none=True)
+            )
             census, area, values, kind = _read_households(study, areas, households, written, settings)
             options |= {"survey": settings.model_dump(mode="json"), "households": digest(census.table.frame)}
         study = with_indicator(study, replace(areas, frame=areas.frame.assign(direct=values)), kind)

@@ -19,7 +19,7 @@ _BETWEEN, _WITHIN = 0.3, 0.8  # the spread of synthetic PSUs on the probit or lo
 _BISECTIONS = 40
 
 
-class Households(Protocol):
+class SamplingFrame(Protocol):
     """A country's households, in PSUs. `size` counts each PSU's, and `level` is its value of the indicator."""
 
     @property
@@ -43,7 +43,9 @@ class ListedHouseholds:
 
     def interview(self, psus: Ints, counts: Ints, rng: np.random.Generator) -> Table:
         starts = np.cumsum(self.size) - self.size
-        places = [starts[psu] + rng.choice(self.size[psu], n, replace=False) for psu, n in zip(psus, counts, strict=True)]
+        places = [
+            starts[psu] + rng.choice(self.size[psu], n, replace=False) for psu, n in zip(psus, counts, strict=True)
+        ]
         frame = self.table.frame.iloc[self.rows[np.concatenate(places)]].reset_index(drop=True)
         return Table(frame, self.table.source, None, self.table.notation, self.table.value_labels)
 
@@ -98,7 +100,7 @@ class TwoStageDesign:
     drawn in proportion to a dated size, which is multiplied by `informative` in the third with the highest values.
     """
 
-    households: Households
+    households: SamplingFrame
     stratum: Ints  # of each PSU
     psus: int
     per_psu: int

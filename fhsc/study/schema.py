@@ -87,7 +87,7 @@ class Study(SettingsTable):
         return given
 
     def input_files(self) -> list[tuple[str, Path]]:
-        """Every data file that the study names, after its role: "areas", "join", "targets", "survey", "map" or "census"."""
+        """Every data file that the study names, after its role, such as "areas", "survey" or "map"."""
         sections = [("areas", self.areas), *(("join", entry) for entry in self.areas.join)]
         files: list[tuple[str, Path | None]] = [(role, path) for role, section in sections for path in section.paths]
         files += [("survey", path) for path in (self.survey.paths if self.survey else ())]

@@ -45,7 +45,8 @@ def test_dense_formulas(model, method, layout):
     if method == "projection":
         expected = brute.weights @ brute.project(rows, targets, brute.at.mean)
     else:
-        members = (rows > 0).T
+        members, data = (rows > 0).T, plain._plain.data
+        sparing = brute.sd / (1 + 1 / data.variance / np.mean(1 / data.variance[data.sampled]))
         pull = {"difference": members, "ratio": members * start[:, None], "variance": brute.covariance @ rows.T}
         pull = pull.get(method, sparing[:, None] * rows.T)
         expected = start + pull @ np.linalg.solve(rows @ pull, targets - rows @ start)
