@@ -122,7 +122,8 @@ def direct_estimates(
     0    a    0.50     0.071
     1    b    0.75     0.054
     """
-    settings = _settings({key: item for key, item in locals().items() if key not in ("records", "accept")})
+    arguments = {key: item for key, item in locals().items() if key not in ("records", "accept")}
+    settings = survey_settings(arguments, "direct_estimates")
     table = Table.of(records, source="the survey records")
     with screening(accept or ()):
         placement, keys = place_by_code(table, settings)
@@ -131,17 +132,17 @@ def direct_estimates(
     return estimates[estimates["direct"].notna()].reset_index(drop=True)
 
 
-def _settings(arguments: dict[str, Any]) -> SurveySettings:
-    """The arguments of `direct_estimates`, checked as the keys of [survey] are."""
-    for key in ("variance", "single_psu"):
+def survey_settings(arguments: dict[str, Any], source: str) -> SurveySettings:
+    """A Python caller's arguments, checked as the keys of [survey] are."""
+    for key in sorted(arguments.keys() & {"variance", "single_psu"}):
         check_choice(key, arguments[key], get_args(SurveySettings.model_fields[key].annotation))
     # A frame's columns may have any label, and spaces that a study file would drop.
     names = {
         key: str(arguments[key])
         for key in ("area", "value", "weight", "stratum", "psu")
-        if isinstance(arguments[key], str | int | float)
+        if isinstance(arguments.get(key), str | int | float)
     }
     try:
         return SurveySettings.model_validate(arguments | names).model_copy(update=names)
     except ValidationError as error:
-        raise InputError.of(in_source(setting_faults(error, SurveySettings), "direct_estimates")) from None
+        raise InputError.of(in_source(setting_faults(error, SurveySettings), source)) from None

@@ -13,7 +13,7 @@ from scipy import sparse
 from fhsc.api.fit import Fit
 from fhsc.api.panels import with_periods
 from fhsc.api.samples import step_data, with_own_columns
-from fhsc.api.targets import any_constraints, as_entries
+from fhsc.api.targets import any_constraints, as_entries, placed_sample
 from fhsc.benchmarking.adjust import adjust
 from fhsc.benchmarking.targets import target_constraints
 from fhsc.errors import InputError, screening
@@ -192,6 +192,9 @@ def benchmark(
     matrix: "ArrayLike | sparse.sparray | None" = None,
     method: str = "auto",
     standard_error: "ArrayLike | None" = None,
+    survey: pd.DataFrame | None = None,
+    design: Mapping[str, Any] | None = None,
+    area: Column = "area",
     accept: Collection[str] = (),
 ) -> Fit:
     """Adjust a fit to published figures. A fit that was benchmarked before starts again from the plain one.
@@ -209,12 +212,20 @@ def benchmark(
     matrix : array-like or sparse array, optional
         Any linear constraints instead, as rows with a column for each area. A DataFrame or a Series is aligned on its
         labels, and anything else is in the table's order.
-    method : {"auto", "variance", "projection", "difference", "ratio"}, default "auto"
-        How areas move: by their posterior covariance with the target, which spares the best measured; by the paper's
-        projection; by one amount; or by one factor. As in a study, "auto" is the first.
+    method : {"auto", "sparing", "variance", "projection", "difference", "ratio"}, default "auto"
+        How areas move: sparing the large, well-sampled ones; by their posterior covariance with the target; by the
+        paper's projection; by one amount; or by one factor. As in a study, "auto" is the first for the survey's own
+        figures, and otherwise the second.
     standard_error : float or array-like, optional
         For a national figure or the rows of `matrix`, if they come from an independent source. The posterior is
         conditioned on such targets, whatever the method, so its errors shrink. One of 0 is met exactly.
+    survey : DataFrame, optional
+        With `weights`, the survey's records. They give the targets that have `"survey": True`, and show which other
+        targets are the survey's own figures.
+    design : dict, optional
+        The keys of [survey] for those records, such as `{"area": "code", "value": "poor", "weight": "w"}`.
+    area : str or array-like, default "area"
+        With `survey`, each area's code.
     accept : list of str, optional
         The codes of doubts that you have looked into. Any other stops the benchmark.
 
@@ -234,6 +245,8 @@ def benchmark(
     if (weights is None) == (matrix is None):
         raise InputError("Give either `weights`, for weighted means, or `matrix`, for any other constraints.")
     plain = _checked([fit])[0]._plain
+    if (survey is None) != (design is None) or (survey is not None and weights is None):
+        raise bad_argument("`survey` and `design` go together, and with `weights`.")
     if weights is None:
         constraints = any_constraints(matrix, targets, standard_error, plain.data.index)
     else:
@@ -242,9 +255,13 @@ def benchmark(
         national = {"value": targets, "standard_error": standard_error}
         entries = parse_targets([national] if isinstance(targets, Real) else as_entries(targets))
         sizes = read_weights(*column(fit._table, weights, "weights"))
-        constraints = target_constraints(
-            fit._table, sizes, entries, plain.data.usable_direct, fit._indicator, sizes, plain.data.domains
-        )
+        data, sample = plain.data, None
+        with screening(accept):
+            if survey is not None and design is not None:
+                sample = placed_sample(survey, design, column(fit._table, area, "area"), data.domains)
+            constraints = target_constraints(
+                fit._table, sizes, entries, data.usable_direct, fit._indicator, sizes, data.domains, sample
+            )
     adjusted = adjust(plain, constraints, method)
     with screening(accept):
         question_targets(plain, constraints, plain.mse)

@@ -1,14 +1,22 @@
 """Benchmark targets as Python callers give them: lists, Series and matrices."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from fhsc.api.direct import survey_settings
 from fhsc.benchmarking.constraints import Constraints, matrix_constraints
-from fhsc.errors import bad_argument
+from fhsc.domains import Domains
+from fhsc.errors import InputError, bad_argument, first_few
+from fhsc.files.codes import match_codes
+from fhsc.files.table import Table
+from fhsc.study.survey.estimation import estimate_areas
+from fhsc.study.survey.placement import place_by_code
+from fhsc.survey.sample import SurveySample
 
 
 def as_entries(targets: Any) -> Any:
@@ -24,6 +32,29 @@ def _as_entry(entry: Any) -> Any:
     if values.index.has_duplicates:
         raise bad_argument("The `values` of a target name a group twice. Give one figure for each group.")
     return {**entry, "values": {str(group): figure for group, figure in values.items()}}
+
+
+def placed_sample(
+    records: pd.DataFrame, design: Mapping[str, Any], areas: tuple[Table, str], domains: Domains
+) -> SurveySample:
+    """The survey's records in the rows of a fit. `areas` is the table and the column of those rows' codes."""
+    settings, table = survey_settings(dict(design), "design"), Table.of(records, "the survey records")
+    if not settings.definition.additive or (settings.period is None) != (domains.time is None):
+        raise bad_argument("`design` needs a period just where the fit has one, and a statistic that adds up.")
+    placement, keys = place_by_code(table, settings)
+    sample = estimate_areas(table, placement, settings).sample
+    (codes, known), (place, named) = areas[0].codes(areas[1], complete=True), pd.factorize(np.array(keys["area"]))
+    slices = np.zeros(len(place), dtype=np.intp)
+    if (time := domains.time) is not None and time.find is not None:
+        slices = np.array([time.find(label) for label in keys["period"]])
+    rows = np.full((len(known) + 1, domains.slice_count + 1), -1)
+    rows[codes, domains.slice] = np.arange(len(codes))
+    row = rows[match_codes(named.tolist(), known, source=table.source)[place], slices][sample.records.area]
+    if (row < 0).any():
+        unknown = first_few(placement.names[own] for own in np.unique(sample.records.area[row < 0]))
+        remedy = "Give `area` the fit's column of codes, or leave those records out with where."
+        raise InputError(f"The records have areas that the fit lacks: {unknown}.", code="no_match", remedy=remedy)
+    return replace(sample, records=replace(sample.records, area=row, count=len(codes)))
 
 
 def _aligned(values: Any, labels: "pd.Index[Any]", fault: str) -> Any:
