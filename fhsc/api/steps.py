@@ -16,7 +16,7 @@ from fhsc.api.samples import step_data, with_own_columns
 from fhsc.api.targets import any_constraints, as_entries, placed_sample
 from fhsc.benchmarking.adjust import adjust
 from fhsc.benchmarking.targets import target_constraints
-from fhsc.errors import InputError, screening
+from fhsc.errors import InputError, bad_argument, screening
 from fhsc.evaluation.cautions import (
     question_fit,
     question_targets,
