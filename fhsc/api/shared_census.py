@@ -68,6 +68,6 @@ def _shared(
     if not predict:
         return dict.fromkeys(group, SharedCensus(formula, notices, (), None))
     indicators = {name: unit_indicator(study, records) for name, study in group.items()}
-    origins = [input_record("census", path) for path in first.census.file if frame is None]
+    origins = [input_record("census", path) for path in first.census.paths if frame is None]
     results = predict_indicators(scanned, first, prepared, indicators)
     return {name: SharedCensus(formula, notices, origins, result) for name, result in results.items()}

@@ -37,7 +37,7 @@ def read_chunks(path: Path, columns: Sequence[str], text: Sequence[str], options
         yield open_table(path, columns=columns, text=text, only=True, **options)
         return
     names = list(dict.fromkeys(find_name(column, header, source=path.name) for column in columns))
-    notation = Notation(options["decimal"], options["thousands"], tuple(options["missing"]))
+    notation = Notation.declared(options["decimal"], options["thousands"], options["missing"])
     empty, suffix = Table(pd.DataFrame(), path.name, notation=notation), path.suffix.lower()
     try:
         if suffix == ".parquet":

@@ -106,6 +106,15 @@ def test_files_give_what_the_frame_does(plain, tmp_path, monkeypatch, suffix, ch
     assert [item["file"] for item in results.run["inputs"]] == [f"part1.{suffix}", f"part2.{suffix}"]
 
 
+@pytest.mark.parametrize("where", [{"not": ["hotel"]}, {"like": ["h?me", "flat"]}, ["home", "flat"]])
+def test_where_and_a_code_in_two_columns_hold_across_chunks(plain, monkeypatch, where):
+    monkeypatch.setattr(chunks, "CHUNK_ROWS", 4000)
+    table = pd.concat([CENSUS.assign(kind=np.where(CENSUS.index < 5000, "home", "flat")), CENSUS.assign(kind="hotel")])
+    table = table.assign(state=table.code.str[:2], county=table.code.str[2:]).drop(columns="code")
+    results = run(study(census={"area": ["state", "county"], "where": {"kind": where}}), census=table)
+    assert_allclose(results.estimates.estimate, plain.estimates.estimate, rtol=1e-6)
+
+
 def test_a_broken_line_is_not_quoted(tmp_path, monkeypatch):
     monkeypatch.setattr(wide, "LARGE_BYTES", 0)
     monkeypatch.setattr(wide, "_OPENING_BYTES", 5000)

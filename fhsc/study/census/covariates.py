@@ -102,7 +102,7 @@ class CovariateReader:
     def _factor(self, table: Table, name: str) -> "pd.Categorical[Any]":
         """Labels are matched on labels. Codes count where one of the two files has nothing else."""
         (codes, stored), words, (named, coded) = table.stored_codes(name), table.words(name), self.levels[name]
-        marks = set(map(loose_key, table.notation.missing))
+        marks = set(map(loose_key, table.notation.of(table.find(name)).missing))
 
         def level(code: str) -> str | None:
             key, shown = loose_key(code), words.get(code, code)

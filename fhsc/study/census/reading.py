@@ -1,17 +1,18 @@
 """The census's households, a chunk at a time, with a count of those that can't be placed."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fhsc.errors import InputError, doubt, quietly
 from fhsc.files.chunks import column_header, frame_chunks, read_chunks
+from fhsc.files.combined_codes import code_columns
 from fhsc.files.table import Table
 from fhsc.study.areas import Areas, named_columns
-from fhsc.study.areas.matching import join_records
+from fhsc.study.areas.matching import in_area_codes, join_records
 from fhsc.study.census.covariates import CovariateReader, columns_of, numbers_of, rows_of
 from fhsc.study.row_filter import in_subpopulation
 from fhsc.study.settings.census import CensusSettings
@@ -28,7 +29,7 @@ def census_header(settings: CensusSettings, frame: pd.DataFrame | None) -> list[
     if not settings.file:
         remedy = 'Add file = "...", or pass the table as a DataFrame.'
         raise InputError("[census] has no file.", code="missing_setting", setting="census.file", remedy=remedy)
-    return column_header(settings.file[0], [settings.area], settings.reading_options())
+    return column_header(settings.paths[0], code_columns(settings.area), settings.reading_options())
 
 
 @dataclass(eq=False)
@@ -42,7 +43,8 @@ class CensusReader:
     _unplaced: int = 0
     _sizeless: int = 0
     _unknown: list[str] = field(default_factory=list)
-    _matched: set[str] = field(default_factory=set)
+    _undecided: int = 0
+    _matched: dict[str, bool] = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[tuple[pd.DataFrame, Ints, Floats]]:
         """Each chunk's covariates, rows in the area table and household sizes. A household of nobody is left out."""
@@ -63,27 +65,48 @@ class CensusReader:
             return
         settings = self.settings
         named = [name for covariate in self.covariates.covariates for name in columns_of(covariate)]
-        columns = named_columns([settings.area, settings.household_size, *(settings.where or ()), *named])
-        for path in settings.file:
-            yield from read_chunks(path, columns, [settings.area], settings.reading_options())
+        columns = named_columns(
+            [*code_columns(settings.area), settings.household_size, *(settings.where or ()), *named]
+        )
+        for path in settings.paths:
+            yield from read_chunks(path, columns, code_columns(settings.area), settings.reading_options())
 
     def _wanted(self, table: Table) -> Bools:
         """The rows that `where` keeps. A chunk need not hold every value that it lists, so each is tried alone."""
-        kept = np.ones(len(table.frame), dtype=bool)
+        kept, possible = np.ones((2, len(table.frame)), dtype=bool)
         for column, wanted in (self.settings.where or {}).items():
-            plain = table.with_column(column, numbers_of(table, column)) if isinstance(wanted, dict) else table
-            table.stored_codes(column)  # any fault of the column is raised here
-            meets = np.zeros(len(kept), dtype=bool)
-            for condition in _conditions(wanted):
-                with quietly(), suppress(InputError):
-                    meets |= in_subpopulation(plain, {column: condition})
-                    self._matched.add(f"{column} = {condition}")
+            lists = wanted if isinstance(wanted, dict) else {"any": wanted}
+            if lists.keys() & {"min", "max"}:
+                values = numbers_of(table, column)
+                absent, meets = np.isnan(values), self._meets(table.with_column(column, values), column, wanted)
+            else:
+                absent = table.codes(column)[0] < 0
+                options = [[item] for item in lists.get("any", ())] + [
+                    {"like": [item]} for item in lists.get("like", ())
+                ]
+                meets = np.logical_or.reduce([self._meets(table, column, one) for one in options] or [~absent])
+                for item in lists.get("not", ()):
+                    meets &= ~self._meets(table, column, [item])
             kept &= meets
+            possible &= meets | absent
+        self._undecided += int(np.count_nonzero(possible & ~kept))
         return kept
+
+    def _meets(self, table: Table, column: str, condition: Any) -> Bools:
+        try:
+            with quietly():
+                meets = in_subpopulation(table, {column: condition}, "census.where")
+        except InputError as error:
+            if error.code != "no_records":
+                raise
+            meets = np.zeros(len(table.frame), dtype=bool)
+        text = f"{column} = {condition}"
+        self._matched[text] = self._matched.get(text, False) or bool(meets.any())
+        return meets
 
     def _rows(self, table: Table) -> Ints:
         """Each household's row of the area table, or -1."""
-        count = len(self.areas.frame)
+        count, table = len(self.areas.frame), in_area_codes(table, self.settings.area, self.areas)
         try:
             row, codes = join_records(table, self.settings.area, self.areas)
             unknown = codes[count:]
@@ -123,10 +146,15 @@ class CensusReader:
                 column=self.settings.household_size,
                 count=self._sizeless,
             )
-        listed = [
-            f"{column} = {one}" for column, all_ in (self.settings.where or {}).items() for one in _conditions(all_)
-        ]
-        if unmatched := [text for text in listed if text not in self._matched]:
+        if self._undecided:
+            doubt(
+                "census_where_missing",
+                "Census households with no value in a column of where ({count:,}) are left out of every figure.",
+                remedy="Fill the values in.",
+                setting="census.where",
+                count=self._undecided,
+            )
+        if unmatched := [text for text, matched in self._matched.items() if not matched]:
             doubt(
                 "census_where_unmatched",
                 "In [census], where lists what no household has: {values}.",
@@ -134,8 +162,3 @@ class CensusReader:
                 setting="census.where",
                 values=unmatched,
             )
-
-
-def _conditions(wanted: object) -> list[object]:
-    """A range, or a list for each value by itself."""
-    return [[item] for item in wanted] if isinstance(wanted, list) else [wanted]
