@@ -12,7 +12,7 @@ from scipy import sparse
 from fhsc.benchmarking.conditioning import Conditioned, as_fitted, condition
 from fhsc.benchmarking.constraints import Constraints, describe
 from fhsc.benchmarking.solver import Solver
-from fhsc.errors import InputError, first_few
+from fhsc.errors import bad_setting, first_few
 from fhsc.models.fitted import Fitted
 from fhsc.models.marginals import INTERVAL
 from fhsc.models.posterior import Draws, Posterior
@@ -257,16 +257,18 @@ def _require_applicable(method: str, constraints: Constraints, estimate: Floats)
         return
     matrix, targets = constraints.independent
     if method == "ratio" and (wrong := (matrix @ estimate * targets < 0) | (matrix @ estimate == 0)).any():
-        raise InputError(
+        raise bad_setting(
+            "benchmark.method",
             f"The ratio method would turn the estimates' signs to meet "
             f"{first_few(describe(constraints.labels[row]) for row in constraints.kept[wrong])}. "
-            'Use method = "difference" or "projection".'
+            'Use method = "difference" or "projection".',
         )
     members = _directions(method, constraints)
     if np.diff(members.tocsc().indptr).max() > 1:
         response = (matrix @ members.T).toarray()
         if np.linalg.matrix_rank(response / np.abs(response).max(axis=1, keepdims=True)) < len(targets):
-            raise InputError(
+            raise bad_setting(
+                "benchmark.method",
                 f"The {method} method moves all the areas of a target alike, so it can't meet different "
-                'targets on the same areas. Use method = "projection" or "variance".'
+                'targets on the same areas. Use method = "projection" or "variance".',
             )

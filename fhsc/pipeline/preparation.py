@@ -36,6 +36,7 @@ from fhsc.study.checks.units import question_units
 from fhsc.study.schema import Study
 from fhsc.study.survey.attach import attach_survey
 from fhsc.study.survey.reading import read_survey
+from fhsc.survey.sample import SurveySample
 from fhsc.survey.screening import RECORD_COLUMNS, Sample
 from fhsc.survey.smoothing import Smoothing
 from fhsc.values import Floats, infer_indicator
@@ -104,6 +105,7 @@ def prepare_study(study: Study, *, areas: pd.DataFrame | None = None, survey: pd
     stop_at_errors()
     assert table is not None
     found: dict[str, Any] = {}
+    sample = None
     if records is None:
         question_units(study, table)
         question_errors(study, table)
@@ -113,10 +115,11 @@ def prepare_study(study: Study, *, areas: pd.DataFrame | None = None, survey: pd
         table, found = attached.areas, {"survey_counts": attached.counts, "survey_aggregates": attached.aggregates}
         kind = attached.scale or infer_indicator(table.frame["direct"].to_numpy(), may_be_share=False)
         check_survey_estimates(study, table, records)
+        sample = attached.sample if study.benchmark else None
         del records, attached  # they can take gigabytes
     study = with_indicator(study, table, kind)
     question_weights(study, table)
-    return replace(prepare_areas(study, table, boundaries=boundaries), **found)
+    return replace(prepare_areas(study, table, boundaries=boundaries, sample=sample), **found)
 
 
 def prepare_areas(
@@ -126,8 +129,12 @@ def prepare_areas(
     boundaries: Boundaries | None = None,
     clustering: Clustering | None = None,
     explore: bool = True,
+    sample: SurveySample | None = None,
 ) -> Prepared:
-    """Smooth the variances, choose the likelihood and covariates, and cluster, unless a `clustering` is given."""
+    """Smooth the variances, choose the likelihood and covariates, and cluster, unless a `clustering` is given.
+
+    `sample` has the records, which show the targets that are the survey's own figures.
+    """
     assert study.indicator is not None
     table = areas.table
     smoothing, data = study_data(study, areas, study.model.formula, study.variance.smoothing)
@@ -147,7 +154,7 @@ def prepare_areas(
     if (benchmark := study.benchmark) is not None:
         sizes = read_weights(table, benchmark.weights)
         constraints = target_constraints(
-            table, sizes, benchmark.targets, data.usable_direct, study.indicator, population, data.domains
+            table, sizes, benchmark.targets, data.usable_direct, study.indicator, population, data.domains, sample
         )
         weights = sizes if weights is None else weights
     data = replace(
