@@ -1,7 +1,7 @@
 """Two ready-made posteriors: one from a model's draws alone, and a normal one, such as an EBLUP gives."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,10 @@ class DrawnPosterior(Posterior):
 
     values: Floats
     link: Link
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def parameters(self) -> pd.DataFrame:
+        return self.table.reindex(columns=PARAMETER_COLUMNS)
 
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:

@@ -76,7 +76,7 @@ def predict_indicators(
             weight,
             table,
             covariates,
-            model.parameters() if isinstance(model, ClassicalModel) else pd.DataFrame(),
+            model.parameters(),
         )
         for name, indicator in indicators.items()
     }
@@ -118,7 +118,7 @@ def estimate_with_census(study: Study, prepared: Prepared, result: UnitResult) -
             other = area_level.plain
             combined = combine(values, other.estimate, other.mse, data.sampled, data.link.bounds)
             values, table["area_level_weight"] = combined.draws, combined.weight
-        posterior = DrawnPosterior(values, data.link)
+        posterior = DrawnPosterior(values, data.link, result.parameters)
     fit = {name: Fitted(name, data, (Part(name, 1.0, posterior),))}
     fits, adjusted = {**area_level.fits, **fit}, {**area_level.adjusted, **benchmark_all(prepared, fit)}
     table.insert(0, "area", prepared.areas.frame["area"].to_numpy())

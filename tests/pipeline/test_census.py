@@ -45,6 +45,7 @@ def test_it_publishes_the_unit_level_model(plain):
     assert plain.run["resolved"]["selected"] == "unit"
     assert np.mean((estimates.lower <= true) & (true <= estimates.upper)) > 0.85
     assert np.mean((estimates.estimate - true)[estimates.sampled] ** 2) < 0.6 * np.mean((estimates.direct - true) ** 2)
+    assert 0.2 < plain.parameters.query("model == 'unit' and parameter == 'explained'")["mean"].item() < 0.5
     assert_allclose(plain.details["census"].people, AREAS.people)
     assert plain.details["regions"].total[0] == pytest.approx(estimates.total.sum())
 

@@ -68,12 +68,12 @@ class ClassicalModel:
     scorer: CensusScorer
 
     def parameters(self) -> pd.DataFrame:
-        """The coefficients, the two variances and the transform's parameters."""
+        """The two variances, the transform's parameters and the coefficients."""
         fit = self.fit
-        values = dict(zip(["Intercept", *self.scorer.design.names], fit.coefficients, strict=True))
-        values |= {"area_variance": fit.area_variance, "household_variance": fit.household_variance}
+        values = {"area_variance": fit.area_variance, "household_variance": fit.household_variance}
         if self.scale.power is not None:
             values |= {"transform_power": self.scale.power, "transform_shift": self.scale.shift}
+        values |= dict(zip(["Intercept", *self.scorer.design.names], fit.coefficients, strict=True))
         return pd.DataFrame({"parameter": list(values), "mean": list(values.values())})
 
     def simulate(self, rng: np.random.Generator) -> tuple[Floats, Floats]:

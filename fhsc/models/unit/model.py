@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit
 
 from fhsc.errors import InputError
@@ -85,6 +86,12 @@ class HouseholdModel:
     def explained(self) -> float:
         """R² within areas, from predictions that leave each household out."""
         return self.variances[0] / sum(self.variances)
+
+    def parameters(self) -> pd.DataFrame:
+        """The variances on the model's scale, and R². The penalised curves have no coefficients to read."""
+        shifts = self.shifts
+        values = {"cluster_variance": shifts.between_clusters, "household_variance": shifts.within_clusters}
+        return pd.DataFrame({"parameter": [*values, "explained"], "mean": [*values.values(), self.explained]})
 
     def shape_scores(self, centres: Floats) -> tuple[Floats, Floats]:
         """Each household's evidence on its area's stretch and skew, given the areas' mean predictions.
