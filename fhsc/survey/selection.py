@@ -1,7 +1,7 @@
 """The bias of the estimates from few primary sampling units (PSUs), where PSUs were drawn according to their values.
 
 If poor PSUs are oversampled, an area's only PSU is more likely to be poor, and its weights can't undo that. The bias of
-one PSU is minus the covariance of its value with its relative weight. That shows within the areas of several PSUs,
+one PSU is minus the covariance of its value with its relative weight. That shows within the areas of many PSUs,
 and across those of few, in the residuals of a regression (DuMouchel and Duncan, 1983).
 """
 
@@ -14,7 +14,7 @@ from fhsc.survey.linearisation import group_sums
 from fhsc.survey.screening import Sample
 from fhsc.values import Bools, Floats, Ints
 
-_FEW_PSUS = 3  # with more, an area's mean weight says more of its allocation than of its PSUs
+_FEW_PSUS = 6  # with more, an area's mean weight says more of its allocation than of its PSUs
 _MOST_WEIGHT = 5  # of an area, in PSUs, so that the cities do not decide it
 _SPARE_AREAS = 20  # beyond the coefficients
 
@@ -32,22 +32,31 @@ def without_selection_bias(sample: Sample, covariates: Floats, blocks: Ints) -> 
     evidence, reach = weight * sample.unweighted_gap, weight * (1 - 1 / psus)
     few = known & (psus <= _FEW_PSUS)
     if few.sum() >= covariates.shape[1] + len(np.unique(blocks[few])) + _SPARE_AREAS:
-        evidence[few] -= _residual_products(sample, few, covariates[few], blocks[few])
-        reach[few] += 1
-    slope = {"proportion": direct * (1 - direct), "positive": direct}.get(sample.indicator, np.ones(len(direct)))
-    evidence, reach = evidence[known], (reach * slope)[known]
-    if np.count_nonzero(reach) < _SPARE_AREAS:
+        evidence[few] = -_residual_products(sample, few, covariates[few], blocks[few])
+        reach[few] = 1.0
+    if np.count_nonzero(reach[known]) < _SPARE_AREAS:
         return sample
-    bias = float(evidence.sum() / reach.sum())
-    bias = if_clear(bias, float(((evidence - bias * reach) ** 2).sum() / reach.sum() ** 2))
-    move = np.where(known, -bias / psus, 0.0)
+    evidence, reach, exposure = evidence[known], reach[known], np.where(known, 1 / psus, 0.0)
+    bias = 0.0
+    for _ in range(3):  # the scale's slope is taken half-way through the move
+        slope = reach * _moved(sample, -bias * exposure / 2)[1][known]
+        bias = float(evidence.sum() / max(slope.sum(), 1e-300))
+        bias = if_clear(bias, float(((evidence - bias * slope) ** 2).sum() / max(slope.sum(), 1e-100) ** 2))
+    (moved, after), before = _moved(sample, -bias * exposure), _moved(sample, 0 * exposure)[1]
+    ratio = np.divide(after, before, out=np.ones(len(after)), where=before > 0)
+    power = 1 if sample.indicator == "proportion" else 2
+    return replace(sample, direct=moved, variance=sample.variance * ratio**power)
+
+
+def _moved(sample: Sample, move: Floats) -> tuple[Floats, Floats]:
+    """The estimates after a move on their scale, and how fast a further one would change them."""
     if sample.indicator == "real":
-        return replace(sample, direct=direct + move)
-    factor = np.exp(move)
+        return sample.direct + move, np.ones(len(move))
+    moved = sample.direct * np.exp(move)
     if sample.indicator == "positive":
-        return replace(sample, direct=direct * factor, variance=sample.variance * factor**2)
-    odds = 1 + direct * (factor - 1)
-    return replace(sample, direct=direct * factor / odds, variance=sample.variance * factor / odds**2)
+        return moved, moved
+    moved = np.minimum(moved / (1 + (moved - sample.direct)), 1.0)
+    return moved, moved * (1 - moved)
 
 
 def _residual_products(sample: Sample, rows: Bools, covariates: Floats, blocks: Ints) -> Floats:

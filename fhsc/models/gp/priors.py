@@ -21,7 +21,7 @@ _BY_NAME = {
     "coefficient_variance": 2.0,
     "period_variance": 0.5,
     "area_drift_variance": 0.08,
-    "area_noise_variance": 0.18,
+    "area_noise_variance": 0.15,
 }
 _ONE_PERIOD, _BY_SIZE = 0.6, 0.8
 _LASTING, _CHANGING = 0.3, 0.15  # with several periods
@@ -47,7 +47,7 @@ def prior_scales(terms: Sequence[Term]) -> Floats:
             return _CHANGING if term.part == TIME else _LASTING
         return _BY_SIZE if term.name == "size_variance" else _ONE_PERIOD
 
-    return np.array([_BY_NAME.get(term.name, scale(term)) * term.narrowing for term in terms])
+    return np.array([_BY_NAME.get(term.name, scale(term)) for term in terms])
 
 
 def largest_sds(terms: Sequence[Term], mode: Floats, *, log_scale: bool) -> Floats:

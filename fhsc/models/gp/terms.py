@@ -50,7 +50,7 @@ class Term:
     own: Floats
     between_slices: Floats = field(default_factory=lambda: np.ones((1, 1)))
     labels: tuple[str, ...] = ()
-    narrowing: float = 1.0  # a factor on the scale of its variance's prior
+    evidence: float = 1.0  # the share that is believed of what the likelihood says of its variance
 
 
 def model_terms(data: ModelData, options: FitOptions) -> list[Term]:

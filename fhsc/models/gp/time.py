@@ -15,7 +15,7 @@ TIME = "time"
 _REGION_DRIFT = "region_drift_variance"
 _MOST_STEPS = 500  # regions × steps with a feature each; the smaller regions' drift joins their areas' own
 _MOST_SLOPES = 40
-_NOISE_IF_CLUSTERED = 0.55
+_EVIDENCE_IF_CLUSTERED = 0.5
 _SLIGHT = 0.05
 _SHOCK_CHANCE, _SHOCK_SD = 0.01, 0.5  # of a region in one step, and its size in sds of the direct estimates
 
@@ -28,11 +28,11 @@ def changing_terms(lasting: dict[str, Term], grid: AreaGrid, time: Key) -> Itera
     walk, none, no_own = steps @ steps.T, np.empty((areas * count, 0)), np.zeros(areas * count)
     national = np.hstack([steps, (np.eye(periods) - 1 / periods)[time.codes]]) / np.sqrt(2)
     yield Term("period_variance", TIME, np.tile(national, (areas, 1)), no_own, walk)
-    yield Term("area_drift_variance", TIME, none, np.ones(areas * count), walk)
+    # Errors from few PSUs are skewed, and their correlation is estimated. Either can pass for an area's own change.
+    evidence = 1.0 if grid.areas.dispersion_error is None else _EVIDENCE_IF_CLUSTERED
+    yield Term("area_drift_variance", TIME, none, np.ones(areas * count), walk, evidence=evidence)
     by_size = lasting.get("size_variance", lasting["sigma2"]).own
-    # The effects of PSUs skew the sampling errors just as this term would, and a new PSU can pass for a change.
-    narrowing = 1.0 if grid.areas.dispersion_error is None else _NOISE_IF_CLUSTERED
-    yield Term("area_noise_variance", TIME, none, by_size.repeat(count), np.eye(count), narrowing=narrowing)
+    yield Term("area_noise_variance", TIME, none, by_size.repeat(count), np.eye(count), evidence=evidence)
     if region := lasting.get("region_variance"):
         largest = np.sort(np.argsort(-region.features.sum(axis=0), kind="stable")[: _MOST_STEPS // (periods - 1)])
         members = region.features[:, largest]

@@ -57,11 +57,13 @@ def find_mode(model: LatentModel, observations: Observations, sites: Sites, poin
     """Newton steps on the variances and on the dispersions' shared error, with one sweep of the sites at each."""
     count, scales = len(point), prior_scales(model.terms)
     reach = np.full(count, _LONGEST_STEP)
+    evidence = np.append([term.evidence for term in model.terms], 1.0)
     previous: Floats = np.zeros(count)
     for _ in range(_MOST_STEPS):
         solution = Solution(model, point**4, sites)
         tilted = observations.tilt(*solution.cavity(), sites)
         slope, information = solution.derivatives(observations.noise_per_score(sites))
+        slope, information = slope * evidence, information * np.sqrt(np.outer(evidence, evidence))
         prior_slope, prior_curvature = prior_derivatives(point, scales)
         chain = np.append(4 * point**3, 1.0)
         gradient = chain * slope + np.append(prior_slope, -observations.score)

@@ -1,0 +1,200 @@
+"""Level, coverage and stated error on synthetic two-stage surveys whose strata are regions, and not areas."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import ndtr, ndtri
+
+import fhsc
+from fhsc.survey.overlap import PsuTotals, error_correlation
+
+pytestmark = pytest.mark.filterwarnings("ignore::fhsc.FhscWarning")
+
+AREAS, PSUS, HOMES, TAKE = 400, 12, 50, 12  # PSUs in an area; households in a PSU, and in its sample
+DESIGN = {"area": "code", "value": "income", "weight": "weight", "stratum": "region", "psu": "psu"}
+LINE = 60.0
+
+
+@cache
+def country(seed=0):
+    """The areas with their true figures, and the incomes by PSU."""
+    rng = np.random.default_rng(seed)
+    x, effect, spread = rng.normal(size=(3, AREAS))
+    within = 0.3 * rng.normal(size=(AREAS, PSUS, 1)) + 0.6 * rng.normal(size=(AREAS, PSUS, HOMES))
+    incomes = 100 * np.exp((0.2 * x + 0.15 * effect)[:, None, None] + np.exp(0.12 * spread)[:, None, None] * within)
+    ordered = np.sort(incomes.reshape(AREAS, -1))
+    count = ordered.shape[1]
+    truths = {
+        "poverty_rate": (ordered < LINE).mean(axis=1),
+        "mean": ordered.mean(axis=1),
+        "expected": 100 * np.exp(0.2 * x + 0.15 * effect + np.exp(0.24 * spread) * (0.3**2 + 0.6**2) / 2),
+        "median": np.median(ordered, axis=1),
+        "gini": ordered @ (2 * np.arange(count) + 1 - count) / count / ordered.sum(axis=1),
+    }
+    areas = pd.DataFrame({"code": range(AREAS), "region": np.arange(AREAS) % 8, "x": x, "homes": count, **truths})
+    return areas, incomes.reshape(-1, HOMES)
+
+
+def survey(seed, oversampling=1.0, psus=520):
+    """A Poisson sample of PSUs, in which the poorest third may be oversampled. Most areas get one, two or none."""
+    rng, incomes = np.random.default_rng(seed), country()[1]
+    poor = (incomes < LINE).mean(axis=1)
+    chance = np.where(poor > np.quantile(poor, 2 / 3), oversampling, 1.0)
+    chance *= psus / chance.sum()
+    psu = np.flatnonzero(rng.random(len(chance)) < chance)
+    income = rng.permuted(incomes[psu], axis=1)[:, :TAKE].ravel()
+    psu = psu.repeat(TAKE)
+    columns = {"code": psu // PSUS, "region": psu // PSUS % 8, "psu": psu, "weight": HOMES / TAKE / chance[psu]}
+    return pd.DataFrame(columns | {"income": income})
+
+
+def direct(records, statistic, **more):
+    line = {"poverty_line": LINE} if statistic == "poverty_rate" else {}
+    return fhsc.direct_estimates(records, **DESIGN, statistic=statistic, **line, **more)
+
+
+def with_areas(estimates):
+    return country()[0].join(estimates.set_index(estimates.area.astype(int)))
+
+
+def scores(found, truth):
+    """The level, the coverage and the stated MSE over the true one."""
+    covered = (found.lower <= truth) & (truth <= found.upper)
+    return (
+        found.estimate.mean() / truth.mean(),
+        covered.mean(),
+        found.mse.mean() / ((found.estimate - truth) ** 2).mean(),
+    )
+
+
+@pytest.mark.parametrize(
+    ("statistic", "oversampling"), [("poverty_rate", 1), ("mean", 1), ("median", 1), ("gini", 1), ("poverty_rate", 4)]
+)
+def test_level_coverage_and_stated_error(statistic, oversampling):
+    line = {"poverty_line": LINE} if statistic == "poverty_rate" else {}
+    study = {
+        "areas": {"id": "code", "region": "region", "population": "homes"},
+        "survey": DESIGN | line | {"statistic": statistic},
+        "variance": {"sensitivity": False},
+        "model": {"formula": "x", "draws": 200},
+    }
+    areas = country()[0]
+    found = [fhsc.run(study, areas=areas, survey=survey(seed, oversampling)).estimates for seed in range(4)]
+    level, coverage, stated = scores(pd.concat(found), pd.concat([areas[statistic]] * 4))
+    assert level == pytest.approx(1, abs=0.05 if statistic == "poverty_rate" else 0.025)
+    assert 0.88 < coverage < 0.99
+    assert 0.6 < stated < 1.6
+
+
+def test_the_factor_makes_the_variance_of_two_unequal_psus_unbiased():
+    rng, psu = np.random.default_rng(0), np.arange(20_000).repeat(5)
+    income, weight = rng.normal(size=20_000)[psu] + rng.normal(size=len(psu)), rng.lognormal(3, 0.5, 20_000)[psu]
+    records = pd.DataFrame({"code": psu // 2, "region": psu // 2 % 8, "psu": psu, "weight": weight, "income": income})
+    table = direct(records, "mean")
+    squared = (table.direct**2).mean()
+    assert table.variance.mean() / squared < 0.5
+    assert (table.variance * table.variance_factor).mean() / squared == pytest.approx(1, abs=0.05)
+
+
+def test_the_factor_is_1_where_each_area_is_a_stratum_of_equal_psus():
+    records = survey(0, psus=2000).assign(region=lambda table: table.code)
+    table = direct(records, "mean", accept=["single_psu"]).query("psu_count > 1")
+    np.testing.assert_allclose(table.variance_factor, 1)
+
+
+@pytest.mark.parametrize("statistic", ["median", "gini"])
+def test_the_bias_of_one_psu_is_found(statistic):
+    """Each area has the same lognormal incomes, in countless PSUs."""
+    rng, psu = np.random.default_rng(0), np.arange(9000).repeat(11)
+    income = np.exp(0.4 * rng.normal(size=9000)[psu] + 0.6 * rng.normal(size=len(psu)))
+    records = pd.DataFrame({"code": psu % 6000, "region": psu % 8, "psu": psu, "weight": 10, "income": income})
+    table = direct(records, statistic).query("psu_count == 1")
+    truth = 1.0 if statistic == "median" else 2 * ndtr(np.hypot(0.4, 0.6) / np.sqrt(2)) - 1
+    assert abs(table.direct.mean() / truth - 1) > 0.08
+    assert (table.direct / (1 - table.downward_bias)).mean() == pytest.approx(truth, rel=0.025)
+
+
+def test_the_bias_of_a_ratio_of_few_records_is_found():
+    rng, code = np.random.default_rng(0), np.arange(20_000).repeat(5)
+    records = pd.DataFrame({"code": code, "rent": rng.gamma(9, size=len(code)), "rooms": rng.gamma(3, size=len(code))})
+    table = fhsc.direct_estimates(records, area="code", value="rent", denominator="rooms", statistic="ratio")
+    assert table.direct.mean() == pytest.approx(3 * 15 / 14, rel=0.01)
+    assert (table.direct / (1 - table.downward_bias)).mean() == pytest.approx(3, rel=0.02)
+
+
+@pytest.mark.parametrize("columns", [slice(None), ["area", "direct", "variance", "sample_size", "psu_count"]])
+def test_fit_states_its_error_from_the_direct_estimates_or_from_a_count_of_psus(columns):
+    """With no population, an area is taken to have countless PSUs. So the truth is the mean that it would then have."""
+    tables = [with_areas(direct(survey(seed), "mean").loc[:, columns]) for seed in range(4)]
+    found = pd.concat(fhsc.fit(table, "x", draws=200).estimates for table in tables)
+    _, coverage, stated = scores(found, pd.concat(tables).expected)
+    assert 0.9 < coverage < 0.99 and 0.7 < stated < 1.5
+
+
+def test_a_rare_share_keeps_its_level_in_tiny_unsampled_areas():
+    """Small areas stray further from one mean, so most of their shares are lower, and a few far higher."""
+    levels = []
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        x, people = rng.normal(size=1500), rng.lognormal(8, 2, 1500)
+        mean, spread = ndtr(-2 + 0.2 * x), 0.02 + 0.5 * (people / np.median(people)) ** -0.5
+        truth = ndtr(ndtri(mean) * np.sqrt(1 + spread) + rng.normal(0, np.sqrt(spread)))
+        sampled = rng.random(1500) < people / (people + 4000)
+        share = np.where(sampled, rng.binomial(200, truth) / 200, np.nan)
+        areas = pd.DataFrame({"x": x, "direct": share, "variance": share * (1 - share) / 199, "sample_size": 200})
+        found = fhsc.fit(areas, "x", model="fh-gp", population=people, draws=200).estimates.estimate
+        tiny = ~sampled & (people < np.quantile(people, 0.1))
+        levels.append(found[tiny].mean() / mean[tiny].mean())
+    assert 0.67 < np.mean(levels) < 1.5
+
+
+def panel(seed, by, psus=500, years=4):
+    """A share of about 10% that drifts slowly, from PSUs or households of which a quarter is replaced each year."""
+    rng = np.random.default_rng(seed)
+    x, area, code = rng.normal(size=300), rng.integers(300, size=psus), np.arange(psus)
+    level = -1.3 + 0.15 * x + 0.12 * rng.normal(size=300)
+    truth = ndtr(level + (0.03 * rng.normal(size=(years, 1)) + 0.025 * rng.normal(size=(years, 300))).cumsum(axis=0))
+    shared, own, waves = rng.normal(0, 0.3, (psus, 1)), rng.normal(size=(psus, TAKE)), []
+    for year in range(years):
+        new = (np.arange(psus)[:, None] if by == "psu" else np.arange(TAKE)) % 4 == year
+        own = np.where(new, 0, 0.85) * own + np.where(new, 1, np.sqrt(1 - 0.85**2)) * rng.normal(size=own.shape)
+        if by == "psu":
+            shared, code = np.where(new, rng.normal(0, 0.3, shared.shape), shared), code + psus * new[:, 0]
+        case = own + shared < np.hypot(1, 0.3) * ndtri(truth[year, area, None])
+        waves.append(pd.DataFrame({"code": area.repeat(TAKE), "psu": code.repeat(TAKE), "y": case.ravel() * 1}))
+    records = pd.concat(wave.assign(year=2020 + year) for year, wave in enumerate(waves)).reset_index(drop=True)
+    return pd.DataFrame({"code": range(300), "x": x}), records, np.diff(truth, axis=0).T
+
+
+@pytest.mark.parametrize("by", ["psu", "household"])
+def test_changes_in_a_rotating_panel(by):
+    study = {
+        "areas": {"id": "code"},
+        "survey": {"area": "code", "value": "y", "psu": "psu", "period": "year"},
+        "variance": {"sensitivity": False},
+        "model": {"formula": "x", "models": ["fh-gp"], "draws": 200},
+    }
+    found = []
+    for seed in range(3):
+        areas, records, change = panel(seed, by)
+        changes = fhsc.run(study, areas=areas, survey=records).details["changes"].dropna(subset="area")
+        true = change[changes.area.astype(int), changes.period.astype(int) - 2021]
+        found.append(changes.assign(true=true).rename(columns={"change": "estimate"}))
+    found = pd.concat(found)
+    squared = ((found.estimate - found.true) ** 2).mean()
+    assert squared < 1.1 * (found.true**2).mean()
+    assert 0.6 < found.mse.mean() / squared < 2
+    assert found.true.between(found.lower, found.upper).mean() > 0.88
+
+
+def test_each_area_has_the_correlation_of_the_psus_that_its_slices_share():
+    """Residuals of a shared PSU correlate by 0.5. Even areas have the same four PSUs in both slices; odd ones, two."""
+    rng = np.random.default_rng(0)
+    area, place, psu = np.indices((2000, 2, 4)).reshape(3, -1)
+    identity = 6 * area + psu + 2 * place * (area % 2)
+    total = (rng.normal(size=12_000)[identity] + rng.normal(size=len(area))) / 4
+    totals = PsuTotals(2 * area + place, 0 * area, identity, np.full(len(area), 0.25), total)
+    blocks = error_correlation(totals, np.arange(2000).repeat(2), np.tile([0, 1], 2000), 1 - np.eye(2, dtype=int))
+    np.testing.assert_allclose(blocks[:2, 0, 1], [0.5, 0.25], atol=0.03)
