@@ -2,10 +2,12 @@
 
 python .ci/release.py [wheel] [sdist] [git] [lowest] [newest-python]
 
-`lowest` pins every dependency at its declared minimum. `newest-python` needs python3.13 on the PATH.
+`lowest` pins every dependency at its declared minimum, and runs the readers' tests too. `newest-python` needs python3.13
+on the PATH.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,6 +16,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 OUTPUTS = ("estimates.csv", "report.pdf", "report.html", "estimates.xlsx", "results.rds")
+TEST_TOOLS = ("pytest", "hypothesis", "openpyxl", "xlwt")
 R_FILES = "import fhsc.r_bridge as r, pathlib; assert list(pathlib.Path(r.__file__).parent.rglob('*.R'))"
 
 
@@ -24,7 +27,7 @@ def requirements(kind: str, built: Path) -> list[str]:
     if kind != "lowest":
         return [archive]
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    return [archive, *(dependency.replace(">=", "==") for dependency in project["dependencies"])]
+    return [archive, *TEST_TOOLS, *(dependency.replace(">=", "==") for dependency in project["dependencies"])]
 
 
 def try_out(kind: str, built: Path) -> None:
@@ -41,6 +44,10 @@ def try_out(kind: str, built: Path) -> None:
             sys.exit(f"{kind}: the example did not write {', '.join(absent)}")
         if (folder / "año 1" / "report.pdf").read_bytes().count(b"/Subtype /Image") < 10:
             sys.exit(f"{kind}: the report has lost its figures")
+        if kind == "lowest":  # from a copy, so that they import the installed package and not the checkout
+            shutil.copytree(ROOT / "tests", folder / "tests")
+            tests = [scripts / "python", "-m", "pytest", "--import-mode=importlib", "-q", "tests/files"]
+            subprocess.run(tests, check=True, cwd=folder)
     print(f"{kind}: installed, and the example ran")
 
 

@@ -16,9 +16,21 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from fhsc.errors import InputError
 from fhsc.values import Floats, Ints
 
 AREA, REGION, NATION, CATEGORY = "area", "region", "nation", "category"
+MOST_SLICES = 60  # an area's slices are modelled jointly, at a cost that grows with the cube of their number
+
+
+def check_slice_count(count: int) -> None:
+    """Refuse more slices than the models can take."""
+    if count > MOST_SLICES:
+        raise InputError(
+            f"Each area would have {count:,} estimates, one for each period or group, and the limit is {MOST_SLICES}.",
+            code="too_many_slices",
+            remedy="Keep the latest periods with where, or use longer periods or wider groups.",
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +67,9 @@ class Domains:
     area: Key
     splits: tuple[Key, ...] = ()
     levels: tuple[Key, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_slice_count(self.slice_count)
 
     def __len__(self) -> int:
         return len(self.area.codes)

@@ -1,5 +1,6 @@
 """A first study for a user's files, tried as far as the point where its models would be fitted."""
 
+import time
 import tomllib
 from collections.abc import Iterable
 from contextlib import suppress
@@ -8,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fhsc.errors import InputError, collect, quietly, screening
+from fhsc.errors import InputError, collect, first_few, quietly, screening
 from fhsc.evaluation.covariates import select_covariates
 from fhsc.pipeline.preparation import prepare_study
+from fhsc.progress import show_progress
 from fhsc.study.formula.design import design_matrix
 from fhsc.study.init.account import account
 from fhsc.study.init.draft import draft_study
@@ -18,6 +20,7 @@ from fhsc.study.init.guesses import Draft
 from fhsc.study.init.template import study_template
 from fhsc.study.schema import parse_study
 
+_PATIENCE = 2  # seconds, after which each step is announced
 _MOST_WARNINGS = 3
 _MOST_COVARIATES = 4
 _AREAS_PER_COVARIATE = 8
@@ -27,13 +30,21 @@ _SHORTLIST = 10  # the terms that explain most by themselves, among which the se
 
 def first_study(files: Iterable[Path], folder: Path, *, value: str | None = None) -> tuple[str, str]:
     """The text of a study file to be saved in `folder`, and the account of what was guessed and what to check."""
-    draft = draft_study(files, value=value)
+    started = time.monotonic()
+
+    def tell(step: str) -> None:
+        if time.monotonic() - started > _PATIENCE or step.startswith("Reading"):
+            show_progress("init", f"{step}...")
+
+    draft = draft_study(files, value=value, tell=tell)
     text = study_template(draft, relative_to=folder)
     if "# CHANGE" in text:
         return text, account(draft, ["The study is not ready until its CHANGE lines are settled."])
+    tell("Choosing covariates")
     with suppress(InputError), quietly():  # the trial below reports the faults
         _choose_covariates(draft, _settings(text, folder))
     text = study_template(draft, relative_to=folder)
+    tell("Trying the study")
     return text, account(draft, _try(_settings(text, folder)))
 
 
@@ -57,12 +68,17 @@ def _choose_covariates(draft: Draft, settings: dict[str, Any]) -> None:
         with suppress(InputError):
             design = design_matrix(table, term, sampled=data.sampled).matrix[data.sampled]
             fits[column] = 1 - np.var(direct - design @ np.linalg.lstsq(design, direct)[0]) / np.var(direct)
+    if left_out := [column for column in draft.terms if fits.get(column, 1) >= _RESTATES_OUTCOME]:
+        draft.checks.append(
+            f"Not offered as covariates, since they restate the estimates or can't be fitted: {first_few(left_out, 12)}."
+        )
     draft.terms = {column: draft.terms[column] for column in fits if fits[column] < _RESTATES_OUTCOME}
     draft.sampled = prepared.areas.frame["area"][data.sampled].nunique()
     most = min(_MOST_COVARIATES, draft.sampled // _AREAS_PER_COVARIATE)
     if most and draft.terms:
         columns = {draft.terms[name]: name for name in sorted(draft.terms, key=lambda name: -fits[name])[:_SHORTLIST]}
-        steps = select_covariates(table, data.as_normal(), "1", list(columns))[2]
+        rows = data.sampled.sum() / draft.sampled
+        steps = select_covariates(table, data.as_normal(), "1", list(columns), among=len(fits), rows_per_area=rows)[2]
         draft.chosen = [columns[term] for term in steps["term"][steps["chosen"]].iloc[1 : 1 + most]]
 
 

@@ -1,4 +1,8 @@
-"""Stepwise selection of covariates, by the Bayesian information criterion (BIC) of the Fay-Herriot model."""
+"""Stepwise selection of covariates, by the Bayesian information criterion (BIC) of the Fay-Herriot model.
+
+The best of many useless candidates would pass the plain BIC. So each term that is taken from p candidates costs a
+further 2 log p, which is about what the best of p gains by chance (Foster and George, 1994).
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,9 +19,12 @@ from fhsc.study.formula.design import design_matrix
 
 
 def select_covariates(
-    table: Table, data: ModelData, formula: str, candidates: Sequence[str]
+    table: Table, data: ModelData, formula: str, candidates: Sequence[str], *, among: int = 0, rows_per_area: float = 1
 ) -> tuple[ModelData, str, pd.DataFrame]:
     """Add or drop one candidate at a time while that lowers the BIC of `fh`. The formula's own terms always stay.
+
+    `among` is the number of terms that the candidates were shortlisted from. An area's rows in several periods share
+    its effect, so with `rows_per_area` they count as one observation together.
 
     Returns the data with the chosen design matrix, its formula, and a table of the terms: the `step` at which each
     entered, the BIC with it (`criterion`), and whether it was `chosen`.
@@ -36,9 +43,12 @@ def select_covariates(
     def bic(chosen: frozenset[str]) -> float:
         with quietly():
             try:
-                return fit_eblup(with_terms(chosen), method="ml").bic
+                fit = fit_eblup(with_terms(chosen), method="ml")
             except InputError:  # collinear with the terms already in, or one too many for the sampled areas
                 return np.inf
+        parameters, areas = fit.aic / 2 + fit.log_likelihood, data.sampled.sum() / rows_per_area
+        search = 2 * len(chosen) * np.log(max(among, len(candidates)))
+        return float(-2 * fit.log_likelihood / rows_per_area + parameters * np.log(areas) + search)
 
     chosen: frozenset[str] = frozenset()
     entered: dict[str, tuple[int, float]] = {}

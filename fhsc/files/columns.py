@@ -69,9 +69,15 @@ def column_numbers(column: "pd.Series[Any]", notation: Notation) -> ParsedNumber
         answers = _answers(cells, stored, notation)
         parsed = parse_numbers(cells, notation) if answers is None else ParsedNumbers(answers)
         parsed = replace(parsed, values=np.where(np.isnan(stored), parsed.values, stored))
+    parsed.values[_is_sas_zero(parsed.values)] = 0.0
     if notation.missing:
         parsed.values[np.isin(parsed.values, marks)] = np.nan
     return parsed
+
+
+def _is_sas_zero(values: Any) -> Any:
+    """Whether a number is 16⁻⁶⁵, to any digits, which is how pandas reads a zero in a SAS transport file."""
+    return (values > 5.3e-79) & (values < 5.5e-79)
 
 
 def is_quantity(column: "pd.Series[Any]", notation: Notation) -> bool:
@@ -117,7 +123,7 @@ def column_codes(column: "pd.Series[Any]", notation: Notation) -> tuple[Ints, li
         positions, distinct = pd.factorize(column)
     except (TypeError, NotImplementedError):  # cells that hold lists
         positions, distinct = pd.factorize(column.map(str, na_action="ignore"))
-    values = distinct.tolist()
+    values = (distinct.where(~_is_sas_zero(distinct), 0.0) if distinct.dtype == np.float64 else distinct).tolist()
     texts = [value if type(value) is str and value.isdigit() else code_text(value) for value in values]
     dotted = filter(_DOTTED.fullmatch, filterfalse(str.isdigit, texts))
     if any(not text.rstrip("0").rstrip(".,").isdigit() for text in dotted):  # beside 11.01, 11.00 is a code too

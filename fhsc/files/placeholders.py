@@ -29,22 +29,29 @@ def check_placeholders(table: Table, column: str, values: Floats, among: Bools |
 
     With `among`, only a code in one of those rows counts.
     """
-    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    written = dict(zip(table.as_stored(column, _CODES[::-1]).tolist(), _CODES[::-1].tolist(), strict=True))
-    found = sorted({*_written_as_codes(distinct, counts, written), *_repeated_negatives(distinct, counts)})
-    rows = np.isin(values, found) if among is None else np.isin(values, found) & among
+    if not (found := placeholders(table, column, values)):
+        return
+    rows = np.isin(values, table.as_stored(column, found)) & (True if among is None else among)
     if rows.any():
         doubt(
             "placeholder_value",
             "{source}, column '{column}', rows {rows}: {value} stands apart from the other values, as a code for no "
             "value does.",
-            remedy="If it is one, list it under the setting `missing`.",
+            remedy='If it is one, list it under the setting `missing`, as in missing = {{ "{column}" = [{value}] }}.',
             setting="missing",
             source=table.source,
             column=table.find(column),
             rows=table.row_labels(rows) if len(rows) == len(table.frame) else (),
-            value=[f"{written.get(code, code):.15g}" for code in found],
+            value=[f"{code:.15g}" for code in found],
         )
+
+
+def placeholders(table: Table, column: str, values: Floats) -> list[float]:
+    """The codes for no value that a column seems to have, as they were typed."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    written = dict(zip(table.as_stored(column, _CODES[::-1]).tolist(), _CODES[::-1].tolist(), strict=True))
+    found = sorted({*_written_as_codes(distinct, counts, written), *_repeated_negatives(distinct, counts)})
+    return [written.get(code, code) for code in found]
 
 
 def _written_as_codes(distinct: Floats, counts: Ints, written: dict[float, float]) -> Iterator[float]:

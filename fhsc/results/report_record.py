@@ -29,7 +29,8 @@ class SurveyRecord(_Part):
     weight: str | None
     period: str | None
     denominator: str | None
-    poverty_line: float | str | None
+    poverty_line: float | str | dict[str, Any] | None
+    yes: Any = None
     where: dict[str, Any] | None
     stratum: Any
     psu: Any

@@ -82,12 +82,21 @@ PERSON_NUMBER = (
     "pid|(person|persona)_?(id|number|no)|id_?(person|pers|persona)|pernum|sporder|hvidx|orden|line_(number|no)"
     "|relationship|relation_to_head|relate|parentesco|rb030|pb030"
 )
+# Those that number households, and the imputations of a file that stacks several.
+_NUMBER = "id|no|nr|num|number|code|key|serial"
+HOUSEHOLD_NUMBER = (
+    f"({_HOME}|dwelling|vivienda)_?({_NUMBER})|(id|cod|num)_?({_HOME}|vivienda)|household|hogar|hh|hid|vivienda|domicilio"
+    "|menage|folio(viv|hog)?|serial(no)?|directorio|secuencia_p|hv002|[dh]b030|y{1,2}1"
+)
+RECORD_NUMBER = f"id|uuid|seqn|(record|respondent|resp|case|individual|ind|interview)_?({_NUMBER})|person|persona|respondent"
+IMPUTATION = "implicates?|implicat|imputation(_(id|no|number))?|imputacion|imp|impnum|im0100|mi_m|mj"
 POVERTY_LINE = "*(poverty_line|povline|pline|linea_pobreza|linha_pobreza|seuil_pauvrete)*|lp|linea|line|zref"
 POOR = "(is_)?(poor|pobre|pobreza|poverty|pauvre)*"
 INCOME = (
     "*(income|ingreso|ingresos|ingpc|ingcorte|renda|rendimento|revenu|consumption|consumo|expenditure|gasto|welfare"
     "|pcexp|ingpcug|ipcf|ypc|ictpc|eqincome)*"
 )
+INCOME_GROUP = "*(deciles?|decil|quintiles?|quintil|quartile|cuartil|percentile?|centile?|bracket|band|tramo|faixa|group|class)*"
 PER_HEAD = "*(pc|per_capita|percapita|per_head|eq|equivalised|equivalized)*|.*pc.*"
 RESPONDENT = (
     "*(hhid|hh|pid|household|hogar|vivienda|domicilio|menage|person|persona|folio|folioviv|serial|serialno|caseid"
@@ -101,8 +110,10 @@ BACKGROUND = (
 NO_COVARIATE = (
     f"*({VARIANCE}|{ERROR}|{CODE}|{CV}|{MARGIN}|direct[ao]?|estimate|estimacion|n|cvl|deff|gvf|fgv|mse|ecm|rmse|moe|ci|ic"
     "|lower|upper|inferior|superior|li|ls|flag|sample|sampled|muestra|truth|true|verdadero|eblup|cluster"
-    "|target|benchmark|meta|weight|peso|lon|lat|longitude?|latitude?|objectid|fid|shape|unnamed|index|theta|fh|pred|synthetic|sintetico"
-    "|(inclusion|exclusion)_(n|gl|deff))*"
+    "|target|benchmark|meta|weight|peso|lon|lat|longitude?|latitude?|objectid|fid|shape|unnamed|theta|fh|pred|synthetic|sintetico"
+    "|psus?|upms?|clusters|conglomerados|strata|estratos|weights|pesos|fpc|df|gl|dof|neff|nobs|icc|respondents|interviews"
+    "|(design|diseno)_effect|efecto_diseno|(sampling|response)_(fraction|rate)|encuestad[oa]s|(inclusion|exclusion)_(n|gl|deff))*"
+    "|index"
 )
 _FILLERS = frozenset({"de", "del", "la", "el", "the", "do", "da"})
 

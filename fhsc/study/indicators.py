@@ -118,6 +118,7 @@ def _inherited(shared: Mapping[str, Any], own: Mapping[str, Any], without: objec
     ruled_out = {
         "survey.poverty_line": needs != "poverty_line",
         "survey.quantile": needs != "quantile",
+        "survey.yes": statistic in STATISTICS and not STATISTICS[statistic].may_be_share,
         "survey.denominator": needs != "denominator",
         "areas.confidence": own_error and not _at(own, "areas.margin_of_error"),
         "areas.cv_unit": own_error and not _at(own, "areas.cv"),

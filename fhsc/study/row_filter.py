@@ -14,7 +14,7 @@ from fhsc.files.placeholders import check_placeholders
 from fhsc.files.table import Table
 from fhsc.files.words import fold
 from fhsc.study.survey.faults import column_error
-from fhsc.values import Bools
+from fhsc.values import Bools, Floats
 
 _MANY_VALUES, _LEAST_BETWEEN = 40, 3  # a column with more values than the first holds amounts, and not categories
 
@@ -66,6 +66,13 @@ def in_subpopulation(table: Table, where: Mapping[str, Any], setting: str = "sur
             rows=table.row_labels(undecided),
         )
     return kept
+
+
+def answered_yes(table: Table, column: str, yes: Sequence[str | float]) -> Floats:
+    """1 for the answers that are listed, 0 for any other, and NaN for none."""
+    (codes, labels), marks = table.codes(column), {loose_key(mark) for mark in table.notation.missing}
+    absent = np.array([*(loose_key(label) in marks for label in labels), True])[codes]
+    return np.where(absent, np.nan, _among(table, column, yes, "survey.yes")[0])
 
 
 def _like(table: Table, column: str, wanted: Mapping[str, Sequence[str | float]], setting: str) -> tuple[Bools, Bools]:
@@ -120,24 +127,26 @@ def _among(
         if not rows.any():
             unmatched.append(repr(item))
     present = first_few((f"{label} = {words[label]}" if label in words else label for label in labels), 12) or "-"
+    key = setting.rpartition(".")[2]
     if not meets.any() and not excluded:
         ranges = (_as_range(item) for item in wanted if isinstance(item, str) and table.is_numeric(column))
         form = next(filter(None, ranges), None)
         remedy = f"For a range, write {column} = {form}" if form else f"Use values that the column has: {present}"
-        problem = f"where keeps no record, since none has {first_few(unmatched)}"
+        problem = f"{key} keeps no record, since none has {first_few(unmatched)}"
         raise column_error(table, column, problem, f"{remedy}.", "no_records")
     if not excluded:
         _question_pair(table, column, wanted, labels, setting)
     if unmatched:
         doubt(
             "survey_where_unmatched",
-            "{source}, column '{column}': where lists {values}, which no record has. The column has: {present}.",
+            "{source}, column '{column}': {key} lists {values}, which no record has. The column has: {present}.",
             remedy="If a value is misspelt, its records are lost: correct it, or else remove it.",
             setting=setting,
             source=table.source,
             column=table.find(column),
             values=first_few(unmatched),
             present=present,
+            key=key,
         )
     return meets, codes < 0
 

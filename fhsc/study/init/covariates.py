@@ -7,6 +7,7 @@ import numpy as np
 
 from fhsc.errors import InputError
 from fhsc.files.table import Table
+from fhsc.study.checks.design_columns import design_candidates, replicate_family
 from fhsc.study.formula.parser import quote_column
 from fhsc.study.headers import NO_COVARIATE, REGION, error_stem, header_key, header_words, matches
 from fhsc.values import Floats
@@ -30,26 +31,35 @@ def counts_cases(values: Floats, sample_size: Floats) -> bool:
     return bool(within and np.ptp(values) and np.ptp(size) and np.corrcoef(values, size)[0, 1] > 0.5)
 
 
-def possible_terms(table: Table, used: Collection[str], measured: str) -> dict[str, str]:
-    """Each column that could be a covariate, with its term: complete, varying, and not from the survey.
+def possible_terms(table: Table, used: Collection[str], measured: str) -> tuple[dict[str, str], dict[str, list[str]]]:
+    """Each column that could be a covariate, with its term; and by reason, the columns of numbers that were passed over.
 
     `used` are the columns that have another role, and `measured` is the header of the indicator.
     """
     outcome = set(header_words(measured)) - _GENERAL
-    terms = {}
+    header = list(table.frame.columns)
+    design = {name for role, names in design_candidates(header).items() if role != "household_size" for name in names}
+    design |= set(replicate_family(header)[1])
+    terms: dict[str, str] = {}
+    passed_over: dict[str, list[str]] = {}
     for column in table.frame.columns:
-        taken = column in used or "`" in column or not column.strip()
-        derived = matches(column, NO_COVARIATE) or matches(column, f"*({REGION})*")
-        if taken or derived or any(word in outcome and word.isalpha() for word in header_words(column)):
+        if column in used or "`" in column or not column.strip():
             continue
+        reason = ""
+        if column in design or matches(column, f"{NO_COVARIATE}|*({REGION})*"):
+            reason = "their headers suggest codes, or the survey's own design or results"
+        elif any(word in outcome and word.isalpha() for word in header_words(column)):
+            reason = "they are named like the indicator, and may come from the survey"
         with suppress(InputError):
-            levels = table.codes(column, complete=True)[1]
-            numeric = table.is_numeric(column)
+            (codes, levels), numeric = table.codes(column), table.is_numeric(column)
             few = len(levels) <= _MAX_LEVELS
-            if few and len(levels) > 1 and (not numeric or (len(levels) > 2 and "".join(levels).isdecimal())):
+            if reason := reason or ("some areas have no value" if (codes < 0).any() else ""):
+                if numeric and len(levels) > 1:
+                    passed_over.setdefault(reason, []).append(column)
+            elif few and len(levels) > 1 and (not numeric or (len(levels) > 2 and "".join(levels).isdecimal())):
                 terms[column] = f"C({quote_column(column)})"
             elif numeric and len(levels) > 1:
                 values = table.numbers(column, complete=True)
                 skewed = values.min() > 0 and values.max() > _SKEWED * np.median(values)
                 terms[column] = f"log({quote_column(column)})" if skewed else quote_column(column)
-    return terms
+    return terms, passed_over

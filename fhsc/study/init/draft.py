@@ -1,12 +1,13 @@
 """Every guess that goes into a first study, with what the user should check about each."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 
 from fhsc.errors import InputError, first_few, quietly
 from fhsc.files.table import Table
+from fhsc.files.wide import LARGE_BYTES
 from fhsc.study import headers
 from fhsc.study.areas.sample_columns import cv_unit
 from fhsc.study.checks.units import grows_as_a_count
@@ -17,16 +18,22 @@ from fhsc.study.init.covariates import counts_cases, estimates_with_errors, poss
 from fhsc.study.init.estimate_columns import candidate_estimates, why_open
 from fhsc.study.init.guesses import Draft
 from fhsc.study.init.roles import numeric_columns
-from fhsc.study.init.sources import open_sources
+from fhsc.study.init.sources import list_files, open_sources
 from fhsc.study.init.survey_guess import guess_survey
 from fhsc.study.schema import SAMPLE_KEYS
 from fhsc.values import infer_indicator
 
 
-def draft_study(paths: Iterable[Path], *, value: str | None = None) -> Draft:
-    """Guess a study from these files. `value` is the column of the survey records to estimate, if it is known."""
+def draft_study(
+    paths: Iterable[Path], *, value: str | None = None, tell: Callable[[str], None] = lambda step: None
+) -> Draft:
+    """Guess a study from these files. `value` is the records' column to estimate, and `tell` hears of each step."""
+    paths = list(paths)
+    if large := [path.name for path in list_files(paths) if path.is_file() and path.stat().st_size > LARGE_BYTES]:
+        tell(f"Reading {first_few(large)}")
     with quietly():  # a run warns about the columns that it uses
         sources = open_sources(paths, value)
+        tell("Matching the files and their columns")
         files = arrange(sources)
         if value is not None and files.records is None:
             raise InputError(
@@ -73,7 +80,9 @@ def _guess_areas(draft: Draft, table: Table, value: str | None) -> None:
             name for name, values in numeric_columns(table, table.frame.columns).items() if counts_cases(values, size)
         }
     measured = draft.areas.get("direct") or (draft.survey or {}).get("value", "")
-    draft.terms = possible_terms(table, used | set(estimates), measured)
+    draft.terms, passed_over = possible_terms(table, used | set(estimates), measured)
+    for reason, columns in passed_over.items():
+        draft.checks.append(f"Not offered as covariates, since {reason}: {first_few(columns, 12)}.")
 
 
 def _check_places(draft: Draft) -> None:

@@ -15,6 +15,7 @@ from fhsc.study.periods import Periods, match_periods, read_periods
 
 _FEWEST_RECORDS = 200
 _MOST_PERIODS = 60
+_FEWEST_INCOMES = 20  # distinct values; whole numbers up to it are deciles or brackets
 _GLANCE = 5000  # rows
 _NOT_MEASURED = (
     f"*({CODE}|{PLACE}|{REGION}|{PERIOD})*",
@@ -78,7 +79,10 @@ def describe_replicates(table: Table, columns: list[str], weight: str) -> dict[s
     low = float(np.median(ratios[ratios < 1])) if (ratios < 1).any() else 1.0
     kind: dict[str, object] = {"replicate_type": "bootstrap"}
     if ((ratios == 0).sum(axis=1) == 1).mean() > 0.9:
-        kind = {"replicate_type": "jk1"}
+        # A plain jackknife raises all other weights alike. A stratified one raises only those of the same stratum.
+        raised = np.quantile(ratios, 1 - 1 / len(columns), axis=1, method="higher") - np.median(ratios, axis=1)
+        stratified = np.isclose(ratios, 1, atol=1e-4).mean() > 0.3 or np.median(raised) > 0.15
+        kind = {"replicate_type": "jkn" if stratified and len(columns) > 3 else "jk1"}
     elif 0.4 < (ratios == 0).mean() < 0.6 and np.ptp(np.quantile(ratios[ratios > 0], [0.1, 0.9])) < 0.8:
         kind = {"replicate_type": "brr"}
     elif near(1) > 0.3 and near(0.293) > 0.12 and near(1.707) > 0.08 and (ratios == 0).mean() < 0.1:
@@ -149,13 +153,20 @@ def guess_measure(table: Table, taken: Collection[str], value: str | None) -> tu
         values = table.numbers(column)
         return np.array_equal(np.unique(values[~np.isnan(values)]), [0, 1])
 
+    def is_income(column: str) -> bool:
+        """An amount, and not the number of a decile or a bracket."""
+        if not matches(column, headers.INCOME) or matches(column, headers.INCOME_GROUP):
+            return False
+        values = table.numbers(column)
+        return bool((values > _FEWEST_INCOMES).any() or (values % 1 > 0).any())
+
     # R keeps yes and no as a factor, which is no number.
     free = [column for column in finder.free if column not in taken]
     numeric = [column for column in free if passes(table.is_numeric, column) or passes(is_yes_or_no, column)]
-    finder.assign("poverty_line", lambda column: column in numeric and (table.numbers(column, complete=True) > 0).all())
+    finder.assign("poverty_line", lambda column: column in numeric and (table.numbers(column) > 0).mean() > 0.9)
     choices = [column for column in numeric if column in finder.free and is_measure(column)]
     choices = choices or [column for column in numeric if column in finder.free]
-    incomes = [column for column in choices if matches(column, headers.INCOME) and not passes(is_yes_or_no, column)]
+    incomes = [column for column in choices if passes(is_income, column)]
     incomes.sort(key=lambda column: not matches(column, headers.PER_HEAD))
     ranked = [
         *(column for column in choices if matches(column, headers.POOR) and passes(is_yes_or_no, column)),
@@ -166,6 +177,6 @@ def guess_measure(table: Table, taken: Collection[str], value: str | None) -> tu
         return {}, sorted(choices, key=lambda column: not passes(is_yes_or_no, column))
     chosen = chosen or choices[0]
     settings = {"value": chosen}
-    if "poverty_line" in finder.roles and matches(chosen, headers.INCOME) and not passes(is_yes_or_no, chosen):
+    if "poverty_line" in finder.roles and passes(is_income, chosen):
         settings |= {"statistic": "poverty_rate", "poverty_line": finder.roles["poverty_line"]}
     return settings, [column for column in choices if column != chosen]

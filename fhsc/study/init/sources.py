@@ -104,7 +104,7 @@ def open_sources(given: Iterable[Path], value: str | None = None) -> Sources:
 
     `value` is a column that the user says the records have.
     """
-    sources, files = Sources(), _files(given)
+    sources, files = Sources(), list_files(given)
     for path, named in files.items():
         if any(_is_part(path, other) for other in files):
             continue
@@ -151,7 +151,7 @@ def _find_plain_records(sources: Sources, value: str | None) -> None:
         sources.records = holders
 
 
-def _files(given: Iterable[Path]) -> dict[Path, bool]:
+def list_files(given: Iterable[Path]) -> dict[Path, bool]:
     """Each file once, and whether it was named outright. Windows shells leave wildcards to the program."""
     files: dict[Path, tuple[Path, bool]] = {}
     for path in given:

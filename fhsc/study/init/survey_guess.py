@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from fhsc.errors import InputError, first_few
+from fhsc.files.placeholders import placeholders
 from fhsc.files.table import Table
 from fhsc.study import headers
 from fhsc.study.checks.design_columns import design_candidates, replicate_family
@@ -14,6 +15,7 @@ from fhsc.study.init.guesses import Draft
 from fhsc.study.init.roles import passes
 from fhsc.study.init.weighting import Tally
 from fhsc.study.periods import read_periods
+from fhsc.study.survey.checks import NO_ANSWER, answer_codes
 from fhsc.values import Floats, infer_indicator
 
 
@@ -95,7 +97,7 @@ def _guess_design(draft: Draft, records: Table) -> None:
         checks.append(f"The weight must suit both the areas and the indicator. The records have {first_few(weights)}.")
     if replicates and "weight" in survey:
         kind = record_columns.describe_replicates(records, replicates, survey["weight"])
-        for key in ("stratum", "psu", "fpc"):
+        for key in ("psu", "fpc") if kind["replicate_type"] == "jkn" else ("stratum", "psu", "fpc"):
             survey.pop(key, None)
         survey |= {"replicate_weights": prefix, **kind}
         checks.append(
@@ -146,13 +148,33 @@ def _guess_measure(draft: Draft, records: Table, taken: list[str], value: str | 
         checks.append(f"To estimate another column than '{column}', use --value: {first_few(others, 6)}.")
     draft.indicator = "real"
     with suppress(InputError):  # a cell at fault is for the run to report
-        draft.indicator = "proportion" if "statistic" in survey else infer_indicator(records.numbers(column))
+        values = _guess_codes(draft, records)
+        draft.indicator = "proportion" if {"statistic", "yes"} & set(survey) else infer_indicator(values)
     if "statistic" in survey:
         checks.append(f"'{column}' and '{survey['poverty_line']}' must be in one unit, such as per head.")
     elif draft.indicator != "proportion" and matches(column, headers.INCOME):
         checks.append("This is a mean. For poverty, set statistic and poverty_line, and remove indicator.")
     elif draft.indicator != "proportion" and passes(lambda name: 1 < len(records.codes(name)[1]) < 10, column):
-        checks.append(f"'{column}' looks like categories. For a share, recode it as 1 for yes and 0 for no.")
+        checks.append(f"'{column}' looks like categories. For a share, list those that count under yes.")
+
+
+def _guess_codes(draft: Draft, records: Table) -> Floats:
+    """Propose the codes for no answer, and the one for yes. Returns the values that are left."""
+    survey, checks = draft.survey, draft.checks
+    assert survey is not None
+    columns = {name: records.numbers(name) for key in ("value", "poverty_line", "weight") if (name := survey.get(key))}
+    marks = {name: placeholders(records, name, values) for name, values in columns.items()}
+    name, values = survey["value"], columns[survey["value"]]
+    if codes := answer_codes(values[~np.isnan(values)]):
+        marks[name] = [code for code in codes if code < 0 or code in NO_ANSWER]
+        if 0 not in codes:
+            survey["yes"] = [1]
+            checks.append(f"In '{name}', 1 is taken as yes. Confirm that in the questionnaire.")
+    for column, found in marks.items():
+        if found:
+            survey.setdefault("missing", {})[column] = listed = [int(code) if code % 1 == 0 else code for code in found]
+            checks.append(f"In '{column}', {first_few(listed)} is taken as no value. If it is one, change missing.")
+    return np.where(np.isin(values, records.as_stored(name, marks[name])), np.nan, values)
 
 
 def _guess_household_size(draft: Draft, tally: Tally | None, size: str) -> None:
@@ -173,6 +195,8 @@ def _guess_household_size(draft: Draft, tally: Tally | None, size: str) -> None:
             f"The records are taken as households of '{size}' members, and the estimates are of people. For "
             "households, remove household_size and change population."
         )
+    else:
+        draft.checks.append(f'If the records are households, and the figures are to be of people, set household_size = "{size}".')
 
 
 def _guess_population(draft: Draft, tally: Tally, weights: Floats) -> None:

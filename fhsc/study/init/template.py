@@ -15,7 +15,7 @@ from fhsc.survey.statistics import STATISTICS
 
 _AREAS_TO_CLUSTER = 30  # sampled; with fewer, few clusters could support a variance of their own
 _INDICATORS = '"proportion" (from 0 to 1), "positive", "count" or "real"'
-_REPLICATE_KEYS = ("replicate_weights", "replicate_type", "fay_rho", "replicate_multipliers")
+_REPLICATE_KEYS = ("stratum", "replicate_weights", "replicate_type", "fay_rho", "replicate_multipliers")
 
 
 def study_template(draft: Draft, *, relative_to: Path) -> str:
@@ -40,6 +40,8 @@ def _relative(path: Path, folder: Path) -> str:
 
 
 def _quoted(value: object) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_quoted(key)} = {_quoted(item)}' for key, item in value.items())} }}"
     return json.dumps(value, ensure_ascii=False)
 
 
@@ -149,16 +151,16 @@ def _survey(draft: Draft, paths: Mapping[Source, str]) -> list[str]:
     if records:
         advice = "The survey records, from which the direct estimates and their variances are computed."
     statistics = f"one of {', '.join(STATISTICS)}"
-    design = _if_guessed(_REPLICATE_KEYS, survey) or [
-        _setting("stratum", survey),
-        _choice("psu", draft, survey, "the primary sampling unit"),
-    ]
+    design = [_setting("stratum", survey), _choice("psu", draft, survey, "the primary sampling unit")]
+    if "replicate_weights" in survey:
+        design = _if_guessed(_REPLICATE_KEYS, survey)
     return [
         *_comment(advice),
         "[survey]" if active else "# [survey]",
         _line("file", paths[records] if records else "households.csv", active=active),
         required("area", "the area code"),
         required("value", "the variable to estimate"),
+        *_if_guessed(("yes", "missing"), survey),
         _line("statistic", "poverty_rate", statistics, active="statistic" in survey),
         _line("poverty_line", survey.get("poverty_line", 120), "a number or a column", active="statistic" in survey),
         _choice("weight", draft, survey, "the sampling weight"),

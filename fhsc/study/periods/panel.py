@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fhsc.domains import Key
+from fhsc.domains import Key, check_slice_count
 from fhsc.errors import doubt, first_few, warn
 from fhsc.files.table import Table
 from fhsc.files.words import fold
@@ -23,6 +23,9 @@ class Panel:
     periods: Periods
     period: Ints
     area: Ints
+
+    def __post_init__(self) -> None:
+        check_slice_count(len(self.periods))
 
     @classmethod
     def of(cls, codes: Sequence[str], period: Ints, periods: Periods) -> "Panel":

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fhsc.files.combined_codes import code_columns
 from fhsc.study.complaints import nearest_word
 from fhsc.study.settings.files import TableSettings
-from fhsc.study.settings.section import Code, Keyword, Name, Number, Numeric, SettingsTable, distinct
+from fhsc.study.settings.section import Code, Keyword, Listed, Name, Numeric, SettingsTable, distinct
 from fhsc.survey.statistics import STATISTICS, Statistic
 
 ReplicateType = Literal["jk1", "jkn", "brr", "fay", "bootstrap", "successive-difference"]
@@ -57,11 +57,20 @@ def _replicate_type(name: object) -> object:
 
 
 def _line(value: object) -> object:
+    if isinstance(value, Mapping):
+        share = value.get("share_of_median")
+        known = set(value) <= {"share_of_median", "among"} and value.get("among", "all") in ("all", "where")
+        if not known or isinstance(share, bool) or not isinstance(share, Real) or not 0 < float(share) <= 3:
+            raise ValueError(
+                "a line of 60% of the median is written { share_of_median = 0.6 }, and may also have "
+                'among = "all" or "where"'
+            )
+        return {**value, "share_of_median": float(share)}
     if not isinstance(value, Real):
         return value
-    if isinstance(value, bool) or not 0 < float(value) < math.inf:
+    if isinstance(value, bool) or not math.isfinite(value):
         raise ValueError(
-            f"the line is {value}, and must be a number above 0. Give it in the unit of the incomes, "
+            f"the line is {value}, and must be a number. Give it in the unit of the incomes, "
             "or name the column that holds it"
         )
     return float(value)
@@ -103,8 +112,10 @@ class SurveySettings(TableSettings):
     With a census, also quantile or quintile_share_ratio."""
     denominator: Name | None = None
     """The column under a ratio."""
-    poverty_line: Annotated[Number | Name, BeforeValidator(_line)] | None = None
-    """A number, or the column of each record's line."""
+    poverty_line: Annotated[float | Name | dict[str, Any], BeforeValidator(_line)] | None = None
+    """A number, the column of each record's line, or `{ share_of_median = 0.6 }`. A rate's may be 0 or below."""
+    yes: Annotated[tuple[bool | int | float | str, ...], BeforeValidator(_as_list), Listed] | None = None
+    """The answers in `value`, as codes or labels, that count as 1. Any other answer is 0."""
     quantile: Annotated[float, Field(gt=0, lt=1), Numeric] | None = None
     """The level of statistic = "quantile", such as 0.9."""
     stratum: Columns | None = None
@@ -165,6 +176,15 @@ class SurveySettings(TableSettings):
             if key != self.definition.needs and getattr(self, key) is not None:
                 takers = _quoted(name for name, statistic in STATISTICS.items() if statistic.needs == key)
                 raise ValueError(f"{chosen} takes no {key}. Remove it, or choose a statistic that does: {takers}")
+        if self.yes and not self.definition.may_be_share:
+            raise ValueError(f"{chosen} takes no yes, which turns answers into 1 and 0. Remove one of the two")
+        if isinstance(self.poverty_line, float) and self.poverty_line <= 0 and not self.definition.countable:
+            raise ValueError(f'{chosen} needs a poverty_line above 0. For the share below a cutoff, use "poverty_rate"')
+        if isinstance(self.poverty_line, dict) and self.where and "among" not in self.poverty_line:
+            raise ValueError(
+                'with where, poverty_line must say whose median it is a share of. Add among = "all" for everyone\'s, '
+                'as for child poverty, or among = "where" for that of the records that where keeps'
+            )
         if self.denominator == self.value:
             raise ValueError(f"value and denominator are both {self.value!r}. Name the column of each")
         if self.household_size and self.household_size in (self.weight, self.denominator):
@@ -186,6 +206,8 @@ class SurveySettings(TableSettings):
                 'variance = "paper" would take the members of a household as sampled one by one. Remove variance, '
                 "or household_size"
             )
+        if self.variance == "paper" and isinstance(self.poverty_line, dict):
+            raise ValueError('variance = "paper" would take an estimated poverty_line as fixed. Remove variance')
         if self.replicate_weights is None:
             if given := [key for key in _REPLICATE_KEYS if getattr(self, key)]:
                 raise ValueError(f"{given[0]} needs replicate_weights. Give their prefix, or list their columns")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.placeholders import check_placeholders
@@ -15,6 +16,10 @@ from fhsc.values import Floats
 
 _LARGEST_HOUSEHOLD = 20  # as a median; no country has one near it
 _NOTABLE_BIAS = 0.02
+_MOST_NEGATIVE = 0.05  # the share of weights that a linear calibration may take below zero
+_JUMP = 3.5  # between one poverty line and the next; a month is 4.3 weeks, and two people need under twice what one does
+NO_ANSWER = (7, 8, 9, 77, 88, 97, 98, 99, 998, 999, 9998, 9999)
+_GLANCE = 1000  # records
 
 
 def check_responses(table: Table, settings: SurveySettings, responses: Responses) -> None:
@@ -37,7 +42,7 @@ def check_responses(table: Table, settings: SurveySettings, responses: Responses
                 median=f"{typical:.4g}",
             )
     if settings.weight is not None:
-        _check_weights(table, settings.weight, responses.weights, expansion=settings.variance == "paper")
+        _check_weights(table, settings.weight, responses.whole_sample * used, expansion=settings.variance == "paper")
         check_placeholders(table, settings.weight, np.where(used, responses.whole_sample, np.nan))
     if not used.any():
         amounts = " and ".join(
@@ -50,13 +55,28 @@ def check_responses(table: Table, settings: SurveySettings, responses: Responses
             file=table.source,
             remedy="Check the names of these columns.",
         )
+    if settings.definition.may_be_share and not settings.denominator and (codes := answer_codes(values[used])):
+        doubt(
+            "answers_coded",
+            "{source}, column '{column}': its values are {codes}, which look like the codes of answers. Their mean "
+            "would be no share.",
+            remedy="List the answers that count as 1, as in yes = [1], and any codes for no answer under `missing`.",
+            setting="survey.yes",
+            source=table.source,
+            column=table.find(settings.value),
+            codes=[f"{code:g}" for code in codes],
+        )
     check_placeholders(table, settings.value, np.where(used, values, np.nan))
     if (column := settings.second_column) is not None and responses.second is not None:
         check_placeholders(table, column, np.where(used, responses.second, np.nan))
-        if settings.poverty_line is not None and (rows := used & (responses.second <= 0)).any():
+        # A rate's cutoffs may be negative, but a few such among positive lines are codes.
+        cutoffs = settings.definition.countable and (responses.second <= 0).all()
+        if settings.poverty_line is not None and not cutoffs and (rows := used & (responses.second <= 0)).any():
             problem = f"a poverty line must be above 0, and the first of these is {responses.second[rows][0]:g}"
             raise table.fault(column, rows, problem, "Correct it, or list a code for no value under missing.")
-    if settings.definition.of_incomes and (negative := int((values < 0).sum())):
+        if settings.poverty_line is not None and not cutoffs:
+            _question_lines(table, column, responses.second, responses)
+    if settings.definition.of_incomes and not settings.definition.countable and (negative := int((values < 0).sum())):
         warn(
             "survey_negative_incomes",
             "{source}, column '{column}': negative values ({count}) were used as they are, so a poverty gap or a Gini "
@@ -64,6 +84,39 @@ def check_responses(table: Table, settings: SurveySettings, responses: Responses
             source=table.source,
             column=table.find(settings.value),
             count=negative,
+        )
+
+
+def answer_codes(values: Floats) -> list[float]:
+    """The distinct values, if they are those of a yes and a no other than plain 1 and 0, with any for no answer."""
+    if len(np.unique(values[:_GLANCE])) > len(NO_ANSWER):
+        return []
+    codes = np.sort(pd.unique(values))
+    answers = codes[(codes >= 0) & ~np.isin(codes, NO_ANSWER)].tolist()
+    coded = answers in ([1, 2], [1, 5]) or (answers == [0, 1] and codes[-1] > 1)
+    return codes.tolist() if coded and not (codes % 1).any() else []
+
+
+def _question_lines(table: Table, column: str, lines: Floats, responses: Responses) -> None:
+    """Question a jump between one poverty line and the next that the incomes do not share, as from months to years."""
+    used, distinct = responses.used, np.sort(pd.unique(lines[responses.used]))
+    jumps = distinct[1:] / distinct[:-1]
+    if jumps.max(initial=1) < _JUMP:
+        return
+    high = used & (lines > distinct[jumps.argmax()])
+    above, below = (np.median(responses.values[rows]) for rows in (high, used & ~high))
+    if above < np.sqrt(jumps.max()) * below:
+        doubt(
+            "poverty_lines_differ",
+            "{source}, column '{column}', rows {rows}: the poverty lines jump from {low} to {high}, and the incomes do "
+            "not. Some may be for a year and others for a month, or in another currency.",
+            remedy="Give every line in the unit and period of the incomes.",
+            setting="survey.poverty_line",
+            source=table.source,
+            column=table.find(column),
+            rows=table.row_labels(min(high, used & ~high, key=np.count_nonzero)),
+            low=f"{distinct[jumps.argmax()]:,.12g}",
+            high=f"{distinct[jumps.argmax() + 1]:,.12g}",
         )
 
 
@@ -101,7 +154,7 @@ def report_estimates(
 def check_poverty_line(table: Table, settings: SurveySettings, responses: Responses) -> None:
     """Refuse a line that is above every income or below all of them, as one in another unit is."""
     line, incomes = settings.poverty_line, responses.values[responses.used]
-    if line is None:
+    if line is None or isinstance(line, dict):
         return
     poor = incomes < (fixed_line(table, settings) if responses.second is None else responses.second[responses.used])
     if poor.all() or not poor.any():
@@ -135,14 +188,34 @@ def check_shares(table: Table, name: str, values: Floats) -> None:
             name,
             outside,
             f"a proportion needs values from 0 to 1, and the first of these is {values[outside][0]:g}",
-            "Code yes as 1 and no as 0, and list the codes for no answer under survey.missing.",
+            "List the answers that count as 1 under survey.yes, and the codes for no answer under survey.missing.",
         )
 
 
 def _check_weights(table: Table, name: str, weights: Floats, *, expansion: bool) -> None:
-    if (weights < 0).any():
-        raise table.fault(name, weights < 0, "a weight is negative", "Give weights of zero or more.")
-    if expansion and (small := (weights > 0) & (weights < 1)).any():
+    """A few small negative weights are what linear calibration leaves. Many, or large ones, or codes, are not."""
+    if (negative := weights < 0).any():
+        found = np.unique(weights[negative])
+        coded = len(found) <= 3 and not (found % 1).any()
+        place = {"source": table.source, "column": table.find(name), "rows": table.row_labels(negative)}
+        if coded or negative.sum() > _MOST_NEGATIVE * np.count_nonzero(weights) or -found[0] > weights.max():
+            doubt(
+                "negative_weights",
+                "{source}, column '{column}', rows {rows}: these weights are negative ({values}), and unlike the few "
+                "that calibration leaves.",
+                remedy="Correct them, or list a code for no value under `missing`.",
+                setting="survey.weight",
+                values=[f"{value:g}" for value in found],
+                **place,
+            )
+        else:
+            warn(
+                "survey_negative_weights",
+                "{source}, column '{column}', rows {rows}: negative weights, as calibration can leave, were used as "
+                "they are.",
+                **place,
+            )
+    if expansion and (small := (weights != 0) & (weights < 1)).any():
         raise table.fault(
             name,
             small,

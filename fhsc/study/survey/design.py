@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fhsc.errors import InputError, first_few, warn
+from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.table import Table
+from fhsc.study.headers import matches
 from fhsc.study.settings.survey import SurveySettings, column_list
 from fhsc.study.survey.responses import design_codes, design_numbers
-from fhsc.survey.linearisation import FirstStage, first_stage, number_pairs
+from fhsc.survey.linearisation import FirstStage, first_stage, group_sums, number_pairs
 from fhsc.values import Bools, Floats, Ints
 
+_NEAR = 0.25  # weights are adjusted for nonresponse, so they follow the sampling fractions only roughly
+_PERCENT = "*(pct|perc|percent|percentage|porc|porcentaje|pourcentage)*"
 _SAME = 1e-6  # two values of fpc this close, relatively, differ only in how they were stored
 
 
@@ -120,6 +123,8 @@ def _sampling_fractions(
         problem = f"fpc varies within stratum {name(stratum)}, from {values[differs][0]:g} to {stated[stratum]:g}"
         remedy = f"{meaning}, and check that stratum names every column of the strata."
         raise table.fault(column, differs, problem if settings.stratum else "fpc varies, with no strata", remedy)
+    if stated.max() <= 100:
+        _question_percent(table, settings, strata, used, stated)
     if stated.max() <= 1:
         return stated
     if (short := in_use & (stated < sampled)).any():
@@ -130,3 +135,25 @@ def _sampling_fractions(
         )
         raise table.fault(column, used & short[strata], problem, f"{meaning}, the same way in every stratum.")
     return sampled / np.where(in_use, stated, np.inf)
+
+
+def _question_percent(table: Table, settings: SurveySettings, strata: Ints, used: Bools, stated: Floats) -> None:
+    """Question an fpc whose header says percent, that counts PSUs in fractions, or that is 100 over the weights."""
+    column, records = table.find(str(settings.fpc)), np.bincount(strata[used], minlength=len(stated))
+    weights = design_numbers(table, settings.weight, used, "")[used] if settings.weight else np.ones(records.sum())
+    totals = group_sums(strata[used], weights, len(stated))[records > 0]
+    stated, records = stated[records > 0], records[records > 0]
+    follows_weights = np.abs(stated * totals / records / 100 - 1) < _NEAR
+    counts_records = np.abs(stated - totals) < _NEAR * totals
+    if "%" in column or matches(column, _PERCENT) or (
+        counts_records.mean() < 0.5 and (follows_weights.mean() > 0.8 or (stated.max() > 1 and (stated % 1).any()))
+    ):
+        doubt(
+            "fpc_in_percent",
+            "{source}, column '{column}': this looks like a sampling fraction in percent, and would be read as the "
+            "number of PSUs in each stratum's population, or as a fraction of 1.",
+            remedy="Divide it by 100, or leave fpc out, which errs on the side of larger variances.",
+            setting="survey.fpc",
+            source=table.source,
+            column=column,
+        )

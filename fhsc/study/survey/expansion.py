@@ -3,6 +3,7 @@
 import numpy as np
 
 from fhsc.errors import doubt
+from fhsc.files.table import Table
 from fhsc.study.areas import Areas
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.study.survey.placement import Placement, are_stray
@@ -74,8 +75,8 @@ def question_population(
             "the {weighted:,} that the survey's weights give for the records in use, or for a ratio's denominator. "
             "Totals and the means of regions rest on it.",
             remedy="Name a population that counts the same units (people, households or the subpopulation), set "
-            "household_size to count people from households, or set period if the records pool several. Weights "
-            "that are merely scaled, as by implied decimals, do no harm.",
+            "population_unit if it is in thousands, set household_size to count people from households, or set period "
+            "if the records pool several. Weights that are merely scaled, as by implied decimals, do no harm.",
             setting=setting,
             source=source,
             column=column,
@@ -93,6 +94,43 @@ def question_population(
             setting=setting,
             source=source,
             column=column,
+        )
+
+
+def question_chances(table: Table, settings: SurveySettings, placement: Placement, people: Floats | None) -> None:
+    """Question weights that are chances of selection, as fractions or in percent.
+
+    They are if their inverses add up to the population and they do not. They may be if none is above 1, unless they
+    add up to 1, in all or in each area, or to the population in thousands or millions.
+    """
+    placed = placement.responses.whole_sample > 0
+    weights = placement.responses.whole_sample[placed]
+    if settings.weight is None or not len(weights) or weights.max() > 100 or not np.ptp(weights):
+        return
+    sums = np.bincount(placement.row[placed], weights)
+    total, inverse, periods = weights.sum(), (1 / weights).sum(), len(placement.period[1]) if placement.period else 1
+
+    def adds_up(amount: float) -> bool:
+        if people is None:
+            return False
+        least, most = np.nansum(people[np.flatnonzero(sums)]), np.nansum(people)
+        return bool(least * np.exp(-_TOLERANCE) < amount < most * np.exp(_TOLERANCE))
+
+    shares = np.isclose(total, [1, periods, 100], rtol=0.02).any() or np.allclose(sums[sums > 0], 1, rtol=0.02)
+    scaled = shares or any(adds_up(total * unit) for unit in (1, 1e3, 1e6))
+    in_percent = adds_up(100 * inverse) and not scaled and abs(weights.mean() - 1) > 0.05
+    if in_percent or (weights.max() <= 1 and (not scaled or (adds_up(inverse) and not adds_up(total)))):
+        doubt(
+            "weights_are_chances",
+            "{source}, column '{column}': these look like chances of selection, and not weights. They run from {low} "
+            "to {high}, and their inverses add up to {total:,}.",
+            remedy="Name a column of their inverses as weight.",
+            setting="survey.weight",
+            source=table.source,
+            column=table.find(settings.weight),
+            low=f"{weights.min():.3g}",
+            high=f"{weights.max():.3g}",
+            total=round(inverse * (100 if in_percent else 1)),
         )
 
 

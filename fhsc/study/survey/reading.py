@@ -13,7 +13,8 @@ from fhsc.study.areas import named_columns, open_study_table
 from fhsc.study.areas.opening import with_marks
 from fhsc.study.schema import Study
 from fhsc.study.settings.survey import SurveySettings
-from fhsc.study.survey.unnamed import columns_to_inspect, open_keys
+from fhsc.study.survey.repeats import identifying_columns
+from fhsc.study.survey.unnamed import columns_to_inspect
 
 
 def survey_columns(settings: SurveySettings) -> list[str]:
@@ -74,7 +75,7 @@ def read_records(surveys: Sequence[SurveySettings], covariates: Sequence[str] = 
     first = surveys[0]
     columns = named_columns([*(name for settings in surveys for name in survey_columns(settings)), *covariates])
     codes = named_columns(name for settings in surveys for name in settings.code_columns)
-    if first.file is None or not any(settings.replicate_weights or open_keys(settings) for settings in surveys):
+    if first.file is None:
         return open_study_table(first, "survey", columns, codes, only=True)
     options = first.reading_options()
     path = first.paths[0]
@@ -85,7 +86,7 @@ def read_records(surveys: Sequence[SurveySettings], covariates: Sequence[str] = 
         find_name(column, header, source=path.name)
     apart = named_columns(name for settings in surveys for name in replicate_columns(settings, header, path.name))
     inspected = (name for settings in surveys for name in columns_to_inspect(settings, header))
-    columns = named_columns([*columns, *(name for name in inspected if name not in apart)])
+    columns = named_columns([*columns, *identifying_columns(header), *(name for name in inspected if name not in apart)])
     if not apart:
         return open_study_table(first, "survey", columns, codes, only=True)
     return open_wide_table(path, columns=columns, text=codes, apart=apart, options=options)

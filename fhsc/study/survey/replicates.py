@@ -1,10 +1,13 @@
 """A survey's columns of replicate weights: their checks, and the scale of each."""
 
+import re
+
 import numpy as np
 
 from fhsc.errors import InputError, doubt
 from fhsc.files.table import Table
 from fhsc.files.wide import header_of
+from fhsc.files.words import name_key
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.study.survey.faults import column_error
 from fhsc.study.survey.jackknife import stratified_scales
@@ -15,6 +18,7 @@ from fhsc.survey.replicates import Replicates
 from fhsc.values import Bools, Floats, Ints
 
 _INSPECTED = 20_000  # records whose replicate weights are checked against the type
+_ROUNDING = 0.005  # of a factor, in weights that were stored with few decimals
 _PLAUSIBLE = (0.6, 1.6)  # for `Replicates.movement`
 
 
@@ -23,6 +27,8 @@ def read_replicates(
 ) -> Replicates:
     """The replicates of the `kept` records. `strata` has each record's stratum, or -1."""
     names, responses = replicate_columns(settings, header_of(table), table.source), placement.responses
+    if isinstance(settings.replicate_weights, str):
+        _question_gaps(table, settings.replicate_weights, names)
     rows = slice(None) if kept.all() else np.flatnonzero(kept)
     every_period = np.zeros(len(kept), dtype=np.intp) if placement.period is None else placement.period[0]
     period, used = every_period[rows], responses.used[rows]
@@ -41,6 +47,8 @@ def read_replicates(
         factor *= to_factor
         return factor
 
+    if not _number(names[0]) and np.allclose(load(0)[inspected], 1, atol=_ROUNDING):
+        names = names[1:]  # many surveys number the full sample's weight 0
     period_of_row = np.full(len(placement.names), -1)
     period_of_row[placement.row[responses.used]] = period[used]
     several = np.bincount(period_of_row + 1)[1:] > 2  # periods with more areas than one PSU is likely to hold
@@ -61,11 +69,49 @@ def read_replicates(
     movement = _typical((scales[:, period[inspected]] * squares).sum(axis=0))
     if settings.replicate_scale is None:
         _question_type(table, settings, factors, movement)
+        _question_copy(table, settings, names, factors)
     # Successive differences are defined about the estimate, and R's survey takes the ACS's so.
     centre = settings.replicate_centre or (
         "estimate" if settings.replicate_type == "successive-difference" else "replicates"
     )
     return Replicates(load, scales, period, centre == "estimate", movement)
+
+
+def _number(name: str) -> int:
+    """The number that ends a column's name, or -1."""
+    digits = re.search(r"\d+$", name)
+    return int(digits[0]) if digits else -1
+
+
+def _question_gaps(table: Table, prefix: str, names: list[str]) -> None:
+    """Question a gap in the replicates' numbers, which run from 1. The prefix may itself end in digits."""
+    numbers = {_number(name_key(name).removeprefix(name_key(prefix))) for name in names}
+    first = 1 if min(numbers) <= len(names) else min(numbers)  # as in 101 to 180
+    wanted = range(first, min(max(numbers), first + 2 * len(names)))
+    if absent := [f"{prefix}{number}" for number in wanted if number not in numbers]:
+        doubt(
+            "replicates_absent",
+            "{source}: the numbered replicate weights lack {names}, so every variance rests on an incomplete set.",
+            remedy="Export the records again with all of their replicates.",
+            setting="survey.replicate_weights",
+            source=table.source,
+            names=absent,
+        )
+
+
+def _question_copy(table: Table, settings: SurveySettings, names: list[str], factors: Floats) -> None:
+    """Question a replicate that changes no weight, under a method in which each changes them all."""
+    copies = np.flatnonzero(np.abs(factors - 1).max(axis=1) < _ROUNDING * np.abs(factors - 1).max())
+    if len(copies) and settings.replicate_type not in ("jkn", "successive-difference"):
+        doubt(
+            "replicate_is_weight",
+            "{source}, column '{column}': this is the full sample's weight again. As a replicate, it would make every "
+            "variance too small.",
+            remedy="List the true replicates in replicate_weights.",
+            setting="survey.replicate_weights",
+            source=table.source,
+            column=names[copies[0]],
+        )
 
 
 def _question_type(table: Table, settings: SurveySettings, factors: Floats, movement: float) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from fhsc.errors import InputError, doubt, quietly, warn
 from fhsc.files.groups import check_spellings
 from fhsc.files.table import CellError, Table
-from fhsc.study.row_filter import in_subpopulation
+from fhsc.study.row_filter import answered_yes, in_subpopulation
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.values import Bools, Floats, Ints
 
@@ -57,8 +57,9 @@ def read_responses(
     """
     names = {"value": settings.value, "second": settings.second_column, "weight": settings.weight}
     names["size"] = settings.household_size
-    read = {role: _sound_cells(table, name, Table.numbers) for role, name in names.items() if name is not None}
     used = np.ones(len(area), dtype=bool)
+    read = {"value": (answered_yes(table, settings.value, settings.yes), ~used)} if settings.yes else {}
+    read |= {role: _sound_cells(table, name, Table.numbers) for role, name in names.items() if name and role not in read}
     read.setdefault("weight", (np.ones(len(area)), ~used))
     left_out: dict[str, Bools] = {}
     whole = np.where((area >= 0) & (area < areas) & (read["weight"][0] > 0), read["weight"][0], 0.0)

@@ -102,8 +102,9 @@ def _as_typed(view: View, value: object) -> str:
 
 def _statistic(view: View, survey: SurveyRecord) -> str:
     words, value, weight = view.words, view.label(survey.value), view.label(survey.weight or "")
+    yes = words("design.yes", values=", ".join(_as_typed(view, item) for item in survey.yes)) if survey.yes else ""
     if survey.statistic == "mean" and weight:
-        return words("design.records", value=value, weight=weight)
+        return sentences(words("design.records", value=value, weight=weight), yes)
     denominator, line = view.label(survey.denominator or ""), survey.poverty_line
     key = f"design.statistics.{survey.statistic}"
     return sentences(
@@ -115,6 +116,8 @@ def _statistic(view: View, survey: SurveyRecord) -> str:
         ),
         words("design.line_column", line=view.label(line)) if isinstance(line, str) else "",
         words("design.line", line=words.brief(line)) if isinstance(line, float) else "",
+        words("design.line_relative", share=words.brief(line["share_of_median"])) if isinstance(line, dict) else "",
+        yes,
         words("design.weighted", weight=weight) if weight else "",
     )
 

@@ -1,0 +1,69 @@
+"""A poverty line that is a share of the survey's own median, and what its error adds to an area's variance.
+
+An area's estimate moves with the line, so its error is that under a fixed line, plus a slope times the line's error
+(Osier, 2009). The line's error is linearised through the share at or below the median.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fhsc.survey.estimators import Observations
+from fhsc.survey.linearisation import Domains, FirstStage, group_sums
+from fhsc.survey.ranking import Heaps
+from fhsc.survey.replicates import Replicates
+from fhsc.values import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class RelativeLine:
+    """Each period's `line`, the `bandwidth` for densities near it, and its error.
+
+    Under linearisation that is its `variance`, and a `load` for each PSU: Σ load × PSU total is a total's covariance
+    with the line. Under replicates it is the line's `changes`, by replicate and period.
+    """
+
+    line: Floats
+    bandwidth: Floats
+    variance: Floats
+    load: Floats
+    changes: Floats | None
+
+    def added_variance(self, slope: Floats, period: Ints, domains: Domains, stage: FirstStage) -> Floats:
+        """What each area's linearised variance gains or loses, given its `period` and its `slope` in the line."""
+        covariance = domains.total(domains.share * domains.deviation * self.load[stage.psu])
+        return np.asarray(2 * slope * covariance + slope**2 * self.variance[period])
+
+
+def relative_line(
+    everyone: Observations, share: float, stage: FirstStage, replicates: Replicates | None, single_psu: str
+) -> RelativeLine:
+    """The line at this share of the median. The areas of `everyone` are the periods."""
+    period, value = everyone.area, everyone.value
+    heaps = Heaps(everyone.means(value), value)
+    median = heaps.midpoint()
+    lower, upper = (heaps.value[heaps.place(np.full(everyone.count, level))] for level in (0.25, 0.75))
+    spread = np.where(upper > lower, upper - lower, np.abs(median) + (median == 0)) / 1.349
+    bandwidth = 0.9 * spread * np.where(heaps.sampled, heaps.squared_shares, 1.0) ** 0.2  # Silverman's rule
+    below = everyone.means((value <= median[period]).astype(float))
+    density = below.total(below.share * kernel(value - median[period], bandwidth[period]))
+    slope = -share / np.where(density > 0, density, np.inf)
+    linearised = below.share * below.deviation * slope[period]
+
+    totals = group_sums(stage.psu, linearised, len(stage.stratum))
+    centre = group_sums(stage.stratum, totals, len(stage.psus)) / stage.psus
+    if single_psu == "adjust":
+        centre[stage.single] = 0.0
+    totals -= centre[stage.stratum]
+    load = totals * (stage.correction * stage.psus / np.maximum(stage.psus - 1, 1))[stage.stratum]
+    changes = None
+    if replicates is not None:
+        factors = map(replicates.factors, range(len(replicates.scales)))
+        sums = np.array([(below.total(f * linearised), below.total(f * below.share)) for f in factors])
+        changes = sums[:, 0] / np.where(sums[:, 1] != 0, sums[:, 1], np.inf)
+    return RelativeLine(share * median, bandwidth, below.total(linearised * load[stage.psu]), load, changes)
+
+
+def kernel(distance: Floats, bandwidth: Floats) -> Floats:
+    """The normal density, whose weighted mean over the records estimates the density of their values."""
+    return np.asarray(np.exp(-0.5 * (distance / bandwidth) ** 2) / (bandwidth * np.sqrt(2 * np.pi)))
