@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.errors import InputError, doubt, first_few, warn
+from fhsc.files.numerals import Notation
 from fhsc.files.placeholders import check_placeholders
 from fhsc.files.table import Table
 from fhsc.study.settings.survey import SurveySettings
@@ -55,6 +56,7 @@ def check_responses(table: Table, settings: SurveySettings, responses: Responses
             file=table.source,
             remedy="Check the names of these columns.",
         )
+    _question_shared_marks(table, settings, responses)
     if settings.definition.may_be_share and not settings.denominator and (codes := answer_codes(values[used])):
         doubt(
             "answers_coded",
@@ -95,6 +97,30 @@ def answer_codes(values: Floats) -> list[float]:
     answers = codes[(codes >= 0) & ~np.isin(codes, NO_ANSWER)].tolist()
     coded = answers in ([1, 2], [1, 5]) or (answers == [0, 1] and codes[-1] > 1)
     return codes.tolist() if coded and not (codes % 1).any() else []
+
+
+def _question_shared_marks(table: Table, settings: SurveySettings, responses: Responses) -> None:
+    """Question a mark for every column that is an ordinary weight or household size, where these have gaps."""
+    marks = [] if isinstance(settings.missing, dict) else Notation(missing=settings.missing).missing_numbers
+    for role, column, values in (
+        ("weight", settings.weight, responses.whole_sample),
+        ("size", settings.household_size, responses.sizes),
+    ):
+        if column is None or values is None or not len(marks) or not (rows := responses.left_out[f"missing_{role}"]).any():
+            continue
+        if ordinary := [f"{mark:g}" for mark in marks if 0 < mark <= 1.5 * values.max()]:
+            doubt(
+                "missing_blanks_column",
+                "{source}, column '{column}', rows {rows}: missing lists {marks} for every column, which here could be "
+                "a true value. Those records would be left out.",
+                remedy='Give the marks by column, as in missing = {{ "{value}" = [{marks}] }}.',
+                setting="survey.missing",
+                source=table.source,
+                column=table.find(column),
+                rows=table.row_labels(rows),
+                marks=ordinary,
+                value=table.find(settings.value),
+            )
 
 
 def _question_lines(table: Table, column: str, lines: Floats, responses: Responses) -> None:

@@ -63,11 +63,26 @@ def read_survey(study: Study, frame: pd.DataFrame | Table | None = None, covaria
     if frame is None:
         table = read_records([study.survey], covariates)
     else:
-        table = with_marks(Table.of(frame, source="the survey records"), study.survey)
+        table = take_records(frame, study.survey, covariates)
     for column in (*survey_columns(study.survey), *covariates):
         table.find(column)
     replicate_columns(study.survey, header_of(table), table.source)
     return table
+
+
+def take_records(frame: pd.DataFrame | Table, settings: SurveySettings, covariates: Sequence[str] = ()) -> Table:
+    """Records that are already in memory, under the settings' marks for no value."""
+    settings = _sparing_replicates(settings, [*survey_columns(settings), *covariates], settings.code_columns)
+    return with_marks(Table.of(frame, source="the survey records"), settings)
+
+
+def _sparing_replicates(settings: SurveySettings, columns: Sequence[str], codes: Sequence[str]) -> SurveySettings:
+    """The settings, with marks for every column given to these alone: a replicate's weight of 0 or 9 is a weight."""
+    if not settings.replicate_weights or not settings.missing or isinstance(settings.missing, dict):
+        return settings
+    words = tuple(mark for mark in settings.missing if not mark.strip().isdigit())  # 99 may be an area
+    marks = {column: words if column in codes else settings.missing for column in columns}
+    return settings.model_copy(update={"missing": marks})
 
 
 def read_records(surveys: Sequence[SurveySettings], covariates: Sequence[str] = ()) -> Table:
@@ -75,6 +90,7 @@ def read_records(surveys: Sequence[SurveySettings], covariates: Sequence[str] = 
     first = surveys[0]
     columns = named_columns([*(name for settings in surveys for name in survey_columns(settings)), *covariates])
     codes = named_columns(name for settings in surveys for name in settings.code_columns)
+    first = _sparing_replicates(first, columns, codes)
     if first.file is None:
         return open_study_table(first, "survey", columns, codes, only=True)
     options = first.reading_options()
