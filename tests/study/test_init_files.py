@@ -15,6 +15,7 @@ from fhsc.api.drafting import first_study
 from fhsc.cli.app import app
 from fhsc.study.areas import read_areas
 from fhsc.study.schema import read_study
+from tests.survey.records import with_stratified_jackknife
 
 COUNT = 40
 
@@ -392,3 +393,43 @@ def test_the_shared_studies_are_found_from_their_data_alone(shared, name):
     for key in tables:
         assert Path(study[key].pop("file")).name == Path(written[key].pop("file")).name
         assert written[key].items() <= study[key].items()
+
+
+def test_an_income_and_its_line_are_found_beside_deciles():
+    survey = records().rename(columns={"ingreso_pc": "ingpcug", "fex_c": "fep"})
+    deciles = pd.qcut(survey["ingpcug"], 10, labels=False) + 1
+    survey.insert(0, "ingreso_pc", deciles)
+    survey.insert(0, "decil_ingreso_pc", deciles)
+    found = init(censo=census(), encuesta=survey)[0]["survey"]
+    assert [found[key] for key in ("value", "poverty_line", "weight")] == ["ingpcug", "lp", "fep"]
+
+
+def test_codes_for_yes_and_for_no_answer_are_proposed():
+    survey = records().assign(agua=np.resize([1, 2, 2, 1, 2, 2, 9], len(records())))
+    survey.loc[::50, "ingreso_pc"] = -10001
+    study, account = init(censo=census(), encuesta=survey, value="agua")
+    assert (study["survey"]["yes"], study["survey"]["missing"]) == ([1], {"agua": [9]})
+    assert study["indicator"] == "proportion" and "does not run" not in account
+    assert init(censo=census(), encuesta=survey)[0]["survey"]["missing"] == {"ingreso_pc": [-10001]}
+
+
+def test_a_stratified_jackknife_is_told_from_a_plain_one():
+    survey = records().rename(columns={"estrato": "stratum", "upm": "psu", "fex_c": "weight"})
+    study, account = init(censo=census(), encuesta=with_stratified_jackknife(survey))
+    assert study["survey"]["replicate_type"] == "jkn" and "does not run" not in account
+
+
+def test_design_columns_are_no_covariates_and_none_is_left_out_in_silence():
+    noise = np.random.default_rng(3).uniform(20, 90, (COUNT, 4))
+    areas = census().rename(columns={"x": "wealth_index"})
+    areas[["fexp", "psus_selected", "ingreso_2010", "gappy"]] = noise
+    areas.loc[0, "gappy"] = np.nan
+    study, account = init(censo=areas, encuesta=records())
+    assert study["model"]["formula"] == "wealth_index"
+    assert all(part in account for part in ("fexp, psus_selected.", "survey: ingreso_2010.", "no value: gappy."))
+
+
+def test_large_files_are_announced(monkeypatch, capsys):
+    monkeypatch.setattr("fhsc.study.init.draft.LARGE_BYTES", 10_000)
+    init(censo=census(), encuesta=records())
+    assert capsys.readouterr().err.startswith("Reading encuesta.csv...")
