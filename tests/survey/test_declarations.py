@@ -57,11 +57,11 @@ def with_negative_weights():
 
 
 def test_negative_weights_and_the_relative_rate_equal_rs(tmp_path):
-    need("survey")
-    need("laeken")
+    need()
     records = with_negative_weights()
     records.to_csv(tmp_path / "records.csv", index=False)
     script = """
+    if (!all(c("survey", "laeken") %in% rownames(installed.packages()))) { cat("absent"); quit() }
     library(survey); x <- read.csv("records.csv")
     design <- svydesign(~psu, strata = ~stratum, weights = ~weight, data = x, nest = TRUE)
     means <- svyby(~income, ~area, design, svymean)
@@ -70,7 +70,8 @@ def test_negative_weights_and_the_relative_rate_equal_rs(tmp_path):
     write.csv(data.frame(mean = coef(means), variance = SE(means)^2, rate, gini), "r.csv")
     """
     (tmp_path / "script.R").write_text(script, encoding="utf-8")
-    run_r(tmp_path, "script.R")
+    if "absent" in run_r(tmp_path, "script.R"):
+        pytest.skip("the R packages survey and laeken are not both installed")
     expected = pd.read_csv(tmp_path / "r.csv")
     with pytest.warns(fhsc.FhscWarning, match="rows 3, 250, 400: negative weights"):
         means = direct(records, value="income")
