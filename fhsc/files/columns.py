@@ -38,6 +38,11 @@ def holds_numbers(column: "pd.Series[Any]") -> bool:
     return column.dtype.kind in "iufb"
 
 
+def holds_plain_codes(column: "pd.Series[Any]") -> bool:
+    """Whether the column is of whole numbers from 0 up, with no gaps, so that each code has one spelling."""
+    return isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu" and bool(column.min() >= 0)
+
+
 def split_cells(column: "pd.Series[Any]") -> tuple[Cells, Floats]:
     """The text of a column, and apart from it the cells stored as numbers, which need no parsing."""
     stored = np.full(len(column), np.nan)
@@ -119,6 +124,9 @@ def _answers(cells: Cells, stored: Floats, notation: Notation) -> Floats | None:
 
 def column_codes(column: "pd.Series[Any]", notation: Notation) -> tuple[Ints, list[str], Bools]:
     """Positions among the sorted labels, -1 for no value; the labels; the rows whose digits were lost."""
+    if holds_plain_codes(column) and not notation.own_marks(column.name):  # a million PSUs need no look at each
+        positions, numbers = pd.factorize(column.to_numpy(), sort=True)
+        return positions, list(map(str, numbers.tolist())), np.zeros(len(column), dtype=bool)
     try:
         positions, distinct = pd.factorize(column)
     except (TypeError, NotImplementedError):  # cells that hold lists

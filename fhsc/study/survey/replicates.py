@@ -36,7 +36,7 @@ def read_replicates(
     to_factor = np.divide(1.0, 1.0 if settings.replicate_multipliers else weights, where=used, out=0.0 * weights)
     inspected, idle = np.flatnonzero(used), np.flatnonzero(~used)
     if len(inspected) > _INSPECTED:
-        inspected = np.random.default_rng(0).choice(inspected, _INSPECTED, replace=False)
+        inspected = np.sort(np.random.default_rng(0).choice(inspected, _INSPECTED, replace=False))
     remedy = "Give 0 to a record that the replicate leaves out."
     if settings.period:
         remedy += " Every period needs the same replicates."
@@ -47,18 +47,29 @@ def read_replicates(
         factor *= to_factor
         return factor
 
-    if not _number(names[0]) and np.allclose(load(0)[inspected], 1, atol=_ROUNDING):
+    few = table.frame.select_dtypes(np.float64).iloc[np.flatnonzero(kept)[inspected]]
+
+    def glance(place: int) -> Floats:
+        """The factors of the inspected records. Only a column of plain numbers can be read in part."""
+        if names[place] in few and np.isfinite(few[names[place]].to_numpy(float, na_value=np.nan)).all():
+            return np.asarray(Table(few, table.source).numbers(names[place]) * to_factor[inspected])
+        return load(place)[inspected]
+
+    if not _number(names[0]) and np.allclose(glance(0), 1, atol=_ROUNDING):
         names = names[1:]  # many surveys number the full sample's weight 0
     period_of_row = np.full(len(placement.names), -1)
     period_of_row[placement.row[responses.used]] = period[used]
     several = np.bincount(period_of_row + 1)[1:] > 2  # periods with more areas than one PSU is likely to hold
     factors = np.empty((len(names), len(inspected)))
+
+    def empties_a_period(periods: Ints, factor: Floats) -> bool:
+        return bool((several & (np.bincount(periods, np.abs(factor), len(several))[: len(several)] == 0)).any())
+
     for place, name in enumerate(names):
-        factor = load(place)
-        if (several & (np.bincount(period, np.abs(factor))[: len(several)] == 0)).any():
+        factors[place] = glance(place)
+        if empties_a_period(period[inspected], factors[place]) and empties_a_period(period, load(place)):
             problem = f"every weight is 0{' in a whole period' if settings.period else ''}, so it is no replicate"
             raise column_error(table, name, problem, "List only the true replicates in replicate_weights.", "bad_value")
-        factors[place] = factor[inspected]
 
     _check_kind(table, settings, names, factors, weights[inspected])
     squares = (factors / factors.mean() - 1) ** 2

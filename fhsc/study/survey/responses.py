@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from fhsc.errors import InputError, doubt, quietly, warn
+from fhsc.files.columns import holds_plain_codes
 from fhsc.files.groups import check_spellings
 from fhsc.files.table import CellError, Table
 from fhsc.study.row_filter import answered_yes, in_subpopulation
@@ -150,7 +151,8 @@ def design_codes(table: Table, column: str, used: Bools) -> tuple[Ints, list[str
     (codes, labels), faulty = _sound_cells(table, column, Table.stored_codes)
     if (faulty & used).any():
         codes, labels = table.blanked(column, ~used).stored_codes(column)
-    check_spellings(table, column, [labels[code] for code in np.flatnonzero(np.bincount(codes[used] + 1)[1:])])
+    if not holds_plain_codes(table.frame[table.find(column)]):
+        check_spellings(table, column, [labels[code] for code in np.flatnonzero(np.bincount(codes[used] + 1)[1:])])
     if (absent := used & (codes < 0)).any():
         raise table.fault(column, absent, "the value is missing", "Fill it in, or remove the row.", "missing_value")
     return codes, labels
