@@ -2,8 +2,8 @@
 
 python .ci/release.py [wheel] [sdist] [git] [lowest] [newest-python]
 
-`lowest` pins every dependency at its declared minimum, and runs the readers' tests too. `newest-python` needs python3.13
-on the PATH.
+`lowest` pins every dependency at its declared minimum, and runs the readers' tests too. `newest-python` needs
+python3.13 on the PATH.
 """
 
 import os

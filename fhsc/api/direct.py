@@ -12,6 +12,7 @@ from fhsc.study.complaints import in_source, setting_faults
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.study.survey.estimation import estimate_areas
 from fhsc.study.survey.placement import place_by_code
+from fhsc.study.survey.reading import take_records
 from fhsc.values import check_choice
 
 _FOR_STUDIES = ["cases", "sampling_fraction"]
@@ -29,7 +30,7 @@ def direct_estimates(
     single_psu: str = "adjust",
     statistic: str = "mean",
     denominator: str | None = None,
-    poverty_line: float | str | None = None,
+    poverty_line: float | str | Mapping[str, Any] | None = None,
     where: Mapping[str, Any] | None = None,
     fpc: str | None = None,
     replicate_weights: str | Sequence[str] | None = None,
@@ -40,6 +41,8 @@ def direct_estimates(
     replicate_multipliers: bool = False,
     period: str | None = None,
     household_size: str | None = None,
+    yes: str | float | Sequence[str | float] | None = None,
+    missing: Sequence[str | float] | Mapping[str, Sequence[str | float]] = (),
     accept: str | Sequence[str] = (),
 ) -> pd.DataFrame:
     """A statistic of the survey records in each area, with its design-based variance.
@@ -67,8 +70,9 @@ def direct_estimates(
         What to estimate from `value`.
     denominator : str, optional
         The column under a ratio.
-    poverty_line : float or str, optional
-        The line, or its column. The poor are those strictly below it.
+    poverty_line : float, str or dict, optional
+        The line, its column, or ``{"share_of_median": 0.6}``. The poor are those strictly below it. With `where`,
+        the last also takes "among", which is "all" or "where", to say whose median it is.
     where : dict, optional
         A subpopulation, such as ``{"sex": ["F"], "age": {"min": 15, "max": 64}}``, as a domain of the whole design.
     fpc : str, optional
@@ -92,6 +96,10 @@ def direct_estimates(
     household_size : str, optional
         The column of each household's members, to count people from household records. It multiplies `weight` and
         the replicate weights.
+    yes : list, optional
+        The answers in `value`, as codes or labels, that count as 1. Any other answer is 0.
+    missing : list or dict, optional
+        Marks for no value, in every column or by column, as in ``{"income": [-9]}``.
     accept : str or list of str, optional
         The codes of doubts that you have looked into, such as "psu_not_named". Any other raises `InputError`.
 
@@ -124,7 +132,7 @@ def direct_estimates(
     """
     arguments = {key: item for key, item in locals().items() if key not in ("records", "accept")}
     settings = survey_settings(arguments, "direct_estimates")
-    table = Table.of(records, source="the survey records")
+    table = take_records(records, settings)
     with screening(accept or ()):
         placement, keys = place_by_code(table, settings)
         found = estimate_areas(table, placement, settings).table

@@ -70,7 +70,7 @@ def _choose_covariates(draft: Draft, settings: dict[str, Any]) -> None:
             fits[column] = 1 - np.var(direct - design @ np.linalg.lstsq(design, direct)[0]) / np.var(direct)
     if left_out := [column for column in draft.terms if fits.get(column, 1) >= _RESTATES_OUTCOME]:
         draft.checks.append(
-            f"Not offered as covariates, since they restate the estimates or can't be fitted: {first_few(left_out, 12)}."
+            f"Not offered as covariates, since they restate the estimates or don't fit: {first_few(left_out, 12)}."
         )
     draft.terms = {column: draft.terms[column] for column in fits if fits[column] < _RESTATES_OUTCOME}
     draft.sampled = prepared.areas.frame["area"][data.sampled].nunique()

@@ -140,7 +140,10 @@ def prepare_areas(
     smoothing, data = study_data(study, areas, study.model.formula, study.variance.smoothing)
     formula, steps = study.model.formula, None
     if study.model.candidates:
-        chosen, formula, steps = select_covariates(table, data.as_normal(), formula, study.model.candidates)
+        rows = data.sampled.sum() / areas.frame["area"][data.sampled].nunique()
+        chosen, formula, steps = select_covariates(
+            table, data.as_normal(), formula, study.model.candidates, rows_per_area=rows
+        )
         data = replace(data, design=chosen.design, terms=chosen.terms)
     domains, correlation = areas.domains, None
     if domains.slice_count > 1:

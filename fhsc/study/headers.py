@@ -88,7 +88,9 @@ HOUSEHOLD_NUMBER = (
     f"({_HOME}|dwelling|vivienda)_?({_NUMBER})|(id|cod|num)_?({_HOME}|vivienda)|household|hogar|hh|hid|vivienda|domicilio"
     "|menage|folio(viv|hog)?|serial(no)?|directorio|secuencia_p|hv002|[dh]b030|y{1,2}1"
 )
-RECORD_NUMBER = f"id|uuid|seqn|(record|respondent|resp|case|individual|ind|interview)_?({_NUMBER})|person|persona|respondent"
+RECORD_NUMBER = (
+    f"id|uuid|seqn|(record|respondent|resp|case|individual|ind|interview)_?({_NUMBER})|person|persona|respondent"
+)
 IMPUTATION = "implicates?|implicat|imputation(_(id|no|number))?|imputacion|imp|impnum|im0100|mi_m|mj"
 POVERTY_LINE = "*(poverty_line|povline|pline|linea_pobreza|linha_pobreza|seuil_pauvrete)*|lp|linea|line|zref"
 POOR = "(is_)?(poor|pobre|pobreza|poverty|pauvre)*"
@@ -96,7 +98,9 @@ INCOME = (
     "*(income|ingreso|ingresos|ingpc|ingcorte|renda|rendimento|revenu|consumption|consumo|expenditure|gasto|welfare"
     "|pcexp|ingpcug|ipcf|ypc|ictpc|eqincome)*"
 )
-INCOME_GROUP = "*(deciles?|decil|quintiles?|quintil|quartile|cuartil|percentile?|centile?|bracket|band|tramo|faixa|group|class)*"
+INCOME_GROUP = (
+    "*(deciles?|decil|quintiles?|quintil|quartile|cuartil|percentile?|centile?|bracket|band|tramo|faixa|group|class)*"
+)
 PER_HEAD = "*(pc|per_capita|percapita|per_head|eq|equivalised|equivalized)*|.*pc.*"
 RESPONDENT = (
     "*(hhid|hh|pid|household|hogar|vivienda|domicilio|menage|person|persona|folio|folioviv|serial|serialno|caseid"

@@ -19,7 +19,15 @@ _NAME = re.compile(r"\w([\w -]{0,58}\w)?")
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 # The keys that say whom an indicator is about, and with them those that say what it measures.
 _POPULATION = ("survey.where", "survey.denominator", "survey.household_size")
-_MEASURE = (*_POPULATION, "survey.value", "survey.yes", "survey.statistic", "survey.poverty_line", "survey.quantile", "areas.direct")
+_MEASURE = (
+    *_POPULATION,
+    "survey.value",
+    "survey.yes",
+    "survey.statistic",
+    "survey.poverty_line",
+    "survey.quantile",
+    "areas.direct",
+)
 
 
 def parse_indicators(

@@ -101,7 +101,7 @@ class Ratio(Mean):
 
 
 class Median(Mean):
-    """The lowest value with half the weight at or below it. Its variance follows Woodruff (1952).
+    """The weighted median, which at an exact half is half-way to the next value. Its variance follows Woodruff (1952).
 
     What is linearised is the share at or below the median, and the slope of the quantiles around the median turns
     that share's variance into the median's. Woodruff takes the slope over the share's own confidence interval, which
@@ -123,7 +123,7 @@ class Median(Mean):
         upper = np.minimum(np.maximum(heaps.place(0.5 + reach), middle + 1), heaps.last)
         slope = _quotient(heaps.value[upper] - heaps.value[lower], heaps.rank[upper] - heaps.rank[lower])
         gaps = heaps.position[upper] - heaps.position[lower]
-        median = np.where(heaps.sampled, heaps.value[middle], np.nan)
+        median = np.where(heaps.sampled, heaps.midpoint(), np.nan)
         below = records.means((value <= median[records.area]).astype(float))
         # A heap takes the share at or below the median well past a half, where a share varies less.
         at_half = np.where(
@@ -132,14 +132,11 @@ class Median(Mean):
         self._stretch = np.nan_to_num(slope**2 * gaps / (gaps + 1) * at_half)
         self._step = np.nan_to_num(slope * heaps.typical_share(lower, upper))
         self.domains, self._records = replace(below, estimate=median), records
-        # Where exactly half the weight is at or below it, any value up to the next would do, and it is the lowest.
-        midpoint = heaps.midpoint()
-        self.downward_bias = np.nan_to_num(1 - median / np.where(median > 0, midpoint, np.nan)).clip(max=_MOST_BIAS)
 
     def psu_gaps(self, cells: PsuCells) -> Floats:
         records = self._records.by_psu(cells)
         own = Heaps(records.means(records.value), records.value).midpoint()
-        return np.asarray(own - (self.domains.estimate / (1 - self.downward_bias))[cells.area])
+        return np.asarray(own - self.domains.estimate[cells.area])
 
     def variance(self, linearised: Floats) -> Floats:
         return _rounded_variance(linearised * self._stretch, self._step)

@@ -33,7 +33,7 @@ class Linearised:
     deviation: Floats  # for a mean, the value less the mean
     estimate: Floats  # NaN for an area that has none
     total_weight: Floats
-    size: Ints  # records of positive weight
+    size: Ints  # records whose weight is not 0
 
     def total(self, values: Floats) -> Floats:
         """Sum the records' values in each area."""
@@ -81,8 +81,8 @@ def domain_means(area: Ints, value: Floats, weight: Floats, count: int) -> Linea
     divisor = np.where(total_weight > 0, total_weight, 1.0)
     mean = group_sums(area, weight * value, count) / divisor
     share, deviation = weight / divisor[area], value - mean[area]
-    mean[total_weight == 0] = np.nan
-    return Linearised(area, share, deviation, mean, total_weight, np.bincount(area[weight > 0], minlength=count))
+    mean[total_weight <= 0] = np.nan
+    return Linearised(area, share, deviation, mean, total_weight, np.bincount(area[weight != 0], minlength=count))
 
 
 def linearised_variance(domains: Linearised, design: FirstStage, single_psu: str) -> tuple[Floats, Ints, Ints]:
@@ -93,10 +93,10 @@ def linearised_variance(domains: Linearised, design: FirstStage, single_psu: str
     """
     count = len(domains.estimate)
     area, psu = domains.area, design.psu
-    totals, weighted = domains.share * domains.deviation, domains.share > 0
+    totals, weighted = domains.share * domains.deviation, domains.share != 0
     if design.clustered:
         cell, area, psu = number_pairs(area, psu)
-        totals, weighted = group_sums(cell, totals, len(psu)), group_sums(cell, domains.share, len(psu)) > 0
+        totals, weighted = group_sums(cell, totals, len(psu)), group_sums(cell, domains.share, len(psu)) != 0
 
     # A part is what one area has in one stratum.
     part, part_area, part_stratum = number_pairs(area, design.stratum[psu])

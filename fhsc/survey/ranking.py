@@ -9,10 +9,10 @@ _TIE = 1e-11  # cumulative shares this close are equal
 
 
 class Ranking:
-    """The records of positive weight, sorted by area and by value."""
+    """The records whose weight is not 0, sorted by area and by value."""
 
     def __init__(self, domains: Linearised, value: Floats) -> None:
-        order = np.flatnonzero(domains.share > 0)
+        order = np.flatnonzero(domains.share != 0)
         self.order = order[np.lexsort([value[order], domains.area[order]])]
         self.area, self.value = domains.area[self.order], value[self.order]
         self.size = np.bincount(self.area, minlength=len(domains.size))
@@ -69,8 +69,8 @@ class Heaps:
 
     def place(self, level: Floats) -> Ints:
         """Each area's lowest heap with this share of the weight at or below it."""
-        short = np.bincount(self.area[self._cumulative < level[self.area] - _TIE], minlength=len(level))
-        return np.asarray(np.minimum(self.first + short, self.last))
+        reached = np.append(np.flatnonzero(self._cumulative >= level[self.area] - _TIE), len(self.area))
+        return np.asarray(np.minimum(reached[np.searchsorted(reached, self.first)], self.last))
 
     def midpoint(self) -> Floats:
         """Each area's median, taken half-way to the next value where exactly half the weight is at or below it."""

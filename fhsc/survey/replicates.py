@@ -22,10 +22,11 @@ class Replicates:
     movement: float  # a typical record's Σ scale × (factor − 1)², which is 1 under every method
 
 
-def replicate_variance(estimator: Mean, replicates: Replicates) -> tuple[Floats, Bools]:
+def replicate_variance(estimator: Mean, replicates: Replicates, shifts: Floats | None = None) -> tuple[Floats, Bools]:
     """Each area's Σ scale × (replicate estimate − centre)², and whether its records move together, as in one PSU.
 
-    As in R's survey, a replicate that leaves an area with no estimate is dropped for that area.
+    As in R's survey, a replicate that leaves an area with no estimate is dropped for that area. `shifts` are added to
+    the replicates' estimates.
     """
     domains = estimator.domains
     changes, spreads = np.empty((2, len(replicates.scales), len(domains.size)))
@@ -35,6 +36,8 @@ def replicate_variance(estimator: Mean, replicates: Replicates) -> tuple[Floats,
         total = domains.total(share)
         changes[place] = estimator.replicate(share, total)
         spreads[place] = domains.total(share * factor) / np.where(total != 0, total, np.nan) ** 2 - 1
+    if shifts is not None:
+        changes += shifts
     known = ~np.isnan(changes)
     if not replicates.about_estimate:
         changes -= np.nansum(changes, axis=0) / np.maximum(known.sum(axis=0), 1)

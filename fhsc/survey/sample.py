@@ -8,6 +8,7 @@ import pandas as pd
 from fhsc.survey.estimators import SurveyRecords
 from fhsc.survey.few_psus import few_psu_columns
 from fhsc.survey.linearisation import FirstStage, Linearised, linearised_variance, poisson_variance, simple_variance
+from fhsc.survey.relative_line import RelativeLine
 from fhsc.survey.replicates import Replicates, replicate_variance
 from fhsc.survey.statistics import Statistic
 from fhsc.values import Floats, Ints
@@ -33,6 +34,7 @@ class SurveySample:
     replicates: Replicates | None = None
     single_psu: str = "adjust"
     poisson: bool = False  # the paper's variance takes the place of the linearised one
+    line: RelativeLine | None = None  # a poverty line that was estimated from the survey
 
     def estimate(self, groups: Ints | None = None, *, units: Floats | None = None) -> DirectEstimates:
         """The statistic in each area, or in the union of each group of areas. `groups` numbers them from 0.
@@ -45,13 +47,14 @@ class SurveySample:
         estimator = self.statistic.estimator(records)
         domains = estimator.domains
 
+        added, shifts = self.line.effects(self.statistic, records, domains, self.stage) if self.line else (0.0, None)
         psus: Floats | Ints
         freedom: Floats | Ints
         if self.stage.clustered or replicates is None:
             variance, psus, strata = linearised_variance(domains, self.stage, self.single_psu)
-            freedom = psus - strata
+            variance, freedom = variance + added, psus - strata
         if replicates is not None:
-            variance, one_psu = replicate_variance(estimator, replicates)
+            variance, one_psu = replicate_variance(estimator, replicates, shifts)
             if self.stage.clustered:
                 freedom = np.minimum(freedom, len(replicates.scales) - 1)
             else:
@@ -71,7 +74,7 @@ class SurveySample:
             "design_effect": effect,
             "psu_count": psus,
             "degrees_of_freedom": freedom,
-            "cases": domains.total(((domains.share > 0) & estimator.cases).astype(float)),
+            "cases": domains.total(((domains.share != 0) & estimator.cases).astype(float)),
             "sampling_fraction": _sampling_fraction(domains),
             "weight_share": domains.total_weight / domains.total_weight.sum(),
         }

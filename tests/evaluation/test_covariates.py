@@ -27,7 +27,9 @@ def test_search_reaches_the_best_subset(areas):
     def bic(terms):  # with equal sampling variances the model is an ordinary regression
         x = np.column_stack([np.ones(200), areas[["kept", *terms]]])
         squares = np.linalg.lstsq(x, areas.direct)[1][0]
-        return 200 * (np.log(2 * np.pi * squares / 200) + 1) + (x.shape[1] + 1) * np.log(200) + 2 * len(terms) * np.log(4)
+        return (
+            200 * (np.log(2 * np.pi * squares / 200) + 1) + (x.shape[1] + 1) * np.log(200) + 2 * len(terms) * np.log(4)
+        )
 
     candidates = ["a", "b", "noise", "proxy"]
     best = min((terms for size in range(5) for terms in combinations(candidates, size)), key=bic)

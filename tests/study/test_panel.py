@@ -109,5 +109,5 @@ def test_areas_with_no_period_are_repeated_for_a_surveys():
 
 def test_more_periods_than_the_models_can_take_are_refused_on_reading():
     rows = pd.DataFrame({"code": "a", "year": range(1960, 2021), "y": 1.0, "v": 1.0, "x": 1.0})
-    with pytest.raises(InputError, match="61 estimates.*the limit is 60"):
+    with pytest.raises(InputError, match=r"61 estimates.*the limit is 60"):
         read(columns=rows.to_dict("list") | {"zone": "N", "name": "A"})

@@ -111,7 +111,13 @@ def test_the_variance_counts_that_the_line_is_estimated(statistic):
 
     found = fhsc.direct_estimates(records, **design | RELATIVE | {"statistic": statistic})
     np.testing.assert_allclose(stated_over_true(found), 1, atol=0.15)  # 2.5 standard errors of the simulation
-    records["line"] = 0.6 * records.loc[records.index.repeat(records["weight"])].groupby("period")["income"].median()[period + 1].to_numpy()
+    records["line"] = (
+        0.6
+        * records.loc[records.index.repeat(records["weight"])]
+        .groupby("period")["income"]
+        .median()[period + 1]
+        .to_numpy()
+    )
     fixed = fhsc.direct_estimates(records, **design | RELATIVE | {"statistic": statistic, "poverty_line": "line"})
     np.testing.assert_allclose(fixed["direct"], found["direct"])
     assert stated_over_true(fixed)["0"] > 1.25

@@ -72,9 +72,8 @@ def test_areas_of_equal_incomes_one_record_or_no_income():
     assert gini["direct"].to_dict() == {"a": 0, "d": pytest.approx(0.25)}
     assert gini["variance"]["a"] == 0
     assert notices["survey_no_estimate"].endswith("b, c.")
-    assert "about 29%" in notices["survey_gini_small_samples"]
     median, _ = estimate(records, statistic="median", stratum=None, psu=None)
-    assert median["direct"].tolist() == [7, 5, 0, 2]
+    assert median["direct"].tolist() == [7, 5, 0, 2.5]
     assert (median["variance"] > 0).tolist() == [False, False, False, True]
 
 

@@ -32,7 +32,7 @@ def counts_cases(values: Floats, sample_size: Floats) -> bool:
 
 
 def possible_terms(table: Table, used: Collection[str], measured: str) -> tuple[dict[str, str], dict[str, list[str]]]:
-    """Each column that could be a covariate, with its term; and by reason, the columns of numbers that were passed over.
+    """Each column that could be a covariate, with its term; and by reason, the other columns of numbers.
 
     `used` are the columns that have another role, and `measured` is the header of the indicator.
     """

@@ -196,7 +196,9 @@ def _guess_household_size(draft: Draft, tally: Tally | None, size: str) -> None:
             "households, remove household_size and change population."
         )
     else:
-        draft.checks.append(f'If the records are households, and the figures are to be of people, set household_size = "{size}".')
+        draft.checks.append(
+            f'If the records are households, and the figures are to be of people, set household_size = "{size}".'
+        )
 
 
 def _guess_population(draft: Draft, tally: Tally, weights: Floats) -> None:

@@ -57,6 +57,9 @@ def attach_survey(study: Study, areas: Areas, records: Table) -> AttachedSurvey:
     is_share = statistic.may_be_share and bool(((values >= 0) & (values <= wholes)).all())
     scale = "proportion" if is_share else statistic.scale
     if (study.indicator or scale) == "proportion":
+        if (weights := found.sample.records.weight).min() < 0:  # negative weights can take a share just past 0 or 1
+            signed = np.bincount(found.sample.records.area[weights < 0], minlength=len(found.table)) > 0
+            found.table.loc[signed, "direct"] = found.table["direct"].clip(0, 1)
         check_proportions(records, settings, found.table["direct"].to_numpy(), placement.names)
 
     filled = found.table.drop(columns="design_effect").astype(float).where(found.table["direct"].notna())
@@ -80,12 +83,12 @@ def _areas_add_up(study: Study, settings: SurveySettings, placement: Placement, 
     def question(column: str, setting: str) -> None:
         question_population(placement, settings, areas, np.nan_to_num(areas.table.numbers(column)), column, setting)
 
-    if not settings.definition.additive:
-        return False
     if study.areas.population:
         people = areas.frame["population"].to_numpy(float)
         question_population(placement, settings, areas, people, study.areas.population, "areas.population")
-    elif settings.is_partial and study.benchmark:
+    if study.areas.population or not settings.definition.additive:
+        return settings.definition.additive
+    if settings.is_partial and study.benchmark:
         question(study.benchmark.weights, "benchmark.weights")
     elif settings.is_partial and study.areas.weights:
         with quietly() as notices:

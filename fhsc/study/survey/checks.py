@@ -16,9 +16,10 @@ from fhsc.survey.sample import DirectEstimates
 from fhsc.values import Floats
 
 _LARGEST_HOUSEHOLD = 20  # as a median; no country has one near it
-_NOTABLE_BIAS = 0.02
 _MOST_NEGATIVE = 0.05  # the share of weights that a linear calibration may take below zero
-_JUMP = 3.5  # between one poverty line and the next; a month is 4.3 weeks, and two people need under twice what one does
+_JUMP = (
+    3.5  # between one poverty line and the next; a month is 4.3 weeks, and two people need under twice what one does
+)
 NO_ANSWER = (7, 8, 9, 77, 88, 97, 98, 99, 998, 999, 9998, 9999)
 _GLANCE = 1000  # records
 
@@ -106,7 +107,12 @@ def _question_shared_marks(table: Table, settings: SurveySettings, responses: Re
         ("weight", settings.weight, responses.whole_sample),
         ("size", settings.household_size, responses.sizes),
     ):
-        if column is None or values is None or not len(marks) or not (rows := responses.left_out[f"missing_{role}"]).any():
+        if (
+            column is None
+            or values is None
+            or not len(marks)
+            or not (rows := responses.left_out[f"missing_{role}"]).any()
+        ):
             continue
         if ordinary := [f"{mark:g}" for mark in marks if 0 < mark <= 1.5 * values.max()]:
             doubt(
@@ -149,7 +155,7 @@ def _question_lines(table: Table, column: str, lines: Floats, responses: Respons
 def report_estimates(
     table: Table, settings: SurveySettings, found: DirectEstimates, weights: Floats, labels: Sequence[str]
 ) -> None:
-    """Name the areas that have records of positive `weights` and yet no estimate, and tell of a known bias."""
+    """Name the areas that have records of positive `weights` and yet no estimate."""
     defined = found.table["direct"].notna().to_numpy()
     if not defined.any():
         problem = (
@@ -166,14 +172,6 @@ def report_estimates(
             "record or no income, are treated as unsampled: {areas}.",
             count=len(lacking),
             areas=first_few(lacking),
-        )
-    if "downward_bias" in found.table and (bias := found.table["downward_bias"][defined].mean()) > _NOTABLE_BIAS:
-        warn(
-            "survey_gini_small_samples",
-            "A small sample's Gini is too low: here by about {percent}% of its value on average, and by more if the "
-            "sample is clustered or very skewed. A study raises each by its own share before modelling it, and keeps "
-            "the rest of the bias.",
-            percent=round(100 * bias),
         )
 
 

@@ -59,7 +59,13 @@ def _other_spellings(labels: Sequence[str], listed: Bools) -> Bools:
     kept = [word for word, chosen in zip(words, listed, strict=True) if chosen]
 
     def abbreviates(short: str, long: str) -> bool:
-        return len(short) == 1 and len(long) > 1 and long.isalpha() and long[0] == short and (len(long) > 2 or long in ("si", "no"))
+        return (
+            len(short) == 1
+            and len(long) > 1
+            and long.isalpha()
+            and long[0] == short
+            and (len(long) > 2 or long in ("si", "no"))
+        )
 
     return ~listed & np.array([any(abbreviates(*sorted((word, other), key=len)) for other in kept) for word in words])
 

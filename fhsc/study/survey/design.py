@@ -145,8 +145,10 @@ def _question_percent(table: Table, settings: SurveySettings, strata: Ints, used
     stated, records = stated[records > 0], records[records > 0]
     follows_weights = np.abs(stated * totals / records / 100 - 1) < _NEAR
     counts_records = np.abs(stated - totals) < _NEAR * totals
-    if "%" in column or matches(column, _PERCENT) or (
-        counts_records.mean() < 0.5 and (follows_weights.mean() > 0.8 or (stated.max() > 1 and (stated % 1).any()))
+    if (
+        "%" in column
+        or matches(column, _PERCENT)
+        or (counts_records.mean() < 0.5 and (follows_weights.mean() > 0.8 or (stated.max() > 1 and (stated % 1).any())))
     ):
         doubt(
             "fpc_in_percent",

@@ -13,7 +13,7 @@ from fhsc.study.survey.faults import column_error
 from fhsc.study.survey.placement import Placement
 from fhsc.study.survey.replicates import read_replicates
 from fhsc.study.survey.responses import read_responses
-from fhsc.survey.estimators import Observations
+from fhsc.survey.estimators import SurveyRecords
 from fhsc.survey.relative_line import RelativeLine, relative_line
 
 
@@ -34,7 +34,7 @@ def read_line(table: Table, settings: SurveySettings, placement: Placement) -> R
     if settings.replicate_weights:
         whole = Placement(period, labels, responses, placement.period)
         replicates = read_replicates(table, settings, whole, kept, design.strata)
-    everyone = Observations(period[kept], len(labels), responses.values[kept], 1.0, responses.weights[kept])
+    everyone = SurveyRecords(period[kept], len(labels), responses.values[kept], 1.0, responses.weights[kept])
     line = relative_line(everyone, share, stage, replicates, settings.single_psu)
     if (line.line[period[responses.used]] <= 0).any():
         problem = "the median is not above 0, so no share of it is a poverty line"

@@ -8,9 +8,13 @@ import pandas as pd
 from fhsc.files.table import Table
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.study.survey.checks import check_responses, report_estimates
+from fhsc.study.survey.codings import question_codings
 from fhsc.study.survey.design import read_design, report_single_psus
 from fhsc.study.survey.enumeration import enumerated_areas
+from fhsc.study.survey.estimated_line import read_line
+from fhsc.study.survey.expansion import question_chances
 from fhsc.study.survey.placement import Placement
+from fhsc.study.survey.repeats import question_repeats
 from fhsc.study.survey.replicates import read_replicates
 from fhsc.study.survey.responses import count_records, fixed_line
 from fhsc.study.survey.unnamed import question_unnamed_columns
@@ -37,6 +41,9 @@ def estimate_areas(
     responses = placement.responses
     question_unnamed_columns(table, settings)
     check_responses(table, settings, responses)
+    question_codings(table, settings, placement)
+    question_chances(table, settings, placement, population)
+    question_repeats(table, settings, responses, placement.row)
     counts = count_records(table, settings, responses)
     design = read_design(table, settings, responses.used, placement.period)
     kept = responses.complete & design.placed
@@ -53,9 +60,12 @@ def estimate_areas(
             report_single_psus(table, design.single, settings.single_psu)
 
     second = fixed_line(table, settings) if responses.second is None else responses.second[kept]
+    line = read_line(table, settings, placement) if isinstance(settings.poverty_line, dict) else None
+    if line is not None:
+        second = line.line[line.period[stage.psu]]
     count = len(placement.names)
     records = SurveyRecords(placement.row[kept], count, responses.values[kept], second, responses.weights[kept])
-    sample = SurveySample(settings.definition, records, stage, replicates, settings.single_psu, poisson)
+    sample = SurveySample(settings.definition, records, stage, replicates, settings.single_psu, poisson, line)
     found = sample.estimate(units=_units(placement, records, kept, population))
     columns = found.table
     columns["enumerated"] = enumerated_areas(placement, settings, sample, population) & columns["direct"].notna()

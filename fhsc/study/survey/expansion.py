@@ -53,6 +53,8 @@ def question_population(
     )
     asked = kept * (1 + unanswered / answered)
     worst = int(excess.argmax())
+    if not settings.definition.additive and (kept < most * np.exp(allowed)).all():
+        return  # a median or a Gini has no totals, so only records that count too many units bear on it
     if excess[worst] <= 0:
         fits_whole = _distance(whole, least, most) < _distance(kept, least, most)
         in_doubt = (fits_whole & (np.abs(np.log(kept / whole)) > _DISTINCT)).mean() > 0.5
@@ -85,7 +87,7 @@ def question_population(
             times=np.format_float_positional(nearest[worst] / kept[worst], 2, fractional=False, trim="-"),
             weighted=round(float(kept[worst])),
         )
-    if settings.is_partial and in_doubt:
+    if settings.is_partial and settings.definition.additive and in_doubt:
         doubt(
             "subpopulation_total",
             "{source}, column '{column}': the estimates are for a subpopulation or a ratio, and the survey's weights "

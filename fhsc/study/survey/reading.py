@@ -60,10 +60,7 @@ def read_survey(study: Study, frame: pd.DataFrame | Table | None = None, covaria
             setting="survey",
             remedy="Add one that names the records' area, value and weight.",
         )
-    if frame is None:
-        table = read_records([study.survey], covariates)
-    else:
-        table = take_records(frame, study.survey, covariates)
+    table = read_records([study.survey], covariates) if frame is None else take_records(frame, study.survey, covariates)
     for column in (*survey_columns(study.survey), *covariates):
         table.find(column)
     replicate_columns(study.survey, header_of(table), table.source)
@@ -102,7 +99,9 @@ def read_records(surveys: Sequence[SurveySettings], covariates: Sequence[str] = 
         find_name(column, header, source=path.name)
     apart = named_columns(name for settings in surveys for name in replicate_columns(settings, header, path.name))
     inspected = (name for settings in surveys for name in columns_to_inspect(settings, header))
-    columns = named_columns([*columns, *identifying_columns(header), *(name for name in inspected if name not in apart)])
+    columns = named_columns(
+        [*columns, *identifying_columns(header), *(name for name in inspected if name not in apart)]
+    )
     if not apart:
         return open_study_table(first, "survey", columns, codes, only=True)
     return open_wide_table(path, columns=columns, text=codes, apart=apart, options=options)

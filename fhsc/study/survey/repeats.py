@@ -39,12 +39,19 @@ def question_repeats(table: Table, settings: SurveySettings, responses: Response
 
     def cells(names: Iterable[str]) -> list[NDArray[np.generic]]:
         found = (table.frame[table.find(name)] for name in names)
-        return [(cell.to_numpy() if cell.dtype in (np.int64, np.float64) else pd.factorize(cell)[0])[rows] for cell in found]
+        return [
+            (cell.to_numpy() if cell.dtype in (np.int64, np.float64) else pd.factorize(cell)[0])[rows] for cell in found
+        ]
 
     def place(names: list[str], repeated: Bools) -> dict[str, object]:
         marked = used.copy()
         marked[used] = repeated
-        return {"source": table.source, "column": names[0], "rows": table.row_labels(marked), "count": int(marked.sum())}
+        return {
+            "source": table.source,
+            "column": names[0],
+            "rows": table.row_labels(marked),
+            "count": int(marked.sum()),
+        }
 
     imputations = [name for name in columns if matches(name, IMPUTATION)]
     for name, numbers in zip(imputations, cells(imputations), strict=True):
@@ -53,7 +60,9 @@ def question_repeats(table: Table, settings: SurveySettings, responses: Response
             return _stacked(place([name], numbers != numbers[0]), len(counts))
 
     value, weight = responses.values[rows], responses.weights[rows]
-    known = [name for name in columns if name not in imputations and not table.frame[name].isna().to_numpy()[rows].any()]
+    known = [
+        name for name in columns if name not in imputations and not table.frame[name].isna().to_numpy()[rows].any()
+    ]
     homes = [name for name in known if matches(name, HOUSEHOLD_NUMBER)]
     persons = [name for name in known if name not in homes]
     if known:

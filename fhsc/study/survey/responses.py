@@ -60,7 +60,9 @@ def read_responses(
     names["size"] = settings.household_size
     used = np.ones(len(area), dtype=bool)
     read = {"value": (answered_yes(table, settings.value, settings.yes), ~used)} if settings.yes else {}
-    read |= {role: _sound_cells(table, name, Table.numbers) for role, name in names.items() if name and role not in read}
+    read |= {
+        role: _sound_cells(table, name, Table.numbers) for role, name in names.items() if name and role not in read
+    }
     read.setdefault("weight", (np.ones(len(area)), ~used))
     left_out: dict[str, Bools] = {}
     whole = np.where((area >= 0) & (area < areas) & (read["weight"][0] > 0), read["weight"][0], 0.0)
