@@ -33,7 +33,10 @@ def test_simple_random_sample_has_the_textbook_variance():
 @pytest.mark.parametrize("scale", [1e-200, 1e-3, 1e200])
 def test_scale_of_weights_is_irrelevant(scale):
     records = make_records()
-    scaled = direct_estimates(records.assign(weight=records["weight"] * scale), **DESIGN)
+    scaled = direct_estimates(
+        records.assign(weight=records["weight"] * scale),
+        **DESIGN | {"accept": [*DESIGN.get("accept", ()), "weights_are_chances"]},
+    )
     pd.testing.assert_frame_equal(scaled, direct_estimates(records, **DESIGN), rtol=1e-11, atol=0)
 
 
@@ -69,7 +72,7 @@ def test_an_area_within_one_psu_has_no_variance_rather_than_rounding_error():
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        ({"weight": -1.0}, {}, "'weight', row 4: a weight is negative"),
+        ({"weight": -1.0}, {}, "'weight', rows 4: these weights are negative"),
         ({"stratum": None}, {}, "'stratum', row 4"),
         ({"stratum": "new"}, {"single_psu": "fail"}, "one PSU.*new"),
         ({}, {"single_psu": "drop"}, "adjust, average"),

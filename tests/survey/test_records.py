@@ -24,7 +24,6 @@ FAULTS = [
     ("psu", None, "the value is missing"),
     ("psu", "1.23457E+11", "lost its last digits"),
     ("area", "1.23457E+11", "lost its last digits"),
-    ("weight", -9.0, "a weight is negative"),
     ("weight", "refused", "'refused' is not"),
     ("value", 9.0, "values from 0 to 1"),
     ("value", np.inf, "infinite"),

@@ -152,7 +152,7 @@ def test_no_weights_gives_plain_means_and_a_warning():
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        ({}, {"statistic": "poverty_rate", "poverty_line": 0}, "the line is 0, and must be a number above 0. Give"),
+        ({}, {"statistic": "poverty_gap", "poverty_line": 0}, "needs a poverty_line above 0"),
         ({"line": 0}, {"statistic": "poverty_gap", "poverty_line": "line"}, "'line', rows 0, .*must be above 0"),
         ({}, {"statistic": "poverty_gap"}, "needs a poverty_line. Give it as a number"),
         ({}, {"poverty_line": 9}, 'takes no poverty_line.*that does: "poverty_rate"'),

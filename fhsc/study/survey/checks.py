@@ -79,7 +79,8 @@ def check_responses(table: Table, settings: SurveySettings, responses: Responses
             raise table.fault(column, rows, problem, "Correct it, or list a code for no value under missing.")
         if settings.poverty_line is not None and not cutoffs:
             _question_lines(table, column, responses.second, responses)
-    if settings.definition.of_incomes and not settings.definition.countable and (negative := int((values < 0).sum())):
+    scores = isinstance(line := settings.poverty_line, float) and line <= 0
+    if settings.definition.of_incomes and not scores and (negative := int((values < 0).sum())):
         warn(
             "survey_negative_incomes",
             "{source}, column '{column}': negative values ({count}) were used as they are, so a poverty gap or a Gini "

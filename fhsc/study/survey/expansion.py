@@ -13,6 +13,7 @@ from fhsc.values import Floats
 
 _TOLERANCE = np.log(1.2)  # a census and a survey's projections seldom differ by more
 _CHANCE = 4.0  # standard errors of the sum if records were drawn one by one, which allows for some clustering
+_LEAST_CHANCE = 1e-7  # of selection, for the likeliest record of any survey
 _DISTINCT = 0.05  # a subpopulation this much smaller than the whole can be told from it
 
 
@@ -107,7 +108,7 @@ def question_chances(table: Table, settings: SurveySettings, placement: Placemen
     """
     placed = placement.responses.whole_sample > 0
     weights = placement.responses.whole_sample[placed]
-    if settings.weight is None or not len(weights) or weights.max() > 100 or not np.ptp(weights):
+    if settings.weight is None or not len(weights) or not _LEAST_CHANCE < weights.max() <= 100 or not np.ptp(weights):
         return
     sums = np.bincount(placement.row[placed], weights)
     total, inverse, periods = weights.sum(), (1 / weights).sum(), len(placement.period[1]) if placement.period else 1
