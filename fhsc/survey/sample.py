@@ -11,6 +11,7 @@ from fhsc.survey.linearisation import FirstStage, Linearised, linearised_varianc
 from fhsc.survey.relative_line import RelativeLine
 from fhsc.survey.replicates import Replicates, replicate_variance
 from fhsc.survey.statistics import Statistic
+from fhsc.survey.whole_design import WholeDesign
 from fhsc.values import Floats, Ints
 
 _ROUNDING = 1e-20  # a variance this small beside the mean square of the values is rounding error
@@ -35,6 +36,7 @@ class SurveySample:
     single_psu: str = "adjust"
     poisson: bool = False  # the paper's variance takes the place of the linearised one
     line: RelativeLine | None = None  # a poverty line that was estimated from the survey
+    whole: WholeDesign | None = None  # later stages and calibration
 
     def estimate(self, groups: Ints | None = None, *, units: Floats | None = None) -> DirectEstimates:
         """The statistic in each area, or in the union of each group of areas. `groups` numbers them from 0.
@@ -52,6 +54,9 @@ class SurveySample:
         freedom: Floats | Ints
         if self.stage.clustered or replicates is None:
             variance, psus, strata = linearised_variance(domains, self.stage, self.single_psu)
+            if self.whole is not None:
+                terms = self.whole.terms(domains)
+                variance = self.whole.covariance(terms, terms, variance)
             variance, freedom = variance + added, psus - strata
         if replicates is not None:
             variance, one_psu = replicate_variance(estimator, replicates, shifts)

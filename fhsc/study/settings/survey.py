@@ -10,10 +10,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from fhsc.files.combined_codes import code_columns
 from fhsc.study.complaints import nearest_word
 from fhsc.study.settings.files import TableSettings
-from fhsc.study.settings.section import Code, Keyword, Listed, Name, Numeric, SettingsTable, distinct
+from fhsc.study.settings.section import Listed, Code, Keyword, Listed, Name, Numeric, SettingsTable, distinct
+from fhsc.study.settings.stages import CalibrationSettings, StageSettings
 from fhsc.survey.statistics import STATISTICS, Statistic
 
-ReplicateType = Literal["jk1", "jkn", "brr", "fay", "bootstrap", "successive-difference"]
+ReplicateType = Literal["jk1", "jkn", "brr", "fay", "bootstrap", "successive-difference", "other"]
 
 _NEEDS = {
     "denominator": "the name of its column",
@@ -52,7 +53,7 @@ def _replicate_type(name: object) -> object:
         return plain
     raise ValueError(
         f'"{name}" is not known. Give one of {_quoted(get_args(ReplicateType))}, as the survey\'s documentation says. '
-        "For any other method, give its own factor as replicate_scale, which replaces that of the type"
+        'For any other method, give "other", and its own factor as replicate_scale'
     )
 
 
@@ -124,6 +125,12 @@ class SurveySettings(TableSettings):
     """The primary sampling units (PSUs), likewise."""
     fpc: Annotated[Name | None, BeforeValidator(_fpc_column)] = None
     """Each stratum's number of PSUs in the population, or its sampling fraction."""
+    sampled_psus: Name | None = None
+    """How many PSUs were drawn in each stratum, if the records are a subpopulation's and lack some."""
+    stages: Annotated[tuple[StageSettings, ...], Listed] = ()
+    """The later stages of sampling, which count where the PSUs have an `fpc`."""
+    calibration: Annotated[tuple[CalibrationSettings, ...], Listed] = ()
+    """How the weights were post-stratified or calibrated, step by step."""
     variance: Literal["linearised", "paper"] = "linearised"
     """Taylor linearisation, or the paper's formula, which ignores strata and PSUs."""
     single_psu: Literal["adjust", "average", "remove", "certainty", "fail"] = "adjust"
@@ -164,8 +171,9 @@ class SurveySettings(TableSettings):
     @property
     def role_columns(self) -> list[str]:
         """Every column that is named, but for those of `where` and of replicate weights."""
-        amounts = (self.value, self.weight, self.household_size, self.second_column, self.fpc)
-        return [*self.code_columns, *filter(None, amounts)]
+        amounts = (self.value, self.weight, self.household_size, self.second_column, self.fpc, self.sampled_psus)
+        further = (name for part in (*self.stages, *self.calibration) for name in part.columns)
+        return [*self.code_columns, *filter(None, amounts), *dict.fromkeys(further)]
 
     @model_validator(mode="after")
     def _statistic_has_its_inputs(self) -> Self:
@@ -197,6 +205,13 @@ class SurveySettings(TableSettings):
 
     @model_validator(mode="after")
     def _one_way_to_the_variance(self) -> Self:
+        for key in ("sampled_psus", "stages", "calibration"):
+            if getattr(self, key) and (self.replicate_weights or self.variance == "paper"):
+                raise ValueError(f"{key} is for linearised variances, and this study has others. Remove it")
+        if self.stages and not (self.psu and self.fpc):
+            raise ValueError("stages needs psu and fpc: PSUs drawn with replacement already hold all the variance")
+        if self.replicate_type == "other" and self.replicate_scale is None:
+            raise ValueError('replicate_type = "other" needs replicate_scale. Give the survey\'s own factor')
         if self.variance == "paper" and (self.fpc or self.replicate_weights or not self.weight):
             raise ValueError(
                 'variance = "paper" needs weight, and uses neither fpc nor replicate_weights. Remove variance'

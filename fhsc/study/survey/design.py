@@ -52,8 +52,9 @@ def read_design(
     def name(stratum: int) -> str:
         return " / ".join(names[codes[example[stratum]]] for codes, names in parts) or "1"
 
-    if settings.fpc is not None:
-        stage = replace(stage, correction=1 - _sampling_fractions(table, settings, strata, used, stage.psus, name))
+    if settings.calibration:  # every record then has a part in every variance
+        used = placed
+    stage = with_sizes(table, settings, stage, strata, used, name)
     in_use = np.bincount(strata[used], minlength=len(stage.psus)) > 0
     single = [name(stratum) for stratum in np.flatnonzero(stage.single & in_use).tolist()]
     identity = np.zeros(0, dtype=np.intp)
@@ -62,6 +63,22 @@ def read_design(
         member[stage.psu] = np.flatnonzero(placed)
         identity = _identities(period[0][member], lasting[member], psus[member])
     return SampleDesign(stage, placed, strata, single, identity)
+
+
+def with_sizes(
+    table: Table, settings: SurveySettings, stage: FirstStage, strata: Ints, used: Bools, name: Callable[[int], str]
+) -> FirstStage:
+    """The stage with the counts of `sampled_psus` and the corrections of `fpc`. `name` names a stratum."""
+    if column := settings.sampled_psus:
+        remedy = "Give each stratum's whole number of sampled units, which is at least as many as its records show."
+        counts, psus = design_numbers(table, column, used, remedy), stage.psus.copy()
+        psus[strata[used]] = counts[used]
+        if (wrong := used & ((counts != psus[strata]) | (counts < stage.psus[strata]))).any():
+            raise table.fault(column, wrong, f"this does not fit stratum {name(strata[wrong.argmax()])}", remedy)
+        stage = replace(stage, psus=psus)
+    if settings.fpc is None:
+        return stage
+    return replace(stage, correction=1 - _sampling_fractions(table, settings, strata, used, stage.psus, name))
 
 
 def report_single_psus(table: Table, single: list[str], single_psu: str) -> None:

@@ -18,6 +18,7 @@ from fhsc.study.survey.repeats import question_repeats
 from fhsc.study.survey.replicates import read_replicates
 from fhsc.study.survey.responses import count_records, fixed_line
 from fhsc.study.survey.unnamed import question_unnamed_columns
+from fhsc.study.survey.whole_design import read_whole_design
 from fhsc.survey.estimators import SurveyRecords
 from fhsc.survey.overlap import PsuTotals, psu_totals
 from fhsc.survey.sample import SurveySample, is_normalised
@@ -65,7 +66,8 @@ def estimate_areas(
         second = line.line[line.period[stage.psu]]
     count = len(placement.names)
     records = SurveyRecords(placement.row[kept], count, responses.values[kept], second, responses.weights[kept])
-    sample = SurveySample(settings.definition, records, stage, replicates, settings.single_psu, poisson, line)
+    whole = read_whole_design(table, settings, design, kept, placement.period)
+    sample = SurveySample(settings.definition, records, stage, replicates, settings.single_psu, poisson, line, whole)
     found = sample.estimate(units=_units(placement, records, kept, population))
     columns = found.table
     columns["enumerated"] = enumerated_areas(placement, settings, sample, population) & columns["direct"].notna()
