@@ -92,8 +92,10 @@ class Adjusted:
 
     def official(self, means: sparse.csr_array) -> pd.DataFrame | None:
         """The survey's own figures that any of these means of the estimates equal, indexed by the means' positions."""
-        found = self.constraints.official and self.constraints.official.equal_to(means, self.estimate)
-        return None if found is None or found.empty else found
+        if self.constraints.official is None:
+            return None
+        found = self.constraints.official.equal_to(means, self.estimate)
+        return None if found.empty else found
 
     @cached_property
     def held(self) -> pd.DataFrame | None:

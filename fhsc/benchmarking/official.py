@@ -37,7 +37,7 @@ class Official:
         lengths = rows.power(2).sum(axis=1)[mean] + self.matrix.power(2).sum(axis=1)[figure]
         same = np.isclose(2 * overlap.data, lengths, rtol=1e-12, atol=0)
         pairs = np.flatnonzero(same)[np.argsort(figure[same])]  # of two figures for one mean, the first counts
-        found = table.iloc[figure[pairs]].set_axis(mean[pairs])
+        found: pd.DataFrame = table.iloc[figure[pairs]].set_axis(mean[pairs])
         met = np.abs((rows @ estimate)[found.index] - found["figure"]) <= found["tolerance"]
         found = found[met & (found["variance"] > 0)]
         return found[~found.index.duplicated()]

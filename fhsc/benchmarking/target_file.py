@@ -9,7 +9,8 @@ from fhsc.errors import first_few
 from fhsc.files.codes import match_codes
 from fhsc.files.groups import group_codes
 from fhsc.files.table import Table
-from fhsc.study.areas import named_columns, open_study_table
+from fhsc.study.areas import named_columns
+from fhsc.study.areas.opening import open_area_rows
 from fhsc.study.settings.benchmark import Target
 from fhsc.values import Ints
 
@@ -19,7 +20,7 @@ def join_target_file(areas: Table, target: Target, domains: Domains) -> tuple[Ta
     key = target.id or target.by
     keys = named_columns([key, target.period_column])
     roles = {role: name for role in ("column", "standard_error") if isinstance(name := getattr(target, role), str)}
-    file = open_study_table(target, "benchmark.targets", [*keys, *roles.values()], keys, only=False)
+    file = open_area_rows(target, "benchmark.targets", [*keys, *roles.values()], keys)
     in_areas, in_file = np.zeros(len(areas.frame), np.intp), np.zeros(len(file.frame), np.intp)
     if target.by and key:
         in_areas, names = group_codes(areas, target.by)

@@ -17,6 +17,7 @@ from fhsc.files.groups import group_codes
 from fhsc.files.table import Table
 from fhsc.study.settings.benchmark import Target
 from fhsc.survey.groups import group_figures
+from fhsc.survey.linearisation import group_sums
 from fhsc.survey.sample import SurveySample
 from fhsc.values import RANGES, Bools, Floats, Ints
 
@@ -82,7 +83,7 @@ def target_constraints(
     records, survey_weights = None, weights
     if sample is not None:
         area, weight = sample.records.area, sample.records.weight
-        records, survey_weights = (np.bincount(area, values, len(weights)) for values in (weight > 0, weight))
+        records, survey_weights = (group_sums(area, values, len(weights)) for values in (np.sign(weight), weight))
     order = finest_first(members, errors, survey)
     figures = reconcile(matrix, stated, order, survey, direct, survey_weights, RANGES[indicator])
     constraints = replace(

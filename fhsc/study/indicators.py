@@ -150,7 +150,7 @@ def _check_inherited_figures(
 
     targets = _at(inherited, "benchmark.targets") or []
     targets = targets if isinstance(targets, list | tuple) else [targets]
-    if changed(_MEASURE) and not all(_at(target, "internal") for target in targets):
+    if changed(_MEASURE) and any(_at(one, key) is not None for one in targets for key in ("value", "column", "values")):
         raise _refusal(
             f"{place}: it changes {changed(_MEASURE)}, but would be benchmarked to the shared targets. Give it "
             'its own benchmark.targets, or add without = ["benchmark"].'

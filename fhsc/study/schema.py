@@ -93,7 +93,8 @@ class Study(SettingsTable):
         files += [("survey", path) for path in (self.survey.paths if self.survey else ())]
         files.append(("map", self.map.file if self.map else None))
         files += [("census", file) for file in (self.census.file if self.census else ())]
-        files += [("targets", target.file) for target in self.benchmark.targets] if self.benchmark else []
+        targets = self.benchmark.targets if self.benchmark else ()
+        files += [("targets", path) for target in targets for path in target.paths]
         return list(dict.fromkeys((role, file) for role, file in files if file))
 
 

@@ -93,7 +93,9 @@ def test_independent_figures_are_seldom_taken_for_the_surveys():
     for count, digits, most in ((1, 3, 0.06), (6, 2, 0.02), (24, 2, 0.005), (24, 8, 0.005)):
         true, errors, zero = rng.uniform(0.1, 0.5, (400, count)), np.full(count, 0.02), np.zeros(count)
         own = rng.normal(true, errors)
-        assert np.mean([are_the_surveys(t.round(digits), zero, o, errors) for t, o in zip(true, own)]) <= most
+        assert (
+            np.mean([are_the_surveys(t.round(digits), zero, o, errors) for t, o in zip(true, own, strict=True)]) <= most
+        )
         assert all(are_the_surveys(o.round(digits), zero * np.nan, o, errors) for o in own)
     assert rounding_unit(np.float32([0.25, 0.313]).astype(float)) == pytest.approx(0.001)
 
@@ -173,6 +175,15 @@ def test_a_file_of_targets_names_its_faults(text, message, tmp_path):
     (tmp_path / "own.csv").write_text(f"region,rate\n{text}\n")
     with pytest.raises(fhsc.InputError, match=message):
         run({"by": "region", "file": str(tmp_path / "own.csv"), "column": "rate"})
+
+
+def test_where_picks_the_rows_of_a_file_and_nothing_else(tmp_path):
+    pd.concat({"poor": OWN, "other": OWN / 2}, names=["what", "region"]).to_csv(tmp_path / "own.csv")
+    target = {"by": "region", "where": {"what": "poor"}}
+    found = regions(run(target | {"file": str(tmp_path / "own.csv"), "column": "figure"}))
+    np.testing.assert_allclose(found["estimate"], OWN["figure"])
+    with pytest.raises(fhsc.InputError, match="where is for reading a target's own file"):
+        run(target | BY_REGION)
 
 
 def test_the_step_has_the_same_targets_and_errors(computed):

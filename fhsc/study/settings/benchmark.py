@@ -76,8 +76,9 @@ class Target(TableSettings):
             )
         if self.file and not self.column:
             raise ValueError("a target with a file needs the name of its column of figures. Add column")
-        if not self.file and (self.id or self.period_column):
-            raise ValueError("id and period_column name columns of a target's own file. Add file, or remove them")
+        of_file = ("id", "period_column", *TableSettings.model_fields)
+        if not self.file and (key := next((key for key in of_file if getattr(self, key)), None)):
+            raise ValueError(f"{key} is for reading a target's own file. Add file, or remove it")
         return self
 
 
