@@ -4,15 +4,22 @@ VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
 PDF_PACKAGES := libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0 fonts-dejavu-core
-TEST_PACKAGES := r-base-core r-base-dev libtirpc-dev r-cran-metafor r-cran-survey r-cran-laeken r-cran-lme4 r-cran-mgcv r-cran-reticulate chromium
+TEST_PACKAGES := r-base-core r-base-dev libtirpc-dev r-cran-metafor r-cran-survey r-cran-laeken r-cran-lme4 r-cran-mgcv chromium
+R_PACKAGE_NEEDS := pandoc $(addprefix r-cran-,jsonlite processx ps bit64 haven knitr rmarkdown sf testthat tibble withr lintr remotes)
 
-.PHONY: demo test docs pictures lint wheel release example pdf-packages test-packages
+.PHONY: demo test test-python test-r docs pictures lint wheel release example pdf-packages test-packages
 
 demo: pdf-packages $(VENV)/installed
 	$(BIN)/fhsc demo --out out
 
 test: $(VENV)/installed-dev
+	$(MAKE) --jobs 2 --keep-going --no-print-directory test-python test-r
+
+test-python: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --dist loadfile
+
+test-r: $(VENV)/installed-dev
+	FHSC_PYTHON="$(CURDIR)/$(BIN)/python" sh .ci/check-r-package
 
 docs: $(VENV)/installed-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --config-file .ci/site/mkdocs.yml
@@ -26,12 +33,15 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	Rscript -e 'found <- lintr::lint_package("r_bridge/package"); print(found); quit(status = length(found) > 0)'
 
 wheel: $(VENV)/installed-dev
 	$(BIN)/python .ci/release.py wheel
 
 release: $(VENV)/installed-dev
 	$(BIN)/python .ci/release.py wheel sdist git lowest newest-python
+	$(BIN)/python -m pip wheel --quiet --wheel-dir build/wheels .
+	Rscript .ci/release.R build/wheels
 
 example: demo
 	cp out/study.toml out/areas.csv out/areas.geojson out/report.pdf reports/
@@ -42,7 +52,7 @@ pdf-packages:
 	@sh .ci/install-packages $(PDF_PACKAGES)
 
 test-packages:
-	@sh .ci/install-packages $(PDF_PACKAGES) $(TEST_PACKAGES)
+	@sh .ci/install-packages $(PDF_PACKAGES) $(TEST_PACKAGES) $(R_PACKAGE_NEEDS)
 
 $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c "import ensurepip" 2>/dev/null || sh .ci/install-packages python3-venv python3-dev

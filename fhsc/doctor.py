@@ -22,7 +22,6 @@ _R_PACKAGES = {
     "emdi": "fhsc check-r",
     "metafor": "fhsc check-r",
     "survey": "testing the direct estimates",
-    "reticulate": "calling fhsc from R",
 }
 PANGO_LINES = {
     "debian": "sudo apt-get install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0",

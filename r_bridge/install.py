@@ -17,7 +17,7 @@ _R = {
     "windows": "winget install RProject.R",
     "other": "conda install -c conda-forge r-base",
 }
-_IN_DEBIAN = frozenset({"metafor", "survey", "reticulate"})
+_IN_DEBIAN = frozenset({"metafor", "survey"})
 # Rscript neither asks for a mirror nor makes the personal library, so the line does both. R's first mirror is global.
 _FROM_CRAN = (
     "lib <- Sys.getenv('R_LIBS_USER'); dir.create(lib, FALSE, TRUE); "

@@ -16,11 +16,10 @@ def test_each_part_has_a_version_or_a_remedy():
         "emdi",
         "metafor",
         "survey",
-        "reticulate",
         "Pango",
         "dask",
     }
-    for name in ("R", "sae", "emdi", "metafor", "reticulate"):
+    for name in ("R", "sae", "emdi", "metafor"):
         assert (found[name].present, found[name].version) == (name in installed(), installed().get(name))
     for finding in found.values():
         assert (finding.version and not finding.remedy) if finding.present else finding.remedy

@@ -62,7 +62,6 @@ nav:
       - guides/diagnostics.md
       - guides/publishing.md
       - guides/paper.md
-      - guides/from-r.md
   - Inputs:
       - study-file.md
       - doubts.md

@@ -33,7 +33,7 @@ def model_data(areas=None, *, unit=1.0, formula="x", **options):
 @cache
 def installed():
     with open_r("rscript") as session:
-        return session.versions(["sae", "emdi", "metafor", "reticulate", "survey", "calidad", "lme4", "mgcv"])
+        return session.versions(["sae", "emdi", "metafor", "survey", "calidad", "lme4", "mgcv"])
 
 
 def need(*packages, backend="rscript"):

@@ -1,0 +1,4 @@
+library(testthat)
+library(fhsc)
+
+test_check("fhsc")
