@@ -91,7 +91,7 @@ one_area <- function(code, whole) {
   poverty <- ~. + I(1 * (income < 120)) + I(pmax(1 - income / line, 0)) + I(pmax(1 - income / 120, 0)^2)
   means <- svymean(update(~income, poverty), part)
   ratio <- svyratio(~income, ~members, part)
-  median <- svyquantile(~income, part, 0.5, ci = FALSE)$income[1]
+  median <- svyquantile(~income, part, 0.5, ci = FALSE, qrule = "school")$income[1]
   below <- svymean(~I(1 * (income <= median)), part)
   data.frame(
     area = code, statistic = c("mean", "poverty_rate", "poverty_gap", "poverty_severity", "ratio", "median"),
