@@ -433,3 +433,12 @@ def test_large_files_are_announced(monkeypatch, capsys):
     monkeypatch.setattr("fhsc.study.init.draft.LARGE_BYTES", 10_000)
     init(censo=census(), encuesta=records())
     assert capsys.readouterr().err.startswith("Reading encuesta.csv...")
+
+
+def test_the_formula_holds_against_fifty_columns_of_noise():
+    rng, formulas = np.random.default_rng(0), []
+    for _ in range(5):
+        noise = pd.DataFrame(rng.normal(size=(COUNT, 50))).add_prefix("z")
+        direct = 0.2 + 0.3 * census()["x"] + rng.normal(0, 0.05, COUNT)
+        formulas.append(init(areas=census().join(noise).assign(direct=direct, se=0.04))[0]["model"]["formula"])
+    assert formulas.count("x") >= 4

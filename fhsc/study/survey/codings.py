@@ -67,7 +67,8 @@ def _other_spellings(labels: Sequence[str], listed: Bools) -> Bools:
             and (len(long) > 2 or long in ("si", "no"))
         )
 
-    return ~listed & np.array([any(abbreviates(*sorted((word, other), key=len)) for other in kept) for word in words])
+    alike = [any(abbreviates(*sorted((word, other), key=len)) for other in kept) for word in words]
+    return np.asarray(~listed & alike)
 
 
 def _other_vocabulary(area: Ints, answer: Ints, reached: Bools, listed: Bools) -> Bools:
@@ -80,4 +81,4 @@ def _other_vocabulary(area: Ints, answer: Ints, reached: Bools, listed: Bools) -
     familiar = np.isin(answer, answer[reached])
     foreign = varies & ~np.isin(area, area[familiar])
     recurs = np.bincount(answer[varies & listed[answer]], minlength=1).max() >= _FEWEST_AREAS
-    return np.isin(np.arange(len(listed)), answer[foreign]) & recurs
+    return np.asarray(np.isin(np.arange(len(listed)), answer[foreign]) & recurs)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fhsc.errors import quietly
+from fhsc.errors import InputError, quietly
 from fhsc.files.table import Table
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.study.survey.checks import check_responses
@@ -20,6 +20,13 @@ from fhsc.survey.relative_line import RelativeLine, relative_line
 def read_line(table: Table, settings: SurveySettings, placement: Placement) -> RelativeLine:
     """Each period's line, from all of its records with a value and a weight, whether they have a known area or not."""
     assert isinstance(settings.poverty_line, dict)
+    if settings.stages or settings.calibration:
+        raise InputError(
+            "The error of a poverty_line that is a share of the median can't allow for stages or calibration.",
+            code="bad_setting",
+            setting="survey.poverty_line",
+            remedy="Remove them, use replicate weights, or give the line as a number.",
+        )
     share, among = settings.poverty_line["share_of_median"], settings.poverty_line.get("among")
     if among == "all":
         settings = settings.model_copy(update={"where": None})
