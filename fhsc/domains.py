@@ -5,7 +5,7 @@ so a study with no such key has one slice. Some keys split its people into *grou
 do to a region. Aggregates, benchmarks, ranks and changes all ask `Domains`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
@@ -59,6 +59,11 @@ class Key:
         """Each row's label."""
         return np.array(self.labels, dtype=object)[self.codes]
 
+    @property
+    def members(self) -> sparse.csr_array:
+        """A 1 for each row (rows) under its label (columns)."""
+        return sparse.eye_array(len(self.labels), format="csr")[self.codes]
+
 
 @dataclass(frozen=True, eq=False)
 class Domains:
@@ -69,7 +74,7 @@ class Domains:
     levels: tuple[Key, ...] = ()
 
     def __post_init__(self) -> None:
-        check_slice_count(self.slice_count)
+        check_slice_count(prod(len(key.labels) for key in self.splits if key is not self.category))
 
     def __len__(self) -> int:
         return len(self.area.codes)
@@ -93,6 +98,11 @@ class Domains:
     def category(self) -> Key | None:
         """The key of an answer's categories, whose shares add up to 1, if there is one."""
         return next((key for key in self.splits if key.name == CATEGORY), None)
+
+    def keeping(self, names: Collection[str] = ()) -> "Domains":
+        """The same rows, no longer told apart by groups or categories, but for the keys of these names."""
+        parts = (*self.groups, self.category)
+        return replace(self, splits=tuple(key for key in self.splits if key not in parts or key.name in names))
 
     def summed(self, over: Sequence[Key]) -> tuple["Domains", Ints]:
         """The rows that are left without these keys, in the order in which they appear; and each row's place there."""

@@ -53,6 +53,7 @@ class Job:
     areas: pd.DataFrame | None = None
     records: SharedRecords | None = None
     census: pd.DataFrame | SharedCensus | None = None
+    groups: pd.DataFrame | None = None
 
 
 def run_batch(
@@ -234,6 +235,7 @@ def _run_one(job: Job, *, report: bool, spared: Sequence[Path]) -> tuple[dict[st
                 areas=job.areas,
                 survey=job.records,
                 census=job.census,
+                groups=job.groups,
                 out=job.out,
                 report=report,
                 spared=spared,

@@ -98,6 +98,7 @@ def check(
     areas: pd.DataFrame | None = None,
     survey: pd.DataFrame | None = None,
     census: pd.DataFrame | None = None,
+    groups: pd.DataFrame | None = None,
 ) -> Findings:
     """List the errors, doubts and warnings of a study's settings and input, in one pass and with no fit.
 
@@ -107,8 +108,8 @@ def check(
     ----------
     study : str, Path or dict
         The study file, or the same settings as nested dictionaries. It may list `[[indicators]]`.
-    areas, survey, census : DataFrame, optional
-        The area table, the survey records and the census, in place of the files that the study names.
+    areas, survey, census, groups : DataFrame, optional
+        The area table, the survey records, the census and the groups, in place of the files that the study names.
 
     Returns
     -------
@@ -141,7 +142,9 @@ def check(
             shared = share_records(studies, survey, census)
     parts = share_census(studies, shared, areas, census, predict=False)
     found = {
-        name: _notices(one, source, areas, survey, shared.get(name), parts.get(name, census))
+        name: _notices(
+            one, source, areas, survey, shared.get(name), parts.get(name, census), groups if one.groups else None
+        )
         for name, one in studies.items()
     }
     general += [item for notices in found.values() for item in notices if all(item in one for one in found.values())]
@@ -158,6 +161,7 @@ def _notices(
     survey: pd.DataFrame | None,
     shared: SharedRecords | None,
     census: pd.DataFrame | SharedCensus | None,
+    groups: pd.DataFrame | None,
 ) -> list[Notice]:
     with _gathered() as notices, screening(study.accept), threadpool_limits(1):
         with carrying_on():
@@ -167,7 +171,7 @@ def _notices(
         if shared:
             shared.repeat_notices()
         records: Any = shared.table if shared else survey
-        read_inputs(study, areas=areas, survey=records, census=census)
+        read_inputs(study, areas=areas, survey=records, census=census, groups=groups)
     return notices
 
 

@@ -9,9 +9,8 @@ from pydantic import ValidationError
 from fhsc.errors import InputError, screening
 from fhsc.files.table import Table
 from fhsc.study.complaints import in_source, setting_faults
+from fhsc.study.groups.direct import estimate_by_code
 from fhsc.study.settings.survey import SurveySettings
-from fhsc.study.survey.estimation import estimate_areas
-from fhsc.study.survey.placement import place_by_code
 from fhsc.study.survey.reading import take_records
 from fhsc.values import check_choice
 
@@ -41,6 +40,7 @@ def direct_estimates(
     replicate_multipliers: bool = False,
     period: str | None = None,
     household_size: str | None = None,
+    groups: str | Sequence[str] = (),
     yes: str | float | Sequence[str | float] | None = None,
     missing: Sequence[str | float] | Mapping[str, Sequence[str | float]] = (),
     accept: str | Sequence[str] = (),
@@ -66,8 +66,8 @@ def direct_estimates(
         ignores strata and PSUs. Replicate weights take the place of the first.
     single_psu : {"adjust", "average", "remove", "certainty", "fail"}
         The treatment of a stratum with one PSU, as R's ``survey.lonely.psu``.
-    statistic : {"mean", "ratio", "poverty_rate", "poverty_gap", "poverty_severity", "median", "gini"}
-        What to estimate from `value`.
+    statistic : {"mean", "ratio", "shares", "poverty_rate", "poverty_gap", "poverty_severity", "median", "gini"}
+        What to estimate from `value`. Shares have a row for each `category` too.
     denominator : str, optional
         The column under a ratio.
     poverty_line : float, str or dict, optional
@@ -100,6 +100,8 @@ def direct_estimates(
         The answers in `value`, as codes or labels, that count as 1. Any other answer is 0.
     missing : list or dict, optional
         Marks for no value, in every column or by column, as in ``{"income": [-9]}``.
+    groups : str or list of str, optional
+        The columns of groups, such as sex. The result has a row for each area and group.
     accept : str or list of str, optional
         The codes of doubts that you have looked into, such as "psu_not_named". Any other raises `InputError`.
 
@@ -134,9 +136,7 @@ def direct_estimates(
     settings = survey_settings(arguments, "direct_estimates")
     table = take_records(records, settings)
     with screening(accept or ()):
-        placement, keys = place_by_code(table, settings)
-        found = estimate_areas(table, placement, settings).table
-    estimates = pd.DataFrame(keys).join(found.drop(columns=_FOR_STUDIES, errors="ignore"))
+        estimates = estimate_by_code(table, settings).drop(columns=_FOR_STUDIES, errors="ignore")
     return estimates[estimates["direct"].notna()].reset_index(drop=True)
 
 

@@ -34,6 +34,7 @@ def run_indicators(
     areas: pd.DataFrame | None = None,
     survey: pd.DataFrame | None = None,
     census: pd.DataFrame | None = None,
+    groups: pd.DataFrame | None = None,
     report: bool = True,
     workers: int | None = None,
     dask: str | None = None,
@@ -51,8 +52,8 @@ def run_indicators(
         The study file, or the same settings as nested dictionaries with a list under "indicators".
     out : str or Path
         The folder for indicators.xlsx, batch.csv and a subfolder for each indicator, which `fhsc.load` reads.
-    areas, survey, census : DataFrame, optional
-        The area table, the survey records and the census, in place of the files that the study names.
+    areas, survey, census, groups : DataFrame, optional
+        The area table, the survey records, the census and the groups, in place of the files that the study names.
     report : bool, default True
         Whether each indicator also gets its own report and workbook.
     workers : int, optional
@@ -109,6 +110,7 @@ def run_indicators(
             areas,
             records.get(name),
             parts.get(name, census),
+            groups if settings.groups else None,
         )
         for name, settings in studies.items()
     ]

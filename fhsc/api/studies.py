@@ -52,6 +52,7 @@ def run(
     areas: pd.DataFrame | None = None,
     survey: pd.DataFrame | None = None,
     census: pd.DataFrame | None = None,
+    groups: pd.DataFrame | None = None,
     out: str | Path | None = None,
     report: bool = True,
 ) -> Results:
@@ -65,8 +66,8 @@ def run(
         The area table, in place of the file that the study names. The estimates keep its order and index.
     survey : DataFrame, optional
         The survey records, likewise.
-    census : DataFrame, optional
-        The census, likewise.
+    census, groups : DataFrame, optional
+        The census and the table of groups, likewise.
     out : str or Path, optional
         A folder for the tables and the report. Without one, nothing is written. Only files that fhsc wrote
         there are replaced, and any other that is in the way is an error.
@@ -104,9 +105,8 @@ def run(
     >>> bool(estimates["cv"][estimates["sampled"]].median() < estimates["direct_cv"].median())
     True
     """
-    return execute(
-        *as_study(study, survey, areas, census), areas=areas, survey=survey, census=census, out=out, report=report
-    )
+    checked = as_study(study, survey, areas, census, groups)
+    return execute(*checked, areas=areas, survey=survey, census=census, groups=groups, out=out, report=report)
 
 
 def check_r(
@@ -160,7 +160,11 @@ def lists_indicators(study: StudyLike) -> bool:
 
 
 def as_study(
-    study: StudyLike, survey: pd.DataFrame | None, areas: pd.DataFrame | None = None, census: pd.DataFrame | None = None
+    study: StudyLike,
+    survey: pd.DataFrame | None,
+    areas: pd.DataFrame | None = None,
+    census: pd.DataFrame | None = None,
+    groups: pd.DataFrame | None = None,
 ) -> tuple[Study, Path | None]:
     """The checked settings of a study of one indicator, and their file if they have one.
 
@@ -173,7 +177,7 @@ def as_study(
             "a study of one indicator.",
             "Run the list with `fhsc run`, or with fhsc.run_indicators in Python.",
         )
-    inspect = partial(read_inputs, areas=areas, survey=survey, census=census)
+    inspect = partial(read_inputs, areas=areas, survey=survey, census=census, groups=groups)
     if isinstance(study, Mapping):
         settings, file = parse_study(study, inspect=inspect), None
     else:
@@ -197,6 +201,7 @@ def execute(
     areas: pd.DataFrame | None = None,
     survey: pd.DataFrame | SharedRecords | None = None,
     census: pd.DataFrame | SharedCensus | None = None,
+    groups: pd.DataFrame | None = None,
     out: str | Path | None = None,
     report: bool = True,
     with_r: bool = False,
@@ -228,7 +233,14 @@ def execute(
                 shared.repeat_notices()
         with threadpool_limits(1):  # the matrices are small, and results must not depend on the machine's cores
             results = run_study(
-                settings, areas=areas, survey=records, census=census, study_file=file, check_r=with_r, steps=step
+                settings,
+                areas=areas,
+                survey=records,
+                census=census,
+                groups=groups,
+                study_file=file,
+                check_r=with_r,
+                steps=step,
             )
         origins = list(shared.origin) if shared else []
         origins += census.origins if isinstance(census, SharedCensus) else ()

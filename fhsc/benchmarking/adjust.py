@@ -198,8 +198,8 @@ class Adjusted:
         """ΣWᵀ(WΣWᵀ)⁻¹, with Σ the posterior covariance. Conditioning can leave WΣWᵀ singular."""
         matrix = self.open.matrix[self._unmet]
         product = self.base.covariance_times(sparse.csr_array(matrix.T))
-        if (slices := self.open.slice) is not None:
-            product = product * (self.fitted.data.domains.slice[:, None] == slices[self._unmet])  # each moves by itself
+        if (slices := self.open.slice) is not None:  # each period moves by itself
+            product = product * (self.fitted.data.domains.keeping().slice[:, None] == slices[self._unmet])
         if self.base is not self.fitted:
             return np.asarray(product @ np.linalg.pinv(matrix @ product, rcond=1e-7))
         return np.asarray(np.linalg.solve((matrix @ product).T, product.T).T)

@@ -10,11 +10,12 @@ from scipy import sparse
 from fhsc.benchmarking.constraints import Constraints, constrain, finest_first
 from fhsc.benchmarking.official import NEAR, Official, are_the_surveys, reconcile, rounding_unit
 from fhsc.benchmarking.target_file import join_target_file
-from fhsc.domains import Domains, mean_matrix
+from fhsc.domains import CATEGORY, Domains, mean_matrix
 from fhsc.errors import InputError, first_few, warn
 from fhsc.files.codes import match_codes
 from fhsc.files.groups import group_codes
 from fhsc.files.table import Table
+from fhsc.study.groups.labels import find_labels
 from fhsc.study.settings.benchmark import Target
 from fhsc.survey.groups import group_figures
 from fhsc.survey.linearisation import group_sums
@@ -33,7 +34,6 @@ class _Rows:
     `official` has the survey's direct estimates of those groups, if the figures are its own.
     """
 
-    slice: int
     matrix: sparse.csr_array
     members: sparse.csr_array
     figures: Floats
@@ -69,7 +69,9 @@ def target_constraints(
                 "Add them, or give the published figure beside survey = true.",
             )
         holder, target = join_target_file(table, target, domains) if target.file else (table, target)
-        if not (rows := list(_target_rows(holder, target, sizes, direct, indicator, domains, sample))):
+        if not (
+            rows := list(_target_rows(holder, target, sizes, direct, indicator, _split_for(target, domains), sample))
+        ):
             where = f"no group of '{table.find(target.by)}'" if target.by else "the nation"
             raise _fault(
                 f"{table.source}: {where} has {'a' if target.by else 'no'} target. Give one, or drop the entry."
@@ -89,16 +91,19 @@ def target_constraints(
     constraints = replace(
         constrain(matrix, members, figures, [label for rows in found for label in rows.labels], errors, survey=survey),
         internal=np.repeat([rows.internal for rows in found], counts),
-        slice=np.repeat([rows.slice for rows in found], counts),
+        slice=domains.keeping().slice[members.indices[members.indptr[:-1]]],
         weights=weights,
         records=records,
     )
     if not survey.any():
         return constraints
-    _report_reconciled(constraints, stated, domains)
+    _report_reconciled(constraints, stated, domains.keeping())
     official = Official(matrix[survey], pd.concat([rows.official for rows in found], ignore_index=True))
     if sample is not None:
-        official = _with_implied(official, members[survey].sum(axis=0) > 0, weights, domains, sample)
+        cell = domains.summed([domains.category] if domains.category else [])[1]
+        bound = np.bincount(cell, members[survey].sum(axis=0))[cell] > 0  # the other categories imply the last
+        for split in (domains, domains.keeping([CATEGORY])) if domains.groups else (domains,):
+            official = _with_implied(official, bound, weights, split, sample)
     return replace(constraints, official=official)
 
 
@@ -135,6 +140,19 @@ def _report_reconciled(constraints: Constraints, stated: Floats, domains: Domain
         )
 
 
+def _split_for(target: Target, domains: Domains) -> Domains:
+    """The rows, split by the keys for which this target has separate figures. It covers the other groups together."""
+    named, groups = [*target.group, *target.each], [key.name for key in domains.groups]
+    if stray := [name for name in named if name not in groups]:
+        raise _fault(f"A target names the groups of {first_few(stray)}, which by in [groups] does not list.")
+    if target.category is not None and domains.category is None:
+        raise _fault("A target names a category, but the study has none.", 'Set statistic = "shares", or remove it.')
+    if domains.category and target.category is None and not target.is_computed:
+        remedy = f'Add one to it, as in category = "{domains.category.labels[0]}".'
+        raise _fault("A given figure is the share of one category, and a target does not say which.", remedy)
+    return domains.keeping([*named, CATEGORY])
+
+
 def _slices_of(target: Target, domains: Domains) -> list[int]:
     """The slices to which a target applies: those of its period, or else all."""
     time, chosen = next((key for key in domains.slices if key.times is not None), None), np.arange(domains.slice_count)
@@ -143,6 +161,12 @@ def _slices_of(target: Target, domains: Domains) -> list[int]:
             raise _fault(f"A target is for period {target.period}, but there are no periods.", "Name their column.")
         if not len(chosen := chosen[time.codes == time.find(target.period)]):
             raise _fault(f"A target is for period {target.period}, and the periods are: {', '.join(time.labels)}.")
+    for key in domains.slices:
+        label = target.category if key.name == CATEGORY else target.group.get(key.name)
+        if label is not None:
+            chosen = chosen[key.codes[chosen] == find_labels([label], key, "benchmark.targets")[0]]
+        elif key.name == CATEGORY:  # the others imply the last
+            chosen = chosen[key.codes[chosen] < len(key.labels) - 1]
     if len(chosen) > 1 and not (target.is_computed or (target.column and (target.period_column or not target.file))):
         if time is None or target.period is not None:
             keys = first_few(key.name for key in domains.splits if key is not domains.time)
@@ -223,7 +247,7 @@ def _target_rows(
             official, errors = official.iloc[given], np.full(count, np.nan)
         members = mean_matrix(groups, np.ones(len(groups)), count)[given].sign()
         labels = [(by, shown[group]) for group in given]
-        yield _Rows(number, matrix[given], members, figures[given], errors[given], labels, internal, official)
+        yield _Rows(matrix[given], members, figures[given], errors[given], labels, internal, official)
 
 
 def _given_figures(table: Table, target: Target, groups: Ints, names: list[str]) -> Floats:

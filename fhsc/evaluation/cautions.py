@@ -133,7 +133,7 @@ def question_targets(plain: Fitted, constraints: Constraints, mse: Floats) -> tu
     beyond = np.abs(scores) > -ndtri(_FALSE_ALARMS / 2 / len(rows))
     if beyond.any():
         worst = int(np.nanargmax(np.abs(scores)))
-        when = "" if constraints.slice is None else plain.data.domains.slice_name(constraints.slice[worst])
+        when = "" if constraints.slice is None else plain.data.domains.keeping().slice_name(constraints.slice[worst])
         where = ", ".join(filter(None, (" ".join(constraints.labels[worst]).strip(), when)))
         warn(
             "target_disagrees",

@@ -59,7 +59,8 @@ def check_slices(study: Study, areas: Areas) -> None:
     if (model.select in MODELS and model.select not in able) or not set(able) & set(model.models or able):
         raise bad_setting(
             "model.select",
-            f"With several periods, what is published is {' or '.join(able)}, and the other models are fitted to the "
+            f"With several periods or groups, what is published is {' or '.join(able)}, and the other models are "
+            "fitted to the "
             "reported period for comparison. Remove select or models from [model], or give one period's rows alone.",
         )
     if study.clusters is not None and study.clusters.use_direct:

@@ -78,6 +78,7 @@ def fit_options(study: Study, data: ModelData) -> FitOptions:
     """The study's choices for every fit, with `region_effect = "auto"` decided."""
     model = study.model
     options = FitOptions(model.priors, False, model.draws, study.seed, model.spatial, model.nonlinear, model.eblup)
+    options = replace(options, narrower_levels=model.region_effect is not False)
     return replace(options, region_effect=_wants_region_effect(study, data, options))
 
 
@@ -90,7 +91,7 @@ def _wants_region_effect(study: Study, data: ModelData, options: FitOptions) -> 
         if setting is True:
             emit(reason)
         return False
-    if setting is True or data.is_split:
+    if setting is True or data.is_split or len(data.domains.levels) > 1:
         return True
     with quietly():
         without, with_effect = (

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fhsc.errors import carrying_on, stop_at_errors
+from fhsc.errors import bad_setting, carrying_on, stop_at_errors
 from fhsc.evaluation.quality import Rule, quality_rule
 from fhsc.models.unit.indicators import UnitIndicator
 from fhsc.pipeline.assets import read_assets
+from fhsc.pipeline.cells.preparation import Cells, prepare_cells
 from fhsc.pipeline.census import ScannedCensus, SharedCensus, UnitResult, prepare_with_census
 from fhsc.pipeline.details import chosen_rows
 from fhsc.pipeline.preparation import Prepared, prepare_study
@@ -21,6 +22,7 @@ class Inputs:
     """The study as it was written, and as it was `prepared`, with its report's files and its quality rule.
 
     `alone` is the `reported` slice by itself, and `rows` its place among all. With one slice, they are all and None.
+    With groups or shares, `prepared` is the study of whole areas, and what is fitted are its `cells`.
     With a `census`, `prepared` is the area-level study within this one, and `indicator` the unit-level statistic.
     """
 
@@ -33,6 +35,7 @@ class Inputs:
     rows: Ints | None
     census: ScannedCensus | UnitResult | None = None
     indicator: UnitIndicator | None = None
+    cells: Cells | None = None
 
 
 def read_inputs(
@@ -41,12 +44,18 @@ def read_inputs(
     areas: pd.DataFrame | None = None,
     survey: pd.DataFrame | None = None,
     census: pd.DataFrame | SharedCensus | None = None,
+    groups: pd.DataFrame | None = None,
 ) -> Inputs:
     """Under `screening`, this finds as many faults as it can before it stops."""
     with carrying_on():
         assets = read_assets(study)
-    if study.census is None and census is None:
-        prepared, scanned, indicator = prepare_study(study, areas=areas, survey=survey), None, None
+    if groups is not None and study.groups is None:
+        raise bad_setting("groups", "A table of groups was given, but the study has no [groups] to name its columns.")
+    cells, scanned, indicator = None, None, None
+    if study.groups or study.has_shares:
+        prepared, cells = prepare_cells(study, areas=areas, survey=survey, groups=groups)
+    elif study.census is None and census is None:
+        prepared = prepare_study(study, areas=areas, survey=survey)
     else:
         prepared, scanned, indicator = prepare_with_census(study, areas, survey, census)
     with carrying_on():
@@ -58,4 +67,4 @@ def read_inputs(
         with carrying_on():
             chosen_rows(alone, key)
     stop_at_errors()
-    return Inputs(study, assets, prepared, rule, reported, alone, rows, scanned, indicator)
+    return Inputs(study, assets, prepared, rule, reported, alone, rows, scanned, indicator, cells)

@@ -94,6 +94,13 @@ class Prepared:
 
 def prepare_study(study: Study, *, areas: pd.DataFrame | None = None, survey: pd.DataFrame | None = None) -> Prepared:
     """Read the study's tables, or take these frames in their place. Under `screening`, it goes on past faults."""
+    return prepare_tables(study, *open_tables(study, areas, survey))
+
+
+def open_tables(
+    study: Study, areas: pd.DataFrame | None, survey: pd.DataFrame | None
+) -> tuple[Areas, Table | None, Boundaries | None]:
+    """The checked area table, and any records and boundaries."""
     table, records, boundaries = None, None, None
     with carrying_on():
         table = read_areas(study, areas)
@@ -104,6 +111,11 @@ def prepare_study(study: Study, *, areas: pd.DataFrame | None = None, survey: pd
         boundaries = _boundaries(study, table)
     stop_at_errors()
     assert table is not None
+    return table, records, boundaries
+
+
+def prepare_tables(study: Study, table: Areas, records: Table | None, boundaries: Boundaries | None) -> Prepared:
+    """Estimate from any records, check the direct estimates, and prepare them for the models."""
     found: dict[str, Any] = {}
     sample = None
     if records is None:
@@ -116,7 +128,6 @@ def prepare_study(study: Study, *, areas: pd.DataFrame | None = None, survey: pd
         kind = attached.scale or infer_indicator(table.frame["direct"].to_numpy(), may_be_share=False)
         check_survey_estimates(study, table, records)
         sample = attached.sample if study.benchmark else None
-        del records, attached  # they can take gigabytes
     study = with_indicator(study, table, kind)
     question_weights(study, table)
     return replace(prepare_areas(study, table, boundaries=boundaries, sample=sample), **found)
@@ -150,7 +161,7 @@ def prepare_areas(
         check_slices(study, areas)
     if (time := domains.time) is not None and time.times is not None:
         correlation = period_correlation(time.times, study.variance.correlation, areas.error_correlation)
-    data = data.split(domains, correlation)
+    data = replace(data.split(domains, correlation), domains=domains)
     population = _population(areas)
     weights = None if study.areas.weights is None else read_weights(table, study.areas.weights)
     constraints = None
@@ -183,7 +194,10 @@ def study_data(study: Study, areas: Areas, formula: str, method: str) -> tuple[S
     sample = Sample.of(columns, study.indicator)
     check_direct(study, areas.table, sample.direct)
     choices = SamplingChoices(model.likelihood, model.transform, model.priors, method)
-    groups = {"clusters": study.clusters.column if study.clusters else None, "region": study.areas.region}
+    groups = {
+        "clusters": study.clusters.column if study.clusters else None,
+        "region": next(iter(study.areas.levels), None),
+    }
     smoothing, data = model_data(
         areas.table,
         sample,

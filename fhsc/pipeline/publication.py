@@ -15,6 +15,9 @@ from fhsc.models.eblup.fit import resolve_method
 from fhsc.models.eblup.result import Eblup
 from fhsc.pipeline import fit_tables, published
 from fhsc.pipeline.aggregates import aggregates
+from fhsc.pipeline.cells.estimation import FittedCells
+from fhsc.pipeline.cells.margins import draws_table
+from fhsc.pipeline.cells.tables import cell_record, cell_tables
 from fhsc.pipeline.change_table import change_table
 from fhsc.pipeline.details import detail_tables
 from fhsc.pipeline.estimation import Estimation
@@ -31,6 +34,7 @@ class Fits:
     whole: Estimation
     compared: Estimation
     eblups: Mapping[str, Eblup]
+    cells: FittedCells | None = None  # with groups or shares, whose sums the others are about
 
 
 def publish(inputs: Inputs, fits: Fits, files: list[tuple[str, Path]], step: Steps, *, check_r: bool) -> Results:
@@ -38,14 +42,22 @@ def publish(inputs: Inputs, fits: Fits, files: list[tuple[str, Path]], step: Ste
     estimation, compared, eblups = fits.whole, fits.compared, fits.eblups
     with step("summarise"), screening(inputs.study.accept):
         tables = _published_tables(estimation, inputs.rule)
+        if fits.cells:
+            tables |= cell_tables(fits.cells, inputs.rule)
+        finest = fits.cells.estimation if fits.cells else estimation
+        tables["benchmark"] = published.benchmark_table(finest)
+        tables |= {"target_areas": published.target_area_table(finest.prepared), "draws": draws_table(finest)}
         tables["models"] = fit_tables.model_table(compared, eblups)
         tables["parameters"] = fit_tables.parameters_table(compared, eblups)
     with step("evaluate"):
         tables["criteria"] = criteria = fit_tables.criteria_table(compared)
         best = fit_tables.best_smoothed(criteria, compared.criterion)
-        tables |= detail_tables(compared, eblups, best) | {"sensitivity": sensitivity_table(estimation)}
+        tables |= detail_tables(compared, eblups, best)
+        tables["sensitivity"] = None if fits.cells else sensitivity_table(estimation)
     record = run_record(inputs.study, estimation, inputs.rule, best, files)
     record["resolved"] |= slice_record(inputs.prepared.data, inputs.reported) | {"models": list(compared.models)}
+    if fits.cells:
+        record["resolved"] |= cell_record(fits.cells)
     if check_r:
         with step("check_r"):
             tables["r_check"], verdict = _against_r(compared)
@@ -65,8 +77,6 @@ def _published_tables(estimation: Estimation, rule: Rule) -> dict[str, pd.DataFr
         "estimates": estimates,
         "direct": pd.concat([estimates[keys], prepared.smoothing.table], axis="columns"),
         "regions": published.region_table(estimation, joint, rule, estimates),
-        "benchmark": published.benchmark_table(estimation),
-        "target_areas": published.target_area_table(prepared),
         "changes": change_table(estimation, joint),
         "left_out": prepared.areas.left_out,
     }

@@ -4,9 +4,11 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import ndtri
 
 from fhsc.benchmarking.adjust import Adjusted, exceedance
+from fhsc.domains import Key
 from fhsc.evaluation.cautions import (
     question_targets,
     warn_of_breaks,
@@ -21,6 +23,7 @@ from fhsc.evaluation.ranks import rank_columns
 from fhsc.models.marginals import INTERVAL, coefficient_of_variation, estimate_columns
 from fhsc.pipeline.aggregates import aggregates
 from fhsc.pipeline.estimation import Estimation
+from fhsc.pipeline.level_ranks import with_ranks
 from fhsc.pipeline.preparation import Prepared
 from fhsc.survey.groups import student_above, student_interval
 from fhsc.values import RANGES, Floats
@@ -47,6 +50,7 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
         **data.domains.columns(data.domains.slice),
         "name": areas["name"],
         "region": areas["region"],
+        **{level.name: areas[level.name] for level in data.domains.levels},
         "cluster": np.array(data.cluster_labels, dtype=object)[data.cluster] if prepared.study.clusters else None,
         "sampled": data.sampled,
         "direct": direct,
@@ -73,7 +77,7 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
             chance[held.index] = student_above(final.estimate[held.index], held, threshold)
         columns["exceedance"] = np.where(final.mse == 0, final.estimate > threshold, chance)
     if prepared.population is not None:
-        columns |= _total_columns(prepared.population, final.estimate, estimation.interval)
+        columns |= total_columns(prepared.population, final.estimate, estimation.interval)
     return pd.DataFrame(columns).join(_ranks(estimation, joint))
 
 
@@ -95,7 +99,7 @@ def _ranks(estimation: Estimation, joint: JointSummary) -> pd.DataFrame:
     return pd.concat(tables)
 
 
-def _total_columns(population: Floats, estimate: Floats, interval: tuple[Floats, Floats]) -> dict[str, Floats]:
+def total_columns(population: Floats, estimate: Floats, interval: tuple[Floats, Floats]) -> dict[str, Floats]:
     totals = (population * values for values in (estimate, *interval))
     return {"population": population, **dict(zip(("total", "total_lower", "total_upper"), totals, strict=True))}
 
@@ -132,9 +136,9 @@ def region_table(estimation: Estimation, joint: JointSummary, rule: Rule, areas:
     """regions.csv: the survey's own figures where a mean of `areas` would not be the statistic, and else that mean."""
     prepared = estimation.prepared
     if estimation.pooled is not None:
-        return _pooled_regions(prepared, estimation.pooled, rule)
+        return with_ranks(_pooled_regions(prepared, estimation.pooled, rule), prepared.data.domains, estimation.pooled)
     if prepared.survey_aggregates is not None:
-        return _survey_regions(prepared, prepared.survey_aggregates, rule)
+        return with_ranks(_survey_regions(prepared, prepared.survey_aggregates, rule), prepared.data.domains, None)
     return None if prepared.weights is None else _model_regions(estimation, joint, rule, areas)
 
 
@@ -215,14 +219,14 @@ def _model_regions(estimation: Estimation, joint: JointSummary, rule: Rule, area
             table.loc[rows_of, "exceedance"] = student_above(estimate[rows_of], own, threshold)
     if population is not None:
         means = aggregate_columns(groups.matrix[groups.by_population], final, gaps[groups.by_population])
-        table = table.assign(
-            **_total_columns(members @ population, means["estimate"], (means["lower"], means["upper"]))
-        )
+        table = table.assign(**total_columns(members @ population, means["estimate"], (means["lower"], means["upper"])))
     # A region of one area has that area's own figures, which rest on no draws.
     single = np.flatnonzero(table["areas"] == 1)
     for name in table.columns.intersection([*columns, "flag", "flag_reason", *_IF_ASKED]):
         table.loc[single.tolist(), name] = areas[name].to_numpy()[members.indices[members.indptr[single]]]
-    return table[table["weight"] > 0].reset_index(drop=True)
+    draws, kept = estimate[:, None] + gaps[rows], (table["weight"] > 0).to_numpy()
+    draws[:, ::2] -= aggregate_moves(matrix, final, gaps[rows])[:, None]  # as the intervals span a benchmark's move
+    return with_ranks(table[kept].reset_index(drop=True), prepared.data.domains, draws[kept])
 
 
 def aggregate_gaps(estimation: Estimation, joint: JointSummary) -> Floats:
@@ -247,15 +251,15 @@ def benchmark_table(estimation: Estimation) -> pd.DataFrame | None:
     if constraints is None:
         return None
     scores, disagrees = question_targets(estimation.plain, constraints, estimation.plain_mse)
-    assert constraints.slice is not None
+    domains = estimation.plain.data.domains
     table = pd.DataFrame(list(constraints.labels), columns=["by", "group"])
     own = np.full((len(table), 2), np.nan)
     if constraints.official is not None:
         own[constraints.survey] = constraints.official.table[["figure", "variance"]][: constraints.survey.sum()]
     kinds = [constraints.survey, constraints.internal, constraints.informative]
     return table.assign(
-        **estimation.plain.data.domains.columns(constraints.slice),
-        areas=np.diff(constraints.members.indptr),
+        **{key.name: _only_label(constraints.members, key) for key in domains.splits},
+        areas=np.diff((constraints.members @ domains.area.members).indptr),
         target=constraints.targets,
         before=constraints.matrix @ estimation.plain.estimate,
         after=constraints.matrix @ estimation.final.estimate,
@@ -269,13 +273,19 @@ def benchmark_table(estimation: Estimation) -> pd.DataFrame | None:
     )
 
 
+def _only_label(members: sparse.csr_array, key: Key) -> list[str | None]:
+    """For each set of rows, the label that they all have, or None."""
+    found = members @ key.members
+    return [key.labels[own[0]] if len(own) == 1 else None for own in np.split(found.indices, found.indptr[1:-1])]
+
+
 def target_area_table(prepared: Prepared) -> pd.DataFrame | None:
     """The areas that each target covers, by its `number` in benchmark.csv."""
     if prepared.constraints is None:
         return None
-    (target, row), domains = prepared.constraints.members.nonzero(), prepared.data.domains
+    (target, row), domains = prepared.constraints.members.nonzero(), prepared.data.domains.keeping()
     area = prepared.areas.frame["area"].to_numpy()[row]
-    return pd.DataFrame({"number": target + 1, "area": area, **domains.columns(domains.slice[row])})
+    return pd.DataFrame({"number": target + 1, "area": area, **domains.columns(domains.slice[row])}).drop_duplicates()
 
 
 def warn_about(estimation: Estimation, areas: pd.DataFrame) -> None:

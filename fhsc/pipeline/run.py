@@ -7,6 +7,7 @@ import pandas as pd
 
 from fhsc.errors import collect, current_listener, screening
 from fhsc.evaluation.cautions import question_fit
+from fhsc.pipeline.cells.estimation import beside_other_models, estimate_cells, of_areas
 from fhsc.pipeline.census import ScannedCensus, SharedCensus
 from fhsc.pipeline.estimation import estimate
 from fhsc.pipeline.fitting import fit_eblups
@@ -25,6 +26,7 @@ def run_study(
     areas: pd.DataFrame | None = None,
     survey: pd.DataFrame | None = None,
     census: pd.DataFrame | SharedCensus | None = None,
+    groups: pd.DataFrame | None = None,
     study_file: Path | None = None,
     check_r: bool = False,
     steps: Steps | None = None,
@@ -33,10 +35,10 @@ def run_study(
     step = steps or Steps()
     with collect(echo=current_listener()) as notices:
         with step("prepare"), screening(study.accept):
-            inputs = read_inputs(study, areas=areas, survey=survey, census=census)
+            inputs = read_inputs(study, areas=areas, survey=survey, census=census, groups=groups)
         with step("fit"), screening(study.accept):
             fits = estimate_study(inputs)
-        frames = {"areas": areas, "survey": survey, "census": census}
+        frames = {"areas": areas, "survey": survey, "census": census, "groups": groups}
         replaced = [role for role, frame in frames.items() if frame is not None]
         files = [("study", study_file)] if study_file else []
         files += [(role, path) for role, path in study.input_files() if role not in replaced]
@@ -59,7 +61,11 @@ def estimate_study(inputs: Inputs) -> Fits:
     if census is not None:
         whole = estimate_with_census(inputs.study, prepared, census)
         return Fits(whole, whole, {})
-    whole = estimate(prepared)
-    compared = whole if inputs.rows is None else compare_in_slice(whole, inputs.alone, inputs.rows)
-    question_fit(whole.plain, prepared.indicator, benchmarked=prepared.constraints is not None)
-    return Fits(whole, compared, fit_eblups(inputs.study, inputs.alone.data, compared.models))
+    if cells := inputs.cells and estimate_cells(inputs.cells):
+        whole = of_areas(cells, prepared)
+        compared = beside_other_models(whole if inputs.rows is None else of_areas(cells, inputs.alone, inputs.rows))
+    else:
+        whole = estimate(prepared)
+        compared = whole if inputs.rows is None else compare_in_slice(whole, inputs.alone, inputs.rows)
+    question_fit(whole.plain, prepared.indicator, benchmarked=bool(whole.adjusted))
+    return Fits(whole, compared, fit_eblups(inputs.study, inputs.alone.data, compared.models), cells)

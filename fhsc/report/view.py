@@ -13,6 +13,7 @@ import pandas as pd
 from fhsc.report.disclosure import hold_back
 from fhsc.report.files import overrides_in
 from fhsc.report.publishable import CLEAR, FLAGS, NothingToShow, Publishable, in_slice, without_means_of_areas
+from fhsc.report.whole_areas import whole_areas, without_targets_of_cells
 from fhsc.report.words.language import load_language
 from fhsc.report.words.nouns import capitalised
 from fhsc.report.words.wording import Style, Words
@@ -33,6 +34,7 @@ class View(Publishable):
     @classmethod
     def of(cls, results: Results, language: str | None = None) -> "View":
         """The results after disclosure control, in that language or in the study's. There is no other way to a view."""
+        results = whole_areas(results)
         study = ReportRecord.model_validate(results.run["report"])
         keys = [key for key in results.run["resolved"].get("slice", ()) if key != "period"]
         labels = results.estimates[keys].drop_duplicates().to_dict("records") if keys else [{}]
@@ -200,7 +202,7 @@ class View(Publishable):
 
 
 def _publishable(results: Results, study: ReportRecord) -> Publishable:
-    results, period = hold_back(results, study), results.run["resolved"].get("period")
+    results, period = without_targets_of_cells(hold_back(results, study)), results.run["resolved"].get("period")
     if study.survey and not STATISTICS[study.survey.statistic].additive:
         results = without_means_of_areas(results)
     return Publishable(in_slice(results, {"period": period} if period else {}), study, results)

@@ -10,12 +10,14 @@ from fhsc.study.schema import Study
 
 RECORD, RDS, BOUNDARIES, ASSETS = "run.json", "results.rds", "details/boundaries.geojson", "details/assets"
 REPORT_FILES = ("report.html", "report.pdf", "estimates.xlsx")
-TOP_TABLES = (*MAIN_TABLES, "regions", "benchmark", "changes", "r_check")
+CELL_TABLES = ("groups", "shares", "margins", "gaps", "ratios", "group_changes", "direct_covariance")
+TOP_TABLES = (*MAIN_TABLES, *CELL_TABLES[:-1], "regions", "benchmark", "changes", "r_check")
 _DETAIL_TABLES = (
     *("adjacency", "clustering", "convergence", "covariates", "densities", "eblup", "elbow", "gvf", "outliers"),
     *("residuals", "sensitivity", "tests", "trace", "calibration", "curves", "projection", "spatial_effect"),
     "variance_shares",
     "left_out",
+    "draws",
     "target_areas",
     "census",
 )
@@ -30,9 +32,12 @@ def table_file(name: str) -> str:
 def planned_files(study: Study, assets: Iterable[str], *, report: bool, with_r: bool) -> list[str]:
     """Every file that a run of this study may write, so that a clash is found before any model is fitted."""
     optional = {
-        table_file("regions"): bool(study.areas.weights or study.areas.population or study.benchmark or study.census),
+        table_file("regions"): bool(
+            study.areas.weights or study.areas.population or study.benchmark or study.groups or study.census
+        ),
         table_file("benchmark"): study.benchmark is not None,
         table_file("changes"): bool(study.areas.has_periods or (study.survey and study.survey.period)),
+        **dict.fromkeys(map(table_file, CELL_TABLES), bool(study.groups or study.has_shares)),
         table_file("r_check"): with_r,
         BOUNDARIES: study.map is not None,
         **dict.fromkeys(REPORT_FILES, report),

@@ -27,6 +27,7 @@ _MEASURE = (
     "survey.poverty_line",
     "survey.quantile",
     "areas.direct",
+    "groups.direct",
 )
 
 
@@ -131,6 +132,8 @@ def _inherited(shared: Mapping[str, Any], own: Mapping[str, Any], without: objec
         "areas.confidence": own_error and not _at(own, "areas.margin_of_error"),
         "areas.cv_unit": own_error and not _at(own, "areas.cv"),
         **{f"areas.{key}": own_error for key in ERROR_KEYS},
+        **{f"groups.{key}": any(_at(own, f"groups.{name}") for name in ERROR_KEYS) for key in ERROR_KEYS},
+        "shares": statistic != "shares",
         # A target is one figure or rule, and not a table of settings to merge with another.
         "benchmark.targets": _at(own, "benchmark.targets") is not None,
     }
@@ -161,6 +164,14 @@ def _check_inherited_figures(
             f"{_at(inherited, 'areas.population')!r}. Name the column of its own population with areas.population, "
             'or add without = ["areas.population"].'
         )
+    for keys, setting in ((_POPULATION, "groups.population"), (("areas.direct",), "groups.direct")):
+        if changed(keys) and _at(inherited, setting) and not _at(own, setting):
+            raise _refusal(
+                f"{place}: it changes {changed(keys)}, but its groups would use the shared {setting}. Name its own, "
+                'or add without = ["groups"].'
+            )
+    if changed(("groups.direct",)) and any(_at(inherited, f"groups.{key}") for key in ERROR_KEYS):
+        raise _refusal(f"{place}: it changes groups.direct, but would take the shared errors. Name its own there.")
     if changed(("areas.direct",)) and (error := next((k for k in ERROR_KEYS if _at(inherited, f"areas.{k}")), None)):
         raise _refusal(
             f"{place}: it changes areas.direct, but would take the shared {error}, "

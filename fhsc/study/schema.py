@@ -11,11 +11,13 @@ from fhsc.errors import InputError, Notice, carrying_on, collect, screening
 from fhsc.files.toml_file import read_toml
 from fhsc.study.census.conflicts import census_conflicts
 from fhsc.study.complaints import in_source, setting_fault, setting_faults
+from fhsc.study.groups.conflicts import group_conflicts
 from fhsc.study.salvage import salvage
 from fhsc.study.settings.areas import AreaSettings
 from fhsc.study.settings.benchmark import BenchmarkSettings, Target
 from fhsc.study.settings.census import CensusSettings
 from fhsc.study.settings.files import MapSettings
+from fhsc.study.settings.groups import GroupSettings, ShareSettings
 from fhsc.study.settings.model import ClusterSettings, ModelSettings
 from fhsc.study.settings.report import QualitySettings, ReportSettings
 from fhsc.study.settings.section import Listed, Name, Numeric, SettingsTable
@@ -37,7 +39,7 @@ SAMPLE_COLUMNS = (
     "enumerated",
 )
 SAMPLE_KEYS = (*SAMPLE_COLUMNS, "cv_unit", "confidence")
-_DESCRIBE_INPUT = ("areas", "survey", "census", "indicator", "accept")
+_DESCRIBE_INPUT = ("areas", "groups", "survey", "census", "indicator", "accept")
 
 
 def _blank_as_none(title: object) -> object:
@@ -66,6 +68,8 @@ class Study(SettingsTable):
     areas: AreaSettings
     survey: SurveySettings | None = None
     census: CensusSettings | None = None
+    groups: GroupSettings | None = None
+    shares: ShareSettings = Field(default_factory=ShareSettings)
     variance: VarianceSettings = Field(default_factory=VarianceSettings)
     clusters: ClusterSettings | None = None
     model: ModelSettings
@@ -76,19 +80,29 @@ class Study(SettingsTable):
 
     @model_validator(mode="before")
     @classmethod
-    def _benchmark_weights_default_to_the_areas(cls, given: object) -> object:
+    def _defaults_from_other_tables(cls, given: object) -> object:
         if not isinstance(given, Mapping):
             return given
         areas, benchmark = given.get("areas"), given.get("benchmark")
         areas = dict(areas) if isinstance(areas, Mapping | AreaSettings) else {}
-        weights = areas.get("weights") or areas.get("population")
+        groups, survey = given.get("groups"), given.get("survey")
+        groups = dict(groups) if isinstance(groups, Mapping | GroupSettings) else {}
+        if groups.get("by") and isinstance(survey, Mapping) and not survey.get("groups"):
+            given = {**given, "survey": {**survey, "groups": groups["by"]}}
+        weights = groups.get("population") or areas.get("weights") or areas.get("population")
         if weights and isinstance(benchmark, Mapping) and benchmark.get("weights") is None:
             return {**given, "benchmark": {**benchmark, "weights": weights}}
         return given
 
+    @property
+    def has_shares(self) -> bool:
+        """Whether it estimates the shares of an answer's categories."""
+        return self.survey is not None and self.survey.definition.of_categories
+
     def input_files(self) -> list[tuple[str, Path]]:
         """Every data file that the study names, after its role, such as "areas", "survey" or "map"."""
         sections = [("areas", self.areas), *(("join", entry) for entry in self.areas.join)]
+        sections += [("groups", self.groups)] if self.groups else []
         files: list[tuple[str, Path | None]] = [(role, path) for role, section in sections for path in section.paths]
         files += [("survey", path) for path in (self.survey.paths if self.survey else ())]
         files.append(("map", self.map.file if self.map else None))
@@ -161,20 +175,20 @@ def parse_targets(targets: object) -> tuple[Target, ...]:
 def _conflicts(study: Study, needs_files: bool) -> Iterator[Notice]:
     """The faults that lie between the study's tables."""
     areas, survey = study.areas, study.survey
-    for name, table in (("areas", areas), ("survey", survey), ("map", study.map)):
+    for name, table in (("areas", areas), ("survey", survey), ("groups", study.groups), ("map", study.map)):
         if needs_files and table is not None and table.file is None:
             yield _lack(f"{name}.file", f"[{name}] has no file.", 'Add file = "...", relative to the study file.')
     if survey and (given := [key for key in SAMPLE_KEYS if getattr(areas, key)]):
         problem = f"[survey] computes the direct estimates, but [areas] also gives {', '.join(given)}."
         yield setting_fault(f"areas.{given[0]}", problem, "Remove either [survey] or those keys.")
-    if not survey and not areas.direct:
+    if not survey and not areas.direct and not study.groups:
         yield _lack(
             "areas.direct",
             "there are no direct estimates.",
             "Name their columns in [areas] with direct and variance (or standard_error), or add a [survey] table to "
             "compute them from records.",
         )
-    elif not survey and not areas.error_column:
+    elif areas.direct and not survey and not areas.error_column:
         remedy = "Name its column with variance or standard_error, or give cv or margin_of_error."
         yield _lack("areas.variance", "[areas] gives direct but no variance.", remedy)
     needs = {"[survey]": survey, "[map]": study.map, "join": areas.join, "period": areas.period}
@@ -189,18 +203,19 @@ def _conflicts(study: Study, needs_files: bool) -> Iterator[Notice]:
         remedy = "Name their column with region in [areas], or set region_effect = false."
         yield _lack("areas.region", "[model] region_effect = true needs regions.", remedy)
     if study.indicator == "count":
-        if not areas.population:
+        if not areas.population and not study.groups:
             remedy = "Name the column of each area's population with population in [areas]."
             yield _lack(
                 "areas.population", 'indicator = "count" is modelled as a rate, and needs its denominator.', remedy
             )
-        elif areas.population == areas.direct:
+        elif areas.direct and areas.population == areas.direct:
             problem = f"direct and population are both the column {areas.direct!r}."
             yield setting_fault("areas.population", problem, "Name the column of each.")
         if survey and not survey.definition.countable:
             problem = f'statistic = "{survey.statistic}" does not add up to a count.'
             yield setting_fault("indicator", problem, 'Remove indicator = "count".')
     yield from census_conflicts(study)
+    yield from group_conflicts(study)
     if study.indicator is not None:
         yield from scale_conflicts(study)
 

@@ -22,6 +22,7 @@ class Statistic:
     additive: bool = True  # a region's figure is a weighted mean of its areas'
     countable: bool = False  # times the population, it is a number of people or a total amount
     percent: bool = True  # as a proportion, it is printed in percent
+    of_categories: bool = False  # each category of the answer has an estimate
     of_incomes: bool = False  # it assumes that values are seldom negative
     with_census: bool = True  # the unit-level models give it
     needs_census: bool = False  # its direct estimates are too rough for an area-level model
@@ -34,6 +35,7 @@ def _poverty(power: int) -> Statistic:
 STATISTICS = {
     "mean": Statistic(Mean, may_be_share=True, countable=True),
     "ratio": Statistic(Ratio, needs="denominator", may_be_share=True, countable=True, with_census=False),
+    "shares": Statistic(Mean, scale="proportion", countable=True, of_categories=True),
     "poverty_rate": _poverty(0),
     "poverty_gap": _poverty(1),
     "poverty_severity": _poverty(2),

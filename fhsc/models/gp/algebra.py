@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from fhsc.models.gp.terms import Term
+from fhsc.models.gp.whitened import WhitenedFeatures
 from fhsc.models.propagation import Sites
 from fhsc.values import Floats, Ints
 
@@ -103,6 +104,22 @@ class LatentModel:
             [term.own * np.resize(np.diagonal(term.between_slices), len(term.own)) for term in self.terms]
         )
 
+    @cached_property
+    def shared(self) -> int:
+        """How many of the first features are the same in all of an area's slices."""
+        same = [self.slices == 1 or bool((term.between_slices == 1).all()) for term in self.terms]
+        return 1 + int((self.term_of < [*same, False].index(False)).sum())
+
+    @cached_property
+    def uneven(self) -> list[int]:
+        """The terms whose `own` differs between an area's slices."""
+        return [at for at, term in enumerate(self.terms) if np.ptp(term.own.reshape(-1, self.slices), axis=1).any()]
+
+    def uneven_blocks(self, at: int, cells: slice) -> Floats:
+        """The covariance of the own effects under one of those terms, for each area of these cells."""
+        sd = np.sqrt(self.terms[at].own[cells]).reshape(-1, self.slices)
+        return np.asarray(sd[:, :, None] * sd[:, None] * self.terms[at].between_slices)
+
     def coefficient_variances(self, variances: Floats) -> Floats:
         """The prior variance of each coefficient, which is p above."""
         return np.asarray(self.scale**2 * np.append(_INTERCEPT_SD**2, variances[self.term_of] + self.extra))
@@ -110,12 +127,15 @@ class LatentModel:
     def own_factors(self, cells: slice) -> tuple[Floats, Floats]:
         """The own variance of these cells' areas (rows) under each term (columns), and each term's `between_slices`."""
         own = np.column_stack([term.own[cells][:: self.slices] for term in self.terms])
+        own[:, self.uneven] = 0.0  # see `uneven_blocks`
         return own, np.array([term.between_slices for term in self.terms])
 
     def own_covariance(self, variances: Floats, cells: slice) -> Floats:
         """The blocks of L for the areas of these cells, which are all of them or the sampled ones."""
         own, kernels = self.own_factors(cells)
         blocks = self.scale**2 * np.tensordot(own * variances, kernels, 1)
+        for at in self.uneven:
+            blocks += self.scale**2 * variances[at] * self.uneven_blocks(at, cells)
         if self.breaks is not None:
             blocks[self.breaks.cells // self.slices] += self.breaks.loads[:, :, None] * self.breaks.loads[:, None]
         return blocks
@@ -155,16 +175,16 @@ class Solution:
     def __init__(self, model: LatentModel, variances: Floats, sites: Sites) -> None:
         self.model, self.variances, self.sites = model, variances, sites
         self._features, self._own = model.features[model.sampled], OwnEffects(model, variances, sites)
-        self._prior, whitening = model.coefficient_variances(variances), self._own.whitening
+        self._whitened = WhitenedFeatures(self._own.whitening, self._features, model.shared)
+        self._prior, whitening = model.coefficient_variances(variances), self._whitened.whitening
         prior_sd, centred = np.sqrt(self._prior), np.zeros(len(self._features))
         centred[model.seen] = sites.value[:, 0] - model.level - model.offset[model.seen]
-        self._whitened = times_blocks(whitening, self._features)
-        precision = blas.dsyrk(1.0, self._whitened.T) * np.outer(prior_sd, prior_sd).T
+        precision = self._whitened.gram() * np.outer(prior_sd, prior_sd).T
         precision[np.diag_indices_from(precision)] += 1.0
         upper = lapack.dpotrf(precision, overwrite_a=True)[0]
         log_determinant = 2 * np.log(np.diagonal(upper)).sum() + self._own.log_determinant
         self.root: Floats = lapack.dtrtri(upper, overwrite_c=True)[0] * prior_sd[:, None]
-        self.coefficients: Floats = self.root @ (self.root.T @ (self._whitened.T @ times_blocks(whitening, centred)))
+        self.coefficients: Floats = self.root @ (self.root.T @ self._whitened.loads(times_blocks(whitening, centred)))
         self.score = times_blocks(whitening.mT, times_blocks(whitening, centred - self._features @ self.coefficients))
         self.log_likelihood = float(-(log_determinant + centred @ self.score) / 2)
 
@@ -216,21 +236,26 @@ class Solution:
         by_term = np.zeros((len(loads), count))
         by_term[np.arange(1, len(loads)), model.term_of] = loads[1:]
         working = self._features @ by_term + np.einsum("aj,jts,as->atj", own, kernels, scores).reshape(-1, count)
+        for at in model.uneven:
+            blocks = model.uneven_blocks(at, model.sampled)
+            spread = times_blocks(blocks, self.score)
+            working[:, at] += spread
+            quadratic[at] += self.score @ spread
+            trace[at] += (blocks * self.precision).sum()
         gradient, working = model.scale**2 * (quadratic - trace) / 2, model.scale**2 * working
         if noise is not None:
             added = np.bincount(model.seen, noise, len(self.score))
             gradient = np.append(gradient, added @ (self.score**2 - diagonals(self.precision)) / 2)
             working = np.column_stack([working, added * self.score])
-        working = times_blocks(self._own.whitening, working)
-        fitted = self.root.T @ (self._whitened.T @ working)
+        working = times_blocks(self._whitened.whitening, working)
+        fitted = self.root.T @ self._whitened.loads(working)
         return gradient, (working.T @ working - fitted.T @ fitted) / 2
 
     @cached_property
     def precision(self) -> Floats:
         """The diagonal blocks of P."""
-        whitening = self._own.whitening
-        loads = blas.dtrmm(1.0, self.root, self._whitened.T, trans_a=True).T.reshape(*whitening.shape[:2], -1)
-        return np.asarray(whitening.mT @ (np.eye(self.model.slices) - loads @ loads.mT) @ whitening)
+        whitening, leverages = self._whitened.whitening, self._whitened.leverages(self.root)
+        return np.asarray(whitening.mT @ (np.eye(self.model.slices) - leverages) @ whitening)
 
 
 def dense_log_likelihood(model: LatentModel, sites: Sites) -> Callable[[Floats], Floats]:
@@ -241,7 +266,7 @@ def dense_log_likelihood(model: LatentModel, sites: Sites) -> Callable[[Floats],
     for kernel, term in zip(kernels, model.terms, strict=False):
         features = term.features[model.seen]
         kernel[square] = model.scale**2 * (
-            features @ features.T + same * term.own[model.seen] * term.between_slices[pairs]
+            features @ features.T + same * np.sqrt(np.outer(*[term.own[model.seen]] * 2)) * term.between_slices[pairs]
         )
     features, sd = model.features[model.seen], sites.precision**-0.5
     centred, fixed = sites.value[:, 0] - model.level - model.offset[model.seen], kernels[-1]

@@ -11,7 +11,7 @@ from fhsc.models.gp.breaks import with_breaks
 from fhsc.models.gp.grid import arrange
 from fhsc.models.gp.posterior import GpPosterior, Point
 from fhsc.models.gp.priors import largest_sds, prior_scales, prior_unit
-from fhsc.models.gp.slices import over_slices
+from fhsc.models.gp.slices import over_slices, with_group_spreads
 from fhsc.models.gp.terms import CURVES, SPACE, model_terms
 from fhsc.models.gp.variances import Mode, design_points, find_mode, sampled_points, solve_at
 from fhsc.models.likelihoods import NORMAL
@@ -43,8 +43,8 @@ def fit_gp(data: ModelData, options: FitOptions, rng: np.random.Generator) -> Gp
     mode = find_mode(model, observations, sites, np.sqrt(prior_scales(model.terms).clip(max=0.4)))
     optional = [part for part, setting in ((SPACE, options.spatial), (CURVES, options.nonlinear)) if setting == "auto"]
     mode = _without_unwanted(mode, optional)
-    if all(key.times is not None for key in grid.keys) and (broken := with_breaks(mode.solution)) is not None:
-        mode = find_mode(broken, mode.observations, mode.solution.sites, mode.point)
+    if (refined := with_group_spreads(mode.solution, grid) or with_breaks(mode.solution)) is not None:
+        mode = find_mode(refined, mode.observations, mode.solution.sites, mode.point)
 
     if len(rows) > FEW_AREAS or options.draws < _FEWEST_DRAWS:
         points = tuple(Point.of(*solved) for solved in solve_at(mode, design_points(mode)))

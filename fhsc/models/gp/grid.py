@@ -20,6 +20,7 @@ class AreaGrid:
     areas: ModelData
     cell: Ints
     changes: Floats
+    sizes: Floats | None  # of each area (rows) in each slice
     keys: tuple[Key, ...]  # those that split an area, with a row for each slice
     correlation: Floats  # of the sampling errors between slices: one matrix, or one for each area
 
@@ -61,4 +62,5 @@ def arrange(data: ModelData) -> AreaGrid:
     if correlation.ndim == 3:
         correlation = correlation[present[order]]
     cell = np.argsort(order)[area] * count + place
-    return AreaGrid(areas.rows(order), cell, changes[:, 1:], domains.slices, correlation)
+    sizes = None if data.size is None else spread(data.size, 0.0)[order]
+    return AreaGrid(areas.rows(order), cell, changes[:, 1:], sizes, domains.slices, correlation)

@@ -65,6 +65,8 @@ def model_terms(data: ModelData, options: FitOptions) -> list[Term]:
         terms += _size_slope(size, data.design)
     if options.region_effect and data.region is not None:
         terms.append(_intercepts("region", data.region))
+    for level in data.domains.levels[1:] if options.narrower_levels else ():
+        terms.append(replace(_intercepts("region", level.codes), name=f"region_variance[{level.name}]"))
     if len(data.cluster_labels) > 1:
         terms.append(_intercepts("cluster", data.cluster))
     curved = [j for j, column in enumerate(covariates.T) if len(np.unique(column)) >= _LEAST_VALUES][:_MOST_CURVES]

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from fhsc.domains import main_level
 from fhsc.errors import InputError, quietly
 from fhsc.files.combined_codes import with_code
-from fhsc.files.groups import group_codes, stored_groups
+from fhsc.files.groups import stored_groups
 from fhsc.files.placeholders import check_placeholders
 from fhsc.files.table import CellError, Table
 from fhsc.study.areas.codes import check_codes, code_aliases
@@ -15,6 +16,7 @@ from fhsc.study.areas.coordinates import read_coordinates
 from fhsc.study.areas.frame import MAX_AREAS, Areas
 from fhsc.study.areas.incomplete import leave_out_incomplete
 from fhsc.study.areas.join import join_files
+from fhsc.study.areas.levels import read_levels
 from fhsc.study.areas.opening import ColumnFaults, named_columns, open_area_rows, with_marks
 from fhsc.study.areas.sample_columns import check_target_column, read_sample, read_weights
 from fhsc.study.doubtful_rows import question_rows, refuse_totals
@@ -64,7 +66,7 @@ def read_areas(study: Study, frame: pd.DataFrame | None = None) -> Areas:
 def _grouping_columns(study: Study) -> list[str]:
     targets = study.benchmark.targets if study.benchmark else ()
     clusters = study.clusters.column if study.clusters else None
-    return named_columns([study.areas.region, clusters, *(target.by for target in targets)])
+    return named_columns([*study.areas.levels, clusters, *(target.by for target in targets)])
 
 
 def _covariate_columns(study: Study) -> list[str]:
@@ -134,10 +136,11 @@ def _described(study: Study, areas: Areas, faults: ColumnFaults) -> Areas:
         table = faults.attempt([column], _as_groups, table, column) or table
     for target in study.benchmark.targets if study.benchmark else ():
         faults.attempt([target.area_column], check_target_column, table, study, target)
-    regions = faults.attempt([settings.region], _regions, table, settings.region)
+    levels = faults.attempt([*settings.levels], read_levels, table, settings.region) or ()
+    regions = {key.name: pd.Series(key.values, dtype=object) for key in levels}
     capitals = faults.attempt([settings.capital], table.flags, settings.capital) if settings.capital else None
     frame = areas.frame.assign(
-        region=pd.Series(regions, dtype=object),
+        **regions | {"region": regions.get(main_level(list(regions)), pd.Series([None] * len(table.frame)))},
         capital=False if capitals is None else capitals,
         **read_sample(table, settings, study.indicator, faults),
     )
@@ -147,11 +150,14 @@ def _described(study: Study, areas: Areas, faults: ColumnFaults) -> Areas:
         pair: list[str | None] = [settings.longitude, settings.latitude]
         frame = frame.assign(**faults.attempt(pair, read_coordinates, table, *pair) or {})
     if panel:
-        for kind, groups in (("region", settings.region), ("cluster", study.clusters and study.clusters.column)):
+        for kind, groups in (
+            *(("region", level) for level in settings.levels),
+            ("cluster", study.clusters and study.clusters.column),
+        ):
             if groups:
                 faults.attempt([groups], require_one_group, table, groups, panel, areas.codes, kind)
         frame = with_latest_descriptions(frame, panel)
-    return replace(areas, table=table, frame=frame)
+    return replace(areas, table=table, frame=frame, levels=levels)
 
 
 def _check_expressions(study: Study, table: Table, faults: ColumnFaults) -> None:
@@ -177,13 +183,6 @@ def _blame_totals(study: Study, areas: Areas, faults: ColumnFaults) -> None:
             faults.errors.remove(error)
             blamed.append(cause)
     faults.errors += blamed[:1]
-
-
-def _regions(table: Table, column: str | None) -> list[str | None]:
-    if column is None:
-        return [None] * len(table.frame)
-    groups, names = group_codes(table, column)
-    return [names[group] for group in groups.tolist()]
 
 
 def _as_groups(table: Table, column: str) -> Table:

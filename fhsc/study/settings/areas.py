@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from fhsc.study.settings.files import Files, TableSettings
-from fhsc.study.settings.section import Code, Listed, Name, Number
+from fhsc.study.settings.section import Code, Listed, Name, Number, distinct
 
 ERROR_KEYS = ("variance", "standard_error", "cv", "margin_of_error")
 
@@ -40,8 +40,8 @@ class AreaSettings(TableSettings):
     """Years, quarters, months or dates."""
     name: Name | None = None
     """Names to show."""
-    region: Name | None = None
-    """Each area's region, for regional results and the region effect."""
+    region: Name | Annotated[tuple[Name, ...], Field(min_length=1), AfterValidator(distinct)] | None = None
+    """Each area's region, for regional results and the region effect; or a list of levels, from the widest down."""
     capital: Name | None = None
     """Yes or no, for the table of capitals."""
     weights: Name | None = None
@@ -85,6 +85,11 @@ class AreaSettings(TableSettings):
     def error_column(self) -> str | None:
         """The column of sampling errors, whether they are variances, standard errors, CVs or margins of error."""
         return self.variance or self.standard_error or self.cv or self.margin_of_error
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """The columns of regions, from the widest down."""
+        return (self.region,) if isinstance(self.region, str) else self.region or ()
 
     @property
     def has_periods(self) -> bool:

@@ -41,6 +41,12 @@ class Target(TableSettings):
     """Whether the figure is a sum over `population`, and not a mean. For a count it is, unless set."""
     period: Annotated[Name | None, BeforeValidator(_as_text)] = None
     """The one period that it is for."""
+    group: dict[Name, Name] = Field(default_factory=dict)
+    """The one group that it is for, as `{ sex = "women" }`. By default, all groups together."""
+    each: Annotated[tuple[Name, ...], Listed] = ()
+    """With `survey = true`, the columns of [groups] whose groups each have their own figure."""
+    category: Name | None = None
+    """The one category of shares that it is for. With `survey = true`, by default each."""
 
     @property
     def is_computed(self) -> bool:
@@ -63,6 +69,8 @@ class Target(TableSettings):
         sources = [self.value is not None, bool(self.column), bool(self.values), self.internal]
         sources.append(bool(self.survey) and not any(sources))
         misplaced = self.value is not None if self.by else bool(self.values)
+        if self.each and not self.is_computed:
+            raise ValueError('each is for survey = true. Give a group its own figure with group = { sex = "women" }')
         if sum(sources) != 1 or misplaced:
             raise ValueError(
                 'write a target as { value = 0.4 }, { by = "region", column = "region_value" }, '

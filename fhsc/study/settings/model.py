@@ -91,6 +91,8 @@ class ModelSettings(SettingsTable):
     """The EBLUP's estimator of its error."""
     draws: Annotated[int, Field(ge=MIN_DRAWS, le=MAX_DRAWS), Numeric] = 4000
     """The number of posterior draws."""
+    keep_draws: Annotated[int, Field(ge=0, le=MAX_DRAWS), Numeric] = 0
+    """How many joint draws of every estimate to keep, in details/draws.csv."""
     replicates: Annotated[int, Field(ge=10, le=10_000), Numeric] = 200
     """The number of replicates in any bootstrap."""
     threshold: Number | None = None

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from fhsc.files.combined_codes import code_columns
 from fhsc.study.complaints import nearest_word
 from fhsc.study.settings.files import TableSettings
-from fhsc.study.settings.section import Listed, Code, Keyword, Listed, Name, Numeric, SettingsTable, distinct
+from fhsc.study.settings.section import Code, Keyword, Listed, Name, Numeric, SettingsTable, distinct
 from fhsc.study.settings.stages import CalibrationSettings, StageSettings
 from fhsc.survey.statistics import STATISTICS, Statistic
 
@@ -109,7 +109,7 @@ class SurveySettings(TableSettings):
     period: Name | None = None
     """Years, quarters, months or dates. Each is a sample of its own."""
     statistic: Annotated[Keyword, AfterValidator(_statistic)] = "mean"
-    """What to estimate from `value`: mean, ratio, poverty_rate, poverty_gap, poverty_severity, median or gini.
+    """What to estimate from `value`: mean, ratio, shares, poverty_rate, poverty_gap, poverty_severity, median or gini.
     With a census, also quantile or quintile_share_ratio."""
     denominator: Name | None = None
     """The column under a ratio."""
@@ -119,6 +119,8 @@ class SurveySettings(TableSettings):
     """The answers in `value`, as codes or labels, that count as 1. Any other answer is 0."""
     quantile: Annotated[float, Field(gt=0, lt=1), Numeric] | None = None
     """The level of statistic = "quantile", such as 0.9."""
+    groups: Annotated[tuple[Name, ...], Listed] = ()
+    """The records' columns for `by` in [groups], where their headers differ."""
     stratum: Columns | None = None
     """The strata: a column, or those that together identify each."""
     psu: Columns | None = None
@@ -166,7 +168,14 @@ class SurveySettings(TableSettings):
     @property
     def code_columns(self) -> list[str]:
         """The columns that hold codes, and so are read as text."""
-        return [*code_columns(self.area), *column_list(self.period), *column_list(self.stratum), *column_list(self.psu)]
+        labels = [*self.groups, self.value] if self.definition.of_categories else self.groups
+        return [
+            *code_columns(self.area),
+            *column_list(self.period),
+            *column_list(self.stratum),
+            *column_list(self.psu),
+            *labels,
+        ]
 
     @property
     def role_columns(self) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from fhsc.domains import NATION
 from fhsc.errors import InputError, quietly
 from fhsc.files.table import Table
 from fhsc.study.areas import Areas
@@ -100,10 +101,8 @@ def _areas_add_up(study: Study, settings: SurveySettings, placement: Placement, 
 def _aggregates(sample: SurveySample, areas: Areas) -> pd.DataFrame:
     """The direct estimates of the nation and of each region that has records, by `level`, `region` and any `period`."""
     frame, tables = areas.frame, []
-    for level in ("nation", "region") if frame["region"].notna().any() else ("nation",):
-        keys = frame.filter(["region", "period"])
-        if level == "nation":
-            keys = keys.assign(region=None)
+    for level, regions in {NATION: None, **{key.name: key.values for key in areas.levels}}.items():
+        keys = frame.filter(["period"]).assign(region=regions)
         groups = np.asarray(keys.groupby(list(keys.columns), sort=False, dropna=False).ngroup(), dtype=np.intp)
         table = keys.drop_duplicates().reset_index(drop=True).join(sample.estimate(groups).table)
         tables.append(table.assign(level=level, enumerated=frame["enumerated"].groupby(groups).all()))

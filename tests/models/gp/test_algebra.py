@@ -36,7 +36,10 @@ def fitted(periods, correlation, jump=0.0):
     data = replace(data, size=rng.uniform(1, 9, 14)[area], location=rng.normal(size=(14, 2))[area])
     if periods > 1:
         times = np.array([0.0, 1.0, 3.0])
-        keys = (Key("period", period, "abc", None if correlation == "by area" else times),)
+        keys = (Key("period", period, "abc", times),)
+        if correlation == "by area":
+            keys = (Key("sex", period, "abc", adds_up=True),)
+            data = replace(data, size=rng.uniform(1, 9, len(area)))
         data = data.split(Domains(Key("area", area, range(14)), keys), None)
         nearest = rng.uniform(size=(14, 1, 1)) if correlation == "by area" else correlation
         data = replace(data, error_correlation=nearest ** np.abs(times[:, None] - times))
@@ -51,9 +54,8 @@ def dense(posterior, variances):
     model, data, cell = posterior.model, posterior.data, posterior.grid.cell
     prior = (model.features * model.coefficient_variances(variances)) @ model.features.T
     for term, variance in zip(model.terms, variances, strict=True):
-        prior += (
-            model.scale**2 * variance * block_diag(*(own * term.between_slices for own in term.own[:: model.slices]))
-        )
+        sds = np.sqrt(term.own).reshape(-1, model.slices)
+        prior += model.scale**2 * variance * block_diag(*(np.outer(sd, sd) * term.between_slices for sd in sds))
     for first, loads in zip(model.breaks.cells, model.breaks.loads, strict=True) if model.breaks else ():
         own = np.flatnonzero(np.arange(len(prior)) // model.slices == first // model.slices)
         prior[np.ix_(own, own)] += np.outer(loads, loads)

@@ -1,0 +1,1 @@
+"""The cells of a study: each area's groups, and the categories of an answer."""
