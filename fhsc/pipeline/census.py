@@ -12,10 +12,11 @@ from fhsc.files.table import Table
 from fhsc.models.unit.census import CensusSummary
 from fhsc.models.unit.classical import ClassicalModel, fit_classical
 from fhsc.models.unit.comparison import compare_covariates
-from fhsc.models.unit.households import Households, SurveyHouseholds
+from fhsc.models.unit.households import SurveyHouseholds
 from fhsc.models.unit.indicators import UnitIndicator
 from fhsc.models.unit.model import HouseholdModel, fit_households
 from fhsc.pipeline.census_checks import question_covariates, question_coverage
+from fhsc.pipeline.census_pass import summarise_census, with_row_columns
 from fhsc.pipeline.checks import question_amounts
 from fhsc.pipeline.preparation import Prepared, prepare_study
 from fhsc.study.census.conflicts import unit_models
@@ -121,17 +122,16 @@ def scan_census(
         raise bad_setting("census", "A study with a [census] has one row for each area.")
     name, terms = unit_model(study), [[covariate.label for covariate in term] for term in formula.terms]
     survey, reader = _survey_households(study, formula, prepared, records)
-    chunks = (Households(*chunk) for chunk in CensusReader(study.census, prepared.areas, reader, frame))
+    columns: dict[str, Floats] = {}
     model: HouseholdModel | ClassicalModel
     if name == "unit":
         model = fit_households(survey, terms)
     else:
         columns = dict(zip(prepared.data.terms[1:], prepared.data.design.T[1:], strict=True))
         transform = "none" if name == "bhf" else study.model.transform.replace("auto", "box-cox")
-        survey = replace(survey, covariates=_with_area_columns(survey, columns))
+        survey = replace(survey, covariates=with_row_columns(survey, columns))
         model = fit_classical(survey, [*terms, *([column] for column in columns)], transform)
-        chunks = (replace(chunk, covariates=_with_area_columns(chunk, columns)) for chunk in chunks)
-    summary = model.scorer.summarise(chunks)
+    summary = summarise_census(CensusReader(study.census, prepared.areas, reader, frame), model.scorer, columns)
     question_coverage(study, prepared.areas, summary)
     own = {covariate.label for covariate in formula.covariates}
     question_covariates(one for one in compare_covariates(survey, model.scorer.design, summary) if one.column in own)
@@ -163,7 +163,3 @@ def _survey_households(
         area_of_row=np.arange(len(prepared.areas.frame)),
     )
     return households, reader
-
-
-def _with_area_columns(households: Households, columns: Mapping[str, Floats]) -> pd.DataFrame:
-    return households.covariates.assign(**{name: values[households.row] for name, values in columns.items()})

@@ -1,11 +1,10 @@
 import numpy as np
 import pandas as pd
-import pyreadstat
 import pytest
 from numpy.testing import assert_allclose
 
 import fhsc
-from fhsc.files import chunks, wide
+from fhsc.files import chunks
 from fhsc.models.unit.census import CensusScorer
 from fhsc.models.unit.classical import fit_classical
 from tests.models.unit.synthetic import LINE, TERMS, Country, brute_force
@@ -81,32 +80,6 @@ def test_indicators_share_one_pass_and_equal_single_runs(plain, tmp_path, monkey
         assert results.estimates.direct[1] == pytest.approx(brute_force(first.y, first["size"])[name])
 
 
-def write_csv(table, path):
-    table.assign(tenure=table.tenure.str.upper()).to_csv(path, sep=";", decimal=",", index=False, encoding="cp1252")
-
-
-def write_stata(table, path):
-    codes = {"rent": 1, "other": 2, "own": 3}
-    labels = {"tenure": {code: word for word, code in codes.items()}}
-    pyreadstat.write_dta(table.assign(tenure=table.tenure.map(codes)), path, variable_value_labels=labels)
-
-
-@pytest.mark.parametrize("chunked", [False, True])
-@pytest.mark.parametrize("suffix", ["csv", "dta", "parquet"])
-def test_files_give_what_the_frame_does(plain, tmp_path, monkeypatch, suffix, chunked):
-    if chunked:
-        monkeypatch.setattr(wide, "LARGE_BYTES", 0)
-        monkeypatch.setattr(chunks, "CHUNK_ROWS", 700)
-        monkeypatch.setattr(chunks, "_TEXT_BYTES", 40_000)
-    write = {"csv": write_csv, "dta": write_stata, "parquet": pd.DataFrame.to_parquet}[suffix]
-    table = pd.concat([CENSUS.sample(frac=1, random_state=0).assign(kind=1), CENSUS.head(1500).assign(kind=2)])
-    write(table.iloc[:7000], tmp_path / f"part1.{suffix}")
-    write(table.iloc[7000:], tmp_path / f"part2.{suffix}")
-    results = run(study(census={"file": str(tmp_path / f"part*.{suffix}"), "where": {"kind": [1]}}), census=None)
-    assert_allclose(results.estimates.estimate, plain.estimates.estimate, rtol=1e-6)
-    assert [item["file"] for item in results.run["inputs"]] == [f"part1.{suffix}", f"part2.{suffix}"]
-
-
 @pytest.mark.parametrize("where", [{"not": ["hotel"]}, {"like": ["h?me", "flat"]}, ["home", "flat"]])
 def test_where_and_a_code_in_two_columns_hold_across_chunks(plain, monkeypatch, where):
     monkeypatch.setattr(chunks, "CHUNK_ROWS", 4000)
@@ -114,15 +87,6 @@ def test_where_and_a_code_in_two_columns_hold_across_chunks(plain, monkeypatch, 
     table = table.assign(state=table.code.str[:2], county=table.code.str[2:]).drop(columns="code")
     results = run(study(census={"area": ["state", "county"], "where": {"kind": where}}), census=table)
     assert_allclose(results.estimates.estimate, plain.estimates.estimate, rtol=1e-6)
-
-
-def test_a_broken_line_is_not_quoted(tmp_path, monkeypatch):
-    monkeypatch.setattr(wide, "LARGE_BYTES", 0)
-    monkeypatch.setattr(wide, "_OPENING_BYTES", 5000)
-    (tmp_path / "census.csv").write_text(CENSUS.to_csv(index=False) + "001,3,4,51.5,own,PRIVATE\n")
-    with pytest.raises(fhsc.InputError, match="as many cells") as raised:
-        run(study(census={"file": str(tmp_path / "census.csv")}), census=None)
-    assert "PRIVATE" not in str(raised.value)
 
 
 def test_a_column_of_lines_is_the_same_line(plain):

@@ -15,6 +15,8 @@ from fhsc.models.unit.distributions import (
     indicator_draws,
 )
 from fhsc.models.unit.effects import AreaEffects
+from fhsc.models.unit.groups import group_effects
+from fhsc.models.unit.households import SurveyHouseholds
 from fhsc.models.unit.indicators import UnitIndicator
 from fhsc.models.unit.model import HouseholdModel
 from fhsc.models.unit.transform import edge_errors, middle_scores
@@ -63,17 +65,24 @@ class UnitFit:
         # An area has only so many clusters, so a part of their variance moves it, and does not spread it.
         cluster_size = _CLUSTER_OVER_TAKE * len(survey.y) / (survey.cluster_in_area.max() + 1)
         clusters = np.maximum(np.bincount(survey.area_of_row, census.households) / cluster_size, 1.0)
-        between = model.shifts.between_clusters / clusters
-        shapes[0] += np.sqrt(between) * _centred_normals(drift.shape, rng)
+        between = model.shifts.between_clusters
+        shapes[0] += np.sqrt(between / clusters) * _centred_normals(drift.shape, rng)
         if not model.yes_or_no:
-            shapes[1] += np.log1p(-np.minimum(between / sum(model.variances), 0.5)) / 2
+            # The spread between them is chi-squared, with fewer degrees of freedom where a few hold most people.
+            clusters = np.maximum(clusters / _unevenness(survey), 1.0)
+            squares = rng.chisquare(np.maximum(clusters - 1, 1e-9), drift.shape)
+            change = between / sum(model.variances) * (squares - squares.mean(axis=0) - 1) / clusters
+            shapes[1] += np.log1p(np.maximum(change, -0.5)) / 2
+        contrasts = group_effects(model, census.people, count, rng)
 
         answered, rest = self._surveyed_and_rest()
         unknown = 1 - answered.sum(axis=1, keepdims=True)
         households, scores = unknown[:, 0] * census.effective_households, middle_scores(model.cells.shares)
         for batch in draw_batches(count, answered.size):
             points = self._undone(edges[batch, None], shapes[:, batch])
-            shares = rest.shares(points - drift[batch][:, survey.area_of_row, None] / unknown)
+            shares = rest.shares(
+                points - drift[batch][:, survey.area_of_row, None] / unknown - contrasts[batch, :, None]
+            )
             yield answered + unknown * finite_shares(shares, households, scores, model.explained, rng)
 
     @cached_property
@@ -121,6 +130,14 @@ class UnitFit:
         seen, totals = model.distributions(histogram), histogram.sum(axis=(1, 2))
         below = [totals @ seen.below(self._undone(seen.grid, few[:, [k]]))[0] for k in range(few.shape[1])]
         return np.interp(target[:-1], np.mean(below, axis=0), seen.grid)
+
+
+def _unevenness(survey: SurveyHouseholds) -> float:
+    """Kish's 1 + CV² of the weights that an area's surveyed clusters carry, which shows how they differ in size."""
+    area = survey.area[np.unique(survey.cluster_in_area, return_index=True)[1]]
+    totals = np.bincount(survey.cluster_in_area, survey.shares(survey.weight))
+    counts, squares = np.bincount(area), np.bincount(area, totals**2)
+    return float(1 + counts @ (counts * squares - 1) / max(np.maximum(counts - 1, 0).sum(), 1))
 
 
 def _centred_normals(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:

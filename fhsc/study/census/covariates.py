@@ -1,6 +1,6 @@
 """The formula of a study with a census, and its household covariates as both files give them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from fhsc.files.words import name_key, spellings
 from fhsc.study.formula.covariates import compute_covariate, holds_groups
 from fhsc.study.formula.parser import MAX_COEFFICIENTS, Covariate, Term, formula_error, parse_formula, quote_column
 from fhsc.study.schema import Study
-from fhsc.values import Bools, Floats
+from fhsc.values import Bools, Floats, Ints
 
 
 def columns_of(covariate: Covariate) -> list[str]:
@@ -111,6 +111,14 @@ class CovariateReader:
 
         places, labels = pd.factorize(np.array([*map(level, stored), None], dtype=object))
         return pd.Categorical.from_codes(places.astype(np.int32)[codes], pd.Index(labels, dtype=object), validate=False)
+
+
+def group_rows(row: Ints, covariates: pd.DataFrame, groups: Mapping[str, Sequence[str]]) -> Ints:
+    """Each household's row once the areas are split by these factors, the last fastest. With no group it is -1."""
+    for name, labels in groups.items():
+        place = covariates[name].cat.set_categories(labels).cat.codes.to_numpy()
+        row = np.where((place < 0) | (row < 0), -1, row * len(labels) + place)
+    return row
 
 
 def rows_of(table: Table, kept: Bools) -> Table:

@@ -1,25 +1,27 @@
 """The census's households, a chunk at a time, with a count of those that can't be placed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError, doubt, quietly
+from fhsc.errors import InputError, quietly
+from fhsc.files import pieces
 from fhsc.files.chunks import column_header, frame_chunks, read_chunks
 from fhsc.files.combined_codes import code_columns
+from fhsc.files.pieces import Piece
 from fhsc.files.table import Table
 from fhsc.study.areas import Areas, named_columns
 from fhsc.study.areas.matching import in_area_codes, join_records
-from fhsc.study.census.covariates import CovariateReader, columns_of, numbers_of, rows_of
+from fhsc.study.census.covariates import CovariateReader, columns_of, group_rows, numbers_of, rows_of
+from fhsc.study.census.omissions import Omissions
 from fhsc.study.row_filter import in_subpopulation
 from fhsc.study.settings.census import CensusSettings
 from fhsc.values import Bools, Floats, Ints
 
 _SOURCE = "the census"
-_MOST_CODES = 8  # of unknown areas, for the message
 
 
 def census_header(settings: CensusSettings, frame: pd.DataFrame | None) -> list[str]:
@@ -32,44 +34,60 @@ def census_header(settings: CensusSettings, frame: pd.DataFrame | None) -> list[
     return column_header(settings.paths[0], code_columns(settings.area), settings.reading_options())
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class CensusReader:
-    """Goes once through the census's files, or through a `frame` in their place."""
+    """Reads any part of the census's files, or a `frame` in their place, and counts what it has `omitted`.
+
+    `groups` has the labels of each covariate that splits the areas. An area then has a row for each combination.
+    """
 
     settings: CensusSettings
     areas: Areas
     covariates: CovariateReader
     frame: pd.DataFrame | None
-    _unplaced: int = 0
-    _sizeless: int = 0
-    _unknown: list[str] = field(default_factory=list)
-    _undecided: int = 0
-    _matched: dict[str, bool] = field(default_factory=dict)
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    omitted: Omissions = field(default_factory=Omissions)
 
-    def __iter__(self) -> Iterator[tuple[pd.DataFrame, Ints, Floats]]:
-        """Each chunk's covariates, rows in the area table and household sizes. A household of nobody is left out."""
-        for table in self._tables():
+    def parts(self) -> list[list[Piece]]:
+        """The files in parts of at least a piece's usual length, which depend on nothing but the files."""
+        parts: list[list[Piece]] = [[]]
+        for path in self.settings.paths if self.frame is None else ():
+            for piece in pieces.pieces_of(path, self._columns, self.settings.reading_options()):
+                if sum(earlier.rows for earlier in parts[-1]) >= pieces.PIECE_ROWS:
+                    parts.append([])
+                parts[-1].append(piece)
+        return parts
+
+    def read(self, part: Sequence[Piece]) -> Iterator[tuple[pd.DataFrame, Ints, Floats]]:
+        """Each chunk's covariates, rows and household sizes. A household of nobody is left out."""
+        for table in self._tables(part):
             table = rows_of(table, self._wanted(table))
             if not len(table.frame):
                 continue
             row, size = self._rows(table), self._sizes(table)
-            self._unplaced += int(np.count_nonzero((row < 0) & (size != 0)))
-            self._sizeless += int(np.count_nonzero((row >= 0) & np.isnan(size)))
+            self.omitted.unplaced += int(np.count_nonzero((row < 0) & (size != 0)))
+            self.omitted.sizeless += int(np.count_nonzero((row >= 0) & np.isnan(size)))
             if (kept := (row >= 0) & (size > 0)).any():
-                yield self.covariates.read(table, kept), row[kept], size[kept]
-        self._question()
+                covariates, size = self.covariates.read(table, kept), size[kept]
+                row = group_rows(row[kept], covariates, self.groups)
+                if not (placed := row >= 0).all():
+                    self.omitted.ungrouped += int(np.count_nonzero(~placed))
+                    covariates, row, size = covariates[placed], row[placed], size[placed]
+                yield covariates, row, size
 
-    def _tables(self) -> Iterator[Table]:
-        if self.frame is not None:
-            yield from frame_chunks(Table.of(self.frame, _SOURCE))
-            return
+    @property
+    def _columns(self) -> list[str]:
         settings = self.settings
         named = [name for covariate in self.covariates.covariates for name in columns_of(covariate)]
-        columns = named_columns(
-            [*code_columns(settings.area), settings.household_size, *(settings.where or ()), *named]
-        )
-        for path in settings.paths:
-            yield from read_chunks(path, columns, code_columns(settings.area), settings.reading_options())
+        return named_columns([*code_columns(settings.area), settings.household_size, *(settings.where or ()), *named])
+
+    def _tables(self, part: Sequence[Piece]) -> Iterator[Table]:
+        if self.frame is not None:
+            yield from frame_chunks(Table.of(self.frame, _SOURCE))
+        for piece in part:
+            yield from read_chunks(
+                piece, self._columns, code_columns(self.settings.area), self.settings.reading_options()
+            )
 
     def _wanted(self, table: Table) -> Bools:
         """The rows that `where` keeps. A chunk need not hold every value that it lists, so each is tried alone."""
@@ -89,7 +107,7 @@ class CensusReader:
                     meets &= ~self._meets(table, column, [item])
             kept &= meets
             possible &= meets | absent
-        self._undecided += int(np.count_nonzero(possible & ~kept))
+        self.omitted.undecided += int(np.count_nonzero(possible & ~kept))
         return kept
 
     def _meets(self, table: Table, column: str, condition: Any) -> Bools:
@@ -100,8 +118,9 @@ class CensusReader:
             if error.code != "no_records":
                 raise
             meets = np.zeros(len(table.frame), dtype=bool)
-        text = f"{column} = {condition}"
-        self._matched[text] = self._matched.get(text, False) or bool(meets.any())
+        self.omitted.listed.add(text := f"{column} = {condition}")
+        if meets.any():
+            self.omitted.matched.add(text)
         return meets
 
     def _rows(self, table: Table) -> Ints:
@@ -114,7 +133,7 @@ class CensusReader:
             if error.code != "no_code_matches":
                 raise
             row, unknown = np.full(len(table.frame), -1), table.stored_codes(self.settings.area)[1]
-        self._unknown = sorted({*self._unknown, *unknown})[:_MOST_CODES]
+        self.omitted.note_unknown(unknown)
         return np.where(row < count, row, -1)
 
     def _sizes(self, table: Table) -> Floats:
@@ -124,41 +143,3 @@ class CensusReader:
         if (size < 0).any():
             raise table.fault(column, size < 0, "the size is negative", "List codes for no value under `missing`.")
         return size
-
-    def _question(self) -> None:
-        if self._unplaced:
-            doubt(
-                "census_unplaced",
-                "Census households with no area code, or one that the area table lacks ({count:,}), are left out of "
-                "every figure. Codes: {codes}.",
-                remedy="Correct the codes, add the areas to the table, or leave these rows out with where in [census].",
-                setting="census.area",
-                column=self.settings.area,
-                count=self._unplaced,
-                codes=self._unknown or "-",
-            )
-        if self._sizeless:
-            doubt(
-                "census_sizes_missing",
-                "Census households with nothing in '{column}' ({count:,}) are left out of every figure.",
-                remedy="Fill in their sizes, with 0 for an empty dwelling.",
-                setting="census.household_size",
-                column=self.settings.household_size,
-                count=self._sizeless,
-            )
-        if self._undecided:
-            doubt(
-                "census_where_missing",
-                "Census households with no value in a column of where ({count:,}) are left out of every figure.",
-                remedy="Fill the values in.",
-                setting="census.where",
-                count=self._undecided,
-            )
-        if unmatched := [text for text, matched in self._matched.items() if not matched]:
-            doubt(
-                "census_where_unmatched",
-                "In [census], where lists what no household has: {values}.",
-                remedy="If a value is misspelt, its households are lost: correct it, or else remove it.",
-                setting="census.where",
-                values=unmatched,
-            )
