@@ -81,10 +81,10 @@ def test_zeros_and_losses_are_data():
     country = Country.of(3)
     y = country.table.y
     country = country.changed(y=np.where(y < 40, y - 45, np.where(y < 75, 0.0, y)))
-    found, true = draws_of(fit_default(country.survey(1), country.census()), MEANS)["rows"], country.truth()
-    for name in MEANS:
-        assert found[name].mean() == pytest.approx(true[name].mean(), rel=0.06)
-        assert coverage(found[name], true[name]) > 0.88
+    surveys = [draws_of(fit_default(country.survey(seed), country.census()), MEANS)["rows"] for seed in (1, 2, 3)]
+    for name, true in country.truth()[list(MEANS)].items():  # one survey's level has an error of 3.5%
+        assert np.mean([found[name] for found in surveys]) == pytest.approx(true.mean(), rel=0.06)
+        assert all(coverage(found[name], true) > 0.88 for found in surveys)
 
 
 @pytest.mark.parametrize("line", [30, 100])
