@@ -9,7 +9,7 @@ from fhsc.report import publish
 from fhsc.report.profiles.publish import write_profiles
 from fhsc.results.destination import Destination
 from fhsc.results.folder import load
-from fhsc.results.layout import REPORT_FILES
+from fhsc.results.layout import PUBLIC_FILES, REPORT_FILES
 from fhsc.results.model import Results
 
 
@@ -19,8 +19,9 @@ def render(
     *,
     language: str | None = None,
     areas: str | Sequence[str] | None = None,
+    public: bool = False,
 ) -> list[Path]:
-    """Write report.pdf, report.html and estimates.xlsx, with no refit, and return their paths.
+    """Write the folder public/, report.pdf, report.html and estimates.xlsx, with no refit.
 
     Parameters
     ----------
@@ -32,11 +33,14 @@ def render(
         A language other than the study's, such as "es".
     areas : str or list of str, optional
         Codes of areas. In place of the report, each gets a one-page profile: profiles/CODE.pdf and .html.
+    public : bool, default False
+        Whether to write public/ alone: the bulletin, the page, the workbook, a CSV file and a GeoPackage.
 
     Returns
     -------
     list of Path
-        The files written. Without the Pango library there is no PDF, and a warning says how to install it.
+        The technical report's three files; or with `public` or `areas`, the files written. Without the Pango library
+        there is no PDF, and a warning says how to install it.
 
     Examples
     --------
@@ -56,7 +60,7 @@ def render(
     loaded = results if isinstance(results, Results) else load(results)
     if (folder := source if out is None else Path(out)) is None:
         raise bad_argument("Name a folder for the report: fhsc.render(results, 'folder').")
-    destination = Destination(folder, ("report",))
+    destination = Destination(folder, ("report",), sweep=not public)
     with destination.held():  # so that no run replaces the tables between their reading and the report's writing
         if source is not None and source.samefile(folder):
             loaded = load(folder)
@@ -64,10 +68,10 @@ def render(
             _refuse_other_results(folder, loaded)
         if areas is not None:
             return write_profiles(loaded, folder, areas, language=language)
-        destination.check(REPORT_FILES)
+        destination.check(PUBLIC_FILES if public else (*REPORT_FILES, *PUBLIC_FILES))
         with destination.staged() as staging:
-            written = publish.write_report(loaded, staging["report"], language=language)
-    return [folder / path.name for path in written]
+            written = publish.write_report(loaded, staging["report"], language=language, public=public)
+    return [folder / path.relative_to(staging["report"]) for path in written]
 
 
 def _refuse_other_results(folder: Path, results: Results) -> None:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -54,7 +54,7 @@ def run(
     census: pd.DataFrame | None = None,
     groups: pd.DataFrame | None = None,
     out: str | Path | None = None,
-    report: bool = True,
+    report: bool | Literal["public"] = True,
 ) -> Results:
     """Run a study, from its inputs to benchmarked estimates.
 
@@ -71,8 +71,9 @@ def run(
     out : str or Path, optional
         A folder for the tables and the report. Without one, nothing is written. Only files that fhsc wrote
         there are replaced, and any other that is in the way is an error.
-    report : bool, default True
-        Whether `out` also gets report.pdf, report.html and estimates.xlsx.
+    report : bool or "public", default True
+        Whether `out` also gets the folder public/, report.pdf, report.html and estimates.xlsx. With "public", it gets
+        only that folder, which is much quicker.
 
     Returns
     -------
@@ -203,7 +204,7 @@ def execute(
     census: pd.DataFrame | SharedCensus | None = None,
     groups: pd.DataFrame | None = None,
     out: str | Path | None = None,
-    report: bool = True,
+    report: bool | Literal["public"] = True,
     with_r: bool = False,
     steps: Steps | None = None,
     spared: Sequence[Path] = (),
@@ -218,7 +219,7 @@ def execute(
     check_language(settings.language, settings.report)
     inputs, destination = input_paths([file and file.absolute(), settings]), None
     if out is not None:
-        destination = checked_destination(Path(out), settings, [*inputs, *spared], report=report, with_r=with_r)
+        destination = checked_destination(Path(out), settings, [*inputs, *spared], report=bool(report), with_r=with_r)
     shared = survey if isinstance(survey, SharedRecords) else None
     records: Any = shared.table if shared else survey  # a Table does for a frame
 
@@ -251,7 +252,7 @@ def execute(
                     from fhsc.report.publish import write_report
 
                     with step("report"):
-                        write_report(on_record(results), staging["report"])
+                        write_report(on_record(results), staging["report"], public=report == "public")
                 write_results(on_record(results), staging["results"])
     return on_record(results)
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
 
 import typer
 
@@ -16,6 +16,7 @@ from fhsc.progress import send_notice, show_progress
 if TYPE_CHECKING:
     from fhsc.results.model import Results
 
+Public = Annotated[bool, typer.Option("--public", help="Write public/ and no technical report.")]
 _STEPS = {
     "prepare": "Reading and checking the inputs",
     "fit": "Fitting the models",
@@ -30,6 +31,7 @@ def run(
     study: StudyFile,
     out: Out,
     no_report: NoReport = False,
+    public: Public = False,
     workers: Workers = None,
     dask: Dask = None,
     json: Json = False,
@@ -41,6 +43,9 @@ def run(
     """
     from fhsc.api.studies import lists_indicators
 
+    if public and (no_report or lists_indicators(study)):
+        remedy = "Run with --no-report, and then give each folder to fhsc report --public."
+        raise InputError("--public goes with neither --no-report nor [[indicators]].", code="usage", remedy=remedy)
     if lists_indicators(study):
         from fhsc.api.indicators import run_indicators
 
@@ -49,7 +54,7 @@ def run(
     if workers is not None or dask is not None:
         message = f"{study.name} lists no [[indicators]] to run in parallel."
         raise InputError(message, code="usage", remedy="Omit --workers and --dask.")
-    _show(_execute(study, out, report=not no_report), out)
+    _show(_execute(study, out, report="public" if public else not no_report), out)
 
 
 def check(study: StudyFile, json: Json = False) -> None:
@@ -108,6 +113,7 @@ def report(
         list[str] | None, typer.Option("--areas", metavar="CODE...", help="Write a one-page profile of each instead.")
     ] = None,
     more: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,  # the codes after the first
+    public: Public = False,
     json: Json = False,
 ) -> None:
     """Write the report again from saved results, with no refit."""
@@ -116,7 +122,9 @@ def report(
     if more and not areas:
         remedy = "For profiles, put --areas before the codes."
         raise InputError(f"{more[0]!r} is more than the command takes.", code="usage", remedy=remedy)
-    written = render(folder, out, language=language, areas=[*areas, *(more or ())] if areas else None)
+    written = render(folder, out, language=language, areas=[*areas, *(more or ())] if areas else None, public=public)
+    if not areas and not public:
+        say(f"Wrote {(out or folder) / 'public'}")
     say("\n".join(f"Wrote {path}" for path in written))
     finish("", files=written)
 
@@ -176,7 +184,7 @@ def doctor(json: Json = False) -> None:
     finish(describe(parts), parts=[asdict(part) for part in parts])
 
 
-def _execute(study: Path, out: Path, *, report: bool, with_r: bool = False) -> "Results":
+def _execute(study: Path, out: Path, *, report: bool | Literal["public"], with_r: bool = False) -> "Results":
     from fhsc.api.studies import as_study, execute
     from fhsc.pipeline.record import Steps
 

@@ -69,10 +69,14 @@ class Sheet:
         return found
 
     def borders(self, groups: Iterable[Hashable], tolerance: float = 0.0) -> list[Floats]:
-        """The coast, and the lines between areas of different groups. `groups` has a label for each area."""
+        """The coast, and the lines between areas of different groups. `groups` has a label for each area.
+
+        A shape whose label is None or NaN is put in the group to which it seems to belong.
+        """
         members: dict[Hashable, list[shapely.Geometry]] = {}
-        for label, shape in zip(groups, shapely.coverage_simplify(self._without_gaps, tolerance), strict=True):
-            members.setdefault(label if label == label else None, []).append(shape)
+        labels = self._completed([label if label == label else None for label in groups])
+        for label, shape in zip(labels, shapely.coverage_simplify(self._without_gaps, tolerance), strict=True):
+            members.setdefault(label, []).append(shape)
         edges = [shapely.union_all(shapely.make_valid(shapes, method="structure")) for shapes in members.values()]
         return point_lists(shapely.get_parts(shapely.line_merge(shapely.union_all(shapely.boundary(edges)))))
 
@@ -93,6 +97,24 @@ class Sheet:
         taken = [*shapely.get_parts(self.shapes), *(_with_caption(inset.box) for inset in self.insets)]
         return _free_spot(taken, np.zeros(2), np.array([self.width, self.height]), np.array(size), np.array(near))
 
+    def _completed(self, labels: list[Hashable]) -> list[Hashable]:
+        """The start of the codes, where that tells the groups apart; or else each gap filled from its longest border."""
+        known = [(code, label) for code, label in zip(self.areas, labels, strict=True) if label is not None]
+        if len(known) in (0, len(labels)):
+            return labels
+        count = len({label for _, label in known})
+        for length in range(1, max(map(len, self.areas))):
+            pairs = {(code[:length], label) for code, label in known}
+            if len(pairs) == len(dict(pairs)) == count:
+                return [code[:length] for code in self.areas]
+        while found := {
+            place: beside[0]
+            for place, label in enumerate(labels)
+            if label is None and (beside := [labels[n] for n in self.adjacent[place] if labels[n] is not None])
+        }:
+            labels = [found.get(place, label) for place, label in enumerate(labels)]
+        return labels
+
     @cached_property
     def _without_gaps(self) -> Shapes:
         """Never filled with colour, since a gap may be an area that has no estimate."""
@@ -110,7 +132,8 @@ def map_sheet(boundaries: Boundaries) -> Sheet:
 
 
 def _lay_out(boundaries: Boundaries) -> Sheet:
-    polygons, area = polygons_of(boundaries.array)
+    drawn = {**boundaries.shapes, **boundaries.others}
+    polygons, area = polygons_of(np.array(list(drawn.values()), dtype=object))
     source, polygon = shapely.get_coordinates(polygons, return_index=True)
     source = source if boundaries.projected else on_sphere(*source.T)
     piece = pieces(source, polygon, area, np.abs(shapely.area(_through(polygons, flattened(source)))))
@@ -135,10 +158,10 @@ def _lay_out(boundaries: Boundaries) -> Sheet:
         frames.append((np.array([corner, corner + frame]), tuple(np.unique(area[piece == number]).tolist()), zoom))
     shrink = SIDE / (high - low).max()
     insets = tuple(Inset(tuple(((box - low) * shrink).ravel().tolist()), areas, zoom) for box, areas, zoom in frames)
-    shapes = gathered(_through(polygons, (points - low) * shrink)[shown], area[shown], len(boundaries.shapes))
+    shapes = gathered(_through(polygons, (points - low) * shrink)[shown], area[shown], len(drawn))
     width, height = ((high - low) * shrink).tolist()
     km_per_unit = None if boundaries.projected else float(EARTH_RADIUS / (scale * shrink))
-    return Sheet(tuple(boundaries.shapes), coverage(shapes), insets, width, height, km_per_unit)
+    return Sheet(tuple(drawn), coverage(shapes), insets, width, height, km_per_unit)
 
 
 def _through(polygons: Shapes, points: Floats) -> Shapes:

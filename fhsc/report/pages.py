@@ -35,11 +35,11 @@ MEDIA_TYPES = {
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
 
 
-def render(view: View, sections: Sequence[Section], *, screen: bool) -> str:
+def render(view: View, sections: Sequence[Section], *, screen: bool, template: str = "report.html") -> str:
     """One self-contained page: for the browser, with its map and table of all areas, or for the PDF."""
     if screen:
         sections = [section for section in sections if section.key != "full_table"]
-    page = partial(render_template, view, "report.html", screen=screen, explorer=lambda: explorer(view))
+    page = partial(render_template, view, template, screen=screen, explorer=lambda: explorer(view))
     if overrides_in(view.results.assets):
         # A user's template may empty a block. Render once to see which sections remain, then number those.
         draft = page(**_numbered(sections), all_areas=False, grids=lambda table: [])
@@ -59,7 +59,7 @@ def render_template(view: View, name: str, **values: Any) -> str:
         "language": view.words.tag,
         "title": view.title,
         "date": view.date,
-        "period": view.period,
+        "period": report.reference_period or view.period,
         "ranked": view.has_ranks,
         "compared": "side" in view.areas or view.previous_period is not None,
         "office": report.office,

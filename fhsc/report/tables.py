@@ -144,8 +144,24 @@ def region_table(view: View, rows: pd.DataFrame) -> ReportTable:
     if view.regions_from_survey:
         published, direct = words("heads.published"), words("heads.direct_estimate")
         columns = [replace(column, group=direct) if column.group == published else column for column in columns]
-    note = _rates_note(view) or totals_note(view)
-    return noted_table(view, words("regions.table"), columns, note, strong_rows=rows_where(rows["level"] == "nation"))
+    nation = rows_where(rows["level"] == "nation")
+    return noted_table(view, words("regions.table"), columns, population_note(view), strong_rows=nation)
+
+
+def public_region_table(view: View) -> ReportTable:
+    """The nation and the regions, for the bulletin."""
+    words, rows = view.words, view.regions
+    columns = [Column(words("heads.region"), region_names(view, rows)), *public_columns(view, rows)]
+    nation = rows_where(rows["level"] == "nation")
+    return noted_table(view, words("regions.table"), columns, population_note(view), strong_rows=nation)
+
+
+def public_columns(view: View, rows: pd.DataFrame) -> list[Column]:
+    """The estimate and the total, each with its limits."""
+    estimate = estimate_column(view, rows, view.words("heads.estimate"), head(view, "estimate"))
+    if not view.has_totals:
+        estimate = replace(estimate, head=estimate.group, group="")
+    return [*with_limits(view, estimate, rows, rows["exact"]), *total_columns(view, rows)]
 
 
 def published_columns(view: View, rows: pd.DataFrame) -> list[Column]:
@@ -170,7 +186,18 @@ def total_columns(view: View, rows: pd.DataFrame) -> list[Column]:
 
 
 def totals_note(view: View) -> str:
-    return view.words("notes.totals", population=view.population_name) if view.has_totals else ""
+    return _of_population(view, "notes.totals") if view.has_totals else ""
+
+
+def population_note(view: View) -> str:
+    """How the estimates and the totals are related."""
+    return _rates_note(view) or totals_note(view)
+
+
+def _of_population(view: View, key: str) -> str:
+    """A phrase that names the population only if the study has a label for its column."""
+    labelled = view.study.areas.population in view.study.report.labels
+    return view.words(key, population=view.population_name) if labelled else view.words(f"{key}_plain")
 
 
 def criteria_table(view: View) -> ReportTable:
@@ -221,7 +248,7 @@ def _is_published(view: View, model: str, moved: bool) -> bool:
 
 
 def _rates_note(view: View) -> str:
-    return view.words("notes.rates", population=view.population_name) if view.study.indicator == "count" else ""
+    return _of_population(view, "notes.rates") if view.study.indicator == "count" else ""
 
 
 def _unsampled_note(view: View, rows: pd.DataFrame) -> str:

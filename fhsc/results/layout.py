@@ -10,6 +10,9 @@ from fhsc.study.schema import Study
 
 RECORD, RDS, BOUNDARIES, ASSETS = "run.json", "results.rds", "details/boundaries.geojson", "details/assets"
 REPORT_FILES = ("report.html", "report.pdf", "estimates.xlsx")
+PUBLIC_FILES = tuple(
+    f"public/{name}" for name in ("index.html", "bulletin.pdf", "estimates.xlsx", "estimates.csv", "estimates.gpkg")
+)
 CELL_TABLES = ("groups", "shares", "margins", "gaps", "ratios", "group_changes", "direct_covariance")
 TOP_TABLES = (*MAIN_TABLES, *CELL_TABLES[:-1], "regions", "benchmark", "changes", "r_check")
 _DETAIL_TABLES = (
@@ -40,7 +43,7 @@ def planned_files(study: Study, assets: Iterable[str], *, report: bool, with_r: 
         **dict.fromkeys(map(table_file, CELL_TABLES), bool(study.groups or study.has_shares)),
         table_file("r_check"): with_r,
         BOUNDARIES: study.map is not None,
-        **dict.fromkeys(REPORT_FILES, report),
+        **dict.fromkeys((*REPORT_FILES, *PUBLIC_FILES), report),
     }
     return [
         *map(table_file, (*MAIN_TABLES, *_DETAIL_TABLES)),

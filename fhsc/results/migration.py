@@ -21,7 +21,8 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "survey": {"statistic": "mean"}
     | dict.fromkeys(["period", "denominator", "poverty_line", "where", "fpc", "replicate_weights", "replicate_type"]),
     "report": {"withheld_mark": "x"}
-    | dict.fromkeys(["areas_called", "regions_called", "territory", "counted", "worst"]),
+    | dict.fromkeys(["areas_called", "regions_called", "territory", "counted", "worst"])
+    | dict.fromkeys(["definition", "unit", "covers", "reference_period"]),
 }
 _COLUMNS: dict[str, dict[str, Any]] = {
     "estimates": {"extrapolated": False, "moved_far": False},

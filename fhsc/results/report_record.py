@@ -100,6 +100,10 @@ class _HouseStyle(_Part):
     regions_called: str | dict[str, str | None] | None
     territory: str | None
     counted: str | None
+    definition: str | None
+    unit: str | None
+    covers: str | None
+    reference_period: str | None
     worst: str | None
     withheld_mark: str
 

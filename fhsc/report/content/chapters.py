@@ -78,7 +78,7 @@ def quality(view: View) -> Iterator[Block]:
     words, counts = view.words, quality_counts(view)
     yield sentences(*reliability.coverage(view))
     yield reliability.held_back(view)
-    yield rule_text(view)
+    yield sentences(rule_text(view), grading.reliable_with_high_cv(view))
     yield from reliability.publishable(view)
     yield grading.doubted_areas(view)
     columns = [Column(words("heads.estimates"), [words(f"quality.rows.{row}") for row in counts.index])]

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fhsc.report.blocks import MARKS, Block, Bullets, Facts, gather, sentences
+from fhsc.report.blocks import MARKS, Block, Bullets, Facts, Figure, gather, sentences
 from fhsc.report.content import ranking, reliability, trends
 from fhsc.report.content.annex import design
 from fhsc.report.figures import captioned, estimates
 from fhsc.report.figures.panels import figure
 from fhsc.report.summaries import quality_counts
-from fhsc.report.tables import EXCEEDING, LIKELY, TENTH_CHANCE
+from fhsc.report.tables import EXCEEDING, LIKELY, TENTH_CHANCE, population_note
 from fhsc.report.view import NothingToShow, View
 from fhsc.report.words.nouns import capitalised
 
@@ -29,23 +29,31 @@ def findings(view: View) -> Iterator[Block]:
     items = key_sentences(view)
     yield headline(view)
     yield Bullets(items, compact=True)
-    room = max(2.6, FREE_INCHES[view.study.report.paper] - len("".join(items)) / LETTERS_PER_INCH)
+    yield overview(view, max(2.6, FREE_INCHES[view.study.report.paper] - len("".join(items)) / LETTERS_PER_INCH))
+
+
+def overview(view: View, room: float) -> Figure:
+    """The main map or, without boundaries, the estimates in order, at most `room` inches high."""
     try:
-        yield captioned.main_map(view, height=room)
+        return captioned.main_map(view, height=room)
     except NothingToShow:
         drawn = figure(view, "findings.figure", [partial(estimates.ranked_estimates, view)], height=min(room, 3.6))
-        yield drawn.noted(before=ranking.withheld_note(view))
+        return drawn.noted(before=ranking.withheld_note(view))
 
 
-def key_sentences(view: View) -> list[str]:
-    """The findings, and then a sentence on their reliability with the key to any marks."""
-    parts = (_level, _change, _concentration, _spread, _against_nation, _tenth, _threshold)
+def key_sentences(view: View, *, public: bool = False) -> list[str]:
+    """The findings, and then their reliability with the key to any marks.
+
+    The `public` bulletin has sections of its own for what is measured and for reliability.
+    """
+    parts = (_figures if public else _level, _change, _concentration, _spread, _against_nation, _tenth, _threshold)
     texts = [str(sentence) for sentence in gather(view, parts)]
     if len(texts) > 1 and texts[0] == _subject(view):  # a title alone is no finding
         texts[:2] = [sentences(*texts[:2])]
     used = set(re.findall(r"\*+", " ".join(texts)))
     key = (view.words(f"findings.marked.{flag}", mark=mark) for flag, mark in MARKS.items() if mark in used)
-    return [*texts, sentences(*map(str, gather(view, [_quality])), *key)]
+    last = sentences(*map(str, gather(view, [] if public else [_quality])), *key)
+    return [*texts, last] if last else texts
 
 
 def headline(view: View) -> Facts:
@@ -100,15 +108,15 @@ def national_total(view: View) -> Iterator[str]:
         yield words(f"findings.{key}", counted=view.counted or "", total=total)
 
 
-def _level(view: View) -> Iterator[str]:
-    words, figures = view.words, [*national(view), *national_total(view)]
+def _figures(view: View) -> Iterator[str]:
+    figures = [*national(view), *national_total(view)]
     if view.study.indicator == "count":
-        figures = [*figures[::-1], words("notes.rates", population=view.population_name)]
-    yield sentences(
-        _subject(view),
-        design.subpopulation(view),
-        *figures,
-    )
+        figures = [*figures[::-1], population_note(view)]
+    yield sentences(*figures)
+
+
+def _level(view: View) -> Iterator[str]:
+    yield sentences(_subject(view), design.subpopulation(view), *_figures(view))
 
 
 def _subject(view: View) -> str:

@@ -3,8 +3,10 @@
 from fhsc.errors import first_few
 from fhsc.report.blocks import sentences
 from fhsc.report.view import FLAGS, View
+from fhsc.report.words.wording import CV
 
 MOST_NAMED = 20
+HIGH_CV = 0.3  # which a reader may know as the usual limit
 
 
 def limits(view: View) -> str:
@@ -47,6 +49,16 @@ def overrides(view: View) -> str:
         view.words("quality.impossible"),
         view.words(view.if_benchmarked("quality.doubts")) if view.study.cautions else "",
     )
+
+
+def reliable_with_high_cv(view: View) -> str:
+    """Why an estimate can be reliable in spite of its CV, by the most striking case, if there is one."""
+    rows = view.shown[view.shown["flag"].eq("ok") & view.shown["cv"].gt(HIGH_CV)]
+    if rows.empty:
+        return ""
+    row = rows.sort_values("cv", kind="stable").iloc[-1]
+    figures = {name: view.value(row[name]) for name in ("estimate", "lower", "upper")}
+    return view.words("bulletin.high_cv", name=view.mention(row), cv=view.words.quantity(row["cv"], CV), **figures)
 
 
 def doubted_areas(view: View) -> str:

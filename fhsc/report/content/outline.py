@@ -1,7 +1,9 @@
 """The order of the report. A section is left out when none of its parts has anything to show."""
 
+from collections.abc import Mapping
+
 from fhsc.report.blocks import Part, Section, gather
-from fhsc.report.content import agreement, chapters, findings, ranking, trends
+from fhsc.report.content import agreement, bulletin, chapters, findings, ranking, trends
 from fhsc.report.content.annex import checks, design, gp, inputs, models, r, record
 from fhsc.report.tables import chosen_kind
 from fhsc.report.view import View
@@ -47,9 +49,18 @@ ANNEX: dict[str, tuple[Part, ...]] = {
 
 
 def sections(view: View) -> list[Section]:
-    """Every section that has something to show, with its figures drawn."""
+    """Every section of the technical report that has something to show, with its figures drawn."""
+    return _filled(view, READER | ANNEX)
+
+
+def bulletin_sections(view: View) -> list[Section]:
+    """The same for the public bulletin."""
+    return _filled(view, bulletin.OUTLINE)
+
+
+def _filled(view: View, outline: Mapping[str, tuple[Part, ...]]) -> list[Section]:
     result = []
-    for key, parts in (READER | ANNEX).items():
+    for key, parts in outline.items():
         if blocks := gather(view, parts):
             title = view.words(f"sections.{_title_key(view, key)}")
             result.append(Section(key, title, blocks, annex=key in ANNEX))

@@ -89,13 +89,13 @@ def cautions(view: View) -> Iterator[str]:
     yield sentences(
         words("findings.left_out", count=len(view.detail("left_out"))) if view.has("left_out") else "",
         words("findings.extrapolated", count=extrapolated) if extrapolated else "",
-        words("findings.not_converged") if _unconverged_weight(view) else "",
+        words("findings.not_converged") if unconverged_weight(view) else "",
         words("findings.warnings", count=warnings) if warnings else "",
         words("findings.doubts", count=doubts) if doubts else "",
     )
 
 
-def _unconverged_weight(view: View) -> float:
+def unconverged_weight(view: View) -> float:
     """How much of the published estimate comes from fits that failed their check."""
     fits, criteria = view.detail("convergence"), view.results.criteria
     return float(criteria.loc[criteria["model"].isin(fits.loc[~fits["converged"], "model"]), "weight"].sum())

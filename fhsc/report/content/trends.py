@@ -28,6 +28,11 @@ def introduction(view: View) -> Iterator[Block]:
         made = words("trends.text", count=len(periods), first=periods[0], last=periods[-1])
         yield sentences(made, words("trends.revised"), unsurveyed(view, periods))
         yield latest_change(view)
+        yield from national_trend(view)
+
+
+def national_trend(view: View) -> Iterator[Block]:
+    if len(view.periods) > 1:
         rows, drawings = history(view), [partial(trend, view)]
         drawn = figure(view, "figures.captions.national_trend", drawings, height=2.1, legend_columns=3)
         yield drawn.noted(not_drawn(view, rows), changing_areas(view, "nation"))
@@ -62,7 +67,7 @@ def change_map(view: View) -> Iterator[Block]:
         yield captioned.one_map(view, "change", "figures.captions.change", 4.0)
 
 
-def region_changes(view: View) -> Iterator[Block]:
+def region_changes(view: View) -> Iterator[ReportTable]:
     changes = _aggregate_changes(view)
     if (changes["level"] == "region").any():
         marked = zip(tables.region_names(view, changes), changes["common_areas"], strict=True)

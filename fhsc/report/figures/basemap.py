@@ -51,7 +51,7 @@ def shade(view: View, ax: Axes, fills: Sequence[str], *, weight: float = 1.0, mo
     line = weight * float(np.clip(9 / np.sqrt(len(fills)), 0.12, 0.6))
     areas = PathCollection(area_paths(sheet), facecolors=faces, edgecolors=edges, linewidths=line, transform=transform)
     ax.add_collection(areas, autolim=False)
-    regions = view.areas["region"].to_numpy(object)[rows_on(view, sheet)]
+    regions = np.append(view.areas["region"].to_numpy(object), [None])[rows_on(view, sheet)]
     borders = [_border_path(sheet, tuple(regions))]
     style: dict[str, Any] = {"facecolors": "none", "edgecolors": BORDER, "capstyle": "round", "joinstyle": "round"}
     ax.add_collection(PathCollection(borders, linewidths=0.5 * weight, transform=transform, **style), autolim=False)

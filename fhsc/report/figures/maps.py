@@ -46,7 +46,7 @@ def area_map(
     theme = THEMES[value](view)
     shade(view, ax, _fills(view, theme), weight=1.0 if alone else 0.65)
     frame(ax, (-MARGIN, -MARGIN, sheet.width + MARGIN, sheet.height + MARGIN))
-    key = _swatches(theme)
+    key = _swatches(theme, view)
     options: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5), "handlelength": 1.4}
     if under:
         options |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "labelspacing": 0.3}
@@ -89,7 +89,7 @@ def surroundings(view: View, ax: Axes, area: str) -> Axes:
     labels = view.areas["name"].fillna(view.areas["area"]).reindex(rows_on(view, sheet)[near]).dropna()
     places = sheet.anchors[np.array(near)[rows_on(view, sheet)[near] >= 0]]
     ax.add_artist(PlaceNames(places, [short_name(name) for name in labels], np.zeros((0, 4)), centred=True))
-    legend(ax, _swatches(theme), loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.4)
+    legend(ax, _swatches(theme, view), loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.4)
     return finish(ax, grid="")
 
 
@@ -131,8 +131,11 @@ def _fills(view: View, theme: Theme) -> Sequence[str]:
     return [str(fill) for fill in np.append(theme.fills, BLANK)[rows_on(view, sheet_of(view))]]
 
 
-def _swatches(theme: Theme) -> list[Artist]:
-    return [Patch(facecolor=colour, edgecolor="#5c6670", linewidth=0.3, label=label) for colour, label in theme.key]
+def _swatches(theme: Theme, view: View) -> list[Artist]:
+    key = theme.key
+    if (rows_on(view, sheet_of(view)) < 0).any() and BLANK not in dict(key):
+        key = [*key, (BLANK, view.words("flags.none"))]
+    return [Patch(facecolor=colour, edgecolor="#5c6670", linewidth=0.3, label=label) for colour, label in key]
 
 
 def _title(view: View, value: str) -> str:

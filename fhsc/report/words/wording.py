@@ -41,6 +41,12 @@ THREE_DECIMALS = Style(3)
 SIGNIFICANT = Style(significant=3)
 
 
+def _rules(text: str) -> list[tuple[str, str, str]]:
+    """The three parts of each rule in a list such as "de el = del, a el = al"."""
+    rules = [(words.split(), joined.strip()) for words, _, joined in (rule.partition("=") for rule in text.split(","))]
+    return [(words[0], words[1], joined) for words, joined in rules if len(words) == 2]
+
+
 class Words:
     """`words("section.key", count=3)` is that phrase; `count` also chooses among plural forms.
 
@@ -52,8 +58,9 @@ class Words:
         self._phrases = language.phrases
         self.noun, self._region_noun = language.noun, language.region_noun
         self._wholes = {"territory": language.territory, "Territory": capitalised(language.territory)}
-        pairs = (pair.partition("=") for pair in language.phrases["format.contractions"].split(",") if pair)
-        self._contractions = [(*words.split(), joined.strip()) for words, _, joined in pairs if len(words.split()) == 2]
+        self._contractions = _rules(language.phrases["format.contractions"])
+        self._elisions = _rules(language.phrases["joins.elisions"])
+        self._sounds = {name: tuple(language.phrases[f"joins.{name}"].split()) for name in ("first", "second")}
         self._locale = Locale.parse(language.phrases["locale"].replace("-", "_"))
         self._symbols = str.maketrans({".": get_decimal_symbol(self._locale), ",": get_group_symbol(self._locale)})
         self._whole = self._locale.decimal_formats[None].pattern.split(";")[0].split(".")[0]
@@ -63,7 +70,8 @@ class Words:
 
     def __call__(self, key: str, /, **values: str | int) -> str:
         if key not in self._phrases:
-            form = f"{key}.{self._locale.plural_form(int(values['count']))}" if "count" in values else key
+            count = int(values.get("count", 0))  # French takes 0 as singular, but a singular phrase may say "one"
+            form = f"{key}.{self._locale.plural_form(count)}" if count else f"{key}.zero"
             key = form if form in self._phrases else f"{key}.other"
         shown = {name: v if isinstance(v, str) else self.number(v) for name, v in values.items()}
         return self._fill(self._phrases[key], shown)
@@ -124,7 +132,7 @@ class Words:
         rounded = float(f"{value:.3g}")
         if abs(rounded) < 1e6:
             return self.number(rounded, SIGNIFICANT if abs(rounded) < 10 else COUNT)
-        return self("format.million", value=self.number(rounded / 1e6, SIGNIFICANT))
+        return self("format.million", count=int(abs(rounded) / 1e6), value=self.number(rounded / 1e6, SIGNIFICANT))
 
     def brief(self, value: float, *, percent: bool = False) -> str:
         """A round number, such as an axis tick or a threshold, with no trailing zeros."""
@@ -135,7 +143,9 @@ class Words:
 
     def listed(self, items: Iterable[str], *, either: bool = False) -> str:
         """`a, b and c`, or with `either`, `a, b or c`."""
-        return format_list(list(items), "or" if either else "standard", locale=self._locale)
+        *first, last = list(items) or [""]
+        before, _, after = format_list([*first, "\0"], "or" if either else "standard", self._locale).rpartition("\0")
+        return self._joined(before, last) + after
 
     def answer(self, holds: bool) -> str:
         """Yes or no."""
@@ -147,27 +157,35 @@ class Words:
 
     def _fill(self, template: str, values: Mapping[str, Any]) -> str:
         # Not str.format, which would let a language file reach into attributes.
-        parts: list[str] = []
+        filled = ""
         for literal, name, spec, conversion in Formatter().parse(template):
-            stopped = bool(parts) and parts[-1].endswith(".")  # by a name such as "Bogotá, D.C."
-            parts.append(literal.removeprefix(".") if stopped else literal)
+            filled += literal.removeprefix(".") if filled.endswith(".") else literal  # after "Bogotá, D.C."
             if name is not None:
                 value = self._named(name) if name not in values and is_noun_field(name) else values[name]
                 text = format(repr(value) if conversion == "r" else value, spec or "")
-                parts[-1:] = self._contracted(parts[-1], text if isinstance(value, str) else self._localise(text))
-        return "".join(parts)
+                filled = self._joined(filled, text if isinstance(value, str) else self._localise(text))
+        return filled
 
     def _named(self, field: str) -> str:
         if field in WHOLE_FIELDS:
             return self._wholes.get(field, "")
         return (self._region_noun if is_region_field(field) else self.noun).fill(field)
 
-    def _contracted(self, before: str, text: str) -> tuple[str, str]:
-        """A phrase's words and the field that follows, joined where the language joins them: "de el" is "del"."""
+    def _joined(self, before: str, text: str) -> str:
+        """Words and the field that follows, as the language joins them: "del", "l’arrondissement", "e Ibagué"."""
         for first, second, joined in self._contractions:
             if f" {before}".endswith(f" {first} ") and text.startswith(f"{second} "):
-                return before.removesuffix(f"{first} ") + joined, text.removeprefix(second)
-        return before, text
+                return before.removesuffix(f"{first} ") + joined + text.removeprefix(second)
+        for word, sound, short in self._elisions:
+            if f" {before}".endswith((f" {word} ", f"({word} ")) and self._begins_with(text, sound):
+                return before.removesuffix(f"{word} ") + short + ("" if short.endswith("’") else " ") + text
+        return before + text
+
+    def _begins_with(self, text: str, sound: str) -> bool:
+        """Whether the longest of that sound's beginnings that the text has is no exception, which starts with "-"."""
+        text = text.casefold()
+        found = [start for start in self._sounds.get(sound, ()) if text.startswith(start.removeprefix("-"))]
+        return bool(found) and not max(found, key=len).startswith("-")
 
     def _localise(self, number: str) -> str:
         number = number.translate(self._symbols)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fhsc.report import tables
 from fhsc.report.blocks import Bullets, Column, Facts, ReportTable, filled, gather, sentences
-from fhsc.report.content import chapters, ranking, reliability, trends
+from fhsc.report.content import bulletin, chapters, ranking, reliability, trends
 from fhsc.report.content.annex import design, record
 from fhsc.report.view import NothingToShow, View
 from fhsc.report.words.wording import COUNT, SIGNIFICANT
@@ -17,14 +17,15 @@ from fhsc.report.workbook.book import StyledBook
 from fhsc.report.workbook.xlsx import open_workbook
 
 
-def write_workbook(view: View, path: Path) -> None:
-    """A sheet for each table that has something to show, and one of notes."""
+def write_workbook(view: View, path: Path, *, public: bool = False) -> None:
+    """A sheet for each table that has something to show, and one of notes. A `public` one compares no models."""
     with open_workbook(path) as workbook:
         book = StyledBook(view, workbook)
         for key, build in SHEETS.items():
             with suppress(NothingToShow):
-                book.add_table(key, build(view))
-        book.add_notes("notes", notes(view))
+                if not (public and key in ("capitals", "models")):
+                    book.add_table(key, build(view))
+        book.add_notes("notes", [*_general_notes(view), *bulletin.notes(view)] if public else notes(view))
 
 
 def _changes(view: View) -> ReportTable:
@@ -55,8 +56,7 @@ SHEETS: dict[str, Callable[[View], ReportTable]] = {
 }
 
 
-def notes(view: View) -> list[tuple[str, str]]:
-    """The terms and texts of the sheet of notes."""
+def _general_notes(view: View) -> list[tuple[str, str]]:
     words = view.words
     reading = sentences(
         *(words(key) for key in ("notes.cv", "workbook.precision", "workbook.shading")),
@@ -68,9 +68,18 @@ def notes(view: View) -> list[tuple[str, str]]:
         words("trends.note") if len(view.periods) > 1 else "",
         trends.unsurveyed(view, view.periods),
     )
-    rows = [
+    return [
         (words("workbook.date"), view.date),
         (words("workbook.source"), view.source.removeprefix(f"{words('workbook.source')}: ")),
+        (words("workbook.reading"), reading),
+    ]
+
+
+def notes(view: View) -> list[tuple[str, str]]:
+    """The terms and texts of the technical report's sheet of notes."""
+    words = view.words
+    rows = [
+        *_general_notes(view),
         (words("heads.model"), sentences(reliability.published_model(view), *reliability.coverage(view))),
         (
             words("sections.design"),
@@ -78,7 +87,6 @@ def notes(view: View) -> list[tuple[str, str]]:
         ),
         (words("workbook.estimators"), tables.comparison_key(view)),
         (words("heads.flag"), sentences(chapters.rule_text(view), chapters.measure_text(view))),
-        (words("workbook.reading"), reading),
     ]
     parts = {"limits": record.limits, "doubts": record.doubts, "warnings": record.warnings, "record": record.record}
     for key, part in parts.items():

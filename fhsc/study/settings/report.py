@@ -93,6 +93,14 @@ class ReportSettings(SettingsTable):
     """The name of the whole within a sentence, such as "King County", where it is not a country."""
     counted: Name | None = None
     """What a total counts, in the plural, such as "people in poverty"."""
+    definition: Name | None = None
+    """What is measured, in a sentence for the bulletin. Left out, it follows from the statistic or the title."""
+    unit: Name | None = None
+    """The unit of the poverty line, such as "pesos a person a month"; with no line, that of the estimates."""
+    covers: Name | None = None
+    """Whom the figures are about, such as "People aged 15 or over in private households"."""
+    reference_period: Annotated[Name | None, BeforeValidator(_period_as_text)] = None
+    """When the data were gathered, such as "January to December 2025". Left out, it is the period's label, if any."""
     worst: Literal["highest", "lowest"] | None = None
     """The end of the scale that is worse off. Left out, neither is called so."""
     withheld_mark: Annotated[str, StringConstraints(strip_whitespace=True), AfterValidator(_not_a_figure)] = "x"

@@ -1,0 +1,52 @@
+"""Counts as whole persons that add up, across groups, categories and every level."""
+
+import numpy as np
+import pandas as pd
+
+from fhsc.report.sums import Sums
+from fhsc.values import Floats
+
+LEAST_MEDIAN = 10  # smaller totals keep their decimals, since they may be in thousands
+
+
+def whole_totals(sums: Sums) -> Floats:
+    """Each row's total as the sum of its cells' rounded totals. One that is no such sum is rounded by itself."""
+    exact, cells = sums.rows["total"].to_numpy(float), sums.cells["total"].fillna(0).to_numpy(float)
+    rounded = np.zeros(len(cells))
+    ordered = sums.cells.reset_index(drop=True).assign(total=cells).sort_values([*sums.levels, *sums.keys])
+    for _, period in ordered.groupby("period"):
+        rounded[period.index] = _rounded(period, sums.keys)
+    adds_up = np.isclose(sums.members @ cells, exact, rtol=1e-6)
+    return np.where(adds_up, sums.members @ rounded, np.round(exact))
+
+
+def with_totals(table: pd.DataFrame, totals: Floats) -> pd.DataFrame:
+    """The table with these totals, and with whole limits that still enclose them."""
+    lower, upper = table["total_lower"], table["total_upper"]
+    return table.assign(
+        total=totals,
+        total_lower=np.where(lower == upper, totals, np.minimum(lower.round(), totals)),
+        total_upper=np.where(lower == upper, totals, np.maximum(upper.round(), totals)),
+    )
+
+
+def _rounded(cells: pd.DataFrame, keys: list[str]) -> Floats:
+    """Each cell rounded up or down. They come region by region, so the running total keeps each region within 1.
+
+    Within an area's last key, the units go to the labels that are furthest behind in the areas so far. That keeps
+    a group's sum over many areas close to its own figure too.
+    """
+    values = cells["total"].to_numpy(float)
+    running = np.floor(np.cumsum(values) + 0.5)
+    if not keys:
+        return np.asarray(np.diff(running, prepend=0))
+    label = cells.groupby(keys).ngroup().to_numpy()
+    starts = np.flatnonzero(~cells.duplicated(["place", *keys[:-1]]))
+    budgets = np.diff(running[np.append(starts[1:], len(values)) - 1], prepend=0)
+    whole, behind = np.floor(values), np.zeros(label.max() + 1)
+    for block, budget in zip(np.split(np.arange(len(values)), starts[1:]), budgets, strict=True):
+        rest = values[block] - whole[block]
+        claims = np.where(rest > 0, rest + behind[label[block]], -np.inf)
+        whole[block[np.argsort(-claims, kind="stable")[: max(0, int(budget - whole[block].sum()))]]] += 1
+        behind[label[block]] += values[block] - whole[block]
+    return np.asarray(whole)
