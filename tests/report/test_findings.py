@@ -66,7 +66,7 @@ def test_the_nations_row_is_a_mean_unless_it_has_a_total(results, counted):
 def test_a_count_leads_with_its_total_and_calls_the_estimates_rates(counted):
     level = findings.key_sentences(View.of(with_settings(counted, indicator="count")))[0]
     assert level.index("The number of people in poverty") < level.index("The national rate is 52.7%")
-    assert "Each estimate is a rate: the total divided by the population (“people”)." in level
+    assert "Each estimate is a rate: the total divided by the population." in level
 
 
 def test_the_workbook_has_totals_and_ranks_after_its_earlier_columns(counted, tmp_path):

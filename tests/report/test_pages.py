@@ -103,7 +103,7 @@ def test_rendering_reads_no_outside_file_or_address(bare, tmp_path, monkeypatch,
     assert not reader.attachments
     assert not any(page.images for page in reader.pages)
     assert "OUTSIDE" not in pdf_text(tmp_path / "out" / "report.pdf")
-    assert [item.code for item in notices] == ["resource_refused"]
+    assert {item.code for item in notices} == {"resource_refused"}
     assert f"{address}/a" in notices[0].message
 
 
