@@ -20,7 +20,7 @@ _FOR_STUDIES = ["cases", "sampling_fraction"]
 def direct_estimates(
     records: pd.DataFrame | Table,
     *,
-    area: str,
+    area: str | Sequence[str],
     value: str,
     weight: str | None = None,
     stratum: str | Sequence[str] | None = None,

@@ -53,7 +53,10 @@ def _settings(text: str, folder: Path) -> dict[str, Any]:
     settings = {key: value for key, value in tomllib.loads(text).items() if key not in ("clusters", "map")}
     for table in (settings["areas"], *settings["areas"].get("join", ()), settings.get("survey", {})):
         if "file" in table:  # the folder may not exist yet, and then no path could lead out of it
-            table["file"] = (folder / table["file"]).resolve()
+            given = table["file"]
+            table["file"] = (
+                (folder / given).resolve() if isinstance(given, str) else [(folder / one).resolve() for one in given]
+            )
     return settings
 
 

@@ -14,6 +14,7 @@ import shapely
 from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files.codes import AliasedCodes, code_text, match_codes
 from fhsc.files.combined_codes import code_columns, with_code
+from fhsc.files.crosswalk import Crosswalk
 from fhsc.files.formats.features import in_degrees, read_features
 from fhsc.files.place_names import misnamed, name_words
 from fhsc.files.table import Table
@@ -34,6 +35,7 @@ def read_boundaries(
     areas: Sequence[str],
     layer: str | None = None,
     names: Sequence[str | None] | None = None,
+    crosswalk: Crosswalk | None = None,
 ) -> Boundaries:
     """The shapes of the `areas`, whose codes are in the property `id`. Their `names` are checked against the file's."""
     source = Path(path).name
@@ -42,7 +44,10 @@ def read_boundaries(
     areas = areas if isinstance(areas, AliasedCodes) else [str(area) for area in areas]
     for part in code_columns(id):
         find_name(part, list(frame.columns), source=source, kind="property")
-    frame = with_code(Table.of(frame, source), id, areas).frame
+    table = with_code(
+        Table(frame, source, np.arange(len(frame)) + 1), id, [*areas, *(crosswalk.successors if crosswalk else ())]
+    )
+    frame = (crosswalk.recoded(table, id) if crosswalk else table).frame
     id = find_name(str(id), list(frame.columns), source=source, kind="property")
     codes = _codes(frame[id])
     positions = match_codes(codes, areas, source=source)

@@ -1,5 +1,6 @@
 """Converting the numeric columns of a newly read table from text, and deciding which decimal mark the file uses."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,12 +12,13 @@ import pyarrow.compute as pc
 
 from fhsc.errors import doubt
 from fhsc.files.columns import column_numbers, holds_numbers, is_quantity, split_cells
-from fhsc.files.numerals import SAMPLE, Notation, is_missing, mask, matches
+from fhsc.files.numerals import AT_LEAST, AT_MOST, CONTROLLED, OPEN_ENDED, SAMPLE, Notation, is_missing, mask, matches
 from fhsc.files.table import Table
 from fhsc.files.words import spellings
 from fhsc.values import Ints
 
 _UNUSED_COLUMNS = 200  # if there are more, they stay text, and each is parsed only if it is asked for
+_TELLING = re.compile("|".join((CONTROLLED, OPEN_ENDED, AT_LEAST, AT_MOST)))
 _DASHES = ("-", "–", "—")
 
 
@@ -43,12 +45,18 @@ def convert_columns(table: Table, columns: Sequence[str], text: Sequence[str], *
     converted: dict[int, Any] = {}
     ambiguous_columns: list[int] = []
 
+    def telling(column: "pd.Series[Any]") -> bool:
+        """Whether a mark that is declared missing says more than that, so that a study must still see it."""
+        return not records and any(map(_TELLING.match, notation.of(column.name).missing))
+
     def convert(position: int, notation: Notation) -> frozenset[str]:
         column = frame.iloc[:, position]
         parsed = column_numbers(column, notation)
         if parsed.problem and parsed.problem.ambiguous:
             ambiguous_columns.append(position)
-        elif not parsed.problem and not parsed.percent:
+        elif not (
+            parsed.problem or parsed.percent or parsed.flags or (telling(column) and np.isnan(parsed.values).any())
+        ):
             values = parsed.values
             if position in used and not (values == 0).any():
                 _question_dashes(table, position, np.flatnonzero(np.isnan(values)), always=records)
@@ -65,6 +73,7 @@ def convert_columns(table: Table, columns: Sequence[str], text: Sequence[str], *
             if holds_numbers(column):
                 if (
                     notation.of(column.name).missing
+                    and not telling(column)
                     and (absent := np.isnan(column_numbers(column, notation).values)).any()
                 ):
                     frame.isetitem(position, column.mask(absent).array)

@@ -23,7 +23,16 @@ _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 # One number, perhaps with signs around it, as in <5 or 1.2*. A date such as 27.05.2004 or a code such as 1.2.3 is not.
 _DIGITS = rf"(?:\d+|\d{{1,3}}(?:(?:[.,]|{_GAP})\d{{3}})+|\d\d?(?:,\d\d)+,\d{{3}})(?:[.,]\d*)?|[.,]\d+"
 _TRAILING = r"[ -*,-/:-@\[-`{-~\x{a0}-\x{a9}\x{ab}-\x{b9}\x{bb}-\x{bf}\x{2000}-\x{22ff}]"  # \pL is slow to compile
-_NUMBER_LIKE = rf"^(?:[-+−–<>≤≥~(=]|{_CURRENCY}|{_GAP})*(?:{_DIGITS})(?:[eE][-+]?\d+)?{_TRAILING}*$"
+# Status flags: Eurostat's 12.3 b, Statistics Canada's 12.3E, the ONS's 12.3 [u], 12.3 (p), and a footnote's star.
+FLAG = rf"(?:{_GAP}+[bcdefinprsuz]{{1,3}}|{_GAP}?(?:[Erp]|\*{{1,3}}|\[[bepru]\]|\([bepru]\)))"
+FLAGGED_GAP = rf"^(?::{_GAP}*[bcdefinprsuz]{{1,3}}|\[[cuxz]\]|\((?:[DSX]|NA)\))$"  # no value, and why
+_PLUS_MINUS = rf"^(?:±|\+/?[-−]){_GAP}?"
+# The US Census Bureau's marks in a margin of error, on its site and in its API, and figures known only by a bound.
+CONTROLLED, OPEN_ENDED = r"^(?:\*{5}|-555555555(?:\.0)?)$", r"^(?:\*{3}|-333333333(?:\.0)?)$"
+AT_LEAST, AT_MOST = r"^(?:[>≥]=? ?\d.*|.*\d ?\+)$", r"^(?:[<≤]=? ?\d.*|.*\d-)$"
+_NUMBER_LIKE = (
+    rf"^(?:[-+−–<>≤≥~(=±/]|{_CURRENCY}|{_GAP})*(?:{_DIGITS})(?:[eE][-+]?\d+)?{_TRAILING}*{FLAG}?$|{FLAGGED_GAP}"
+)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -101,6 +110,7 @@ class ParsedNumbers:
     marks: frozenset[str] = frozenset()  # the decimal marks that the column proves
     percent: bool = False
     problem: UnreadableCells | None = None
+    flags: tuple[str, ...] = ()  # each row's status flag, if any row has one
 
 
 def mask(found: Any) -> Bools:
@@ -145,7 +155,17 @@ def parse_numbers(cells: Cells, notation: Notation) -> ParsedNumbers:
     absent = is_missing(cells, notation)
     if absent.any():
         cells = pc.if_else(pa.array(absent), pa.scalar(None, cells.type), cells)
-    return _parse_plain(cells, notation) or _parse_formatted(cells, absent, notation)
+    if plain := _parse_plain(cells, notation):
+        return plain
+    if not _anywhere(cells, r"[^-\d.,]"):
+        return _parse_formatted(cells, absent, notation)
+    gaps, flagged = matches(cells, FLAGGED_GAP), matches(cells, rf"[\d%]{FLAG}$")
+    bare = pc.replace_substring_regex(pc.replace_substring_regex(cells, rf"([\d%]){FLAG}$", r"\1"), _PLUS_MINUS, "")
+    parsed = _parse_formatted(pc.if_else(pa.array(gaps), pa.scalar(None, cells.type), bare), absent | gaps, notation)
+    if not (gaps | flagged).any():
+        return parsed
+    flags = pc.replace_substring_regex(cells, rf"^.*[\d%]{_GAP}*", "")
+    return replace(parsed, flags=tuple(pc.fill_null(flags, "").to_pylist()))
 
 
 def _anywhere(cells: Cells, pattern: str) -> bool:

@@ -201,6 +201,7 @@ def open_table(
             if workbook:
                 check_calculated(frame, rows, expected if columns else list(frame.columns), found.source)
             table = Table(frame, found.source, rows, replace(notation, point_is_usual=found.delimiter == ","))
+            table = _with_own_headers(table)
             del found, frame  # so that each column's text is freed once it is converted
     except (InputError, Warning):
         raise
@@ -214,6 +215,26 @@ def open_table(
             path.name, problem, "It may be damaged, or of another kind than its name says. Save it again."
         ) from error
     return convert_columns(table, columns, text, records=records or only)
+
+
+def _with_own_headers(table: Table) -> Table:
+    r"""The table with a header of its own for each column of values.
+
+    Repeated headers are numbered. Eurostat's first column, such as `unit,geo\time`, is cut at its commas.
+    """
+    frame, names = table.frame, pd.Series(table.frame.columns)
+    if (repeated := names.duplicated(keep=False)).any():
+        numbered = names.mask(repeated, names + " #" + (names.groupby(names).cumcount() + 1).astype(str))
+        cause = "there is more than one column called '{0}'. Name one by its place among them, as in '{0} #1'"
+        unreadable = {name: cause.format(name) for name in names[repeated]}
+        table = replace(
+            table, frame=(frame := frame.set_axis(numbered.tolist(), axis="columns")), unreadable=unreadable
+        )
+    if keys := re.fullmatch(r"(\w+(?:,\w+)+)\\time(?:_period)?", names[0], re.IGNORECASE):
+        headers = keys[1].split(",")
+        parts = frame.iloc[:, 0].str.split(",", n=len(headers) - 1, expand=True).set_axis(headers, axis="columns")
+        table = replace(table, frame=pd.concat([parts, frame.iloc[:, 1:]], axis="columns"))
+    return table
 
 
 def _check_text(path: Path, start: bytes) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -70,7 +71,7 @@ def stacked(parts: Sequence[Table]) -> Table:
     )
 
 
-def _stacked_column(own: Sequence[tuple[Table, str]]) -> "pd.Series[object]":
+def _stacked_column(own: Sequence[tuple[Table, str]]) -> "pd.Series[Any]":
     """The cells of each part's column. Among other types, 32-bit floats are first read as they were typed."""
     cells = [part.frame[header] for part, header in own]
     if len({column.dtype for column in cells}) > 1:

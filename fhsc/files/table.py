@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fhsc.errors import InputError, bad_argument, doubt, first_few, warn
 from fhsc.files.codes import code_text, loose_key
-from fhsc.files.columns import column_codes, column_numbers, is_quantity
+from fhsc.files.columns import column_codes, column_numbers, is_quantity, written_like
 from fhsc.files.numerals import Notation
 from fhsc.files.single_precision import LARGEST_WHOLE, is_single_precision, shortest_decimals
 from fhsc.files.value_labels import amounts_in_labels, answer_codes, codes_in_labels, label_texts, names_amount
@@ -82,6 +82,16 @@ class Table:
                 "{source}, column '{column}': values with a percent sign were read as fractions, 12% as 0.12.",
                 source=self.source,
                 column=name,
+            )
+        if parsed.flags:
+            warn(
+                "status_flags",
+                "{source}, column '{column}', rows {rows}: figures were read without their flags, and a flag alone as "
+                "no value. See the table's notes for: {flags}.",
+                source=self.source,
+                column=name,
+                rows=self.row_labels(np.array(parsed.flags) != ""),
+                flags=sorted(set(parsed.flags) - {""}),
             )
         # R's NA, in a frame that came from R, is a NaN that NumPy warns of and that nanmin does not skip.
         values = self._apply_value_labels(name, np.where(np.isnan(parsed.values), np.nan, parsed.values))
@@ -167,6 +177,10 @@ class Table:
             problem = f"'{labels[codes[unknown.argmax()]]}' is neither yes nor no"
             raise self.fault(name, unknown, problem, "Write 1, TRUE, yes, sí or x, and 0, FALSE, no or nothing.")
         return np.array([*(word in YES | TICKS for word in words), False])[codes]
+
+    def like(self, name: str, pattern: str) -> Bools:
+        """The cells of a column that are written so, whether or not they were declared missing."""
+        return written_like(self.frame[self.find(name)], pattern)
 
     def with_column(self, name: str, values: Any) -> "Table":
         """A copy of the table with other values in one column."""

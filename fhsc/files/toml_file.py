@@ -1,5 +1,6 @@
 """Reading a study file, with errors that name the line and the remedy."""
 
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -94,3 +95,13 @@ def _syntax_error(message: str, text: str, source: str) -> InputError:
     remedy = next(remedy for pattern, remedy in _REMEDIES if re.search(pattern, f"{cause}|{line}"))
     message = f"{source}, line {number}: this is not valid TOML ({cause}).\n    {line}\n"
     return InputError(message, code="bad_syntax", file=source, rows=[number], remedy=remedy)
+
+
+def inline(value: object) -> str:
+    """A value as a study file writes it on one line."""
+    if isinstance(value, dict):
+        keys = (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else inline(key) for key in value)
+        return (
+            "{ " + ", ".join(f"{key} = {inline(item)}" for key, item in zip(keys, value.values(), strict=True)) + " }"
+        )
+    return json.dumps(value, ensure_ascii=False)

@@ -62,6 +62,7 @@ def likely_totals(
         if 2 * called.sum() <= len(called):  # or else the word is part of every name
             found |= called
     heads, nests = _nesting(codes)
+    heads = heads | _prefixes(codes)
     amounts = [np.nan_to_num(values) for values in (*counts, sizes) if values is not None]
     if sizes is None or (heads.any() and np.nanmedian(sizes[heads]) > 2 * np.nanmedian(sizes[~heads])):
         found |= heads
@@ -117,6 +118,19 @@ def _nesting(codes: Sequence[str]) -> tuple[Bools, Ints | None]:
         if len(led) > 1 and np.isin(groups[~tops], led).mean() > 0.9 and 3 * tops.sum() <= len(codes):
             return zeros | tops, groups
     return zeros & (1 not in numbers), None
+
+
+def _prefixes(codes: Sequence[str]) -> Bools:
+    """The codes that begin others, as AT and AT1 do AT11, if the table is so throughout. A1 to A36 only count up."""
+    known = set(codes)
+    parents = {code: {code[:end] for end in range(2, len(code))} & known for code in known if not code.isdecimal()}
+    heads = set().union(*parents.values())
+    serial = len({code.rstrip("0123456789") for code in known}) == 1 or (
+        all(f"{head}0" in known for head in heads if head[-1].isdigit() and head[-1] != "0")
+        and any(head[-1].isdigit() for head in heads)
+    )
+    nested = sum(map(bool, parents.values())) > 0.6 * len(known) and len(heads) > 1 and not serial
+    return np.array([nested and code in heads for code in codes], dtype=bool)
 
 
 def _sums_of_groups(values: Floats, groups: Ints) -> Bools:

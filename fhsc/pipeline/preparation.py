@@ -14,6 +14,7 @@ from fhsc.errors import InputError, carrying_on, stop_at_errors
 from fhsc.evaluation.cluster_check import question_clusters
 from fhsc.evaluation.covariates import select_covariates
 from fhsc.files.boundaries import Boundaries, read_boundaries
+from fhsc.files.combined_codes import code_columns
 from fhsc.files.formats.features import read_features
 from fhsc.files.table import Table
 from fhsc.files.words import find_name
@@ -222,11 +223,19 @@ def _boundaries(study: Study, areas: Areas | None) -> Boundaries | None:
         return None
     if areas is None:
         properties = list(read_features(study.map.file, study.map.layer).attributes.columns)
-        find_name(study.map.id, properties, source=study.map.file.name, kind="property")
+        for part in code_columns(study.map.id):
+            find_name(part, properties, source=study.map.file.name, kind="property")
         return None
     distinct = areas.distinct()
     names = distinct.frame["name"].tolist()
-    return read_boundaries(study.map.file, id=study.map.id, areas=distinct.codes, layer=study.map.layer, names=names)
+    return read_boundaries(
+        study.map.file,
+        id=study.map.id,
+        areas=distinct.codes,
+        layer=study.map.layer,
+        names=names,
+        crosswalk=areas.crosswalk,
+    )
 
 
 def _location(study: Study, areas: Areas, boundaries: Boundaries | None) -> Floats | None:

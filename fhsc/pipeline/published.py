@@ -41,6 +41,9 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
     held = final.held if isinstance(final, Adjusted) else None
     cautions = {"extrapolated": outside, "moved_far": moved, "unsurveyed": data.unsurveyed & (final.mse > 0)}
     flag, reason = rule.grade(final.estimate, estimation.mse, cautions=cautions, known=final.mse == 0)
+    if "at_least" in areas:
+        contradicted = (areas["at_least"].gt(final.estimate) | areas["at_most"].lt(final.estimate)).to_numpy()
+        flag[contradicted], reason[contradicted] = "unreliable", "beyond_bound"
     direct_flag, direct_reason = rule.grade(
         direct, data.direct_variance, sample=sample_quantities(prepared), known=data.exact
     )

@@ -61,7 +61,9 @@ def census_map(source: str | Path | Mapping[str, Any], study: Study, areas: Area
     settings = parse_study(_census_settings(given) | {"map": given["map"]}, folder=folder).map
     if settings is None or settings.file is None:
         return None
-    return read_boundaries(settings.file, id=settings.id, areas=areas.distinct().codes, layer=settings.layer)
+    return read_boundaries(
+        settings.file, id=settings.id, areas=areas.distinct().codes, layer=settings.layer, crosswalk=areas.crosswalk
+    )
 
 
 def survey_settings(source: str | Path | Mapping[str, Any]) -> SurveySettings:

@@ -11,7 +11,9 @@ _PAPER_MODELS = ("fh", "fh-c1", "fh-c2", "fh-sc1", "fh-sc2", "fh-sc3")
 def statistical_settings(study: Study) -> dict[str, Any]:
     """The settings that can change a figure. Where the files lie is not among them."""
     sections = {"seed", "indicator", "areas", "variance", "clusters", "model", "benchmark"}
-    return study.model_dump(mode="json", include=sections, exclude={"areas": {*TableSettings.model_fields, "join"}})
+    return study.model_dump(
+        mode="json", include=sections, exclude={"areas": {*TableSettings.model_fields, "join", "crosswalk"}}
+    )
 
 
 def with_paper_defaults(study: Study) -> Study:

@@ -8,10 +8,13 @@ import pandas as pd
 
 from fhsc.errors import doubt, first_few, warn
 from fhsc.files.columns import column_numbers, holds_numbers
+from fhsc.files.numerals import FLAGGED_GAP
 from fhsc.files.table import CellError, Table
+from fhsc.files.toml_file import inline
 from fhsc.files.totals import likely_totals
 from fhsc.study.joined_table import as_in_file, file_rows
 from fhsc.study.periods import row_names
+from fhsc.study.row_filter import condition_without
 from fhsc.study.schema import Study
 from fhsc.values import Bools, Floats
 
@@ -35,19 +38,18 @@ def _code_column(study: Study, table: Table) -> str:
     return table.find(study.areas.id) if study.areas.id else str(table.frame.columns[0])
 
 
-def _totals(study: Study, table: Table, areas: pd.DataFrame) -> Bools:
+def total_rows(table: Table, areas: pd.DataFrame, code: str | None, weights: str | None) -> Bools:
     """The rows that may be totals. `areas` needs only codes and names, but its regions and sample sizes help."""
-    weights = study.areas.weights or (study.benchmark.weights if study.benchmark else None)
     sizes = _amounts(as_in_file(table, weights), table.frame[table.find(weights)]) if weights else None
     counts = [areas["sample_size"].to_numpy()] if "sample_size" in areas else []
-    counts += _counts(table, skipped=_code_column(study, table) if study.areas.id else None)
+    counts += _counts(table, skipped=code and table.find(code))
     found = np.zeros(len(areas), dtype=bool)
     # Rows add up within a period, so the search is in the period that has the most.
     rows = (areas["period"] == areas["period"].mode().iloc[-1]).to_numpy() if "period" in areas else ~found
     found[rows] = likely_totals(
         areas["area"][rows].tolist(),
         [column[rows].astype(str).tolist() for column in (areas["area"], areas["name"], *_names(table, rows))],
-        pd.factorize(areas["region"][rows])[0] if study.areas.region and "region" in areas else None,
+        pd.factorize(areas["region"][rows])[0] if "region" in areas and areas["region"].notna().any() else None,
         None if sizes is None else sizes[rows],
         [values[rows] for values in counts],
     )
@@ -55,7 +57,8 @@ def _totals(study: Study, table: Table, areas: pd.DataFrame) -> Bools:
 
 
 def _question_totals(study: Study, table: Table, areas: pd.DataFrame) -> None:
-    found, code = _totals(study, table, areas), _code_column(study, table)
+    weights = study.areas.weights or (study.benchmark.weights if study.benchmark else None)
+    found, code = total_rows(table, areas, study.areas.id, weights), _code_column(study, table)
     if found.any():
         numbers = file_rows(table, code, found)
         labels = (" ".join(dict.fromkeys(pair)) for pair in areas[["area", "name"]].to_numpy()[found])
@@ -63,7 +66,9 @@ def _question_totals(study: Study, table: Table, areas: pd.DataFrame) -> None:
             "area_may_be_total",
             "{source}: by their names, codes or sums, these rows may be national or regional totals, which would "
             "count their population twice: {areas}.",
-            remedy="Remove any that is a total.",
+            remedy="Leave out any that is a total with where, as in where = {where}.",
+            setting="areas.where",
+            where=inline(condition_without(table, study.areas.id or code, found)),
             source=as_in_file(table, code).source if study.areas.id else table.source,
             column=code,
             rows=numbers,
@@ -102,6 +107,8 @@ def _question_absent_estimates(study: Study, table: Table, areas: pd.DataFrame) 
     lost = areas["direct"].isna().to_numpy()
     if "population" in areas and study.indicator == "count":  # a count of 0 out of 0 was given, but is no rate
         lost = lost & (areas["population"] > 0).to_numpy()
+    if "at_least" in areas:
+        lost = lost & areas[["at_least", "at_most"]].isna().all(axis="columns").to_numpy()
     values = column_numbers(table.frame[table.find(column)], as_in_file(table, column).notation).values
     lost = lost & (values > 0) & np.isfinite(values)
     if not lost.any():
@@ -113,7 +120,8 @@ def _question_absent_estimates(study: Study, table: Table, areas: pd.DataFrame) 
     estimates = table.frame[table.find(str(settings.direct))]
     # An empty cell is no zero if marks for no value are declared, if zeros are written, or if it is a frame's NaN.
     declared = file.notation.of(settings.direct).missing
-    settled = declared or (areas["direct"] == 0).any() or (table.rows is None and holds_numbers(estimates))
+    flagged = table.like(str(settings.direct), FLAGGED_GAP)[lost].all()
+    settled = declared or flagged or (areas["direct"] == 0).any() or (table.rows is None and holds_numbers(estimates))
     if settled:
         warn(
             "sample_with_missing_estimate",

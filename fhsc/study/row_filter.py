@@ -2,26 +2,53 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fhsc.errors import InputError, doubt, first_few, warn
+from fhsc.errors import InputError, doubt, first_few, quietly, warn
 from fhsc.files.codes import code_text, loose_key
+from fhsc.files.combined_codes import CombinedName, code_columns
 from fhsc.files.placeholders import check_placeholders
 from fhsc.files.table import Table
 from fhsc.files.words import fold
 from fhsc.study.survey.faults import column_error
 from fhsc.values import Bools, Floats
 
+_SEARCHED_COLUMNS = 30
 _MANY_VALUES, _LEAST_BETWEEN = 40, 3  # a column with more values than the first holds amounts, and not categories
 
 
 def filtered(table: Table, where: Mapping[str, Any] | None, setting: str) -> Table:
     """The table with only the rows that meet the conditions of this `setting`."""
     return table.kept(in_subpopulation(table, where, setting)) if where else table
+
+
+def condition_without(table: Table, whole: str, unwanted: Bools) -> dict[str, Any]:
+    """A `where` that leaves out these rows: by a column of levels if there is one, or else by their codes."""
+    for name in table.frame.columns[:_SEARCHED_COLUMNS]:
+        with suppress(InputError), quietly():
+            cells = table.labels(name)
+            if len(kept := set(cells[~unwanted])) == 1 and kept.isdisjoint([None, *cells[unwanted]]):
+                return {name: list(kept)}
+    with quietly():
+        codes = table.labels(code := code_columns(whole)[-1])
+    if isinstance(whole, CombinedName) and not set(codes[unwanted]).isdisjoint(codes[~unwanted]):
+        return {str(whole): {"not": list(dict.fromkeys(table.labels(whole)[unwanted]))}}
+    left_out, kept = list(dict.fromkeys(filter(None, codes[unwanted]))), set(filter(None, codes[~unwanted]))
+    if len(lengths := set(map(len, kept))) == 1 and len(left_out) > 3 and lengths.isdisjoint(map(len, left_out)):
+        return {code: {"like": "?" * lengths.pop()}}
+    for end in ("0000", "000", "00"):
+        if (
+            len(left_out) > 3
+            and all(one.endswith(end) for one in left_out)
+            and not any(one.endswith(end) for one in kept)
+        ):
+            return {code: {"not": [f"*{end}"]}}
+    return {code: {"not": left_out}}
 
 
 def in_subpopulation(table: Table, where: Mapping[str, Any], setting: str = "survey.where") -> Bools:
@@ -76,7 +103,7 @@ def answered_yes(table: Table, column: str, yes: Sequence[str | float]) -> Float
 
 
 def _like(table: Table, column: str, wanted: Mapping[str, Sequence[str | float]], setting: str) -> tuple[Bools, Bools]:
-    """The records that fit a pattern under `like` and have no value under `not`, and those with no value."""
+    """The records that fit a pattern under `like` and no value or pattern under `not`, and those with no value."""
     codes, labels = table.codes(column)
     meets = codes >= 0
     for pattern in wanted.get("like", ()):
@@ -85,8 +112,11 @@ def _like(table: Table, column: str, wanted: Mapping[str, Sequence[str | float]]
             raise column_error(table, column, f"no value is like {pattern!r}", remedy, "no_records")
     if patterns := [fold(str(pattern)) for pattern in wanted.get("like", ())]:
         meets = np.array([*(any(fnmatchcase(fold(label), one) for one in patterns) for label in labels), False])[codes]
-    if "not" in wanted:
-        meets &= ~_among(table, column, wanted["not"], setting, excluded=True)[0]
+    for item in wanted.get("not", ()):
+        if set(str(item)) & set("*?"):
+            meets &= ~_like(table, column, {"like": [item]}, setting)[0]
+        else:
+            meets &= ~_among(table, column, [item], setting, excluded=True)[0]
     return meets, codes < 0
 
 

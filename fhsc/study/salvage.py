@@ -13,7 +13,18 @@ Root = TypeVar("Root", bound=BaseModel)
 
 _MOST_FAULTS = 50
 # Without one of these keys a table would be read otherwise, and show faults that it does not have.
-_NEEDED = {*TableSettings.model_fields, "id", "period", "join", "rename", "missing_covariates", "cv_unit", "where"}
+_NEEDED = {
+    *TableSettings.model_fields,
+    "id",
+    "period",
+    "join",
+    "rename",
+    "missing_covariates",
+    "cv_unit",
+    "unit",
+    "population_unit",
+    "crosswalk",
+}
 
 
 def salvage(root: type[Root], settings: Mapping[str, Any], folder: Path) -> Root | None:

@@ -16,7 +16,7 @@ from fhsc.study.salvage import salvage
 from fhsc.study.settings.areas import AreaSettings
 from fhsc.study.settings.benchmark import BenchmarkSettings, Target
 from fhsc.study.settings.census import CensusSettings
-from fhsc.study.settings.files import MapSettings
+from fhsc.study.settings.files import MapSettings, TableSettings
 from fhsc.study.settings.groups import GroupSettings, ShareSettings
 from fhsc.study.settings.model import ClusterSettings, ModelSettings
 from fhsc.study.settings.report import QualitySettings, ReportSettings
@@ -32,13 +32,15 @@ SAMPLE_COLUMNS = (
     "standard_error",
     "cv",
     "margin_of_error",
+    "lower",
+    "upper",
     "sample_size",
     "effective_size",
     "psu_count",
     "degrees_of_freedom",
     "enumerated",
 )
-SAMPLE_KEYS = (*SAMPLE_COLUMNS, "cv_unit", "confidence")
+SAMPLE_KEYS = (*SAMPLE_COLUMNS, "cv_unit", "confidence", "unit")
 _DESCRIBE_INPUT = ("areas", "groups", "survey", "census", "indicator", "accept")
 
 
@@ -101,8 +103,12 @@ class Study(SettingsTable):
 
     def input_files(self) -> list[tuple[str, Path]]:
         """Every data file that the study names, after its role, such as "areas", "survey" or "map"."""
-        sections = [("areas", self.areas), *(("join", entry) for entry in self.areas.join)]
+        sections: list[tuple[str, TableSettings]] = [
+            ("areas", self.areas),
+            *(("join", entry) for entry in self.areas.join),
+        ]
         sections += [("groups", self.groups)] if self.groups else []
+        sections += [("crosswalk", self.areas.crosswalk)] if self.areas.crosswalk else []
         files: list[tuple[str, Path | None]] = [(role, path) for role, section in sections for path in section.paths]
         files += [("survey", path) for path in (self.survey.paths if self.survey else ())]
         files.append(("map", self.map.file if self.map else None))
@@ -189,9 +195,15 @@ def _conflicts(study: Study, needs_files: bool) -> Iterator[Notice]:
             "compute them from records.",
         )
     elif areas.direct and not survey and not areas.error_column:
-        remedy = "Name its column with variance or standard_error, or give cv or margin_of_error."
+        remedy = "Name its column with variance or standard_error, or give cv, margin_of_error, or lower and upper."
         yield _lack("areas.variance", "[areas] gives direct but no variance.", remedy)
-    needs = {"[survey]": survey, "[map]": study.map, "join": areas.join, "period": areas.period}
+    needs = {
+        "[survey]": survey,
+        "[map]": study.map,
+        "join": areas.join,
+        "period": areas.period,
+        "crosswalk": areas.crosswalk,
+    }
     if areas.id is None and (user := next((name for name, value in needs.items() if value), None)):
         yield _lack(
             "areas.id", f"[areas] id is missing, and {user} needs it.", "Name the column of area codes with id."
@@ -203,6 +215,9 @@ def _conflicts(study: Study, needs_files: bool) -> Iterator[Notice]:
         remedy = "Name their column with region in [areas], or set region_effect = false."
         yield _lack("areas.region", "[model] region_effect = true needs regions.", remedy)
     if study.indicator == "count":
+        if areas.unit not in (None, "thousands"):
+            problem = f'unit = "{areas.unit}" is for rates, but indicator is "count".'
+            yield setting_fault("areas.unit", problem, 'Remove it, or set indicator = "proportion".')
         if not areas.population and not study.groups:
             remedy = "Name the column of each area's population with population in [areas]."
             yield _lack(

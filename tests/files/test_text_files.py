@@ -176,7 +176,7 @@ def test_commas_between_cells_imply_a_decimal_point(save):
         ("id,v\na,0.5\nb,0,7\nc,0.1\n", {}, "row 3: there are more values than the 2 columns"),
         ("id,v\na,0,5\nb,0,7\n", {}, "rows 2, 3: there are more values"),
         ('v,id\n1,a\n2,"b\n3,c\n4,d\n', {}, "row 3: a cell runs on"),
-        ("id,v,v\na,1,2\n", {}, "more than one column called 'v'"),
+        ("id,v,v\na,1,2\n", {"text": ["v"]}, "more than one column called 'v'"),
         ("5001,0.5\n5002,0.6\n", {}, "row 1: there are values (5001, 0.5) where column names"),
         ("id,v\n\n", {}, "a header and no rows"),
         ("\n \n", {}, "has no table"),

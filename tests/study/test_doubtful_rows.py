@@ -56,7 +56,7 @@ def with_subtotals(code):
 def test_regional_subtotals_are_named(code, keys, dropped):
     (message,) = warned(with_subtotals(code).drop(columns=dropped), "area_may_be_total", **keys)
     rows = zip(range(0, 28, 7), (5, 8, 11, 13), strict=True)
-    assert ": " + ", ".join(f"[{row}] {code.format(region)}" for row, region in rows) + ". Remove" in message
+    assert ": " + ", ".join(f"[{row}] {code.format(region)}" for row, region in rows) + ". Leave out" in message
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_a_national_row_is_named_wherever_it_stands(code, name, dropped):
     frame = synthetic_areas()
     frame = pd.concat([frame[:9], total_of(frame, code, name), frame[9:]], ignore_index=True).drop(columns=dropped)
     (message,) = warned(frame, "area_may_be_total", name="name")
-    assert f": [9] {code} {name}. Remove" in message
+    assert f": [9] {code} {name}. Leave out" in message
 
 
 def test_a_nation_and_its_regions_above_the_areas_stop_the_study():
@@ -125,5 +125,5 @@ def test_a_national_row_with_no_region_is_called_a_total(code, name):
     frame = synthetic_areas()
     frame = pd.concat([frame, total_of(frame, code, name).assign(region=np.nan)], ignore_index=True)
     keys = {"id": "code", "direct": "direct", "variance": "variance", "name": "name", "region": "region"}
-    with pytest.raises(InputError, match=rf"may be national .* \[24\] {code} {name}. Remove"):
+    with pytest.raises(InputError, match=rf"may be national .* \[24\] {code} {name}. Leave out"):
         read_areas(Study(areas=keys, model={"formula": "1"}), frame)

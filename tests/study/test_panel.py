@@ -12,7 +12,7 @@ TABLE = {
     "code": ["b", "a", "b", "c", "a"],
     "year": [2023, 2020, 2020, 2023, 2021],
     "zone": ["S", "N", "S", "S", "N"],
-    "name": [None, "Old", "Bee", "Sea", "New"],
+    "name": [None, "New Town", "Bee", "Sea", "New"],
     "y": [1.0, 2, 3, 4, None],
     "v": [1, 1, 1, 1, None],
     "x": [5, 6, 7, 8, 9],

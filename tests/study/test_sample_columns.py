@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from fhsc.errors import FhscWarning, InputError, collect, screening
+from fhsc.errors import FhscWarning, InputError, collect, quietly, screening
 from fhsc.study.areas import read_areas
 from fhsc.study.checks.indicator_kind import with_indicator
 from fhsc.study.schema import parse_study
@@ -60,7 +60,7 @@ def test_a_margin_of_error_gives_the_variance(confidence, z):
         ({"margin_of_error": "e"}, 1, "margin_of_error needs its level"),
         ({"margin_of_error": "e", "confidence": 90}, 1, "Write 0.9"),
         ({"margin_of_error": "e", "confidence": 0.05}, 1, "not a confidence level"),
-        ({"margin_of_error": "e", "confidence": 0.9}, [3, 4, 5, None], "Divide margins of error"),
+        ({"margin_of_error": "e", "confidence": 0.9}, [3, 4, 5, None], 'set unit = "percent"'),
         ({"variance": "e", "confidence": 0.9}, 1, "confidence describes margin_of_error"),
     ],
 )
@@ -166,7 +166,8 @@ def test_an_area_is_exact_if_it_is_marked_or_its_sample_is_its_population():
     assert read(keys, columns).frame["enumerated"].tolist() == [True, False, False, False]
     marked = read(keys | {"enumerated": "all"}, columns).frame
     assert (marked["enumerated"].tolist(), marked["variance"][2]) == ([True, False, True, False], 0)
-    assert not read(keys, columns | {"N": [1, 2, 3, 4]}).frame["enumerated"].any()  # in thousands
+    with quietly():
+        assert not read(keys, columns | {"N": [1, 2, 3, 4]}).frame["enumerated"].any()  # in thousands
     with pytest.raises(InputError, match="row z: a fully enumerated area has no direct estimate"):
         read(keys | {"enumerated": "all"}, columns | {"all": "yes"})
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from fhsc.files.numerals import FLAG
 from fhsc.files.words import MISSING_SIGNS, MISSING_WORDS, name_key
 
 Row = tuple[int, list[str]]  # the row's number in the user's editor, and its cells
@@ -12,7 +13,7 @@ NOTE_OPENER = re.compile(
     r"|actualizado|prepared by)\s*\d*\s*[:.]|[*#†‡©]|(?:\(\w\)|\[\w\]|\w/|/\w)\s+\w",
     re.IGNORECASE,
 )
-_NUMBER = re.compile(r"[-+−$€]?[\d.,'\s]*\d(?:[eE][-+]?\d+)?\s?%?")
+_NUMBER = re.compile(rf"[-+−$€±]?[\d.,'\s]*\d(?:[eE][-+]?\d+)?\s?%?{FLAG}?")
 _YEAR = re.compile(r"(?:19|20)\d\d")
 
 

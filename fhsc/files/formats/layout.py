@@ -39,7 +39,7 @@ def find_records(sheet: RawRows, expected: Sequence[str]) -> tuple[pd.DataFrame,
         rows = [(number, sheet.uneven.get(number, cells)) for number, cells in read_rows(judged, skipped)]
         warn(
             "rows_skipped",
-            "{source}: rows that hold notes, headings, units, totals or the header again were skipped: {rows}",
+            "{source}: rows that hold notes, headings, labels, units, totals or the header again were skipped: {rows}",
             source=sheet.source,
             rows=quote_rows(rows),
         )
@@ -94,13 +94,16 @@ def _repeated_headers(sheet: RawRows, live: Ints) -> list[int]:
 
 
 def _units(sheet: RawRows, live: Ints) -> list[int]:
-    """A first row that has no code, no name and no number, only words above the columns of numbers."""
-    if len(live) < 3 or (row := read_rows(sheet, live[:1])[0])[1][0]:
+    """A first row of units or labels: it has no number, and words above the columns of numbers.
+
+    With text in other columns too it could be an area whose figures are withheld, but then its words would be alike.
+    """
+    if len(live) < 3 or any(map(is_number, row := read_rows(sheet, live[:1])[0][1])):
         return []
-    cells = zip(row[1], numeric_columns(sheet, live[1:]), strict=True)
-    if not all(numeric and not is_number(cell) for cell, numeric in cells if cell):
-        return []
-    return [int(live[0])]
+    words = [cell for cell, numeric in zip(row, numeric_columns(sheet, live[1:]), strict=True) if numeric]
+    units = not row[0] and filled(row) == filled(words)
+    labels = len(set(words)) > max(1, len(words) / 2) and not any(map(is_absent, words)) and max(map(len, words)) > 5
+    return [int(live[0])] if units or (labels and not any(map(str.isdigit, row[0]))) else []
 
 
 def _headings(sheet: RawRows, live: Ints) -> list[int]:

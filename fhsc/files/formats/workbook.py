@@ -12,10 +12,11 @@ from fhsc.errors import InputError, doubt, first_few, warn
 from fhsc.files import limits
 from fhsc.files.codes import code_text
 from fhsc.files.formats.books.page import Book, Page, check_cells
-from fhsc.files.formats.cells import Row, count_expected, expected_places, filled
+from fhsc.files.formats.cells import Row, count_expected, expected_places, filled, is_amount
 from fhsc.files.formats.formulas import mark_uncalculated, question_zeros
 from fhsc.files.formats.header import SEARCHED_ROWS, choose_header, first_rows, locate_header
 from fhsc.files.formats.sheet import RawRows
+from fhsc.files.formats.tiers import Header
 from fhsc.files.refusal import refusal
 from fhsc.files.words import find_name
 
@@ -44,6 +45,12 @@ def check_archive(path: Path, limit: int) -> list[str]:
     return [member.filename for member in members]
 
 
+def sheet_titles(path: Path) -> list[str]:
+    """The names of a workbook's sheets, or none for another kind of file."""
+    with path.open("rb") as file:
+        return _open(path).titles if is_workbook(file.read(8)) else []
+
+
 def read_workbook(
     path: Path,
     *,
@@ -70,7 +77,8 @@ def read_workbook(
         if every or count_expected([header.cells[column]], columns):
             question_zeros(source, header.cells[column], rows)
     _show_codes(page, set(expected_places(header.cells, text)))
-    _fill_merged(page, header.last, source)
+    amounts = set(range(len(header.cells)) if every else expected_places(header.cells, columns))
+    _fill_merged(page, header, amounts - set(expected_places(header.cells, text)), source)
     body = {row: page.rows[row] for row in sorted(page.rows) if row > header.last}
     width = max([len(header.cells), *map(len, body.values())])
     check_cells(source, width * len(body))
@@ -122,15 +130,27 @@ def _show_codes(page: Page, codes: set[int]) -> None:
                 page.put(place, shown.removesuffix(".000"))  # which would read as thousands
 
 
-def _fill_merged(page: Page, header_end: int, source: str) -> None:
-    """A region's name is often merged down the rows of its areas."""
+def _fill_merged(page: Page, header: Header, amounts: set[int], source: str) -> None:
+    """A region's name is often merged down the rows of its areas. A number in the columns of `amounts` is doubted."""
+    repeated = defaultdict(list)
     last = max(page.rows)
     check_cells(source, sum(max(0, min(bottom, last) - top) for (top, _), bottom in page.merged), "merged cells")
     for (top, column), bottom in page.merged:
-        if top > header_end and (value := page.get((top, column))) != "":
+        if top > header.last and (value := page.get((top, column))) != "":
             for row in range(top + 1, min(bottom, last) + 1):
                 if row in page.rows:
                     page.put((row, column), value)
+                    if column in amounts and is_amount(code_text(value)):
+                        repeated[header.cells[column]].append(row)
+    for name, rows in repeated.items():
+        doubt(
+            "merged_number",
+            "{source}, column '{column}', rows {rows}: a number in merged cells would count once for each of its rows.",
+            remedy="If it is the figure of those rows together, give each its own, or leave them out with where.",
+            source=source,
+            column=name,
+            rows=sorted(rows),
+        )
 
 
 def _choose_sheet(book: Book, wanted: str | int | None, columns: Sequence[str], name: str) -> tuple[str, Page]:
@@ -176,7 +196,7 @@ def _likeliest_sheet(book: Book, columns: Sequence[str], name: str) -> tuple[str
             code="bad_setting",
             file=name,
             setting="sheet",
-            remedy="Name one with the setting `sheet`.",
+            remedy="Name one with the setting `sheet`. In a study, a list of sheets stacks them.",
         )
     # Joined files may supply some of the columns, so a sheet that has fewer of them may still be the one.
     partial = most[0] < count_expected(columns, columns)

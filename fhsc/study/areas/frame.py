@@ -9,6 +9,7 @@ import pandas as pd
 from fhsc.domains import Domains, Key
 from fhsc.errors import InputError
 from fhsc.files.codes import AliasedCodes
+from fhsc.files.crosswalk import Crosswalk
 from fhsc.files.table import Table
 from fhsc.study.joined_table import take_rows
 from fhsc.study.periods import Panel, Periods
@@ -34,6 +35,7 @@ class Areas:
     splits: tuple[Key, ...] = ()  # what tells an area's rows apart, beside the period; each is a column of `frame`
     levels: tuple[Key, ...] = ()  # the regions, from the widest down; likewise
     input_rows: Ints | None = None  # each row's position in the user's table, if rows were left out or repeated
+    crosswalk: Crosswalk | None = None  # by which other tables get the codes that these areas have
     left_out: pd.DataFrame | None = None  # area, name, any period, and the covariates that it `lacks`
     error_correlation: Floats | None = None  # between an area's sampling errors in the periods, if records show it
 

@@ -13,6 +13,7 @@ from fhsc.files.table import Table
 from fhsc.files.words import spellings
 from fhsc.study.areas.frame import Areas, repeat_for_periods
 from fhsc.study.areas.matching import join_records
+from fhsc.study.areas.merging import AreaRows, in_new_codes
 from fhsc.study.areas.opening import ColumnFaults, open_area_rows
 from fhsc.study.areas.sample_columns import read_sample
 from fhsc.study.headers import HEADERS, matches
@@ -38,10 +39,15 @@ class _JoinedFile:
         return bool(column and spellings(column, [name for name in names if name]))
 
 
-def join_files(study: Study, areas: Areas, columns: list[str], text: list[str], faults: ColumnFaults) -> Areas:
-    """The areas, with the columns of the joined files in their table. `columns` are those that the study names."""
+def join_files(
+    study: Study, areas: Areas, columns: list[str], text: list[str], others: list[AreaRows], faults: ColumnFaults
+) -> Areas:
+    """The areas, with the columns of the joined files in their table. `columns` are those that the study names.
+
+    With a crosswalk, `others` are all the files as they were before it, which have the populations of the old areas.
+    """
     settings = study.areas
-    opened = [faults.attempt([], _open, study, entry, areas, columns, text) for entry in settings.join]
+    opened = [faults.attempt([], _open, study, entry, areas, columns, text, others) for entry in settings.join]
     files = [file for file in opened if file]
     if len(files) < len(opened):  # the columns that are found nowhere may be in a file that could not be opened
         faults.bar(name for name in columns if not (areas.table.has(name) or any(f.has(name) for f in files)))
@@ -85,7 +91,8 @@ def _check_unjoined(study: Study, file: _JoinedFile, faults: ColumnFaults) -> No
     read_sample(table, study.areas.model_copy(update=absent | {"enumerated": None}), study.indicator, faults)
 
 
-def _open(study: Study, entry: JoinSettings, areas: Areas, columns: list[str], text: list[str]) -> _JoinedFile:
+def joined_rows(study: Study, entry: JoinSettings, known: list[str], columns: list[str], text: list[str]) -> AreaRows:
+    """The rows of a joined file. A code in several columns is put together to match the `known` ones."""
     code, period = entry.id or study.areas.id or "", entry.period or study.areas.period
     keys = [code, period] if period else [code]
     in_file = {new: old for old, new in entry.rename.items()}
@@ -100,11 +107,26 @@ def _open(study: Study, entry: JoinSettings, areas: Areas, columns: list[str], t
             remedy="Check the file, or take it out of join.",
         )
     try:
-        table = with_code(table, code, areas.codes)
+        table = with_code(table, code, known)
         code = table.find(str(code))
     except InputError as error:
         remedy = "Name its column of area codes with id, in its entry of join."
         raise InputError(str(error), code="missing_column", file=table.source, column=code, remedy=remedy) from None
+    return AreaRows.of(
+        table,
+        code,
+        period,
+        {name: in_file.get(name, name) for name in columns if name not in entry.rename or name in in_file},
+    )
+
+
+def _open(
+    study: Study, entry: JoinSettings, areas: Areas, columns: list[str], text: list[str], others: list[AreaRows]
+) -> _JoinedFile:
+    former = list(areas.crosswalk.successors) if areas.crosswalk else []
+    rows = joined_rows(study, entry, [*areas.codes, *former], columns, text)
+    table = in_new_codes(study, areas.crosswalk, rows, others) if areas.crosswalk else rows.table
+    code, period = rows.code, entry.period or study.areas.period
     headers: dict[str, str | None] = {table.find(old): new for old, new in entry.rename.items()}
     if not any(spellings(name, [code]) for name in columns):
         headers.setdefault(code, None)
@@ -134,7 +156,7 @@ def _match(study: Study, file: _JoinedFile, areas: Areas) -> Ints:
         _warn_of_absent_rows(file, area, key, codes, areas)
     if (repeated := pd.Index(key).duplicated(keep=False) & (key >= 0)).any():
         problem = f"an area appears more than once: {first_few(dict.fromkeys(names[at] for at in key[repeated]))}"
-        remedy = "Keep one row for each area, or name a column of periods with period in the file's entry of join."
+        remedy = "In the file's entry of join, keep one row for each area with where, or name its periods with period."
         remedy = "Keep one row for each period." if file.periods else remedy
         raise table.fault(file.id, repeated, problem, remedy, "duplicate_code")
     positions = np.full(len(names), -1, dtype=np.intp)
@@ -154,7 +176,8 @@ def _match(study: Study, file: _JoinedFile, areas: Areas) -> Ints:
             "estimates_not_joined",
             "{source}, column '{column}': these codes are not in the area table, so their direct estimates would be "
             "lost: {areas}.",
-            remedy="Correct the codes, add the areas to the table, or remove rows that are no areas.",
+            remedy="Correct the codes, add the areas to the table, recode them with crosswalk, or leave out with "
+            "where the rows that are no areas.",
             source=table.source,
             column=file.id,
             rows=table.row_labels(strays),

@@ -18,7 +18,11 @@ from fhsc.values import Ints
 
 def in_area_codes(records: Table, column: str, areas: Areas, period: str | None = None) -> Table:
     """The records with their area codes as the area table writes them, ready for `join_records`."""
-    return with_code(records, column, areas.codes)
+    if areas.crosswalk is None:
+        return with_code(records, column, areas.codes)
+    return areas.crosswalk.recoded(
+        with_code(records, column, [*areas.codes, *areas.crosswalk.successors]), column, period
+    )
 
 
 def join_records(records: Table, column: str, areas: Areas) -> tuple[Ints, list[str]]:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from fhsc.errors import InputError, bad_setting
-from fhsc.files.combined_codes import code_columns
+from fhsc.files.combined_codes import CombinedName, code_columns, with_code
 from fhsc.files.numerals import Notation
 from fhsc.files.reading import open_table
 from fhsc.files.stacking import stacked, with_periods
@@ -38,8 +38,13 @@ def open_study_table(
     places = list(product(settings.paths, settings.sheet if isinstance(settings.sheet, tuple) else [settings.sheet]))
     if len(set(places)) < len(places):
         raise bad_setting(f"{name}.file", f"[{name}] lists a file or a sheet twice.", "List it once.")
-    options = settings.reading_options() | {"columns": columns, "text": text, "only": only, "records": records}
-    parts = [open_table(path, **options | {"sheet": sheet}) for path, sheet in places]
+    options: dict[str, Any] = settings.reading_options() | {
+        "columns": columns,
+        "text": text,
+        "only": only,
+        "records": records,
+    }
+    parts = [open_table(path, **dict(options, sheet=sheet)) for path, sheet in places]
     keys = list(settings.file) if isinstance(settings.file, dict) else None
     if (period := getattr(settings, "period", None)) and (keys or len(parts) > 1):
         parts = with_periods(parts, period, keys if keys and len(keys) == len(parts) else None)
@@ -60,13 +65,14 @@ def open_area_rows(
     settings: TableSettings, name: str, columns: list[str], text: list[str], frame: pd.DataFrame | None = None
 ) -> Table:
     """The rows that `where` keeps of a table of areas, or of the `frame` that takes its place."""
-    conditions = list(settings.where or ())
+    combined = [column for column in columns if isinstance(column, CombinedName) and column in (settings.where or ())]
+    conditions = [column for column in settings.where or () if column not in combined]
     columns, text = ([part for column in names for part in code_columns(column)] for names in (columns, text))
     if frame is None:
         table = open_study_table(settings, name, [*columns, *conditions], [*text, *conditions], only=False)
     else:
         table = with_marks(Table.of(frame), settings)
-    return filtered(table, settings.where, f"{name}.where")
+    return filtered(with_code(table, next(iter(combined), None)), settings.where, f"{name}.where")
 
 
 @dataclass

@@ -15,10 +15,12 @@ from fhsc.study.areas.codes import check_codes, code_aliases
 from fhsc.study.areas.coordinates import read_coordinates
 from fhsc.study.areas.frame import MAX_AREAS, Areas
 from fhsc.study.areas.incomplete import leave_out_incomplete
-from fhsc.study.areas.join import join_files
+from fhsc.study.areas.join import join_files, joined_rows
 from fhsc.study.areas.levels import read_levels
-from fhsc.study.areas.opening import ColumnFaults, named_columns, open_area_rows, with_marks
-from fhsc.study.areas.sample_columns import check_target_column, read_sample, read_weights
+from fhsc.study.areas.merging import AreaRows, in_new_codes, read_crosswalk
+from fhsc.study.areas.opening import ColumnFaults, named_columns, open_area_rows
+from fhsc.study.areas.reconciliation import question_renamed, reconcile
+from fhsc.study.areas.sample_columns import check_target_column, read_sample, read_weights, with_target_unit
 from fhsc.study.doubtful_rows import question_rows, refuse_totals
 from fhsc.study.formula.covariates import compute_covariate
 from fhsc.study.formula.design import formula_columns
@@ -26,8 +28,8 @@ from fhsc.study.formula.parser import parse_formula
 from fhsc.study.joined_table import as_in_file
 from fhsc.study.periods import Panel, read_periods
 from fhsc.study.periods.panel import question_absences, require_one_group, with_latest_descriptions
-from fhsc.study.row_filter import in_subpopulation
 from fhsc.study.schema import SAMPLE_COLUMNS, Study
+from fhsc.values import Ints
 
 
 def read_areas(study: Study, frame: pd.DataFrame | None = None) -> Areas:
@@ -38,13 +40,18 @@ def read_areas(study: Study, frame: pd.DataFrame | None = None) -> Areas:
     settings, faults = study.areas, ColumnFaults()
     text = named_columns([settings.id, settings.name, *_grouping_columns(study)])
     columns = named_columns([*text, *_amount_columns(study)])
-    areas = _identified(study, _open_areas(study, frame, columns, text), faults)
-    if frame is not None and settings.where:
-        with quietly():
-            kept = in_subpopulation(with_marks(Table.of(frame), settings), settings.where)
-        areas = replace(areas, input_rows=np.flatnonzero(kept))
+    table, crosswalk = _open_areas(study, frame, columns, text), read_crosswalk(study)
+    files = []
+    if crosswalk and settings.id:
+        files = [AreaRows.of(table, settings.id, settings.period, {name: name for name in columns})]
+        with quietly():  # each is read again when it is joined
+            files += [joined_rows(study, entry, table.codes(settings.id)[1], columns, text) for entry in settings.join]
+        table = in_new_codes(study, crosswalk, files[0], files)
+    areas = replace(_identified(study, table, faults), crosswalk=crosswalk)
+    if frame is not None and len(table.frame) < len(frame):
+        areas = replace(areas, input_rows=_positions(frame, table))
     if settings.join:
-        areas = join_files(study, areas, columns, text, faults)
+        areas = join_files(study, areas, columns, text, files, faults)
         areas = replace(areas, frame=areas.frame.assign(name=_names(study, areas.table, areas.frame["area"].tolist())))
     for column in columns:
         faults.attempt([column], areas.table.find, column)
@@ -57,6 +64,7 @@ def read_areas(study: Study, frame: pd.DataFrame | None = None) -> Areas:
     for key in ("population", "weights", "sample_size", "variance", "standard_error", "margin_of_error"):
         if column := getattr(settings, key):
             check_placeholders(as_in_file(areas.table, column), column, areas.table.numbers(column))
+    reconcile(study, areas, _covariate_columns(study))
     question_rows(study, areas.table, areas.frame)
     if areas.panel and (settings.weights or study.benchmark):
         question_absences(areas.panel, areas.frame)
@@ -100,6 +108,12 @@ def _open_areas(study: Study, frame: pd.DataFrame | None, columns: list[str], te
     return table
 
 
+def _positions(frame: pd.DataFrame, table: Table) -> Ints:
+    """Where in the caller's frame the table's rows were. Rows that were dropped never change the others' order."""
+    labels = iter(enumerate(frame.index))
+    return np.array([next(at for at, label in labels if label == kept) for kept in table.frame.index], dtype=np.intp)
+
+
 def _identified(study: Study, table: Table, faults: ColumnFaults) -> Areas:
     """The areas with their codes, names and any periods. Without sound codes they are numbered from 1."""
     settings, panel, aliases = study.areas, None, {}
@@ -134,7 +148,9 @@ def _described(study: Study, areas: Areas, faults: ColumnFaults) -> Areas:
     settings, table, panel = study.areas, areas.table, areas.panel
     for column in _grouping_columns(study):
         table = faults.attempt([column], _as_groups, table, column) or table
+    table, sample = read_sample(table, settings, study.indicator, faults)
     for target in study.benchmark.targets if study.benchmark else ():
+        table = faults.attempt([target.area_column, settings.direct], with_target_unit, table, study, target) or table
         faults.attempt([target.area_column], check_target_column, table, study, target)
     levels = faults.attempt([*settings.levels], read_levels, table, settings.region) or ()
     regions = {key.name: pd.Series(key.values, dtype=object) for key in levels}
@@ -142,7 +158,7 @@ def _described(study: Study, areas: Areas, faults: ColumnFaults) -> Areas:
     frame = areas.frame.assign(
         **regions | {"region": regions.get(main_level(list(regions)), pd.Series([None] * len(table.frame)))},
         capital=False if capitals is None else capitals,
-        **read_sample(table, settings, study.indicator, faults),
+        **sample,
     )
     for weights in named_columns([settings.weights, study.benchmark.weights if study.benchmark else None]):
         faults.attempt([weights], read_weights, table, weights)
@@ -156,6 +172,8 @@ def _described(study: Study, areas: Areas, faults: ColumnFaults) -> Areas:
         ):
             if groups:
                 faults.attempt([groups], require_one_group, table, groups, panel, areas.codes, kind)
+        sizes = faults.attempt([settings.weights], read_weights, table, settings.weights) if settings.weights else None
+        question_renamed(study, table, frame, panel, sizes)
         frame = with_latest_descriptions(frame, panel)
     return replace(areas, table=table, frame=frame, levels=levels)
 

@@ -9,11 +9,13 @@ import numpy as np
 
 from fhsc.errors import doubt
 from fhsc.files.columns import column_numbers
+from fhsc.files.placeholders import check_placeholders
 from fhsc.files.table import Table
+from fhsc.study.areas.marks import PublishedMarks, read_marks
 from fhsc.study.areas.opening import ColumnFaults
 from fhsc.study.joined_table import as_in_file, file_rows
 from fhsc.study.schema import Study, is_total
-from fhsc.study.settings.areas import AreaSettings
+from fhsc.study.settings.areas import UNITS, AreaSettings
 from fhsc.study.settings.benchmark import Target
 from fhsc.values import Bools, Floats
 
@@ -33,9 +35,28 @@ def check_target_column(table: Table, study: Study, target: Target) -> None:
         _indicator_values(table, target.area_column, study.indicator, remedy)
 
 
-def _indicator_values(table: Table, column: str, indicator: str | None, remedy: str) -> Floats:
+def _divisor(table: Table, column: str, unit: str | None) -> float:
+    """What turns a column in the declared unit into fractions. Cells with percent signs are read as such already."""
+    return 1 if unit is None or _parsed(table, column).percent else UNITS[unit]
+
+
+def with_target_unit(table: Table, study: Study, target: Target) -> Table:
+    """The table with a target's columns as fractions, if by their size they are in the direct estimates' unit."""
+    unit, direct = study.areas.unit, study.areas.direct
+    if not (unit and direct and target.area_column) or target.total:
+        return table
+    ratio = np.nanmean(np.abs(table.numbers(target.area_column))) / np.nanmean(np.abs(table.numbers(direct)))
+    if not abs(np.log(ratio)) < abs(np.log(_divisor(table, direct, unit))) / 2:
+        return table
+    for column in (target.area_column, target.standard_error):
+        if isinstance(column, str):
+            table = table.with_column(column, table.numbers(column) / UNITS[unit])
+    return table
+
+
+def _indicator_values(table: Table, column: str, indicator: str | None, remedy: str, unit: str | None = None) -> Floats:
     """A column of values of the indicator, within its range. `remedy` is for proportions that are far above 1."""
-    values = table.numbers(column)
+    values = table.numbers(column) / _divisor(table, column, unit)
     if indicator in ("real", None):
         return values
     _refuse(
@@ -48,13 +69,12 @@ def _indicator_values(table: Table, column: str, indicator: str | None, remedy: 
     if indicator in ("positive", "count"):
         return values
     above = values > 1 + ROUNDING
-    if above.any() and np.nanmax(values) <= 100:
+    if above.any() and np.nanmax(values) <= 100 and unit is None:
         raise table.fault(
             column,
             above,
             f"values above 1 (up to {np.nanmax(values):g}), which look like percentages",
-            "A proportion runs from 0 to 1: divide percentages and their standard errors by 100, "
-            "and their variances by 10,000.",
+            'If all the direct estimates are, set unit = "percent" in [areas]. If only some are, correct those.',
         )
     _refuse(table, column, above, "values above 1, which are not proportions", remedy)
     return np.asarray(np.clip(values, 0, 1))
@@ -67,8 +87,11 @@ def _not_negative(table: Table, column: str, what: str) -> Floats:
     return values
 
 
-def _population(table: Table, column: str) -> Floats:
+def _population(table: Table, column: str, unit: float | None) -> Floats:
     people = table.numbers(column)
+    if unit:
+        check_placeholders(as_in_file(table, column), column, people)
+        people = np.round(people * unit, 6)
     remedy = "Totals need the population of every area, sampled or not: fill it in."
     _refuse(table, column, np.isnan(people), "the population is missing", remedy)
     _refuse(table, column, people < 0, "a negative population", "Correct it; a population of 0 is allowed.")
@@ -111,12 +134,34 @@ def _cv(table: Table, column: str, unit: str | None) -> Floats:
     return values / 100 if unit == "percent" and not _parsed(table, column).percent else values
 
 
+def _half_widths(table: Table, lower: str, upper: str, unit: str | None, direct: Floats) -> Floats:
+    """Half the width of each interval. Where one end was cut off at 0, or a share's at 1, the other side gives it."""
+    low, high = (table.numbers(column) / _divisor(table, column, unit) for column in (lower, upper))
+    _refuse(table, upper, high < low, f"the bound is under that in '{lower}'", "Check lower and upper in [areas].")
+    slack = 0.25 * (high - low) + ROUNDING  # the bounds may be rounded otherwise than the estimate
+    outside = (direct < low - slack) | (direct > high + slack)
+    _refuse(
+        table,
+        upper,
+        outside,
+        "the interval does not hold the direct estimate",
+        "Check that all three columns are of one figure, in one unit.",
+    )
+    cut_low, cut_high = (low == 0) & ~(low < 0).any(), (high == 1) & ~(high > 1).any()
+    sides = np.maximum(high - direct, direct - low)
+    return np.asarray(np.where(cut_low | cut_high, sides, (high - low) / 2))
+
+
 def _variance(table: Table, column: str, settings: AreaSettings, direct: Floats) -> Floats:
     """The sampling variances, from whichever measure of error the study names."""
     what = "margin of error" if settings.margin_of_error else "variance" if settings.variance else "standard error"
-    values = (
-        _cv(table, column, settings.cv_unit) * np.abs(direct) if settings.cv else _not_negative(table, column, what)
-    )
+    if settings.cv:
+        values = _cv(table, column, settings.cv_unit) * np.abs(direct)
+    elif settings.lower:
+        values = _half_widths(table, settings.lower, column, settings.unit, direct)
+    else:
+        divisor = _divisor(table, column, settings.unit) ** (2 if settings.variance else 1)
+        values = _not_negative(table, column, what) / divisor
     _refuse(table, column, values > 1e150, "values too large to compute with", "Correct or rescale them.")
     if settings.confidence:
         values = values / NormalDist().inv_cdf((1 + settings.confidence) / 2)
@@ -127,10 +172,8 @@ def check_proportion_errors(table: Table, settings: AreaSettings, variance: Floa
     """Refuse variances that no proportion has. It varies by at most 1/4, which a tiny sample passes now and then."""
     excessive = variance > 0.25
     if settings.error_column and ((variance > 1).any() or 2 * excessive.sum() > (variance > 0).sum()):
-        remedy = "Divide standard errors in percentage points by 100, and their variances by 10,000."
-        if settings.margin_of_error:
-            remedy = "Divide margins of error in percentage points by 100."
-        elif settings.cv:
+        remedy = 'Give the estimates and their errors in one unit. If that is percent, set unit = "percent" in [areas].'
+        if settings.cv:
             remedy = 'For CVs in percent, set cv_unit = "percent" in [areas].'
         raise table.fault(settings.error_column, excessive, "too large for a proportion, as if in percent", remedy)
 
@@ -201,27 +244,45 @@ def _fully_counted(variance: Floats, size: Floats, people: Floats) -> Bools:
     return np.asarray(whole & ((variance == 0) | (np.isnan(variance) & (size == people))))
 
 
-def read_sample(table: Table, settings: AreaSettings, indicator: str | None, faults: ColumnFaults) -> dict[str, Any]:
-    """The columns of `Areas.frame` that describe the sample, and any population. A count's totals become rates."""
+def read_sample(
+    table: Table, settings: AreaSettings, indicator: str | None, faults: ColumnFaults
+) -> tuple[Table, dict[str, Any]]:
+    """The columns of `Areas.frame` that describe the sample, and any population. A count's totals become rates.
+
+    They come after the table itself, which now has its population in people, and no marks among its estimates.
+    """
+    marks = faults.attempt([settings.direct], read_marks, table, settings) or PublishedMarks.none(table)
+    table = marks.table
 
     def read(column: str | None, reader: Callable[..., Floats], *arguments: Any) -> Floats:
         values = faults.attempt([column], reader, table, column, *arguments) if column else None
         return np.full(len(table.frame), np.nan) if values is None else values
 
-    direct = read(settings.direct, _indicator_values, indicator, "Correct them or indicator.")
-    variance = read(settings.error_column, _variance, settings, direct)
+    direct = read(settings.direct, _indicator_values, indicator, "Correct them, indicator or unit.", settings.unit)
+    variance = read(settings.error_column if faults.sound(settings.lower) else None, _variance, settings, direct)
     if indicator == "proportion":
         faults.attempt([settings.error_column, settings.direct], check_proportion_errors, table, settings, variance)
-    size, people = read(settings.sample_size, _sample_size, direct), read(settings.population, _population)
+    size, people = (
+        read(settings.sample_size, _sample_size, direct),
+        read(settings.population, _population, settings.population_unit),
+    )
     if indicator == "count" and settings.direct and settings.population:
         needed = [settings.direct, settings.population]
         rates = faults.attempt([*needed], _as_rates, table, settings.direct, direct, variance, people)
         direct, variance = rates or (direct, variance)
-    exact = _fully_counted(variance, size, people) & ~np.isnan(direct)
+    exact = (_fully_counted(variance, size, people) | marks.controlled) & ~np.isnan(direct)
     if column := settings.enumerated:
         declared = faults.attempt([column, settings.direct], _declared_exact, table, column, direct)
         exact = exact if declared is None else exact | declared
-    return {
+    bounds = {}
+    if settings.direct and not np.isnan([marks.at_least, marks.at_most]).all():
+        scale = np.where(people > 0, people, np.nan) if indicator == "count" else np.ones(len(people))
+        scale = scale * _divisor(table, settings.direct, settings.unit)
+        bounds = {"at_least": marks.at_least / scale, "at_most": marks.at_most / scale}
+    if settings.population and settings.population_unit and faults.sound(settings.population):
+        table = table.with_column(settings.population, people)
+    return table, {
+        **bounds,
         "direct": direct,
         "variance": np.where(exact, 0.0, variance),
         "sample_size": size,

@@ -8,8 +8,11 @@ import numpy as np
 from fhsc.errors import InputError, bad_setting, doubt, first_few
 from fhsc.study.areas import Areas
 from fhsc.study.areas.sample_columns import ROUNDING, check_proportion_errors, check_target_column
+from fhsc.study.headers import INCOME, matches
 from fhsc.study.joined_table import file_rows
 from fhsc.study.schema import Study, scale_conflicts
+
+_PEOPLE = "*(poor|pobres?|poverty|pobreza|unemployed|desocupados|desempleados|people|persons|personas|pessoas)*"
 
 
 def with_indicator(study: Study, areas: Areas, kind: str) -> Study:
@@ -49,13 +52,15 @@ def _kind_of_rates(study: Study, areas: Areas) -> str:
             f"population in these areas: {first_few(listed)}.",
             "Correct them, or remove that setting.",
         )
-    if 0 < above.sum() < np.count_nonzero(~np.isnan(rates)) / 2:
+    # Where most rates are above 1 they are amounts per head, unless the header says that people are counted.
+    of_people = matches(study.areas.direct or "", _PEOPLE) and not matches(study.areas.direct or "", INCOME)
+    if above.any() and (of_people or above.sum() < np.count_nonzero(~np.isnan(rates)) / 2):
         doubt(
             "count_above_population",
             "The direct count is above the population in some areas ({count}): {areas}. So the rates would be "
             "modelled as positive amounts, and an estimated total could exceed its population too.",
-            remedy="Correct the counts or the population. If the count is a part of the population, give the "
-            'survey\'s own rates with indicator = "proportion".',
+            remedy="Correct the counts, the population or population_unit. If the count is a part of the "
+            'population, give the survey\'s own rates with indicator = "proportion".',
             setting="areas.population",
             column=study.areas.population,
             rows=file_rows(areas.table, str(study.areas.population), above),

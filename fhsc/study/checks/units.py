@@ -44,7 +44,12 @@ def grows_as_a_count(direct: Floats, population: Floats) -> bool:
 def question_units(study: Study, areas: Areas) -> None:
     """Stop where the area table's direct estimates may give wrong totals with its population."""
     column, population, frame = study.areas.direct, study.areas.population, areas.frame
-    if column is None or population is None or study.indicator == "proportion":
+    if (
+        column is None
+        or population is None
+        or study.indicator == "proportion"
+        or study.areas.unit not in (None, "thousands")
+    ):
         return
     if study.indicator == "count":
         totals = (frame["direct"] * frame["population"]).round(9)
@@ -55,15 +60,14 @@ def question_units(study: Study, areas: Areas) -> None:
     direct, people = sampled["direct"].to_numpy(), sampled["population"].to_numpy()
     (slope, margin), largest = log_slope(people, direct), frame["direct"].max()
     place = {"source": as_in_file(areas.table, column).source, "column": areas.table.find(column)}
-    words = " ".join(re.findall(r"[a-z]+|\d+|%", fold(column)))
+    words = _words(column)
     unstated = study.indicator is None
     if study.indicator == "count":
         if largest <= 100 and slope + margin < _HALFWAY and _are_percentages(frame, words, unstated):
             doubt(
                 "count_may_be_percent",
                 "{source}, column '{column}': the values look like percentages, but are given as counts.",
-                remedy="If they are rates, divide them and their standard errors by 100, and set indicator = "
-                '"proportion".',
+                remedy='If they are rates, set indicator = "proportion", and unit = "percent" in [areas].',
                 setting="indicator",
                 **place,
             )
@@ -92,10 +96,8 @@ def question_units(study: Study, areas: Areas) -> None:
             "direct_may_be_per_many",
             "{source}, column '{column}': the values may be rates per 100, 1,000 or 100,000. If so, every total would "
             "be that many times too large.",
-            remedy="Divide them and their standard errors by that number (variances by its square), or name "
-            "'{population}' with weights in place of population, which gives no totals.",
-            setting="areas.population",
-            population=population,
+            remedy='Say which with unit in [areas]: "percent", "per-thousand", "per-10000" or "per-100000".',
+            setting="areas.unit",
             **place,
         )
     elif 1 < largest <= 100 and _are_percentages(frame, words, unstated):
@@ -103,11 +105,25 @@ def question_units(study: Study, areas: Areas) -> None:
             "direct_may_be_percent",
             "{source}, column '{column}': the values may be percentages. If so, every total would be 100 times too "
             "large.",
-            remedy="Divide them and their standard errors by 100 (variances by 10,000), and set indicator = "
-            '"proportion". Divide a rate per 1,000 or 100,000 by that number instead.',
-            setting="indicator",
+            remedy='Set unit = "percent" in [areas], or for other rates "per-thousand" or "per-100000".',
+            setting="areas.unit",
             **place,
         )
+
+
+def likely_unit(header: str, frame: pd.DataFrame) -> str | None:
+    """The `unit` that a header names, or "percent" for estimates that vary as percentages do."""
+    words = _words(header)
+    if called := _CALLED_PER_MANY.search(words):
+        many = re.sub(r"\D", "", re.sub("k|mil|thousand", "000", re.sub("cien|cem", "100", called[0])))
+        return {"10000": "per-10000", "100000": "per-100000"}.get(many, "per-thousand")
+    if not 1 < frame["direct"].max() <= 100:
+        return None
+    return "percent" if _are_percentages(frame, words, unstated=False) else None
+
+
+def _words(header: str) -> str:
+    return " ".join(re.findall(r"[a-z]+|\d+|%", fold(header)))
 
 
 def _is_called_rate(words: str) -> bool:

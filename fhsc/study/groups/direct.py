@@ -52,7 +52,7 @@ def estimate_by_code(records: Table, settings: SurveySettings) -> pd.DataFrame:
 def with_stated_estimates(study: Study, cells: Areas) -> Areas:
     """The cells with the sample columns that `study.areas` names in their table."""
     faults = ColumnFaults()
-    columns = read_sample(cells.table, study.areas, study.indicator, faults)
+    columns = read_sample(cells.table, study.areas, study.indicator, faults)[1]
     faults.stop()
     return replace(cells, frame=cells.frame.assign(**columns))
 

@@ -75,7 +75,7 @@ def _gaps(draft: Draft) -> Iterator[str]:
     elif files.records and files.records not in files.links:
         yield (
             f"{files.records.path.name} shares no code with {files.areas.path.name}. If the code is split over "
-            "several columns, such as province and district, put it together in one."
+            'several columns, list them, as in area = ["province", "district"].'
         )
     elif draft.indicator and not draft.chosen and not draft.undecided:
         yield "The formula has no covariate. Add some that are known for every area."

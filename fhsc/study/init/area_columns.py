@@ -10,17 +10,23 @@ from fhsc.study.headers import (
     ANY_PERIOD,
     CV,
     HEADERS,
+    LOWER,
     PERIOD,
     ROW_NUMBER,
     SMOOTHED,
+    UPPER,
     error_stem,
     header_key,
     matches,
 )
-from fhsc.study.init.roles import RoleFinder, passes
+from fhsc.study.init.roles import RoleFinder, numeric_columns, passes
 from fhsc.study.periods import read_periods
 
-ERROR_ROLES = ("variance", "standard_error", "margin_of_error", "cv")
+ERROR_ROLES = ("variance", "standard_error", "margin_of_error", "cv", "upper")
+_BOUNDS = {
+    "lower": f"*({LOWER}|lw\\d*|lci|lcb|ci\\d*_?lb.*)*",
+    "upper": f"*({UPPER}|high|up\\d*|uci|ucb|ci\\d*_?ub.*)*",
+}
 _MOST_UNNAMED_PERIODS = 60
 _LARGEST_SAMPLE = 10_000  # in the median area
 _FEWEST_REGIONS = 3
@@ -142,9 +148,11 @@ class _AreaRoles(RoleFinder):
         self.assign("sample_size", self.is_sample_size)
         for role in ERROR_ROLES[:2]:
             self.assign(role, lambda column: self.is_amount(column) and not matches(column, f"*({CV})*"))
-        for role in ERROR_ROLES[2:]:
+        for role in ERROR_ROLES[2:4]:
             if not any(other in roles for other in ERROR_ROLES):
                 self.assign(role, self.is_amount)
+        if not any(role in roles for role in ERROR_ROLES):
+            self.find_bounds()
         self.assign("direct", lambda column: not np.isnan(table.numbers(column)).all() and not is_error_header(column))
         error = next((roles[role] for role in ERROR_ROLES if role in roles), None)
         if error is None:
@@ -169,6 +177,31 @@ class _AreaRoles(RoleFinder):
         self.assign("direct", lambda column: column in beside and is_estimate(column), [".+"])
         self.assign("direct", lambda column: column in before and is_count(column), [".+"])
 
+    def find_bounds(self) -> None:
+        """An interval's bounds and the estimate between them: the first that is a rate, or else the first."""
+        columns, found = numeric_columns(self.table, self.free), []
+        names = list(columns)
+        lowers, uppers = ([name for name in names if matches(name, _BOUNDS[role])] for role in ("lower", "upper"))
+        for lower, upper in zip(lowers, uppers, strict=False):
+            low, high = columns[lower], columns[upper]
+            known = ~np.isnan(low + high)
+            nearest = sorted(
+                set(names) - {*lowers, *uppers}, key=lambda name: abs(names.index(name) - names.index(lower) + 0.1)
+            )
+            off = {
+                name: np.abs(2 * columns[name] - low - high)[known] / np.maximum((high - low)[known], 1e-12)
+                for name in nearest[:20]
+            }
+            if within := [name for name in off if known.any() and (off[name] <= 1.001).mean() > 0.9]:
+                direct = min(within, key=lambda name: np.nanmedian(off[name]))
+                found.append({"direct": direct, "lower": lower, "upper": upper})
+        rates = [
+            roles
+            for roles in found
+            if 0 <= np.nanmin(columns[roles["direct"]]) <= np.nanmax(columns[roles["direct"]]) <= 100
+        ]
+        self.roles |= next(iter(rates or found), {})
+
     def find_any_id(self) -> None:
         self.assign("id", lambda c: self.is_id(c) and (self.is_text(c) or not matches(c, ROW_NUMBER)), [".+"])
         self.assign("id", self.is_id, ["unnamed*"])  # R's row numbers
@@ -186,13 +219,14 @@ class _AreaRoles(RoleFinder):
 
 def names_its_estimate(roles: Mapping[str, str]) -> bool:
     """Whether the direct estimate's header says that it is one, or its error's header names it."""
-    if "direct" not in roles:
-        return False
+    if "direct" not in roles or "upper" in roles:
+        return "direct" in roles
     stems = [stem for role in ERROR_ROLES if role in roles and (stem := error_stem(roles[role]))]
     named = any(matches(roles["direct"], pattern) for pattern in HEADERS["direct"])
     return named or header_key(roles["direct"]).startswith(tuple(stems))
 
 
 def is_error_header(column: str) -> bool:
-    """Whether a header is that of a variance, a standard error, a margin of error or a CV."""
-    return any(matches(column, pattern) for role in ERROR_ROLES for pattern in HEADERS[role])
+    """Whether a header is that of a variance, a standard error, a margin of error, a CV or a bound."""
+    patterns = (pattern for role in ERROR_ROLES[:4] for pattern in HEADERS[role])
+    return any(matches(column, pattern) for pattern in (*patterns, *_BOUNDS.values()))

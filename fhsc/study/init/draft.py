@@ -1,18 +1,25 @@
 """Every guess that goes into a first study, with what the user should check about each."""
 
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fhsc.errors import InputError, first_few, quietly
+from fhsc.files.combined_codes import code_columns
 from fhsc.files.table import Table
+from fhsc.files.toml_file import inline
 from fhsc.files.wide import LARGE_BYTES
 from fhsc.study import headers
-from fhsc.study.areas.sample_columns import cv_unit
-from fhsc.study.checks.units import grows_as_a_count
+from fhsc.study.areas.opening import ColumnFaults
+from fhsc.study.areas.reconciliation import population_multiple
+from fhsc.study.areas.sample_columns import cv_unit, read_sample
+from fhsc.study.checks.units import grows_as_a_count, likely_unit
 from fhsc.study.headers import HEADERS, matches
-from fhsc.study.init.area_columns import ERROR_ROLES, guess_area_roles, names_its_estimate
+from fhsc.study.init.area_columns import ERROR_ROLES, guess_area_roles, is_error_header, names_its_estimate
 from fhsc.study.init.arrangement import arrange, whole_table
 from fhsc.study.init.covariates import counts_cases, estimates_with_errors, possible_terms
 from fhsc.study.init.estimate_columns import candidate_estimates, why_open
@@ -21,6 +28,7 @@ from fhsc.study.init.roles import numeric_columns
 from fhsc.study.init.sources import list_files, open_sources
 from fhsc.study.init.survey_guess import guess_survey
 from fhsc.study.schema import SAMPLE_KEYS
+from fhsc.study.settings.areas import AreaSettings
 from fhsc.values import infer_indicator
 
 
@@ -38,7 +46,8 @@ def draft_study(
         if value is not None and files.records is None:
             raise InputError(
                 "--value names a column of survey records, and the files were taken as tables of areas. Add the "
-                "records, or omit it."
+                "records, or omit it.",
+                code="bad_argument",
             )
         draft = Draft(sources, files)
         if files.areas is None:
@@ -52,7 +61,7 @@ def draft_study(
 def _guess_areas(draft: Draft, table: Table, value: str | None) -> None:
     files = draft.files
     assert files.areas is not None
-    known = {"id": files.key.name} if files.key and files.links else {}
+    known = {"id": files.key.name} if files.key and (files.links or files.areas.reading.code) else {}
     # An estimate and its error are those of one file, though another may have a column of the same name.
     if source := next((source for source in (files.areas, *files.joined) if source.has_estimates), None):
         sample = {role: name for role, name in source.area_roles.items() if role in (*SAMPLE_KEYS, *ERROR_ROLES)}
@@ -64,6 +73,7 @@ def _guess_areas(draft: Draft, table: Table, value: str | None) -> None:
     else:
         _guess_estimates(draft, table, roles)
     _check_places(draft)
+    _describe_reading(draft, table)
     estimates = [
         draft.renames.get(source, {}).get(name, name)
         for source in (files.areas, *files.joined)
@@ -74,6 +84,7 @@ def _guess_areas(draft: Draft, table: Table, value: str | None) -> None:
     if not files.records and "direct" in draft.undecided:
         return  # any column could be the estimate or its error, so none is offered as a covariate
     used = {name for role, name in roles.items() if role != "population"}
+    used |= {*code_columns(files.areas.reading.code), *filter(is_error_header, table.frame.columns)}
     if "sample_size" in roles:
         size = table.numbers(roles["sample_size"])
         used |= {
@@ -96,6 +107,20 @@ def _check_places(draft: Draft) -> None:
         checks.append(f"'{areas['region']}' is taken as the region, since its areas stand together. If not, remove it.")
     if population := areas.get("population"):
         checks.append(f"Totals take '{population}' as the indicator's denominator. If not, change population.")
+
+
+def _describe_reading(draft: Draft, table: Table) -> None:
+    """Settle the population's unit, and say which rows are kept."""
+    areas = draft.areas
+    if column := areas.get("population"):
+        people = table.numbers(column)
+        size = table.numbers(areas["sample_size"]) if "sample_size" in areas else np.full(len(people), np.nan)
+        if unit := population_multiple(column, people, size):
+            areas["population_unit"] = unit
+            draft.checks.append(f"In '{column}', 1 is taken to stand for {unit:,}. If not, change population_unit.")
+    for source in draft.files.used:
+        if where := source.reading.keys.get("where"):
+            draft.checks.append(f"Of {source.path.name}, only these rows are used: where = {inline(where)}.")
 
 
 def _guess_estimates(draft: Draft, table: Table, roles: dict[str, str]) -> None:
@@ -124,10 +149,12 @@ def _describe_errors(draft: Draft, table: Table, error: str) -> None:
         areas["cv_unit"] = unit
     elif error == "cv":
         draft.undecided["cv_unit"] = "percent"
-    if error == "margin_of_error":
-        areas["confidence"] = 0.95 if "95" in areas[error] else 0.90
+    if error in ("margin_of_error", "upper"):
+        level = re.search(r"(?<!\d)9[059](?!\d)", areas[error])
+        areas["confidence"] = int(level[0]) / 100 if level else 0.95 if error == "upper" else 0.90
+        what = "bound" if error == "upper" else "margin"
         checks.append(
-            f"'{areas[error]}' is taken as a {areas['confidence']:.0%} margin. If it is not, change confidence."
+            f"'{areas[error]}' is taken as a {areas['confidence']:.0%} {what}. If it is not, change confidence."
         )
     smoothed = (
         f"*({headers.VARIANCE}|{headers.ERROR})_({headers.SMOOTHED})*|*({headers.SMOOTHED})_({headers.VARIANCE})*"
@@ -143,6 +170,12 @@ def _describe_errors(draft: Draft, table: Table, error: str) -> None:
         checks.append(advice)
 
 
+def _sample(table: Table, areas: dict[str, Any]) -> pd.DataFrame:
+    """The direct estimates, variances and sample sizes that these settings give."""
+    settings = AreaSettings.model_validate({key: areas[key] for key in SAMPLE_KEYS if key in areas})
+    return pd.DataFrame(read_sample(table, settings, None, ColumnFaults())[1])
+
+
 def _guess_indicator(draft: Draft, table: Table) -> None:
     areas, checks = draft.areas, draft.checks
     direct = table.numbers(areas["direct"])
@@ -152,7 +185,10 @@ def _guess_indicator(draft: Draft, table: Table) -> None:
     if "population" in areas and grows_as_a_count(direct, table.numbers(areas["population"])):
         draft.indicator = "count"
         checks.append(f"'{areas['direct']}' is taken as a count out of '{areas['population']}'.")
+    elif unit := likely_unit(areas["direct"], _sample(table, areas)):
+        areas["unit"], draft.indicator = unit, "proportion"
+        checks.append(f"'{areas['direct']}' is taken to be in the unit \"{unit}\". If not, change unit and indicator.")
     elif 5 < np.nanmax(direct) <= 100:
-        checks.append(f"If '{areas['direct']}' is a percentage, convert it and its errors to fractions, a proportion.")
+        checks.append(f'If {areas["direct"]!r} is a percentage, set unit = "percent" and indicator = "proportion".')
         if "population" in areas:  # a total of percentages would be a hundred times too large
             areas["weights"] = areas.pop("population")

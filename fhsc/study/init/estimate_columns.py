@@ -18,6 +18,8 @@ _MARGIN = 1.645  # standard errors, which is near enough at any confidence to ju
 
 def candidate_estimates(table: Table, roles: dict[str, str], kind: str) -> list[str]:
     """The columns that the errors of this `kind` could belong to, the likeliest first. One alone settles it."""
+    if kind == "upper":
+        return [roles["direct"]]
     guess, errors = roles.get("direct"), table.numbers(roles[kind])
     size = table.numbers(roles["sample_size"]) if "sample_size" in roles else np.full(len(errors), np.nan)
     taken = {*roles.values(), *estimates_with_errors(table)}

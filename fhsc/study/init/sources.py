@@ -16,6 +16,7 @@ from fhsc.files.table import Table
 from fhsc.study import headers
 from fhsc.study.checks.design_columns import design_columns, replicate_family
 from fhsc.study.init.area_columns import ERROR_ROLES, guess_area_roles, identifies_rows
+from fhsc.study.init.declarations import Reading, by_period, declared, readings_of, with_same_code
 from fhsc.study.init.links import CodeColumn, best_link, code_columns_of
 from fhsc.study.init.record_columns import find_area, holds_answers
 from fhsc.study.init.roles import passes
@@ -29,12 +30,25 @@ _MOST_AREAS = 200_000  # beyond which a table is taken for records without a loo
 class Source:
     """A file and its table. That of boundaries holds the features' properties."""
 
-    path: Path
-    table: Table
+    reading: Reading
+
+    @property
+    def path(self) -> Path:
+        return self.reading.paths[0]
+
+    @property
+    def table(self) -> Table:
+        return self.reading.table
+
+    def as_written(self, column: str) -> str | list[str]:
+        """A column of codes as the study names it: by its parts, if it was put together."""
+        return list(self.reading.code.parts) if self.reading.code and column == self.reading.code else column
 
     @cached_property
     def area_roles(self) -> dict[str, str]:
-        return guess_area_roles(self.table) if len(self.table.frame) <= _MOST_AREAS else {}
+        known = {"id": str(self.reading.code)} if self.reading.code else {}
+        known = known if known and passes(lambda code: not self.table.frame.duplicated(code).any(), known["id"]) else {}
+        return guess_area_roles(self.table, known) if len(self.table.frame) <= _MOST_AREAS else {}
 
     @cached_property
     def design(self) -> dict[str, str]:
@@ -105,29 +119,40 @@ def open_sources(given: Iterable[Path], value: str | None = None) -> Sources:
     `value` is a column that the user says the records have.
     """
     sources, files = Sources(), list_files(given)
+    readings: list[Reading] = []
     for path, named in files.items():
         if any(_is_part(path, other) for other in files):
             continue
         shapes = _is_boundaries(path)
         try:
             if shapes:
-                sources.boundaries.append(Source(path, _properties(path)))
+                sources.boundaries.append(Source(Reading([path], _properties(path))))
             else:
-                source = Source(path, open_table(path))
-                (sources.records if source.is_records else sources.tables).append(source)
+                readings += readings_of(path)
         except InputError as error:
             if named and (not shapes or not path.is_file()):
                 raise
             sources.unread.append(f"{path.name} is left out. {error}")
+    for source in map(Source, by_period(readings)):
+        if source.is_records:
+            sources.records.append(source)
+        else:
+            sources.tables.append(Source(declared(source.reading)))
+    for code in {source.reading.code for source in sources.tables if source.reading.code}:
+        for group in (sources.tables, sources.records, sources.boundaries):
+            group[:] = [Source(with_same_code(source.reading, code)) for source in group]
     _find_plain_records(sources, value)
     for shapes_file in () if sources.tables else [source.path for source in sources.boundaries]:
         # The attributes are a table in their own right. A shapefile's can be read without the libraries for maps.
         parts = (part for part in shapes_file.parent.iterdir() if _is_part(part, shapes_file))
         path = next((part for part in parts if part.suffix.lower() == ".dbf"), shapes_file)
         with suppress(InputError):
-            sources.tables.append(Source(path, open_table(path)))
+            sources.tables.append(Source(Reading([path], open_table(path))))
     if not sources.tables and not sources.records:
-        raise InputError(" ".join(["No file is a table. Add one of areas or of survey records.", *sources.unread]))
+        raise InputError(
+            " ".join(["No file is a table. Add one of areas or of survey records.", *sources.unread]),
+            code="bad_argument",
+        )
     return sources
 
 

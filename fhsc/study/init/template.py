@@ -8,19 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from fhsc.errors import first_few
+from fhsc.files.toml_file import inline
 from fhsc.study.init.area_columns import ERROR_ROLES
 from fhsc.study.init.guesses import Draft
 from fhsc.study.init.sources import Source
 from fhsc.survey.statistics import STATISTICS
 
 _AREAS_TO_CLUSTER = 30  # sampled; with fewer, few clusters could support a variance of their own
+_MOST_MARKED_COLUMNS = 4
 _INDICATORS = '"proportion" (from 0 to 1), "positive", "count" or "real"'
 _REPLICATE_KEYS = ("stratum", "replicate_weights", "replicate_type", "fay_rho", "replicate_multipliers")
 
 
 def study_template(draft: Draft, *, relative_to: Path) -> str:
     """The text of the study file, to be saved in the folder `relative_to`."""
-    paths = {source: _relative(source.path, relative_to) for source in draft.files.used}
+    listed = {source: [_relative(path, relative_to) for path in source.reading.paths] for source in draft.files.used}
+    paths = {source: files if len(files) > 1 else files[0] for source, files in listed.items()}
     sections = [
         _heading(draft),
         _areas(draft, paths),
@@ -46,7 +49,7 @@ def _quoted(value: object) -> str:
 
 
 def _line(key: str, value: object, note: str = "", *, active: bool = True) -> str:
-    line = f"{'' if active else '# '}{key} = {_quoted(value)}"
+    line = f"{'' if active else '# '}{key} = {inline(value)}"
     return f"{line:<38}  # {note}" if note else line
 
 
@@ -93,17 +96,34 @@ def _heading(draft: Draft) -> list[str]:
     ]
 
 
-def _join(draft: Draft, source: Source, path: str) -> str:
-    keys = {"file": path, "id": draft.files.links[source].column.name, "period": source.area_roles.get("period")}
-    pairs = [f"{key} = {_quoted(value)}" for key, value in keys.items() if value]
-    if renames := [f"{_quoted(old)} = {_quoted(new)}" for old, new in draft.renames[source].items()]:
-        pairs.append(f"rename = {{ {', '.join(renames)} }}")
-    return f"    {{ {', '.join(pairs)} }},"
+def _reading_keys(source: Source) -> dict[str, Any]:
+    """A file's reading keys. Where many columns have marks of their own, those that can't be numbers serve for all."""
+    keys = dict(source.reading.keys)
+    marks = {mark for own in keys.get("missing", {}).values() for mark in own}
+    if len(keys.get("missing", ())) > _MOST_MARKED_COLUMNS or source.reading.joins:
+        keys["missing"] = sorted(marks)
+    return {key: value for key, value in keys.items() if value}
 
 
-def _areas(draft: Draft, paths: Mapping[Source, str]) -> list[str]:
+def _joins(draft: Draft, source: Source, path: object) -> list[str]:
+    """The entries of join for a file: its own unless it is the area table, and those for its rows of errors."""
+    keys = {"file": path, **_reading_keys(source)}
+    entries = source.reading.joins
+    if source is not draft.files.areas:
+        keys |= {
+            "id": source.as_written(draft.files.links[source].column.name),
+            "period": source.area_roles.get("period"),
+        }
+        entries = [{"rename": draft.renames[source]}, *entries]
+    return [f"    {inline({key: value for key, value in (keys | entry).items() if value})}," for entry in entries]
+
+
+def _areas(draft: Draft, paths: Mapping[Source, object]) -> list[str]:
     files, areas = draft.files, draft.areas
-    joins = [_join(draft, source, paths[source]) for source in files.joined]
+    joins = [line for source in (files.areas, *files.joined) if source for line in _joins(draft, source, paths[source])]
+    reading = _reading_keys(files.areas) if files.areas else {}
+    if files.areas and "id" in areas:
+        areas = areas | {"id": files.areas.as_written(areas["id"])}
     if "id" in areas or draft.survey is None:
         code = _setting("id", areas, "" if "id" in areas else "without it, the areas are numbered by their rows")
     else:
@@ -116,7 +136,9 @@ def _areas(draft: Draft, paths: Mapping[Source, str]) -> list[str]:
     sample = [
         *_comment(draft.doubt),
         _choice("direct", draft, areas, note),
-        _choice(error, draft, areas, "one of variance, standard_error, cv and margin_of_error"),
+        _setting("unit", areas) if "unit" in areas else _line("unit", "percent", "if it is no fraction", active=False),
+        *_if_guessed(("lower",), areas),
+        _choice(error, draft, areas, "one of variance, standard_error, cv and margin_of_error, or lower and upper"),
         *_if_guessed(("confidence",), areas),
         *([_choice("cv_unit", draft, areas, '"percent" or "fraction"')] if error == "cv" else []),
         _setting("sample_size", areas, "lets unreliable variances be smoothed"),
@@ -126,6 +148,7 @@ def _areas(draft: Draft, paths: Mapping[Source, str]) -> list[str]:
         f"# One row for each {row}, sampled or not. The values name its columns.",
         "[areas]",
         _line("file", paths[files.areas]) if files.areas else _line("file", "areas.csv", "CHANGE: the area table"),
+        *_if_guessed(tuple(reading), reading),
         code,
         *(["join = [", *joins, "]"] if joins else []),
         *_if_guessed(("period",), areas),
@@ -133,15 +156,17 @@ def _areas(draft: Draft, paths: Mapping[Source, str]) -> list[str]:
         _setting("region", areas, "for regional results and the region effect"),
         _setting("capital", areas, "yes or no, for the table of capitals"),
         _setting("population", areas, "the indicator's denominator, for totals"),
-        *_if_guessed(("weights",), areas),
+        *_if_guessed(("population_unit", "weights"), areas),
         _setting("longitude", areas, "in degrees; without them, the centroids of [map]"),
         _setting("latitude", areas),
         *([] if files.records else sample),
     ]
 
 
-def _survey(draft: Draft, paths: Mapping[Source, str]) -> list[str]:
+def _survey(draft: Draft, paths: Mapping[Source, object]) -> list[str]:
     records, survey, active = draft.files.records, draft.survey or {}, draft.survey is not None
+    if records and "area" in survey:
+        survey = survey | {"area": records.as_written(survey["area"])}
 
     def required(key: str, note: str) -> str:
         change = "CHANGE: " if active and key not in survey else ""
@@ -158,6 +183,7 @@ def _survey(draft: Draft, paths: Mapping[Source, str]) -> list[str]:
         *_comment(advice),
         "[survey]" if active else "# [survey]",
         _line("file", paths[records] if records else "households.csv", active=active),
+        *_if_guessed(("sheet",), records.reading.keys if records else {}),
         required("area", "the area code"),
         required("value", "the variable to estimate"),
         *_if_guessed(("yes", "missing"), survey),
@@ -198,9 +224,9 @@ def _model(draft: Draft) -> list[str]:
     ]
 
 
-def _publication(draft: Draft, paths: Mapping[Source, str]) -> list[str]:
+def _publication(draft: Draft, paths: Mapping[Source, object]) -> list[str]:
     areas, shapes = draft.areas, draft.files.boundaries
-    code = draft.files.links[shapes].column.name if shapes else areas.get("id", "code")
+    code = shapes.as_written(draft.files.links[shapes].column.name) if shapes else areas.get("id", "code")
     return [
         "# To make the estimates agree with a published figure:",
         "# [benchmark]",

@@ -9,7 +9,6 @@ import pandas as pd
 from fhsc.domains import Key, check_slice_count
 from fhsc.errors import doubt, first_few, warn
 from fhsc.files.table import Table
-from fhsc.files.words import fold
 from fhsc.study.periods.reading import Periods
 from fhsc.values import Bools, Ints
 
@@ -81,22 +80,13 @@ def with_latest_descriptions(frame: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     named = panel.latest_rows((frame["name"] != frame["area"]).to_numpy())[panel.area]
     capital = np.isin(panel.area, panel.area[frame["capital"].to_numpy()])
     names = frame["name"].iloc[named].set_axis(frame.index)
-    renamed = ((frame["name"] != frame["area"]) & (frame["name"].map(fold) != names.map(fold))).to_numpy()
     frame = frame.assign(name=names, capital=capital)
     if "longitude" not in frame:
         return frame
     given = frame[["longitude", "latitude"]].to_numpy()
     position = given[panel.latest_rows(~np.isnan(given[:, 0]))[panel.area]]
     moved = (np.abs((given - position + 180) % 360 - 180) > _MOVED).any(axis=1)
-    if (moved & renamed).any():
-        doubt(
-            "code_changes_area",
-            "These codes have another name and position in some periods, so they may stand for other areas: {areas}.",
-            remedy="Give each area a code of its own.",
-            setting="areas.id",
-            areas=frame["area"][moved & renamed].unique(),
-        )
-    elif moved.any():
+    if moved.any():
         warn(
             "coordinates_differ",
             "The coordinates of these areas differ between periods by over 0.1 degrees, and the latest were used "
@@ -129,7 +119,8 @@ def question_absences(panel: Panel, frame: pd.DataFrame) -> None:
             "rows_absent_in_periods",
             "Some areas have no row in some periods ({count}): {areas}. The figures for regions and the nation would "
             "leave them out there.",
-            remedy="For an area that existed but was not sampled, add a row with no direct estimate.",
+            remedy="For an area that existed but was not sampled, add a row with no direct estimate. For areas "
+            "that were merged or recoded, use crosswalk.",
             setting="areas.period",
             count=len(partial),
             areas=partial,
