@@ -155,3 +155,15 @@ def test_a_shared_case_gives_its_figures(shared, tmp_path, name, added, expected
     prepared = shared_case(shared, tmp_path, name, added)
     found = {**prepared.areas.frame.iloc[0], **prepared.survey_counts}
     assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-3, nan_ok=True)
+
+
+def test_a_mark_for_every_column_blanks_no_true_weight():
+    records = make_households(replicates="brr")
+    keys = {"area": "area", "value": "income", "weight": "weight", "replicate_weights": "repw", "replicate_type": "brr"}
+    found = fhsc.direct_estimates(records, **keys, missing=[0, -9])
+    pd.testing.assert_frame_equal(found, fhsc.direct_estimates(records, **keys))
+    with pytest.raises(fhsc.InputError, match="'repw5', row 3: the value is missing"):
+        fhsc.direct_estimates(
+            records.assign(repw5=records["repw5"].mask(records.index == 3, -9)), **keys, missing=[0, -9]
+        )
+    assert doubts(homes().assign(weight=9 + ROW % 5), missing=[9]) == {"missing_blanks_column"}

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from fhsc.errors import InputError, doubt
+from fhsc.files.numerals import Notation
 from fhsc.files.table import Table
 from fhsc.files.wide import header_of
 from fhsc.files.words import name_key
@@ -18,6 +19,7 @@ from fhsc.survey.replicates import Replicates
 from fhsc.values import Bools, Floats, Ints
 
 _INSPECTED = 20_000  # records whose replicate weights are checked against the type
+_LARGE_MARK = 99_000
 _ROUNDING = 0.005  # of a factor, in weights that were stored with few decimals
 _PLAUSIBLE = (0.6, 1.6)  # for `Replicates.movement`
 
@@ -41,8 +43,15 @@ def read_replicates(
     if settings.period:
         remedy += " Every period needs the same replicates."
 
+    # Marks for every column spare the replicates, since 0 or 9 is a weight. But -9 or 999999 is none.
+    marks = [] if isinstance(settings.missing, dict) else Notation(missing=settings.missing).missing_numbers
+    marks = [mark for mark in marks if not 0 <= mark < _LARGE_MARK]
+
     def load(place: int) -> Floats:
-        factor = design_numbers(table, names[place], responses.used, remedy)[rows]
+        factor = design_numbers(table, names[place], responses.used, remedy)
+        if marks and (absent := responses.used & np.isin(factor, marks)).any():
+            raise table.fault(names[place], absent, "the value is missing", remedy, "missing_value")
+        factor = factor[rows]
         factor[idle] = 0.0
         factor *= to_factor
         return factor
