@@ -153,7 +153,7 @@ def fit(
     check_count("seed", seed, 0)
     chosen, table = find_model(model), Table.of(areas)
     if chosen.needs_clusters and clusters is None:
-        raise InputError(f"{model} needs clusters. Give `clusters` a column's name, or a label for each area.")
+        raise bad_argument(f"{model} needs clusters. Give `clusters` a column's name, or a label for each area.")
     sizes = {"sample_size": sample_size, "psu_count": psu_count, "degrees_of_freedom": degrees_of_freedom}
     columns = with_own_columns(table, direct=direct, variance=variance, effective_size=effective_size, **sizes)
     choices = SamplingChoices(likelihood, transform, priors, smoothing)
@@ -243,7 +243,7 @@ def benchmark(
     0.45
     """
     if (weights is None) == (matrix is None):
-        raise InputError("Give either `weights`, for weighted means, or `matrix`, for any other constraints.")
+        raise bad_argument("Give either `weights`, for weighted means, or `matrix`, for any other constraints.")
     plain = _checked([fit])[0]._plain
     if (survey is None) != (design is None) or (survey is not None and weights is None):
         raise bad_argument("`survey` and `design` go together, and with `weights`.")
@@ -251,7 +251,7 @@ def benchmark(
         constraints = any_constraints(matrix, targets, standard_error, plain.data.index)
     else:
         if standard_error is not None and not isinstance(targets, Real):
-            raise InputError('With a list of targets, give each its own: {"value": 0.4, "standard_error": 0.01}.')
+            raise bad_argument('With a list of targets, give each its own: {"value": 0.4, "standard_error": 0.01}.')
         national = {"value": targets, "standard_error": standard_error}
         entries = parse_targets([national] if isinstance(targets, Real) else as_entries(targets))
         sizes = read_weights(*column(fit._table, weights, "weights"))
@@ -325,14 +325,14 @@ def stack(fits: Iterable[Fit]) -> Fit:
     given = _checked(fits)
     plain = {f.model: f._plain for f in given}
     if len(plain) < len(given) or STACK in plain or any(f.benchmarked for f in given):
-        raise InputError("stack takes each model once, before benchmarking. Benchmark its result instead.")
+        raise bad_argument("stack takes each model once, before benchmarking. Benchmark its result instead.")
     if any(f._plain.data.is_split for f in given):
-        raise InputError("stack takes fits of one period, since only fh-gp can take several.")
+        raise bad_argument("stack takes fits of one period, since only fh-gp can take several.")
     data = given[0]._plain.data
     clustered = [f._plain.data for f in given if MODELS[f.model].needs_clusters]
     alike = [np.array_equal(getattr(f._plain.data, name), getattr(data, name)) for f in given for name in _STACKED_ON]
     if not all(alike) or any(not np.array_equal(other.cluster, clustered[0].cluster) for other in clustered):
-        raise InputError("stack takes fits with the same formula, variances and clusters. Use compare for others.")
+        raise bad_argument("stack takes fits with the same formula, variances and clusters. Use compare for others.")
     predictive = {name: loo_log_densities(fitted) for name, fitted in plain.items()}
     mixture = mix(plain, model_weights(plain, predictive, STACK, given[0]._seed))
     return replace(given[0], _plain=replace(mixture, data=clustered[0] if clustered else data))
@@ -342,7 +342,7 @@ def _location(table: Table, longitude: "Column | None", latitude: "Column | None
     if longitude is None and latitude is None and not required:
         return None
     if longitude is None or latitude is None:
-        raise InputError("A spatial effect needs both `longitude` and `latitude`, in degrees.")
+        raise bad_argument("A spatial effect needs both `longitude` and `latitude`, in degrees.")
     degrees = []
     for given, role, limit in ((longitude, "longitude", 360), (latitude, "latitude", 90)):
         holder, name = column(table, given, role)
@@ -355,13 +355,15 @@ def _location(table: Table, longitude: "Column | None", latitude: "Column | None
 def _checked(fits: Iterable[Fit] | Mapping[Any, Fit]) -> list[Fit]:
     given = list(fits.values() if isinstance(fits, Mapping) else fits) if isinstance(fits, Iterable) else []
     if not given or not all(isinstance(item, Fit) for item in given):
-        raise InputError("Expected what fhsc.fit returns: one for benchmark, and a list of them for compare or stack.")
+        raise bad_argument(
+            "Expected what fhsc.fit returns: one for benchmark, and a list of them for compare or stack."
+        )
     first = given[0]._plain.data
     for data in (item._plain.data for item in given[1:]):
         if (data.link, data.likelihood) != (first.link, first.likelihood) or not np.array_equal(
             data.usable_direct, first.usable_direct, equal_nan=True
         ):
-            raise InputError(
+            raise bad_argument(
                 "These fits differ in their direct estimates, row order, transform or likelihood, so their "
                 "criteria can't be compared. Fit them to the same data."
             )

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fhsc.domains import Domains, Key
-from fhsc.errors import InputError, first_few, warn
+from fhsc.errors import bad_argument, first_few, warn
 from fhsc.files.groups import group_codes
 from fhsc.files.table import Table
 from fhsc.models.likelihoods import BINOMIAL, GAMMA, NORMAL, TWEEDIE, Likelihood
@@ -186,7 +186,7 @@ def prepare(
     # The arcsine's variance is 1 / 4n and the log's is the squared CV, which are the other likelihoods' dispersions.
     transform = {"binomial": "arcsine", "gamma": "log", "tweedie": "log"}.get(likelihood.name, transform)
     if not isinstance(formula, str):
-        raise InputError(f'formula is {formula!r}. Write it as text, such as "poverty + log(households)".')
+        raise bad_argument(f'formula is {formula!r}. Write it as text, such as "poverty + log(households)".')
     table = Table.of(areas)
     if isinstance(direct, str):
         check_response(table, formula, direct)
@@ -258,13 +258,13 @@ def column(table: Table, given: Column, role: str) -> tuple[Table, str]:
     if isinstance(given, pd.Series) and not given.index.equals(index):
         absent = index.difference(given.index)
         if len(absent) or given.index.has_duplicates:
-            raise InputError(
+            raise bad_argument(
                 f"The index of `{role}` does not match that of {table.source} (it lacks {first_few(absent)}). "
                 "Give it the same index, or pass its values in the table's row order."
             )
         given = given.reindex(index)
     if np.ndim(given) != 1 or len(given) != len(index):
-        raise InputError(f"`{role}` must be a column's name, or one value for each of the {len(index)} areas.")
+        raise bad_argument(f"`{role}` must be a column's name, or one value for each of the {len(index)} areas.")
     return Table.of(pd.DataFrame({role: given}, index=index), table.source), role
 
 

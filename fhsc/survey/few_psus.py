@@ -11,6 +11,7 @@ from fhsc.survey.linearisation import FirstStage, Linearised, PsuCells, group_su
 from fhsc.values import Floats
 
 _PSU_OVER_TAKE = 4.0  # a PSU is taken to hold this many times its sample; most hold more
+_LEAST_UNSAMPLED = 0.25  # of an area's records: only its design can say that it was surveyed nearly in full
 _FEW_PSUS = 4
 _LARGEST_BIAS = 0.5  # of the estimate from one PSU, as a share of the true value
 _ROUNDING = 1e-9
@@ -32,10 +33,10 @@ def few_psu_columns(estimator: Mean, stage: FirstStage, variance: Floats, fracti
     weight = several * np.minimum(_FEW_PSUS * concentration, 1.0) / np.maximum(concentration, 0.5)
     correlation = _intraclass_correlation(domains, cells, weight) if stage.clustered else 0.0
     # The share of an area's PSUs that were not sampled: with few others, those that were differ less from the area.
-    unsampled = 1 / (1 + _PSU_OVER_TAKE * fraction) if stage.clustered else 1.0
+    unsampled = 1 / (1 + _PSU_OVER_TAKE * fraction) if stage.clustered else np.maximum(1 - fraction, _LEAST_UNSAMPLED)
     # In units of one record's variance: each PSU's part in its area's, and the area's own.
     parts = correlation * cells.share**2 + (1 - correlation) * cells.squares
-    true = cells.by_area(parts) - correlation * concentration * (1 - unsampled)
+    true = cells.by_area(parts) - (correlation if stage.clustered else 1.0) * concentration * (1 - unsampled)
     factor = true / np.where(several, _expected_variance(cells, stage, parts), np.nan)
 
     bias, gaps = np.zeros(cells.count) + estimator.downward_bias, estimator.psu_gaps(cells)

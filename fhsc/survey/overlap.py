@@ -1,6 +1,6 @@
-"""The correlation of an area's sampling errors between its slices, such as periods or groups, from the PSUs they share.
+"""The correlation of an area's sampling errors between periods, from the PSUs that recur in the records.
 
-It is the product of two things: how much of that area's sample lies in the same PSUs in both slices, and how alike a
+It is the product of two things: how much of that area's sample lies in the same PSUs in both periods, and how alike a
 shared PSU's residuals are. The second is pooled over all areas, and takes in how many of a PSU's households recur.
 PSU numbers that merely restart in each period seem to recur, but their residuals are unrelated.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from fhsc.survey.linearisation import FirstStage, Linearised, group_sums, number_pairs, psu_cells
 from fhsc.values import Floats, Ints
 
-_FEWEST = 10.0  # degrees of freedom from which to estimate the PSUs' correlation for one kind of pair
+_FEWEST = 10.0  # degrees of freedom from which to estimate the PSUs' correlation at one lag
 _NEGLIGIBLE = 0.05  # an overlap or a correlation
 _BEYOND_CHANCE = 2.5  # standard errors
 _LEAST_EIGENVALUE = 0.01
@@ -20,11 +20,11 @@ _LEAST_EIGENVALUE = 0.01
 
 @dataclass(frozen=True)
 class PsuTotals:
-    """What each PSU holds of each row of the estimates, that is of each area in each slice."""
+    """What each PSU holds of each row of the estimates, that is of each area in each period."""
 
     row: Ints
     stratum: Ints
-    identity: Ints  # the same for one PSU in every slice
+    identity: Ints  # the same for one PSU in every period
     share: Floats  # of the row's weight
     total: Floats  # of share × deviation
 
@@ -36,18 +36,8 @@ def psu_totals(domains: Linearised, stage: FirstStage, identity: Ints) -> PsuTot
     return PsuTotals(*(column[~np.isnan(domains.estimate)[cells.area]] for column in columns))
 
 
-def error_correlation(totals: PsuTotals, area: Ints, place: Ints, kinds: Ints) -> Floats:
-    """A positive definite correlation matrix over the slices for each area, given each row's area and slice.
-
-    `kinds` numbers the pairs of slices from 1, with 0 on its diagonal. Pairs of one kind share one correlation of the
-    PSUs' residuals, which is taken as 0 where too few PSUs show it. For groups, each pair is a kind of its own.
-    """
-    alike = np.nan_to_num(_psu_correlation(totals, area, place, kinds)[0])
-    return _by_area(_overlap(totals, area, place, len(kinds)), alike[kinds])
-
-
 def panel_correlation(totals: PsuTotals, area: Ints, period: Ints, times: Floats) -> Floats | None:
-    """The same for periods, of which the pairs at one lag are a kind.
+    """A positive definite correlation matrix over the periods for each area, given each row's area and period.
 
     None where too few PSUs recur, or where those that seem to are no more alike than by chance. Samples that
     are independent look just like a panel whose PSUs were renumbered, so only the user can say that it is 0.
@@ -64,24 +54,20 @@ def panel_correlation(totals: PsuTotals, area: Ints, period: Ints, times: Floats
         alike[lag] = alike[lag - 1] if np.isnan(alike[lag]) else alike[lag]
     if not shown[lags][recurs].any() or np.isnan(alike[lags][recurs]).any():
         return None
-    return _by_area(overlap, np.nan_to_num(alike).clip(0.0, 1.0)[lags])
+    alike[0] = 1.0
+    # The product is at least as far from singular as its second factor.
+    return overlap * _positive_definite(np.nan_to_num(alike).clip(0.0, 1.0)[lags])
 
 
-def _by_area(overlap: Floats, alike: Floats) -> Floats:
-    """Each area's overlap times the PSUs' correlation. Their product is as far from singular as the second is."""
-    np.fill_diagonal(alike, 1.0)
-    return overlap * _positive_definite(alike)
-
-
-def _overlap(totals: PsuTotals, area: Ints, place: Ints, count: int) -> Floats:
-    """For each area, the cosine between its PSUs' shares in two slices. Where it lacks one, that of the others."""
+def _overlap(totals: PsuTotals, area: Ints, period: Ints, count: int) -> Floats:
+    """For each area, the cosine between its PSUs' shares in two periods. Where it lacks one, that of the others."""
     from scipy.sparse import csr_array
 
     unit = number_pairs(area[totals.row], totals.identity)[0]
     length = np.sqrt(group_sums(totals.row, totals.share**2, len(area)))
     shares = csr_array((totals.share / length[totals.row], (totals.row, unit)), (len(area), unit.max(initial=0) + 1))
     pairs, cosine = (shares @ shares.T).tocoo(), np.zeros((area.max() + 1, count, count))
-    cosine[area[pairs.row], place[pairs.row], place[pairs.col]] = pairs.data
+    cosine[area[pairs.row], period[pairs.row], period[pairs.col]] = pairs.data
     sampled = np.diagonal(cosine, axis1=1, axis2=2) > 0
     both = sampled[:, :, None] & sampled[:, None]
     cosine = np.where(both, cosine, cosine.sum(axis=0) / np.maximum(both.sum(axis=0), 1))
@@ -89,16 +75,16 @@ def _overlap(totals: PsuTotals, area: Ints, place: Ints, count: int) -> Floats:
     return cosine
 
 
-def _psu_correlation(totals: PsuTotals, area: Ints, place: Ints, kinds: Ints) -> tuple[Floats, Floats]:
-    """For each kind of pair, the correlation of a shared PSU's residuals (NaN if few are) and its degrees of freedom.
+def _psu_correlation(totals: PsuTotals, area: Ints, period: Ints, lags: Ints) -> tuple[Floats, Floats]:
+    """At each lag, the correlation of a shared PSU's residuals (NaN if few are) and its degrees of freedom.
 
-    Residuals are taken within a part: what one area has in one stratum and slice. Otherwise lasting differences
+    Residuals are taken within a part: what one area has in one stratum and period. Otherwise lasting differences
     between strata would pass for recurring PSUs. If parts of k and l PSUs have m in common, that centring shrinks
     the expected product of two residuals by f = 1 − 1 / k − 1 / l + m / (k l), which is undone.
     """
     from scipy.sparse import csc_array
 
-    unit = number_pairs(area[totals.row], totals.identity)[0]  # one PSU of one area, through the slices
+    unit = number_pairs(area[totals.row], totals.identity)[0]  # one PSU of one area, through the periods
     part, part_row, _ = number_pairs(totals.row, totals.stratum)
     size = np.bincount(part)
     level = group_sums(part, totals.total, len(size)) / group_sums(part, totals.share, len(size))
@@ -108,15 +94,15 @@ def _psu_correlation(totals: PsuTotals, area: Ints, place: Ints, kinds: Ints) ->
         csc_array((values, (unit, part))) for values in (np.ones(len(part)), residual, square)
     )
     pairs = (present.T @ present).tocoo()
-    forward = place[part_row[pairs.row]] < place[part_row[pairs.col]]
+    forward = period[part_row[pairs.row]] < period[part_row[pairs.col]]
     first, second, common = pairs.row[forward], pairs.col[forward], pairs.data[forward]
     if not len(first):
-        return np.full(kinds.max() + 1, np.nan), np.zeros(kinds.max() + 1)
+        return np.full(lags.max() + 1, np.nan), np.zeros(lags.max() + 1)
     shrinkage = 1 - 1 / size[first] - 1 / size[second] + common / (size[first] * size[second])
     products, spread = (residuals.T @ residuals).tocsr(), (squares.T @ present).tocsr()
-    kind = kinds[place[part_row[first]], place[part_row[second]]]
+    lag = lags[period[part_row[first]], period[part_row[second]]]
     freedom, covariance, before, after = (
-        group_sums(kind, values, kinds.max() + 1)
+        group_sums(lag, values, lags.max() + 1)
         for values in (
             common * shrinkage,
             products[first, second],

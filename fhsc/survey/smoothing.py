@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fhsc.errors import InputError, warn
+from fhsc.errors import InputError, bad_setting, warn
 from fhsc.survey.gvf import FEWEST_AREAS, VarianceFit, binomial_variance, blend, paper_gvf
 from fhsc.survey.screening import Sample, credible_effective_size, screen
 from fhsc.survey.sizes import binomial_sizes
@@ -85,12 +85,14 @@ def smooth(sample: Sample, method: str, likelihood: str, names: Sequence[object]
     if not sampled.any() and estimated.any() and not np.nan_to_num(sample.direct).any():
         raise InputError(
             f"{source}: every direct estimate is 0, so the sample has no case to learn from. Check the column "
-            "of estimates, or choose an indicator that is less rare."
+            "of estimates, or choose an indicator that is less rare.",
+            code="no_estimates",
         )
     if not sampled.any():
         raise InputError(
             f"{source}: no area has both an estimate and a usable variance. Each variance is missing, "
-            "next to zero, or from a single PSU. Check the columns named as the estimate and its variance."
+            "next to zero, or from a single PSU. Check the columns named as the estimate and its variance.",
+            code="no_estimates",
         )
     treatment = np.select(
         [~estimated, ~sampled, ~sound, kept], ["unsampled", "excluded", "modelled", "raw"], "smoothed"
@@ -129,14 +131,16 @@ def _resolve(method: str, sized: Bools, usable: Bools, source: str) -> str:
     if method == "auto":
         return "blend" if usable.any() else "none"
     if method != "none" and not sized.any():
-        raise InputError(
+        raise bad_setting(
+            "variance.smoothing",
             f'{source}: smoothing by "{method}" needs the sample size of each area. '
-            'Name its column as sample_size, or set the smoothing to "auto" or "none".'
+            'Name its column as sample_size, or set the smoothing to "auto" or "none".',
         )
     if method != "none" and usable.sum() < (fewest := FEWEST_AREAS.get(method, 1)):
-        raise InputError(
+        raise bad_setting(
+            "variance.smoothing",
             f'{source}: smoothing by "{method}" needs {fewest} or more areas with a sample size and a usable '
-            f'variance, and there are {usable.sum()}. Set the smoothing to "auto" or "none".'
+            f'variance, and there are {usable.sum()}. Set the smoothing to "auto" or "none".',
         )
     return method
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import fhsc
-from fhsc.survey.overlap import PsuTotals, error_correlation
+from fhsc.survey.overlap import PsuTotals, panel_correlation
 
 pytestmark = pytest.mark.filterwarnings("ignore::fhsc.FhscWarning")
 
@@ -116,6 +116,21 @@ def test_the_bias_of_one_psu_is_found(statistic):
     assert (table.direct / (1 - table.downward_bias)).mean() == pytest.approx(truth, rel=0.025)
 
 
+def test_a_large_sample_of_records_is_more_precise_in_a_small_area():
+    rng = np.random.default_rng(0)
+    incomes = rng.normal(size=(500, 1)) + rng.normal(size=(500, 60))
+    records = pd.DataFrame({"code": np.arange(500).repeat(20), "income": incomes[:, :20].ravel(), "weight": 3})
+    study = {
+        "areas": {"id": "code", "population": "homes"},
+        "survey": {"area": "code", "value": "income", "weight": "weight"},
+        "model": {"formula": "1", "models": ["fh"], "draws": 200},
+    }
+    found = fhsc.run(study, areas=pd.DataFrame({"code": range(500), "homes": 60}), survey=records).direct
+    assert found.smoothed_variance.mean() == pytest.approx(
+        ((found.direct - incomes.mean(axis=1)) ** 2).mean(), rel=0.15
+    )
+
+
 def test_the_bias_of_a_ratio_of_few_records_is_found():
     rng, code = np.random.default_rng(0), np.arange(20_000).repeat(5)
     records = pd.DataFrame({"code": code, "rent": rng.gamma(9, size=len(code)), "rooms": rng.gamma(3, size=len(code))})
@@ -189,12 +204,12 @@ def test_changes_in_a_rotating_panel(by):
     assert found.true.between(found.lower, found.upper).mean() > 0.88
 
 
-def test_each_area_has_the_correlation_of_the_psus_that_its_slices_share():
-    """Residuals of a shared PSU correlate by 0.5. Even areas have the same four PSUs in both slices; odd ones, two."""
+def test_each_area_has_the_correlation_of_the_psus_that_its_periods_share():
+    """Residuals of a shared PSU correlate by 0.5. Even areas have the same four PSUs in both periods; odd ones, two."""
     rng = np.random.default_rng(0)
     area, place, psu = np.indices((2000, 2, 4)).reshape(3, -1)
     identity = 6 * area + psu + 2 * place * (area % 2)
     total = (rng.normal(size=12_000)[identity] + rng.normal(size=len(area))) / 4
     totals = PsuTotals(2 * area + place, 0 * area, identity, np.full(len(area), 0.25), total)
-    blocks = error_correlation(totals, np.arange(2000).repeat(2), np.tile([0, 1], 2000), 1 - np.eye(2, dtype=int))
+    blocks = panel_correlation(totals, np.arange(2000).repeat(2), np.tile([0, 1], 2000), np.arange(2.0))
     np.testing.assert_allclose(blocks[:2, 0, 1], [0.5, 0.25], atol=0.03)

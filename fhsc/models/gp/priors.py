@@ -16,7 +16,7 @@ from fhsc.values import Floats
 
 _POWER = 3.0
 _LARGEST, _LARGEST_UNDER_LOG, _LARGEST_LINEAR = 2.0, 1.25, 3.0  # the last is a factor on the others
-# b, which is also the prior mean of the standard deviation. docs/accuracy.md has what else was tried.
+# b, which is also the prior mean of the standard deviation.
 _BY_NAME = {
     "coefficient_variance": 2.0,
     "period_variance": 0.5,

@@ -24,7 +24,7 @@ from fhsc.values import Floats, Ints
 
 SPACE, CURVES = "space", "curves"  # the parts that a study can switch, and that the data can drop
 
-# Ranges are in median distances between areas, and lengths in normal scores. docs/accuracy.md has what else was tried.
+# Ranges are in median distances between areas, and lengths in normal scores.
 _SHORT_RANGE, _LONG_RANGE, _SLOPE_RANGE, _CURVE_LENGTH = 0.1, 0.5, 1.5, 1.5
 RANKS = {"short": 150, "long": 30, "joint": 60, "slopes": 90, "curve": 5}
 _LEAST_VALUES = 5  # distinct values of a covariate that has a curve
