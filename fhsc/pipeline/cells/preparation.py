@@ -159,8 +159,9 @@ def _with_estimates(cells: Areas, sample: SurveySample) -> Areas:
     fraction, records = cells.frame["fraction"].to_numpy(), sample.records
     sizes = np.bincount(records.area, records.weight != 0, records.count)
     found = sample.estimate(units=sizes / np.maximum(fraction, 1e-12)).table
-    found["variance_factor"] *= 1 - fraction
-    found["design_size"] /= 1 - fraction
+    if sample.stage.clustered:  # without PSUs, `units` has allowed for it already
+        found["variance_factor"] *= 1 - fraction
+        found["design_size"] /= 1 - fraction
     if sample.statistic.scale == "proportion" or np.isin(records.value, (0, 1)).all():
         found["direct"] = found["direct"].clip(0, 1)  # negative weights can take a share past either
     known = found["direct"].notna()
