@@ -63,8 +63,10 @@ def psu_cells(domains: Linearised, stage: FirstStage) -> PsuCells:
     counted = domains.share > 0
     cell, area, psu = number_pairs(domains.area[counted], stage.psu[counted])
     share = domains.share[counted]
-    sums = (group_sums(cell, values, len(area)) for values in (share, share**2, share * domains.deviation[counted]))
-    return PsuCells(area, psu, len(domains.size), *sums, counted, cell)
+    shares, squares, total = (
+        group_sums(cell, values, len(area)) for values in (share, share**2, share * domains.deviation[counted])
+    )
+    return PsuCells(area, psu, len(domains.size), shares, squares, total, counted, cell)
 
 
 def first_stage(strata: Ints, psu: Ints | None) -> FirstStage:

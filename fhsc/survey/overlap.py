@@ -32,8 +32,9 @@ class PsuTotals:
 def psu_totals(domains: Linearised, stage: FirstStage, identity: Ints) -> PsuTotals:
     """Sum the linearised values by row and PSU. `identity` has a number for each of the stage's PSUs."""
     cells = psu_cells(domains, stage)
-    columns = cells.area, stage.stratum[cells.psu], identity[cells.psu], cells.share, cells.total
-    return PsuTotals(*(column[~np.isnan(domains.estimate)[cells.area]] for column in columns))
+    known = ~np.isnan(domains.estimate)[cells.area]
+    psu = cells.psu[known]
+    return PsuTotals(cells.area[known], stage.stratum[psu], identity[psu], cells.share[known], cells.total[known])
 
 
 def panel_correlation(totals: PsuTotals, area: Ints, period: Ints, times: Floats) -> Floats | None:

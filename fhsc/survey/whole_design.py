@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fhsc.survey.linearisation import PsuCells, FirstStage
+from fhsc.survey.linearisation import FirstStage, Linearised
 from fhsc.values import Floats, Ints
 
 _DEPENDENT = 1e-11  # an eigenvalue this small, beside the largest, is that of a redundant calibration total
@@ -57,7 +57,7 @@ class WholeDesign:
     calibrations: Sequence[Calibration]
     single_psu: str
 
-    def terms(self, domains: PsuCells) -> sparse.csr_array:
+    def terms(self, domains: Linearised) -> sparse.csr_array:
         """The records' share × deviation, with a column for each domain."""
         shape = len(self.stages[0].psu), len(domains.estimate)
         return sparse.csr_array((domains.share * domains.deviation, (self.rows, domains.area)), shape=shape)
