@@ -61,4 +61,4 @@ def test_a_bad_weight_is_named_by_its_row(tmp_path, records, cell, message):
     records.loc[450, "repw5"] = cell
     records.to_csv(tmp_path / "records.csv", index=False, encoding="utf-8")
     with pytest.raises(InputError, match=f"records.csv, column 'repw5', row 452: {message}"), collect():
-        direct_estimates(read(tmp_path / "records.csv", missing=[-9]), **KEYS)
+        direct_estimates(read(tmp_path / "records.csv", missing=[-9]), **KEYS, missing=[-9])
