@@ -32,6 +32,9 @@ def direct_estimates(
     poverty_line: float | str | Mapping[str, Any] | None = None,
     where: Mapping[str, Any] | None = None,
     fpc: str | None = None,
+    sampled_psus: str | None = None,
+    stages: Sequence[Mapping[str, str]] = (),
+    calibration: Sequence[Mapping[str, Any]] = (),
     replicate_weights: str | Sequence[str] | None = None,
     replicate_type: str | None = None,
     fay_rho: float | None = None,
@@ -77,9 +80,15 @@ def direct_estimates(
         A subpopulation, such as ``{"sex": ["F"], "age": {"min": 15, "max": 64}}``, as a domain of the whole design.
     fpc : str, optional
         The column of the number of PSUs in each stratum's population, or of its sampling fraction.
+    sampled_psus : str, optional
+        The column of the number of PSUs drawn in each stratum, if the records are a subpopulation's and lack some.
+    stages : list of dict, optional
+        The later stages, each with the column of its `unit`, and any `stratum`, `fpc` and `sampled_units`.
+    calibration : list of dict, optional
+        Each adjustment of the weights, with its `factors` or `amounts`, and the weights `before` and `after` it.
     replicate_weights : str or list of str, optional
         The prefix of the numbered columns of replicate weights, or a list of them.
-    replicate_type : {"jk1", "jkn", "brr", "fay", "bootstrap", "successive-difference"}, optional
+    replicate_type : {"jk1", "jkn", "brr", "fay", "bootstrap", "successive-difference", "other"}, optional
         How they were made. It is required with `replicate_weights`.
     fay_rho : float, optional
         Fay's coefficient. By default it is read from the weights.
