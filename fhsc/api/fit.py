@@ -212,7 +212,7 @@ class Fit:
         if by is not None:
             groups, labels = group_codes(*column(self._table, by, "by"))
         index: pd.Index[Any] = pd.Index(labels)
-        if (domains := self._plain.data.domains).splits:
+        if (domains := self._plain.data.domains.keeping()).splits:
             groups, keys = groups + len(labels) * domains.slice, domains.splits
             index = pd.MultiIndex.from_product(
                 [*(k.labels for k in keys), labels], names=[*(k.name for k in keys), None]

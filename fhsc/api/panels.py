@@ -1,5 +1,7 @@
-"""The areas and periods of a table that a Python caller gives to `fit`."""
+"""The areas, periods and groups of a table that a Python caller gives to `fit`."""
 
+from dataclasses import replace
+from functools import reduce
 from numbers import Real
 
 import numpy as np
@@ -9,35 +11,56 @@ from fhsc.domains import Domains, Key
 from fhsc.errors import bad_argument
 from fhsc.files.table import Table
 from fhsc.models.catalogue import Model
-from fhsc.models.data import Column, ModelData, column
+from fhsc.models.data import Column, ModelData, column, groups
 from fhsc.models.timeline import period_correlation
 from fhsc.study.periods import Panel, read_periods
+from fhsc.survey.covariance import equal_correlation
 
 
-def with_periods(
+def with_slices(
     table: Table,
     model: Model,
+    data: ModelData,
     area: "Column | None",
     period: "Column | None",
-    data: ModelData,
+    group: "Column | None",
     correlation: float | None,
+    group_correlation: float | None,
 ) -> ModelData:
-    """The data as rows of these areas and periods, if any are given."""
-    if area is None and period is None:
+    """The data as rows of these areas, periods and groups, if any are given."""
+    if area is None and period is None and group is None:
         return data
-    if area is None or period is None:
-        raise bad_argument("Several periods need both `area` and `period`, to tell which rows belong together.")
+    if area is None or (period is None and group is None):
+        raise bad_argument(
+            "Several periods need both `area` and `period`, and groups both `area` and `group`, to tell which rows "
+            "belong together."
+        )
     if not model.over_slices:
         raise bad_argument(f'{model.name} is for one period. Use model="fh-gp", or give it one period\'s rows.')
+    for role, value in (("correlation", correlation), ("group_correlation", group_correlation)):
+        if value is not None and not (isinstance(value, Real) and 0 <= value < 1):
+            raise bad_argument(f"{role} is {value!r}. Give a number from 0 to under 1.")
+    if group is not None and group_correlation is None:
+        raise bad_argument("Groups need group_correlation, that of their sampling errors. It is 0 without clusters.")
     holder, name = column(table, area, "area")
-    panel = Panel.of(holder.labels(name, complete=True).tolist(), *read_periods(*column(table, period, "period")))
-    if (repeated := pd.MultiIndex.from_arrays([panel.area, panel.period]).duplicated(keep=False)).any():
-        raise holder.fault(name, repeated, "an area has a period twice", "Keep one row for each area and period.")
-    for groups in filter(lambda values: values is not None, (data.region, data.cluster)):
-        codes = np.asarray(groups)
-        if (moved := codes != codes[panel.first_rows][panel.area]).any():
+    codes, keys = holder.labels(name, complete=True).tolist(), []
+    if period is not None:
+        keys.append(Panel.of(codes, *read_periods(*column(table, period, "period"))).key)
+    if group is not None:
+        label = group if isinstance(group, str) else "group"
+        keys.append(Key(label, *groups(table, group, "group"), adds_up=True))
+    domains = Domains(Key.of("area", codes), tuple(keys))
+    if (repeated := pd.MultiIndex.from_arrays([domains.area.codes, domains.slice]).duplicated(keep=False)).any():
+        what = " and ".join(key.name for key in keys)
+        raise holder.fault(name, repeated, f"an area has a {what} twice", f"Keep one row for each area and {what}.")
+    for own in filter(lambda values: values is not None, (data.region, data.cluster)):
+        places = np.asarray(own)
+        if (moved := places != places[domains.latest_rows][domains.area.codes]).any():
             raise holder.fault(name, moved, "an area changes its region or cluster", "Give it one throughout.")
-    if correlation is not None and not (isinstance(correlation, Real) and 0 <= correlation < 1):
-        raise bad_argument(f"correlation is {correlation!r}. Give a number from 0 to under 1.")
-    between = period_correlation(np.array(panel.periods.times), correlation)
-    return data.split(Domains(Key.of("area", panel.area.tolist()), (panel.key,)), between)
+    blocks = [
+        equal_correlation(group_correlation or 0.0, len(key.labels))
+        if key.times is None
+        else period_correlation(key.times, correlation)
+        for key in keys
+    ]
+    return replace(data.split(domains, None), error_correlation=reduce(np.kron, blocks))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fhsc.api.fit import Fit
-from fhsc.api.panels import with_periods
+from fhsc.api.panels import with_slices
 from fhsc.api.samples import step_data, with_own_columns
 from fhsc.api.targets import any_constraints, as_entries, placed_sample
 from fhsc.benchmarking.adjust import adjust
@@ -35,6 +35,7 @@ from fhsc.models.fitted import STACK, mix
 from fhsc.models.options import FitOptions, Switch
 from fhsc.models.regions import region_obstacle
 from fhsc.pipeline.likelihood import SamplingChoices
+from fhsc.study.areas.levels import read_levels
 from fhsc.study.areas.sample_columns import read_weights
 from fhsc.study.schema import parse_targets
 from fhsc.study.settings.model import MAX_DRAWS, MIN_DRAWS
@@ -67,6 +68,8 @@ def fit(
     area: "Column | None" = None,
     period: "Column | None" = None,
     correlation: float | None = None,
+    group: "Column | None" = None,
+    group_correlation: float | None = None,
     sample_size: "Column | None" = None,
     psu_count: "Column | None" = None,
     degrees_of_freedom: "Column | None" = None,
@@ -92,7 +95,8 @@ def fit(
         Each area's cluster, which all but "fh" and "fh-gp" need. They must not rest on the direct estimates, for
         the MSE would then be too small: only `run` can count that.
     region : str or array-like, optional
-        Each area's region, to give the model a random intercept for each.
+        Each area's region, to give the model a random intercept for each. A list of columns names nested levels,
+        from the widest down, which "fh-gp" all takes.
     priors : {"default", "paper"}, default "default"
         Priors that suit any unit of measurement, or those of the paper.
     indicator : {"real", "positive", "proportion"}, optional
@@ -119,6 +123,10 @@ def fit(
         For "fh-gp" over several periods, the area's code and the period of each row.
     correlation : float, optional
         That of an area's sampling errors in the nearest periods. It is 0 for independent samples.
+    group : str or array-like, optional
+        For "fh-gp" over the groups of each `area`, the group of each row. `Fit.aggregate` adds them up.
+    group_correlation : float, optional
+        That of the sampling errors of two groups of an area. It is required with `group`.
     sample_size, psu_count, degrees_of_freedom : str or array-like, optional
         What is known of each area's sample, for the smoothing. Beside the column `variance`, the table's columns of
         these names are the default, so the result of `direct_estimates` needs none of them. An area that its column
@@ -157,7 +165,10 @@ def fit(
     sizes = {"sample_size": sample_size, "psu_count": psu_count, "degrees_of_freedom": degrees_of_freedom}
     columns = with_own_columns(table, direct=direct, variance=variance, effective_size=effective_size, **sizes)
     choices = SamplingChoices(likelihood, transform, priors, smoothing)
+    nested = isinstance(region, list | tuple) and 0 < len(region) < len(table.frame) and all(map(table.has, region))
     with screening(accept):
+        levels = read_levels(table, list(map(str, region))) if nested and region is not None else ()
+        region = levels[0].name if levels else region
         size = None if population is None else read_weights(*column(table, population, "population"))
         sample, data = step_data(
             table,
@@ -171,7 +182,8 @@ def fit(
             region=region,
         )
         data = replace(data, size=size, location=_location(table, longitude, latitude, required=spatial is True))
-        data = with_periods(table, chosen, area, period, data, correlation)
+        data = replace(data, domains=replace(data.domains, levels=levels or data.domains.levels))
+        data = with_slices(table, chosen, data, area, period, group, correlation, group_correlation)
         if reason := chosen.obstacle(data, priors) or (region_obstacle(data) if region is not None else None):
             raise InputError(reason.message, code=reason.code)
         if model != BASELINE:

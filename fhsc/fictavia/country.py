@@ -90,6 +90,8 @@ class Example:
     survey : DataFrame
         An income survey of the sampled areas, with a row for each person: `code`, `stratum`, `psu`, `household`,
         `weight`, `sex`, `age` and `income` (the household's, per head), and `year` if there are several.
+    groups : DataFrame or None
+        For the labour-force study, the `adults` of each area and `sex`, with the true share of each status.
 
     Examples
     --------
@@ -105,9 +107,10 @@ class Example:
     boundaries: dict[str, Any] = field(repr=False)
     study: dict[str, Any]
     survey: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    groups: pd.DataFrame | None = field(default=None, repr=False)
 
 
-def example(*, seed: int = 1, years: int = 1) -> Example:
+def example(*, seed: int = 1, years: int = 1, labour: bool = False) -> Example:
     """A fictional country of 1,100 areas in 27 regions, 294 of them sampled, with a known truth. All is synthetic.
 
     Parameters
@@ -117,6 +120,8 @@ def example(*, seed: int = 1, years: int = 1) -> Example:
     years : int, default 1
         How many yearly surveys, up to 30. With more than one, the tables have a `year` column that ends at 2025, and
         the truths change from year to year. The last year is the country that `years=1` gives.
+    labour : bool, default False
+        Whether the study and the survey are those of the labour force, by sex and at three levels, in one year.
 
     Returns
     -------
@@ -134,11 +139,14 @@ def example(*, seed: int = 1, years: int = 1) -> Example:
     """
     from fhsc.fictavia.geography import CENTRE, DEGREES, island
     from fhsc.fictavia.incomes import income_survey, with_people
+    from fhsc.fictavia.labour import LABOUR_STUDY, districts, labour_force
     from fhsc.fictavia.population import area_table
     from fhsc.fictavia.years import yearly_tables
 
     if isinstance(years, bool) or not isinstance(years, Integral) or not 1 <= years <= MOST_YEARS:
         raise bad_argument(f"years is {years!r}. Give a whole number from 1 to {MOST_YEARS}.")
+    if labour and years > 1:
+        raise bad_argument("The labour-force study has one year. Leave years out.")
     generator = np.random.default_rng(seed)
     layout, rings = island(AREAS, REGIONS, generator)
     # The order of the draws is fixed: what is added to the country must be drawn last, or every figure would change.
@@ -155,6 +163,10 @@ def example(*, seed: int = 1, years: int = 1) -> Example:
         for row, code in zip(areas.index, areas["code"], strict=True)
     ]
     boundaries = {"type": "FeatureCollection", "name": "Fictavia (synthetic)", "features": features}
+    if labour:
+        areas = areas.assign(district=districts(areas)).reset_index(drop=True)
+        groups, survey = labour_force(areas, generator)
+        return Example(areas, boundaries, _without_files(LABOUR_STUDY), survey, groups)
     if years > 1:
         *earlier, latest = yearly_tables(areas, years, generator)
         surveys = [income_survey(table, generator).assign(year=table["year"].iloc[0]) for table in earlier]
@@ -173,6 +185,11 @@ def study_text(areas: pd.DataFrame) -> str:
 
 def study_settings(areas: pd.DataFrame) -> dict[str, Any]:
     """The same study as a mapping that names no file."""
-    settings = tomllib.loads(study_text(areas))
-    del settings["areas"]["file"], settings["map"]["file"]
+    return _without_files(study_text(areas))
+
+
+def _without_files(text: str) -> dict[str, Any]:
+    settings = tomllib.loads(text)
+    for name in settings.keys() & {"areas", "survey", "groups", "map"}:
+        del settings[name]["file"]
     return settings

@@ -7,7 +7,7 @@ from scipy.special import softmax
 STATUSES = ("employed", "inactive", "unemployed")
 AREAS_A_DISTRICT, ADULTS_A_PSU, PSU_SPREAD = 8, 16, 0.25
 
-STUDY = """\
+LABOUR_STUDY = """\
 # Fictavia does not exist: every name and figure here is synthetic.
 # The columns `employed`, `inactive` and `unemployed` of adults.csv hold the true shares. The study never reads them.
 title = "Employment in Fictavia (synthetic data)"

@@ -154,7 +154,7 @@ def test_the_report_is_about_whole_areas_and_holds_no_cell(labour):
     assert not any({"sex", "category"} & set(table) for table in view.all_periods.details.values())
     assert set(view.regions.level) == {"nation", "region"} and len(view.regions) == 5
     page = render(view, sections(view), screen=True)
-    assert not re.findall(r"[^<>]* women[^<>]*", page) and "status: unemployed" in page
+    assert not re.findall(r"\bwomen\b.{0,99}", re.sub(r"base64,[^\")]*", "", page)) and "status: unemployed" in page
 
 
 @pytest.mark.parametrize("error", [None, 0.002])
@@ -212,3 +212,22 @@ def test_every_level_has_an_effect_ranks_and_its_parent():
         assert ((own.rank_lower <= own["rank"]) & (own["rank"] <= own.rank_upper)).all()
         assert ((own.lower < own.estimate) & (own.estimate < own.upper)).all()
     assert regions.parent["district", "D5"] == "P1"
+
+
+def test_fit_takes_groups_and_levels_and_its_aggregates_add_up():
+    direct = fhsc.direct_estimates(RECORDS, **study()["survey"], groups="sex").rename(columns={"area": "code"})
+    table = by(GROUPS, "sex").merge(direct, how="left").merge(AREAS)
+    keys = {"area": "code", "group": "sex", "group_correlation": 0.3, "region": ["province", "district"]}
+    fit = fhsc.fit(table, "x", model="fh-gp", population="people", draws=600, nonlinear=False, **keys)
+    assert {"group_slope_variance", "region_variance[district]"} <= set(fit.parameters.parameter)
+    expected = mean_of(table.join(fit.estimates), ["estimate"], ["code"], "people").estimate
+    assert_allclose(fit.aggregate(weights="people", by="code").estimate, expected)
+
+
+def test_a_group_that_strays_further_gets_wider_intervals():
+    rng, count = np.random.default_rng(0), 300
+    table = pd.DataFrame({"code": np.arange(count).repeat(3), "kind": list("abc") * count, "variance": 0.05})
+    table["direct"] = rng.normal(0, np.tile([0.3, 0.3, 1.0], count)) + rng.normal(0, 0.05**0.5, 3 * count)
+    table.loc[-30 + 3 * count :, "direct"] = np.nan
+    fit = fhsc.fit(table, "1", model="fh-gp", area="code", group="kind", group_correlation=0, draws=200)
+    assert_allclose(np.sqrt(fit.estimates.mse[-3:]), [0.3, 0.3, 1.0], rtol=0.25)

@@ -42,7 +42,7 @@ FEWEST = {"--replicates": "2", "--bootstrap-replicates": "10"}
 
 def lightened(study):
     quick = {"draws": 400}
-    if study.model.models is None and not study.areas.period:
+    if study.model.models is None and not (study.areas.period or study.groups):
         quick["models"] = ("fh", study.model.select) if study.model.select.startswith("fh-") else ("fh",)
     variance = study.variance.model_copy(update={"sensitivity": False})
     return study.model_copy(update={"model": study.model.model_copy(update=quick), "variance": variance})

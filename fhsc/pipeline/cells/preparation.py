@@ -75,7 +75,7 @@ def prepare_cells(
     cells = replace(cells, frame=cells.frame.assign(**{k: np.repeat(np.array(v), count) for k, v in of_areas.items()}))
     own = _cell_study(study, totals)
     if answers is None:
-        prepared = _prepare(own, totals, _with_estimates(cells, sample), modelled_correlation(sample, count), sample)
+        prepared = _prepare(own, totals, _with_estimates(cells, sample), _correlation(study, sample, count), sample)
         return totals, Cells(prepared, design_covariance(sample, count))
     order = peeling_order(sample, len(answers.labels))
     steps = tuple(_step(own, totals, cells, sample, answers, order[at:]) for at in range(len(order) - 1))
@@ -170,10 +170,18 @@ def _with_estimates(cells: Areas, sample: SurveySample) -> Areas:
     return replace(cells, frame=cells.frame.assign(**columns, enumerated=exact))
 
 
+def _correlation(study: Study, sample: SurveySample, count: int) -> Floats | None:
+    """That between the errors of an area's groups: as the study states it, or as the records show it."""
+    if study.groups is None:
+        return None
+    stated = study.groups.correlation
+    return modelled_correlation(sample, count) if stated is None else equal_correlation(stated, count)[None]
+
+
 def _step(study: Study, totals: Prepared, cells: Areas, sample: SurveySample, answers: Key, left: Ints) -> Prepared:
     """The study of the first of the categories that are `left`, as a share of all those."""
     sample, count = continuation(sample, left), len(cells.frame) // len(totals.areas.frame)
-    correlation = modelled_correlation(sample, count) if count > 1 else None
+    correlation = _correlation(study, sample, count)
     try:
         own = study.model_copy(update={"benchmark": None})
         return _prepare(own, totals, _with_estimates(cells, sample), correlation)
