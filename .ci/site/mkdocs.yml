@@ -70,6 +70,7 @@ nav:
       - input-files.md
       - maps.md
       - periods.md
+      - groups.md
       - census.md
       - many-indicators.md
   - Results:

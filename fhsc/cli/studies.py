@@ -74,12 +74,14 @@ def demo(
     out: Out,
     no_report: NoReport = False,
     years: Annotated[int, typer.Option(metavar="N", help="Give the example this many yearly surveys.")] = 1,
+    labour: Annotated[bool, typer.Option("--labour", help="Write its labour-force study, by sex.")] = False,
     json: Json = False,
 ) -> None:
     """Write the built-in, synthetic example and run it."""
     from fhsc.api.demo import prepare_demo
 
-    _show(_execute(prepare_demo(out, report=not no_report, years=years), out, report=not no_report), out)
+    study = prepare_demo(out, report=not no_report, years=years, labour=labour)
+    _show(_execute(study, out, report=not no_report), out)
 
 
 def init(

@@ -33,11 +33,19 @@ _STAND_INS = {"direct": "simulated direct", "variance": "simulated variance"}
 def census_study(source: str | Path | Mapping[str, Any]) -> Study:
     """The study's settings, less whatever describes its own sample or only its report, but for the period."""
     given, folder = _given_settings(source)
+    refuse_cells(given)
     study = parse_study(_census_settings(given), folder=folder)
     check_models(study)
     if study.areas.has_periods and isinstance(report := given.get("report"), Mapping) and "period" in report:
         return parse_study(_census_settings(given) | {"report": {"period": report["period"]}}, folder=folder)
     return study
+
+
+def refuse_cells(settings: Mapping[str, Any]) -> None:
+    """Refuse groups and shares, which no simulation draws."""
+    survey = settings.get("survey")
+    if settings.get("groups") or (isinstance(survey, Mapping) and str(survey.get("statistic")).lower() == "shares"):
+        raise bad_setting("groups", "A simulation is of one figure for each area. Remove [groups], or the shares.")
 
 
 def refuse_periods(study: Study) -> None:

@@ -16,7 +16,7 @@ from fhsc.models.data import ModelData, prepare
 from fhsc.models.eblup.fit import fit_eblup
 from fhsc.models.options import PRIORS, FitOptions
 from fhsc.pipeline.preparation import prepare_study
-from fhsc.simulation.census import refuse_periods
+from fhsc.simulation.census import refuse_cells, refuse_periods
 from fhsc.simulation.checkpoints import digest
 from fhsc.simulation.runner import Experiment, fitting_seed, replicate_generator
 from fhsc.simulation.scores import Estimator, Row, area_groups, direct_estimator, score
@@ -114,6 +114,7 @@ def smoothing_experiment(
     priors = study.model.priors if priors is None else priors
     check_choice("priors", priors, PRIORS)
     refuse_periods(study)
+    refuse_cells(study.model_dump())
     normal = {"priors": priors, "likelihood": "normal", "transform": "none", "spatial": "auto", "nonlinear": "auto"}
     study = with_paper_defaults(study.model_copy(update={"model": study.model.model_copy(update=normal), "map": None}))
     with screening(study.accept):

@@ -74,3 +74,8 @@ def test_indicators_share_their_groups_from_files_with_other_headers_and_spellin
     clean = fhsc.run(study("sex"), areas=AREAS, survey=RECORDS, groups=SEXES)
     pd.testing.assert_frame_equal(fhsc.load(tmp_path / "out/poor").details["groups"], clean.details["groups"])
     assert len(fhsc.load(tmp_path / "out/work").details["groups"]) == 6 * len(AREAS)
+
+
+def test_a_simulation_refuses_shares():
+    with pytest.raises(fhsc.InputError, match="one figure for each area"):
+        fhsc.simulate_design(study(survey=SHARES), areas=AREAS, truth="x")
