@@ -6,6 +6,7 @@ from scipy.special import softmax
 
 STATUSES = ("employed", "inactive", "unemployed")
 AREAS_A_DISTRICT, ADULTS_A_PSU, PSU_SPREAD = 8, 16, 0.25
+SCHOOLING_CLASSES = 10
 
 LABOUR_STUDY = """\
 # Fictavia does not exist: every name and figure here is synthetic.
@@ -88,7 +89,10 @@ def labour_force(areas: pd.DataFrame, generator: np.random.Generator) -> tuple[p
     sex = (generator.random(len(psu)) < (adults[:, 1] / adults.sum(axis=1))[home]).astype(int)
     own = odds[home, sex] + generator.choice(psu_effects, len(area))[psu] + generator.gumbel(size=(len(psu), 3))
     weight = generator.lognormal(0, 0.3, len(area))[psu]
-    weight *= (adults.sum(axis=1)[home] / np.bincount(home, weight)[home]).round(6)
+    weight *= adults.sum(axis=1)[home] / np.bincount(home, weight)[home]
+    # The sampled areas stand for all those with as much schooling.
+    kind = (areas["schooling"].rank(method="first").to_numpy(int) - 1) * SCHOOLING_CLASSES // count
+    weight *= np.bincount(kind, adults.sum(axis=1))[kind[home]] / np.bincount(kind[home], weight)[kind[home]]
     survey = {"code": codes[home], "stratum": codes[home], "psu": psu + 1, "weight": weight.round(2), "sex": sexes[sex]}
     status = np.array(STATUSES)[own.argmax(axis=1)]
     return groups.join(pd.DataFrame(truth.round(4), columns=STATUSES)), pd.DataFrame(survey | {"status": status})

@@ -16,6 +16,7 @@ GROUPS = "groups"
 
 _MOST_FEATURES = 150  # of one term; beyond them, the smaller regions' effects join their areas' own
 _SMALLEST_SIZE = 0.02  # of the median cell's
+_FEW_PEOPLE = 200  # in a cell whose own noise is as large as the other terms' priors allow; larger cells have less
 _SPREAD_SD = 0.6  # the prior's, of the log of a group's own variance about the common one
 _SCORING_STEPS = 3
 
@@ -97,6 +98,7 @@ def _group_terms(shared: dict[str, Term], grid: AreaGrid, keys: list[Key]) -> It
     if grid.sizes is None or not any(key.adds_up for key in keys):
         return
     sizes = grid.sizes @ same / same.sum(axis=0)  # over the periods
-    sizes = np.maximum(sizes / np.median(sizes[sizes > 0]), _SMALLEST_SIZE)
+    median = np.median(sizes[sizes > 0])
+    sizes = np.maximum(sizes, _SMALLEST_SIZE * median) / min(median, _FEW_PEOPLE)
     # A small cell's true value is the mean of few people, whatever its area is like.
     yield Term("group_size_variance", GROUPS, none, 1 / sizes.ravel(), same)
