@@ -83,6 +83,8 @@ with_key <- function(study, key, value, known) {
   holding <- Filter(function(table) is.character(value) && all(value %in% names(data_of(study[[table]]))), present)
   chosen <- if (length(holding)) holding else utils::head(intersect(c("survey", "model", "areas"), present), 1)
   if (!length(chosen)) chosen <- if (length(present)) present else homes
+  with_files <- vapply(known$tables[chosen], function(keys) "file" %in% keys, NA)
+  if (!length(present) && !all(with_files)) chosen <- chosen[!with_files] # no key makes such a table by itself
   if (!length(holding) && length(chosen) > 1) {
     forms <- paste0(chosen, " = list(", key, " = )", collapse = " or ")
     refuse(key, sprintf("`%s` is ambiguous. Write %s.", key, forms))

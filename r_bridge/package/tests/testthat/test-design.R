@@ -118,6 +118,24 @@ for folder in map(Path, sys.argv[1:]):
   }
 })
 
+test_that("groups and nested regions need only their data frames, and have survey's covariances", {
+  areas <- transform(synthetic_areas(), district = paste(zone, 1:16 > 8), people = 2000)
+  counts <- data.frame(code = areas$code, sex = rep(c("f", "m"), each = 16), people = 1000)
+  fit <- suppressWarnings(fhsc(
+    income ~ rooms, calibrated, areas, "code", ~ zone + district, "people",
+    groups = list(file = counts, by = "sex"), benchmark = list(targets = list(survey = TRUE)),
+    draws = 200, keep_draws = 20, sensitivity = FALSE
+  ))
+  one <- update(calibrated, f = 1 * (code == "03" & sex == "f"), m = 1 * (code == "03" & sex == "m"))
+  sums <- svytotal(~ f + m + fy + my, update(one, fy = f * income, my = m * income))
+  theirs <- vcov(svycontrast(sums, list(f = quote(fy / f), m = quote(my / m))))
+  ours <- subset(fit$direct_covariance, area == "03")
+  expect_equal(ours$covariance, theirs[upper.tri(theirs, diag = TRUE)], tolerance = 1e-8)
+  expect_equal(mean(fitted(fit)), coef(svymean(~income, calibrated))[[1]])
+  expect_setequal(fit$regions$level, c("nation", "zone", "district"))
+  expect_equal(draws(fit)[, "01"], rowMeans(draws(fit)[, c("01:f", "01:m")]))
+})
+
 test_that("a design whose variances would differ is refused by name", {
   refused <- function(design, name, ...) expect_error(study_of(design, ...), name, class = "fhsc_unsupported_design")
   refused(twophase(list(~1, ~1), subset = ~ I(age > 40), data = records), "two-phase")

@@ -17,7 +17,7 @@ hear <- function(condition) {
 }
 fit <- withr::with_options(list(fhsc.quiet = FALSE), withCallingHandlers(
   fhsc(income ~ rooms, design, shapes, "code", ~zone,
-    name = "name", models = c("fh", "fh-gp"), draws = 200, sensitivity = FALSE,
+    name = "name", models = c("fh", "fh-gp"), draws = 200, keep_draws = 300, sensitivity = FALSE,
     benchmark = list(weights = "people", targets = list(value = 21)), out = out
   ),
   warning = hear, message = hear
@@ -73,6 +73,12 @@ test_that("the methods give the tables' figures", {
   expect_error(coef(fit, "absent"), "fh \\(eblup\\)")
   expect_output(print(fit), "16 areas, 14 sampled")
   expect_output(print(summary(fit)), "Formula: +rooms")
+})
+
+test_that("each joint draw meets the benchmark", {
+  expect_identical(dimnames(draws(fit)), list(NULL, areas$code))
+  expect_equal(c(draws(fit) %*% areas$people) / sum(areas$people), rep(21, 300))
+  expect_identical(colnames(draws(fit, "region")), c("North", "South"))
 })
 
 test_that("every plot is drawn", {
