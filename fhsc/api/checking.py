@@ -15,6 +15,7 @@ from fhsc.api.shared_census import share_census
 from fhsc.api.studies import SharedRecords, StudyLike, check_study, lists_indicators, study_document
 from fhsc.errors import InputError, Notice, carrying_on, collect, screening
 from fhsc.pipeline.census import SharedCensus
+from fhsc.pipeline.census_pass import census_workers
 from fhsc.pipeline.inputs import read_inputs
 from fhsc.report.words.language import check_language
 from fhsc.study.indicators import parse_indicators
@@ -140,7 +141,8 @@ def check(
     if len(studies) > 1:
         with suppress(InputError, OSError):  # each indicator then reads its own records, and finds its own faults
             shared = share_records(studies, survey, census)
-    parts = share_census(studies, shared, areas, census, predict=False)
+    with census_workers():
+        parts = share_census(studies, shared, areas, census, predict=False)
     found = {
         name: _notices(
             one, source, areas, survey, shared.get(name), parts.get(name, census), groups if one.groups else None
@@ -163,7 +165,7 @@ def _notices(
     census: pd.DataFrame | SharedCensus | None,
     groups: pd.DataFrame | None,
 ) -> list[Notice]:
-    with _gathered() as notices, screening(study.accept), threadpool_limits(1):
+    with _gathered() as notices, screening(study.accept), threadpool_limits(1), census_workers():
         with carrying_on():
             check_study(study, source, survey)
         with carrying_on():

@@ -11,6 +11,8 @@ import numpy as np
 
 from fhsc.errors import InputError, collect, first_few, quietly, screening
 from fhsc.evaluation.covariates import select_covariates
+from fhsc.pipeline.census_pass import census_workers
+from fhsc.pipeline.inputs import read_inputs
 from fhsc.pipeline.preparation import prepare_study
 from fhsc.progress import show_progress
 from fhsc.study.formula.design import design_matrix
@@ -51,7 +53,12 @@ def first_study(files: Iterable[Path], folder: Path, *, value: str | None = None
 def _settings(text: str, folder: Path) -> dict[str, Any]:
     """The drafted study without its map and clusters, which are slow and no test of a guess."""
     settings = {key: value for key, value in tomllib.loads(text).items() if key not in ("clusters", "map")}
-    for table in (settings["areas"], *settings["areas"].get("join", ()), settings.get("survey", {})):
+    for table in (
+        settings["areas"],
+        *settings["areas"].get("join", ()),
+        settings.get("survey", {}),
+        settings.get("census", {}),
+    ):
         if "file" in table:  # the folder may not exist yet, and then no path could lead out of it
             given = table["file"]
             table["file"] = (
@@ -62,6 +69,7 @@ def _settings(text: str, folder: Path) -> dict[str, Any]:
 
 def _choose_covariates(draft: Draft, settings: dict[str, Any]) -> None:
     """Give the draft the first few terms that covariate selection takes, and drop those that it could not use."""
+    settings = {key: value for key, value in settings.items() if key != "census"} | {"model": {"formula": "1"}}
     prepared = prepare_study(parse_study(settings))
     table, data = prepared.areas.table, prepared.data
     direct = data.usable_direct[data.sampled]
@@ -88,8 +96,8 @@ def _choose_covariates(draft: Draft, settings: dict[str, Any]) -> None:
 def _try(settings: dict[str, Any]) -> list[str]:
     """Why the study would stop while it reads and checks its inputs, or else the first warnings that it would give."""
     try:
-        with collect() as notices, screening():
-            prepare_study(parse_study(settings))
+        with collect() as notices, screening(), census_workers():
+            read_inputs(parse_study(settings))
     except InputError as error:
         return [f"The study does not run yet. {str(fault).removeprefix('the study: ')}" for fault in error.faults]
     findings = [item.message for item in notices[:_MOST_WARNINGS]]

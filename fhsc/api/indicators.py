@@ -13,6 +13,7 @@ from fhsc.errors import InputError, bad_setting, quietly
 from fhsc.files.table import Table
 from fhsc.files.wide import header_of
 from fhsc.files.words import name_key
+from fhsc.pipeline.census_pass import census_workers
 from fhsc.pipeline.record import input_record
 from fhsc.report.words.language import check_language
 from fhsc.results.destination import Destination
@@ -100,7 +101,8 @@ def run_indicators(
     if census is not None and not any(settings.census for settings in studies.values()):
         raise bad_setting("census", f"A census was given, but {source} has no [census] table.")
     records = share_records(studies, survey, census)
-    parts = share_census(studies, records, areas, census)
+    with census_workers(workers, dask, progress=progress):
+        parts = share_census(studies, records, areas, census)
     jobs = [
         Job(
             str(file or ""),

@@ -9,15 +9,14 @@ from threadpoolctl import threadpool_limits
 
 from fhsc.api.studies import SharedRecords
 from fhsc.errors import InputError, quietly
-from fhsc.pipeline.census import SharedCensus, area_level_study, scan_census, unit_indicator
-from fhsc.pipeline.preparation import prepare_study
+from fhsc.pipeline.census import SharedCensus, prepare_whole_areas, scan_census, unit_indicator
 from fhsc.pipeline.record import input_record
 from fhsc.pipeline.unit_level import predict_indicators
 from fhsc.study.census.covariates import SplitFormula
 from fhsc.study.census.reading import census_header
 from fhsc.study.schema import Study
 
-_OF_THE_MODEL = {"seed", "areas", "survey", "census", "clusters", "model", "map"}
+_OF_THE_MODEL = {"seed", "areas", "survey", "census", "groups", "clusters", "model", "map"}
 _OF_THE_INDICATOR = {"survey": {"statistic", "poverty_line", "quantile"}, "model": {"threshold"}}
 
 
@@ -62,12 +61,12 @@ def _shared(
     formula = SplitFormula.of(first, census_header(first.census, frame))
     records: Any = shared.table
     with quietly():
-        prepared = prepare_study(area_level_study(first, formula), areas=areas, survey=records)
+        prepared = prepare_whole_areas(first, formula, areas, records)
     with quietly() as notices:
         scanned = scan_census(first, formula, prepared, records, frame)
     if not predict:
-        return dict.fromkeys(group, SharedCensus(formula, notices, (), None))
+        return dict.fromkeys(group, SharedCensus(formula, notices, (), scanned.groups, None))
     indicators = {name: unit_indicator(study, records) for name, study in group.items()}
     origins = [input_record("census", path) for path in first.census.paths if frame is None]
     results = predict_indicators(scanned, first, prepared, indicators)
-    return {name: SharedCensus(formula, notices, origins, result) for name, result in results.items()}
+    return {name: SharedCensus(formula, notices, origins, scanned.groups, result) for name, result in results.items()}

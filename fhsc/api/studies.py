@@ -15,6 +15,7 @@ from fhsc.files.table import Table
 from fhsc.files.toml_file import read_toml
 from fhsc.pipeline.assets import read_assets
 from fhsc.pipeline.census import SharedCensus
+from fhsc.pipeline.census_pass import census_workers
 from fhsc.pipeline.fitting import check_models
 from fhsc.pipeline.inputs import read_inputs
 from fhsc.pipeline.record import Steps
@@ -55,6 +56,9 @@ def run(
     groups: pd.DataFrame | None = None,
     out: str | Path | None = None,
     report: bool | Literal["public"] = True,
+    workers: int | None = None,
+    dask: str | None = None,
+    progress: bool = True,
 ) -> Results:
     """Run a study, from its inputs to benchmarked estimates.
 
@@ -74,6 +78,12 @@ def run(
     report : bool or "public", default True
         Whether `out` also gets the folder public/, report.pdf, report.html and estimates.xlsx. With "public", it gets
         only that folder, which is much quicker.
+    workers : int, optional
+        How many processes read a large census. By default, one for each core.
+    dask : str, optional
+        The address of a Dask scheduler, whose workers then read the census. They must see its files at the same paths.
+    progress : bool, default True
+        Whether to show the progress through a large census on standard error.
 
     Returns
     -------
@@ -107,7 +117,8 @@ def run(
     True
     """
     checked = as_study(study, survey, areas, census, groups)
-    return execute(*checked, areas=areas, survey=survey, census=census, groups=groups, out=out, report=report)
+    with census_workers(workers, dask, progress=progress):
+        return execute(*checked, areas=areas, survey=survey, census=census, groups=groups, out=out, report=report)
 
 
 def check_r(
@@ -115,14 +126,17 @@ def check_r(
     *,
     areas: pd.DataFrame | None = None,
     survey: pd.DataFrame | None = None,
+    census: pd.DataFrame | None = None,
     out: str | Path | None = None,
     report: bool = True,
 ) -> Results:
     """Run a study, and compare its EBLUPs and benchmarks with those of R's sae, emdi and metafor.
 
+    With a census, the classical unit-level models are compared instead, whichever model the study publishes.
+
     Parameters
     ----------
-    study, areas, survey, out, report
+    study, areas, survey, census, out, report
         As for `run`.
 
     Returns
@@ -144,7 +158,9 @@ def check_r(
     >>> comparison.loc[comparison["status"] == "failed", "quantity"].tolist()
     []
     """
-    return execute(*as_study(study, survey, areas), areas=areas, survey=survey, out=out, report=report, with_r=True)
+    checked = as_study(study, survey, areas, census)
+    with census_workers():
+        return execute(*checked, areas=areas, survey=survey, census=census, out=out, report=report, with_r=True)
 
 
 def study_document(study: StudyLike) -> tuple[Mapping[str, Any], Path | None]:
@@ -214,8 +230,6 @@ def execute(
     `spared` are the inputs of other studies that run with this one, which it must not replace either.
     """
     step = steps or Steps()
-    if with_r and settings.census is not None:
-        raise bad_setting("census", "The comparison with R is for a study without a [census].")
     check_language(settings.language, settings.report)
     inputs, destination = input_paths([file and file.absolute(), settings]), None
     if out is not None:

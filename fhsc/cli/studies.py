@@ -39,9 +39,9 @@ def run(
     """Run a study, from its input files to the report.
 
     If it lists [[indicators]], they run in parallel, each into its own subfolder, and indicators.xlsx sets them side
-    by side. --workers and --dask are for such a study.
+    by side. --workers and --dask are for such a study, and for one with a [census], whose parts they read.
     """
-    from fhsc.api.studies import lists_indicators
+    from fhsc.api.studies import lists_indicators, study_document
 
     if public and (no_report or lists_indicators(study)):
         remedy = "Run with --no-report, and then give each folder to fhsc report --public."
@@ -51,10 +51,10 @@ def run(
 
         table = run_indicators(study, out=out, report=not no_report, workers=workers, dask=dask)
         show_batch(table, out, "indicators", by="folder")
-    if workers is not None or dask is not None:
-        message = f"{study.name} lists no [[indicators]] to run in parallel."
+    if (workers is not None or dask is not None) and "census" not in study_document(study)[0]:
+        message = f"{study.name} has no [census], and lists no [[indicators]] to run in parallel."
         raise InputError(message, code="usage", remedy="Omit --workers and --dask.")
-    _show(_execute(study, out, report="public" if public else not no_report), out)
+    _show(_execute(study, out, report="public" if public else not no_report, workers=workers, dask=dask), out)
 
 
 def check(study: StudyFile, json: Json = False) -> None:
@@ -186,12 +186,22 @@ def doctor(json: Json = False) -> None:
     finish(describe(parts), parts=[asdict(part) for part in parts])
 
 
-def _execute(study: Path, out: Path, *, report: bool | Literal["public"], with_r: bool = False) -> "Results":
+def _execute(
+    study: Path,
+    out: Path,
+    *,
+    report: bool | Literal["public"],
+    with_r: bool = False,
+    workers: int | None = None,
+    dask: str | None = None,
+) -> "Results":
     from fhsc.api.studies import as_study, execute
+    from fhsc.pipeline.census_pass import census_workers
     from fhsc.pipeline.record import Steps
 
     steps = Steps(lambda name: show_progress(name, f"{_STEPS[name]}..."))
-    return execute(*as_study(study, None), out=out, report=report, with_r=with_r, steps=steps)
+    with census_workers(workers, dask):
+        return execute(*as_study(study, None), out=out, report=report, with_r=with_r, steps=steps)
 
 
 def _show(results: "Results", out: Path, notes: Sequence[str] = (), status: int = 0, **more: Any) -> NoReturn:

@@ -1,26 +1,30 @@
 """Reading a study with a census: the area-level study within it, the household model, and the pass over the census."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fhsc.domains import check_slice_count
 from fhsc.errors import Notice, bad_setting, emit, quietly
 from fhsc.files.table import Table
 from fhsc.models.unit.census import CensusSummary
 from fhsc.models.unit.classical import ClassicalModel, fit_classical
 from fhsc.models.unit.comparison import compare_covariates
-from fhsc.models.unit.households import SurveyHouseholds
+from fhsc.models.unit.households import Households, SurveyHouseholds
 from fhsc.models.unit.indicators import UnitIndicator
 from fhsc.models.unit.model import HouseholdModel, fit_households
+from fhsc.pipeline.cells.census import CensusGroups, prepare_census_cells
+from fhsc.pipeline.cells.preparation import Cells
 from fhsc.pipeline.census_checks import question_covariates, question_coverage
-from fhsc.pipeline.census_pass import summarise_census, with_row_columns
+from fhsc.pipeline.census_pass import census_households, summarise_census, with_row_columns
 from fhsc.pipeline.checks import question_amounts
 from fhsc.pipeline.preparation import Prepared, prepare_study
 from fhsc.study.census.conflicts import unit_models
-from fhsc.study.census.covariates import CovariateReader, SplitFormula, rows_of
+from fhsc.study.census.covariates import CovariateReader, SplitFormula, group_rows, rows_of
 from fhsc.study.census.reading import CensusReader, census_header
 from fhsc.study.schema import Study
 from fhsc.study.settings.census import UNIT_MODELS
@@ -33,19 +37,30 @@ from fhsc.values import Floats
 
 @dataclass(frozen=True, eq=False)
 class ScannedCensus:
-    """The fitted household model, and the census's summary under it."""
+    """The fitted household model and the census's summary under it, with what reading the census again would take."""
 
     model: HouseholdModel | ClassicalModel
     summary: CensusSummary
+    reader: CensusReader
+    row_columns: Mapping[str, Floats]
+
+    @property
+    def groups(self) -> CensusGroups:
+        return CensusGroups(self.reader.groups, self.summary.people.reshape(self.model.survey.area_count, -1))
+
+    def households(self) -> Iterator[Households]:
+        """The census once more, a chunk at a time."""
+        pieces = [piece for part in self.reader.parts() for piece in part]
+        return census_households(self.reader, self.row_columns, pieces)
 
 
 @dataclass(frozen=True, eq=False)
 class UnitResult:
     """One indicator under a unit-level model. It holds no household of either file.
 
-    `values` has a row for each area, and `pooled` one for the nation and each region. Their columns are posterior
+    `values` has a row for each area and group, and `pooled` one for the nation and each region. Their columns are posterior
     draws, or else the estimate and then the bootstrap's errors. `areas` is the table of what the census and the
-    model say of each area, and `covariates` are the census's for an area-level model.
+    model say of each area, and `covariates` are the census's for an area-level model. `checks` are tables of the fit.
     """
 
     values: Floats
@@ -54,6 +69,8 @@ class UnitResult:
     areas: pd.DataFrame
     covariates: Mapping[str, Floats]
     parameters: pd.DataFrame
+    groups: CensusGroups
+    checks: Mapping[str, pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +80,18 @@ class SharedCensus:
     formula: SplitFormula
     notices: Sequence[Notice]
     origins: Sequence[Mapping[str, str]]
+    groups: CensusGroups
     result: UnitResult | None
 
 
 def prepare_with_census(
-    study: Study, areas: pd.DataFrame | None, survey: pd.DataFrame | None, census: pd.DataFrame | SharedCensus | None
-) -> tuple[Prepared, ScannedCensus | UnitResult | None, UnitIndicator]:
-    """The area-level study, the census as far as it has been worked on, and the statistic."""
+    study: Study,
+    areas: pd.DataFrame | None,
+    survey: pd.DataFrame | None,
+    census: pd.DataFrame | SharedCensus | None,
+    groups: pd.DataFrame | None,
+) -> tuple[Prepared, Cells | None, ScannedCensus | UnitResult | None, UnitIndicator]:
+    """The area-level study, the cells of any groups, the census as far as it has been worked on, and the statistic."""
     if study.census is None:
         message = "A census was given, but the study has no [census] table to name its columns."
         raise bad_setting("census", message)
@@ -78,12 +100,28 @@ def prepare_with_census(
     else:
         formula = SplitFormula.of(study, census_header(study.census, census))
     records: Any = read_survey(study, survey, formula.columns)  # a Table does for a frame
-    prepared = prepare_study(area_level_study(study, formula), areas=areas, survey=records)
+    prepared, cells = prepare_whole_areas(study, formula, areas, records), None
+    worked: ScannedCensus | UnitResult | None
+    found: ScannedCensus | SharedCensus
     if not isinstance(census, SharedCensus):
-        return prepared, scan_census(study, formula, prepared, records, census), unit_indicator(study, records)
-    for item in census.notices:  # anew, so that each doubt meets the `accept` of this indicator
-        emit(replace(item, accepted=False))
-    return prepared, census.result, unit_indicator(study, records)
+        worked = found = scan_census(study, formula, prepared, records, census)
+    else:
+        for item in census.notices:  # anew, so that each doubt meets the `accept` of this indicator
+            emit(replace(item, accepted=False))
+        worked, found = census.result, census
+    if study.groups is not None:
+        tables = areas, records, groups
+        prepared, cells = prepare_census_cells(area_level_study(study, formula), prepared, found.groups, tables)
+    return prepared, cells, worked, unit_indicator(study, records)
+
+
+def prepare_whole_areas(study: Study, formula: SplitFormula, areas: pd.DataFrame | None, records: Any) -> Prepared:
+    """The area-level study. With groups it has no benchmark and says nothing, since that is left to their cells."""
+    within = area_level_study(study, formula)
+    if study.groups is None:
+        return prepare_study(within, areas=areas, survey=records)
+    with quietly():
+        return prepare_study(within.model_copy(update={"groups": None, "benchmark": None}), areas=areas, survey=records)
 
 
 def unit_model(study: Study) -> str:
@@ -114,34 +152,35 @@ def unit_indicator(study: Study, records: Table) -> UnitIndicator:
 
 
 def scan_census(
-    study: Study, formula: SplitFormula, prepared: Prepared, records: Table, frame: pd.DataFrame | None
+    study: Study, formula: SplitFormula, prepared: Prepared, records: Table, frame: pd.DataFrame | Table | None
 ) -> ScannedCensus:
     """Fit the household model, apply it to the census's files or to `frame`, and question what disagrees."""
     assert study.census is not None
     if prepared.data.is_split:
         raise bad_setting("census", "A study with a [census] has one row for each area.")
     name, terms = unit_model(study), [[covariate.label for covariate in term] for term in formula.terms]
-    survey, reader = _survey_households(study, formula, prepared, records)
+    survey, covariates, groups = _survey_households(study, formula, prepared, records)
+    reader = CensusReader(study.census, prepared.areas, covariates, frame, groups)
     columns: dict[str, Floats] = {}
     model: HouseholdModel | ClassicalModel
     if name == "unit":
         model = fit_households(survey, terms)
     else:
-        columns = dict(zip(prepared.data.terms[1:], prepared.data.design.T[1:], strict=True))
+        columns = dict(zip(prepared.data.terms[1:], prepared.data.design[survey.area_of_row].T[1:], strict=True))
         transform = "none" if name == "bhf" else study.model.transform.replace("auto", "box-cox")
         survey = replace(survey, covariates=with_row_columns(survey, columns))
         model = fit_classical(survey, [*terms, *([column] for column in columns)], transform)
-    summary = summarise_census(CensusReader(study.census, prepared.areas, reader, frame), model.scorer, columns)
+    summary = summarise_census(reader, model.scorer, columns)
     question_coverage(study, prepared.areas, summary)
     own = {covariate.label for covariate in formula.covariates}
     question_covariates(one for one in compare_covariates(survey, model.scorer.design, summary) if one.column in own)
-    return ScannedCensus(model, summary)
+    return ScannedCensus(model, summary, reader, columns)
 
 
 def _survey_households(
     study: Study, formula: SplitFormula, prepared: Prepared, records: Table
-) -> tuple[SurveyHouseholds, CovariateReader]:
-    """The records that entered the direct estimates, and the reader of their covariates."""
+) -> tuple[SurveyHouseholds, CovariateReader, dict[str, list[str]]]:
+    """The records that entered the direct estimates, the reader of their covariates, and the labels of any groups."""
     settings = study.survey
     assert settings is not None
     with quietly():  # the direct estimates have raised all of this
@@ -152,14 +191,18 @@ def _survey_households(
     answered = rows_of(Table(records.frame, records.source, records.rows, records.notation, records.value_labels), used)
     reader = CovariateReader.of(answered, formula.covariates)
     question_amounts(answered, [], [name for name in formula.columns if name not in reader.levels])
-    size = np.ones(used.sum()) if responses.sizes is None else responses.sizes[used]
+    groups = {column: list(reader.levels[column][0].values()) for column in (study.groups.by if study.groups else ())}
+    check_slice_count(count := prod(map(len, groups.values())))
+    covariates = reader.read(answered, used[used])
+    row = group_rows(placement.row[used], covariates, groups)
+    kept, size = row >= 0, np.ones(used.sum()) if responses.sizes is None else responses.sizes[used]
     households = SurveyHouseholds(
-        covariates=reader.read(answered, used[used]),
-        row=placement.row[used],
-        size=size,
-        y=responses.values[used] / (1.0 if responses.second is None else responses.second[used]),
-        weight=responses.weights[used] / size,
-        cluster=design.stage.psu[used[design.placed]],
-        area_of_row=np.arange(len(prepared.areas.frame)),
+        covariates=covariates[kept],
+        row=row[kept],
+        size=size[kept],
+        y=(responses.values[used] / (1.0 if responses.second is None else responses.second[used]))[kept],
+        weight=(responses.weights[used] / size)[kept],
+        cluster=design.stage.psu[used[design.placed]][kept],
+        area_of_row=np.arange(len(prepared.areas.frame)).repeat(count),
     )
-    return households, reader
+    return households, reader, groups

@@ -76,7 +76,7 @@ def question_covariates(findings: Iterable[CovariateFinding]) -> None:
 def question_coverage(study: Study, areas: Areas, census: CensusSummary) -> None:
     """Check that the census holds every area, and the same people as the survey and the area table."""
     assert study.survey is not None and study.census is not None
-    names, people = np.array(areas.row_names), census.people
+    names, people = np.array(areas.row_names), census.people.reshape(len(areas.frame), -1).sum(axis=1)
     if not people.all():
         raise InputError(
             f"The census has no household in these areas: {first_few(names[people == 0])}.",

@@ -5,6 +5,7 @@ from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import starmap
 
 import pandas as pd
 
@@ -70,6 +71,14 @@ def summarise_census(reader: CensusReader, scorer: CensusScorer, columns: Mappin
     return summary
 
 
+def census_households(
+    reader: CensusReader, columns: Mapping[str, Floats], part: Sequence[Piece]
+) -> Iterator[Households]:
+    """The chunks of a part of the census, with these further covariates of each row."""
+    for chunk in starmap(Households, reader.read(part)):
+        yield replace(chunk, covariates=with_row_columns(chunk, columns))
+
+
 def with_row_columns(households: Households, columns: Mapping[str, Floats]) -> pd.DataFrame:
     """The households' covariates, with those of their rows."""
     return households.covariates.assign(**{name: values[households.row] for name, values in columns.items()})
@@ -79,9 +88,8 @@ def _scan(
     reader: CensusReader, scorer: CensusScorer, columns: Mapping[str, Floats], part: Sequence[Piece]
 ) -> ScannedPart:
     reader = replace(reader, omitted=Omissions())
-    chunks = (Households(*chunk) for chunk in reader.read(part))
     with quietly() as notices:
-        summary = scorer.summarise(replace(chunk, covariates=with_row_columns(chunk, columns)) for chunk in chunks)
+        summary = scorer.summarise(census_households(reader, columns, part))
     return ScannedPart(summary, reader.omitted, notices)
 
 

@@ -56,7 +56,9 @@ def question_amounts(table: Table, formulas: Sequence[str], others: Iterable[str
 def check_slices(study: Study, areas: Areas) -> None:
     """Refuse the settings that only a study of one period can honour."""
     able, model = [name for name, entry in MODELS.items() if entry.over_slices], study.model
-    if (model.select in MODELS and model.select not in able) or not set(able) & set(model.models or able):
+    if study.census is None and (
+        (model.select in MODELS and model.select not in able) or not set(able) & set(model.models or able)
+    ):
         raise bad_setting(
             "model.select",
             f"With several periods or groups, what is published is {' or '.join(able)}, and the other models are "

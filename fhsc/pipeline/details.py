@@ -34,7 +34,7 @@ def detail_tables(
     fields = ("model", "method", "log_likelihood", "aic", "bic", "boundary")
     tables: dict[str, pd.DataFrame | None] = {
         "gvf": prepared.smoothing.fits,
-        "census": estimation.census,
+        **estimation.census,
         "covariates": prepared.covariate_steps,
         "residuals": pd.concat(
             pd.DataFrame({"model": name, "area": areas["area"], **diagnostics.residuals(fit)})[fit.data.sampled]

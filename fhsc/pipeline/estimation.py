@@ -1,7 +1,7 @@
 """Fit every model, benchmark each, and decide what is published."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -35,7 +35,7 @@ class Estimation:
     `held_out` replaces each model's leave-one-out log densities, and `bootstrap` the published CPMSE, where the
     clusters use the direct estimates.
 
-    A unit-level model adds its table of the `census`, and for a statistic that does not add up over areas, `pooled`
+    A unit-level model adds its tables of the `census`, and for a statistic that does not add up over areas, `pooled`
     draws of the nation's and each region's.
     """
 
@@ -49,7 +49,7 @@ class Estimation:
     held_out: Mapping[str, Floats] | None
     bootstrap: Bootstrap | None
     pooled: Floats | None = None
-    census: pd.DataFrame | None = None
+    census: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def models(self) -> dict[str, Fitted]:

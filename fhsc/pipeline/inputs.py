@@ -52,12 +52,12 @@ def read_inputs(
     if groups is not None and study.groups is None:
         raise bad_setting("groups", "A table of groups was given, but the study has no [groups] to name its columns.")
     cells, scanned, indicator = None, None, None
-    if study.groups or study.has_shares:
+    if study.census is not None or census is not None:
+        prepared, cells, scanned, indicator = prepare_with_census(study, areas, survey, census, groups)
+    elif study.groups or study.has_shares:
         prepared, cells = prepare_cells(study, areas=areas, survey=survey, groups=groups)
-    elif study.census is None and census is None:
-        prepared = prepare_study(study, areas=areas, survey=survey)
     else:
-        prepared, scanned, indicator = prepare_with_census(study, areas, survey, census)
+        prepared = prepare_study(study, areas=areas, survey=survey)
     with carrying_on():
         limits = study.quality
         rule = quality_rule(prepared.indicator, rule=limits.rule, caution=limits.caution, unreliable=limits.unreliable)

@@ -18,6 +18,7 @@ from fhsc.pipeline.aggregates import aggregates
 from fhsc.pipeline.cells.estimation import FittedCells
 from fhsc.pipeline.cells.margins import draws_table
 from fhsc.pipeline.cells.tables import cell_record, cell_tables
+from fhsc.pipeline.census import ScannedCensus
 from fhsc.pipeline.change_table import change_table
 from fhsc.pipeline.details import detail_tables
 from fhsc.pipeline.estimation import Estimation
@@ -60,7 +61,7 @@ def publish(inputs: Inputs, fits: Fits, files: list[tuple[str, Path]], step: Ste
         record["resolved"] |= cell_record(fits.cells)
     if check_r:
         with step("check_r"):
-            tables["r_check"], verdict = _against_r(compared)
+            tables["r_check"], verdict = _households_against_r(inputs) if inputs.census else _against_r(compared)
             record["resolved"] |= verdict
     filled = {name: table for name, table in tables.items() if table is not None and len(table)}
     return assemble(filled, record, inputs.prepared.boundaries, inputs.assets)
@@ -82,6 +83,18 @@ def _published_tables(estimation: Estimation, rule: Rule) -> dict[str, pd.DataFr
     }
     published.warn_about(estimation, estimates)
     return tables
+
+
+def _households_against_r(inputs: Inputs) -> tuple[pd.DataFrame, dict[str, object]]:
+    from fhsc.evaluation.r.unit_level import compare_households_with_r
+
+    census, indicator = inputs.census, inputs.indicator
+    assert isinstance(census, ScannedCensus) and indicator is not None
+    survey, terms = census.model.survey, census.model.scorer.design.products
+    transform = "none" if len(np.unique(survey.y)) == 2 else inputs.study.model.transform.replace("auto", "box-cox")
+    line = indicator.at if indicator.statistic.startswith("poverty") else np.nan
+    with quietly():  # the census has been read once already, with its warnings
+        return compare_households_with_r(survey, census.households(), terms, transform, line)
 
 
 def _against_r(estimation: Estimation) -> tuple[pd.DataFrame, dict[str, object]]:

@@ -15,7 +15,7 @@ from fhsc.pipeline.inputs import Inputs, read_inputs
 from fhsc.pipeline.publication import Fits, publish
 from fhsc.pipeline.record import Steps
 from fhsc.pipeline.slices import compare_in_slice
-from fhsc.pipeline.unit_level import estimate_with_census, predict_indicators
+from fhsc.pipeline.unit_level import estimate_groups_with_census, estimate_with_census, predict_indicators
 from fhsc.results.model import Results, with_notices
 from fhsc.study.schema import Study
 
@@ -58,6 +58,9 @@ def estimate_study(inputs: Inputs) -> Fits:
     if isinstance(census, ScannedCensus):
         assert inputs.indicator is not None
         [census] = predict_indicators(census, inputs.study, prepared, {"": inputs.indicator}).values()
+    if census is not None and inputs.cells:
+        whole, compared, fitted = estimate_groups_with_census(inputs.study, prepared, inputs.cells, census)
+        return Fits(whole, compared, {}, fitted)
     if census is not None:
         whole = estimate_with_census(inputs.study, prepared, census)
         return Fits(whole, whole, {})

@@ -13,6 +13,8 @@ from fhsc.errors import InputError, first_few, quietly
 from fhsc.evaluation.cautions import question_fit
 from fhsc.evaluation.comparison import model_weights
 from fhsc.evaluation.criteria import loo_log_densities
+from fhsc.evaluation.households import covariate_table, residual_bins
+from fhsc.evaluation.joint import kept_draws, summarise_draws
 from fhsc.models.catalogue import MODELS, fit_models
 from fhsc.models.data import ModelData
 from fhsc.models.fitted import STACK, Fitted, Part, mix
@@ -25,6 +27,9 @@ from fhsc.models.unit.distributions import ROWS, IndicatorDraws
 from fhsc.models.unit.effects import AreaEngine, fit_effects, observing, with_covariates
 from fhsc.models.unit.indicators import UnitIndicator
 from fhsc.models.unit.prediction import UnitFit
+from fhsc.pipeline.cells.census import census_rows
+from fhsc.pipeline.cells.estimation import FittedCells, of_areas
+from fhsc.pipeline.cells.preparation import Cells
 from fhsc.pipeline.census import ScannedCensus, UnitResult, unit_model
 from fhsc.pipeline.census_checks import question_regions
 from fhsc.pipeline.estimation import Estimation, benchmark_all, eligible, estimate
@@ -43,8 +48,10 @@ def predict_indicators(
     """Each indicator, from one set of draws. `prepared` may be that of any of them."""
     model, summary, domains = scanned.model, scanned.summary, prepared.data.domains
     rng, count = np.random.default_rng(study.seed), min(study.model.draws, _MOST_DRAWS)
-    levels = {"": np.zeros(len(domains), np.intp), **{key.name: key.codes for key in domains.levels}}
-    table = pd.DataFrame({"households": summary.households, "people": summary.people})
+    area = model.survey.area_of_row
+    levels = {"": np.zeros(len(area), np.intp), **{key.name: key.codes[area] for key in domains.levels}}
+    people = np.bincount(area, summary.people).astype(float)
+    table = pd.DataFrame({"households": np.bincount(area, summary.households), "people": people})
     covariates: Mapping[str, Floats] = {}
     found: IndicatorDraws
     if isinstance(model, ClassicalModel):
@@ -63,12 +70,14 @@ def predict_indicators(
                 key: {name: np.hstack([estimates[key][name], found[key][name]]) for name in indicators} for key in found
             }
     else:
-        effects = fit_effects(model, summary, replace(prepared.data, size=summary.people), _engine(prepared.study))
+        effects = fit_effects(model, summary, replace(prepared.data, size=people), _engine(prepared.study))
         for name in ("shift", "stretch", "skew", "drift"):
             if (effect := getattr(effects, name)) is not None:
                 table[name] = effect.fit.estimate
         found, covariates = UnitFit(model, summary, effects).draws(indicators, levels, count, rng), effects.covariates
     weight = model.survey.area_sums(model.survey.person_weight)
+    own = [covariate.label for covariate in scanned.reader.covariates.covariates]
+    checks = {"census_covariates": covariate_table(model, summary, own), "census_residuals": residual_bins(model)}
     return {
         name: UnitResult(
             found[ROWS][name],
@@ -77,6 +86,8 @@ def predict_indicators(
             table,
             covariates,
             model.parameters(),
+            scanned.groups,
+            checks,
         )
         for name, indicator in indicators.items()
     }
@@ -106,22 +117,15 @@ def estimate_with_census(study: Study, prepared: Prepared, result: UnitResult) -
     data, values, pooled = _on_own_scale(prepared), _defined(result.values, names), result.pooled
     if pooled is not None:
         pooled = _defined(pooled, data.domains.aggregates["region"].fillna(NATION).to_numpy())
-    table = result.areas.assign(area_level_weight=0.0)
-    posterior: Posterior
-    if name != "unit":
-        loads = values[:, 1:] / np.sqrt(values.shape[1] - 1)
-        posterior = NormalPosterior(values[:, 0], (loads**2).sum(axis=1), loads, data.link, result.parameters)
-        if pooled is not None:
-            pooled = pooled[:, :1] + np.hstack([pooled[:, 1:], -pooled[:, 1:]])
-    else:
-        if study.survey.definition.additive:  # the others' direct estimates are biased in small samples
-            other = area_level.plain
-            combined = combine(values, other.estimate, other.mse, data.sampled, data.link.bounds)
-            values, table["area_level_weight"] = combined.draws, combined.weight
-        posterior = DrawnPosterior(values, data.link, result.parameters)
-    fit = {name: Fitted(name, data, (Part(name, 1.0, posterior),))}
+    weight = np.zeros(len(values))
+    if name != "unit" and pooled is not None:
+        pooled = pooled[:, :1] + np.hstack([pooled[:, 1:], -pooled[:, 1:]])
+    if name == "unit" and study.survey.definition.additive:  # the others' direct estimates are biased in small samples
+        other = area_level.plain
+        combined = combine(values, other.estimate, other.mse, data.sampled, data.link.bounds)
+        values, weight = combined.draws, combined.weight
+    fit, table = _fit(name, data, values, result), _tables(prepared, result, weight)
     fits, adjusted = {**area_level.fits, **fit}, {**area_level.adjusted, **benchmark_all(prepared, fit)}
-    table.insert(0, "area", prepared.areas.frame["area"].to_numpy())
     if study.model.select in MODELS:
         question_fit(area_level.plain, prepared.indicator, benchmarked=prepared.constraints is not None)
         return replace(area_level, fits=fits, adjusted=adjusted, census=table)
@@ -141,6 +145,47 @@ def estimate_with_census(study: Study, prepared: Prepared, result: UnitResult) -
         pooled,
         table,
     )
+
+
+def estimate_groups_with_census(
+    study: Study, totals: Prepared, cells: Cells, result: UnitResult
+) -> tuple[Estimation, Estimation, FittedCells]:
+    """The areas as sums of their groups, the same beside the area-level models, and the groups."""
+    name, area_level = (
+        unit_model(study),
+        estimate(replace(totals, data=with_covariates(totals.data, result.covariates))),
+    )
+    prepared = replace(cells.prepared, data=_on_own_scale(cells.prepared))
+    # A cell where nobody lives is never published, and any other cell's draws keep its sums defined.
+    rows, people = census_rows(cells, result.groups), result.groups.people.ravel()
+    values = result.values[np.where(np.append(people, 0.0)[rows] > 0, rows, people.argmax())]
+    fit, tables = _fit(name, prepared.data, values, result), _tables(totals, result, np.zeros(len(totals.data.y)))
+    adjusted, options = benchmark_all(prepared, fit), area_level.options
+    estimation = Estimation(prepared, fit, adjusted, options, area_level.criterion, {name: 1.0}, name, None, None)
+    count, rng = kept_draws(prepared.data, min(study.model.draws, _MOST_DRAWS)), np.random.default_rng(study.seed)
+    fitted = FittedCells(replace(cells, prepared=prepared), estimation, summarise_draws(estimation.final, count, rng))
+    whole = of_areas(fitted, replace(totals, data=_on_own_scale(totals), formula=study.model.formula))
+    if not adjusted:
+        question_regions(totals, whole.plain, result.survey_weight)
+    return whole, replace(whole, fits={**area_level.fits, **whole.fits}, adjusted={}, census=tables), fitted
+
+
+def _fit(name: str, data: ModelData, values: Floats, result: UnitResult) -> dict[str, Fitted]:
+    """The default model's draws as a posterior, or a classical model's estimates and errors as a normal one."""
+    posterior: Posterior
+    if name == "unit":
+        posterior = DrawnPosterior(values, data.link, result.parameters)
+    else:
+        loads = values[:, 1:] / np.sqrt(values.shape[1] - 1)
+        posterior = NormalPosterior(values[:, 0], (loads**2).sum(axis=1), loads, data.link, result.parameters)
+    return {name: Fitted(name, data, (Part(name, 1.0, posterior),))}
+
+
+def _tables(prepared: Prepared, result: UnitResult, weight: Floats) -> dict[str, pd.DataFrame]:
+    """The details on the census, where `weight` is that of the area-level fit in each area."""
+    table = result.areas.assign(area_level_weight=weight)
+    table.insert(0, "area", prepared.areas.frame["area"].to_numpy())
+    return {"census": table, **result.checks}
 
 
 def _on_own_scale(prepared: Prepared) -> ModelData:

@@ -181,8 +181,9 @@ class View(Publishable):
         return self.words("format.points", value=text) if self.style.percent else text
 
     def model_name(self, model: str, *, benchmarked: bool = False, method: str = "bayes") -> str:
-        name = self.words("models.stack") if model == "stack" else model.upper()
-        if method == "eblup" and model != "eblup":
+        worded = {"stack": "models.stack", "unit": "census.name"}
+        name = self.words(worded[model]) if model in worded else model.upper()
+        if method == "eblup" and model not in ("eblup", "ebp"):
             name = self.words("models.eblup", model=name)
         return self.words("models.benchmarked", model=name) if benchmarked else name
 

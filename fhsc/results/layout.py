@@ -22,7 +22,7 @@ _DETAIL_TABLES = (
     "left_out",
     "draws",
     "target_areas",
-    "census",
+    *("census", "census_covariates", "census_residuals"),
 )
 
 

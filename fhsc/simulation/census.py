@@ -23,6 +23,7 @@ from fhsc.study.areas.sample_columns import read_weights
 from fhsc.study.formula.design import formula_columns
 from fhsc.study.schema import SAMPLE_KEYS, Study, parse_study
 from fhsc.study.settings.benchmark import Target
+from fhsc.study.settings.census import UNIT_MODELS
 from fhsc.study.settings.survey import SurveySettings
 from fhsc.survey.statistics import STATISTICS
 from fhsc.values import RANGES, Bools, Floats
@@ -46,6 +47,17 @@ def refuse_cells(settings: Mapping[str, Any]) -> None:
     survey = settings.get("survey")
     if settings.get("groups") or (isinstance(survey, Mapping) and str(survey.get("statistic")).lower() == "shares"):
         raise bad_setting("groups", "A simulation is of one figure for each area. Remove [groups], or the shares.")
+
+
+def unit_level_study(source: str | Path | Mapping[str, Any], households: object) -> Study | None:
+    """The study as it was written if it has a [census], which only a simulation from `households` can follow."""
+    given, folder = _given_settings(source)
+    if not given.get("census"):
+        return None
+    if households is None:
+        remedy = "Give psus and households (--psus and --households), or remove [census] and its covariates."
+        raise bad_argument("A study with a [census] is simulated on households whose answers are all known.", remedy)
+    return parse_study(given, folder=folder)
 
 
 def refuse_periods(study: Study) -> None:
@@ -208,7 +220,11 @@ def _given_settings(source: str | Path | Mapping[str, Any]) -> tuple[Mapping[str
 
 
 def _census_settings(given: Mapping[str, Any]) -> dict[str, Any]:
-    settings = {key: value for key, value in given.items() if key not in ("survey", "map", "report")}
+    settings = {key: value for key, value in given.items() if key not in ("survey", "census", "map", "report")}
+    if given.get("census") and isinstance(model := settings.get("model"), Mapping):  # what is left is area-level
+        models = [name for name in model.get("models") or () if name not in UNIT_MODELS] or None
+        select = "auto" if model.get("select", "auto") in UNIT_MODELS else model.get("select", "auto")
+        settings["model"] = {**model, "models": models, "select": select, "transform": "auto"}
     if isinstance(areas := settings.get("areas"), Mapping):
         settings["areas"] = {key: value for key, value in areas.items() if key not in SAMPLE_KEYS} | _STAND_INS
     statistic = str(survey.get("statistic")) if isinstance(survey := given.get("survey"), Mapping) else None

@@ -1,6 +1,6 @@
 """The design-based study: repeated surveys of a table of true values, each through the whole pipeline."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
@@ -22,6 +22,7 @@ from fhsc.simulation.census import (
     census_map,
     census_study,
     read_census,
+    unit_level_study,
     with_target_errors,
     with_true_targets,
 )
@@ -78,10 +79,17 @@ class DesignStudy:
 
 
 def score_survey(
-    prepared: Prepared, survey: pd.DataFrame, truth: Floats, size: Floats, rng: np.random.Generator, *, criteria: bool
+    prepared: Prepared,
+    survey: pd.DataFrame,
+    truth: Floats,
+    size: Floats,
+    rng: np.random.Generator,
+    *,
+    criteria: bool,
+    fit: Callable[[Prepared], Estimation] = estimate,
 ) -> list[Row]:
     """Estimate from one period's survey, and score every estimator."""
-    estimation = _estimate(prepared, rng)
+    estimation = _estimate(prepared, rng, fit)
     estimators = [reference_eblup(prepared.data, survey), *fitted_estimators(estimation)]
     if criteria:
         estimators += criterion_estimators(estimation)
@@ -98,10 +106,12 @@ def identity(study: Study, areas: Areas, boundaries: Boundaries | None, options:
     return settings
 
 
-def _estimate(prepared: Prepared, rng: np.random.Generator) -> Estimation:
+def _estimate(
+    prepared: Prepared, rng: np.random.Generator, fit: Callable[[Prepared], Estimation] = estimate
+) -> Estimation:
     if prepared.constraints is None:
-        return estimate(prepared)
-    return estimate(replace(prepared, constraints=with_target_errors(prepared.constraints, prepared.indicator, rng)))
+        return fit(prepared)
+    return fit(replace(prepared, constraints=with_target_errors(prepared.constraints, prepared.indicator, rng)))
 
 
 def design_study(
@@ -119,6 +129,7 @@ def design_study(
     criteria: bool = False,
 ) -> DesignStudy:
     """Read and check everything once, so that bad input stops the study before any replicate."""
+    unit_level_study(source, None)
     study = census_study(source)
     if not benchmark:
         study = study.model_copy(update={"benchmark": None})

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,11 @@ import pandas as pd
 from fhsc.clustering.partition import Clustering
 from fhsc.errors import bad_argument, quietly, screening
 from fhsc.files.boundaries import Boundaries
+from fhsc.files.chunks import column_header
 from fhsc.files.reading import open_table
 from fhsc.files.table import Table
+from fhsc.pipeline.census import area_level_study
+from fhsc.pipeline.estimation import estimate
 from fhsc.pipeline.preparation import Prepared, prepare_areas
 from fhsc.simulation.census import (
     area_sizes,
@@ -23,6 +27,7 @@ from fhsc.simulation.census import (
     read_census_areas,
     refuse_periods,
     survey_settings,
+    unit_level_study,
     with_true_targets,
 )
 from fhsc.simulation.checkpoints import digest
@@ -31,9 +36,12 @@ from fhsc.simulation.estimators import EBLUP
 from fhsc.simulation.runner import Experiment, fitting_seed, replicate_generator
 from fhsc.simulation.scores import Row
 from fhsc.simulation.two_stage import PSU, STRATUM, WEIGHT, ListedHouseholds, SyntheticHouseholds, TwoStageDesign
+from fhsc.simulation.unit_level import UnitStudy
 from fhsc.study.areas import Areas
+from fhsc.study.census.covariates import SplitFormula
 from fhsc.study.checks.indicator_kind import with_indicator
 from fhsc.study.schema import Study
+from fhsc.study.settings.files import TableSettings
 from fhsc.study.settings.survey import SurveySettings, column_list
 from fhsc.study.survey.attach import attach_survey
 from fhsc.study.survey.placement import place_in_areas
@@ -42,7 +50,7 @@ from fhsc.values import Floats, Ints, check_count, infer_indicator
 
 PER_PSU = 15
 _DRAWN = {"weight": WEIGHT, "stratum": STRATUM, "psu": PSU}
-_OF_THE_STATISTIC = ("area", "value", "household_size", "statistic", "denominator", "poverty_line", "where")
+_OF_THE_STATISTIC = ("area", "value", "household_size", "statistic", "denominator", "poverty_line", "quantile", "where")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +65,11 @@ class RecordStudy:
     design: TwoStageDesign
     criteria: bool
     options: Mapping[str, Any]
+    unit: UnitStudy | None
     clustering: Clustering | None = None
 
-    def prepare(self, rng: np.random.Generator) -> Prepared:
-        """Draw a survey, and read it as a study reads its records."""
-        records = self.design.draw(rng)
+    def prepare(self, records: Table, rng: np.random.Generator) -> Prepared:
+        """Read a survey as a study reads its records."""
         study = self.study.model_copy(update={"seed": fitting_seed(rng)})
         attached = attach_survey(study, self.areas, records)
         given: dict[str, Any] = {"boundaries": self.boundaries, "clustering": self.clustering}
@@ -69,9 +77,10 @@ class RecordStudy:
 
     def replicate(self, rng: np.random.Generator) -> list[Row]:
         """Draw a survey, estimate from it, and score every estimator."""
-        prepared = self.prepare(rng)
+        prepared = self.prepare(records := self.design.draw(rng), rng)
+        fit = partial(self.unit.estimate, records=records) if self.unit else estimate
         survey = prepared.areas.frame.assign(effective_size=np.nan)  # the EBLUP takes the smoothed variances
-        return score_survey(prepared, survey, self.truth, self.size, rng, criteria=self.criteria)
+        return score_survey(prepared, survey, self.truth, self.size, rng, criteria=self.criteria, fit=fit)
 
     def experiment(self) -> Experiment:
         title = f"Repeated two-stage surveys of {self.design.psus:,} PSUs in {len(self.truth):,} areas"
@@ -98,7 +107,14 @@ def record_study(
         raise bad_argument(f"informative is {informative!r}. Give a factor from 0.01 to 100, such as 3.")
     if (truth is None) == (households is None):
         raise bad_argument("Give the true values in one way: as truth (--truth), or as households (--households).")
-    study = census_study(source)
+    study, written_study, unit = census_study(source), unit_level_study(source, households), None
+    covariates: list[str] = []
+    if written_study is not None:
+        if criteria:
+            raise bad_argument("With a [census], no criterion chooses what is published. Leave out criteria.")
+        formula = SplitFormula.of(written_study, _header(households))
+        study, covariates = area_level_study(study, formula), formula.columns
+        options["unit_model"] = written_study.model.model_dump(mode="json")
     refuse_periods(study)
     study = study if benchmark else study.model_copy(update={"benchmark": None})
     census: SyntheticHouseholds | ListedHouseholds
@@ -111,7 +127,8 @@ def record_study(
             settings = SurveySettings.model_validate(
                 written.model_dump(include=set(_OF_THE_STATISTIC), exclude_none=True)
             )
-            census, area, values, kind = _read_households(study, areas, households, written, settings)
+            census, area, values, kind = _read_households(study, areas, households, written, settings, covariates)
+            unit = written_study and UnitStudy(written_study, formula, census.table)
             options |= {"survey": settings.model_dump(mode="json"), "households": digest(census.table.frame)}
         study = with_indicator(study, replace(areas, frame=areas.frame.assign(direct=values)), kind)
         boundaries = census_map(source, study, areas)
@@ -130,19 +147,27 @@ def record_study(
     study = study.model_copy(update={"survey": settings.model_copy(update=_DRAWN)})
     design = TwoStageDesign(census, _regions(areas)[area], psus, per_psu, float(informative))
     options |= {"informative": float(informative), "criteria": bool(criteria)}
-    plan = RecordStudy(study, areas, boundaries, sizes, values, design, criteria, options)
+    plan = RecordStudy(study, areas, boundaries, sizes, values, design, criteria, options, unit)
     with quietly():  # one survey shows the study's own errors
-        prepared = plan.prepare(replicate_generator(study.seed, 0))
+        rng = replicate_generator(study.seed, 0)
+        prepared = plan.prepare(records := design.draw(rng), rng)
+        if unit is not None:
+            unit.estimate(prepared, records)
     return plan if prepared.clusters_use_direct else replace(plan, clustering=prepared.clustering)
 
 
 def _read_households(
-    study: Study, areas: Areas, source: str | Path | pd.DataFrame, written: SurveySettings, settings: SurveySettings
+    study: Study,
+    areas: Areas,
+    source: str | Path | pd.DataFrame,
+    written: SurveySettings,
+    settings: SurveySettings,
+    covariates: list[str],
 ) -> tuple[ListedHouseholds, Ints, Floats, str]:
     """The census in PSUs, the area of each PSU's first household, and the areas' true values with their kind."""
     if not (clusters := column_list(written.psu)):
         raise bad_argument("The households are drawn in clusters. Name their column as psu in [survey].")
-    columns = [*survey_columns(settings), *clusters]
+    columns = [*survey_columns(settings), *clusters, *covariates]
     if isinstance(source, pd.DataFrame):
         table = Table.of(source, "the households")
     else:
@@ -165,6 +190,12 @@ def _read_households(
     level = settings.definition.estimator(by_psu).domains.estimate
     census = ListedHouseholds(table, listed[np.argsort(psu[listed], kind="stable")], size, level)
     return census, placement.row[listed[first]], values, whole.scale or infer_indicator(values, may_be_share=False)
+
+
+def _header(households: str | Path | pd.DataFrame | None) -> list[str]:
+    if isinstance(households, pd.DataFrame):
+        return list(Table.of(households, "the households").frame.columns)
+    return column_header(Path(str(households)), (), TableSettings.model_construct().reading_options())
 
 
 def _regions(areas: Areas) -> Ints:

@@ -181,7 +181,8 @@ def parse_targets(targets: object) -> tuple[Target, ...]:
 def _conflicts(study: Study, needs_files: bool) -> Iterator[Notice]:
     """The faults that lie between the study's tables."""
     areas, survey = study.areas, study.survey
-    for name, table in (("areas", areas), ("survey", survey), ("groups", study.groups), ("map", study.map)):
+    groups = None if study.census else study.groups  # a census counts them
+    for name, table in (("areas", areas), ("survey", survey), ("groups", groups), ("map", study.map)):
         if needs_files and table is not None and table.file is None:
             yield _lack(f"{name}.file", f"[{name}] has no file.", 'Add file = "...", relative to the study file.')
     if survey and (given := [key for key in SAMPLE_KEYS if getattr(areas, key)]):

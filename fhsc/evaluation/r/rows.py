@@ -83,6 +83,6 @@ def verdict(table: pd.DataFrame) -> Literal["passed", "failed", "incomplete", "n
     agreed = table[table["status"] == "passed"]
     if (table["status"] == "failed").any():
         return "failed"
-    if (agreed["package"].isin(SMALL_AREA_PACKAGES) & (agreed["quantity"] == "eblup")).any():
+    if (agreed["package"].isin(SMALL_AREA_PACKAGES) & agreed["quantity"].isin(["eblup", "ebp_mean"])).any():
         return "passed"
     return "none" if agreed.empty else "incomplete"

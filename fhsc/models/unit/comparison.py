@@ -100,7 +100,7 @@ def _factor_findings(
 def _number_findings(
     column: NumberColumn, ours: Floats, theirs: Floats, households: int, drifted: bool
 ) -> Iterator[CovariateFinding]:
-    (our_mean, our_sd), (their_mean, their_sd) = (_moments(column, sums) for sums in (ours, theirs))
+    (our_mean, our_sd), (their_mean, their_sd) = (number_moments(column, sums) for sums in (ours, theirs))
     with np.errstate(all="ignore"):
         factor, by_spread = np.log(their_mean / our_mean), np.log(their_sd / our_sd)
     far = theirs[1] * households > _SURELY_SEEN
@@ -112,6 +112,7 @@ def _number_findings(
         yield CovariateFinding("drift", column.name, our_mean, their_mean)
 
 
-def _moments(column: NumberColumn, sums: Floats) -> tuple[float, float]:
+def number_moments(column: NumberColumn, sums: Floats) -> tuple[float, float]:
+    """The mean and the standard deviation, from a covariate's `tally`."""
     first, second = sums[3:] / sums[2]
     return column.mean + column.sd * first, column.sd * np.sqrt(max(second - first**2, 0.0))

@@ -90,7 +90,7 @@ class HouseholdModel:
     def parameters(self) -> pd.DataFrame:
         """The variances on the model's scale, and R². The penalised curves have no coefficients to read."""
         shifts = self.shifts
-        values = {"cluster_variance": shifts.between_clusters, "household_variance": shifts.within_clusters}
+        values = {"psu_variance": shifts.between_clusters, "household_variance": shifts.within_clusters}
         return pd.DataFrame({"parameter": [*values, "explained"], "mean": [*values.values(), self.explained]})
 
     def shape_scores(self, centres: Floats) -> tuple[Floats, Floats]:

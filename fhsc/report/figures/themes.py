@@ -20,6 +20,7 @@ from fhsc.report.figures.classes import (
     breaks,
     classes,
 )
+from fhsc.report.figures.households import area_level_model
 from fhsc.report.figures.style import cluster_colours, colours, fold
 from fhsc.report.view import NothingToShow, View
 
@@ -48,13 +49,14 @@ def _theme(
 
 def _in_classes(view: View, column: str) -> Theme:
     """Estimates or CVs. The direct and the published values share their classes."""
-    cv, values = column.endswith("cv"), view.areas[column].to_numpy(float)
+    rows = view.fit(area_level_model(view)) if column == "area_level" else view.areas
+    cv, values = column.endswith("cv"), rows["estimate" if column == "area_level" else column].to_numpy(float)
     limits = CV_BREAKS if cv else breaks(view.areas["estimate"])
     if not len(limits):
         raise NothingToShow("Every estimate is suppressed, so there is nothing to map.")
     scale = classes(view.words, limits, CV_RAMP if cv else ESTIMATE_RAMP, percent=cv or view.style.percent)
     key = list(zip(scale.colours, scale.labels, strict=True))
-    hidden = view.areas["direct_withheld" if column.startswith("direct") else "withheld"]
+    hidden = rows["direct_withheld" if column.startswith("direct") else "withheld"]
     blank = "no_direct" if column == "direct" else "no_value"
     return _theme(view, key, np.digitize(values, limits), ~np.isnan(values), hidden, blank)
 
@@ -121,7 +123,10 @@ def _spatial_effect(view: View) -> Theme:
 
 
 THEMES: dict[str, Callable[[View], Theme]] = {
-    **{column: partial(_in_classes, column=column) for column in ("estimate", "direct", "cv", "direct_cv")},
+    **{
+        column: partial(_in_classes, column=column)
+        for column in ("estimate", "direct", "area_level", "cv", "direct_cv")
+    },
     "cluster": _clusters,
     "sampled": _sampled,
     "nation": _against_nation,

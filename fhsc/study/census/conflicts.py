@@ -47,6 +47,12 @@ def census_conflicts(study: "Study") -> Iterator[Notice]:
         yield setting_fault("survey.poverty_line", problem, "Give the line's value.")
     if study.clusters and study.clusters.use_direct:
         yield setting_fault("clusters.use_direct", "use_direct does not go with a [census].", "Set it to false.")
+    if study.groups and len(survey.groups) == len(study.groups.by) and survey.groups != study.groups.by:
+        problem = "with a [census], the groups are covariates, which have the same names in both files."
+        yield setting_fault("survey.groups", problem, "Rename the columns in one, and remove groups from [survey].")
+    if study.groups and study.model.select not in ("auto", *UNIT_MODELS):
+        problem = "with groups and a [census], the unit-level model is published."
+        yield setting_fault("model.select", problem, "Remove select.")
     if len(named) > 1:
         problem = f"a study fits one unit-level model, and this names {', '.join(named)}."
         yield setting_fault("model.models", problem, "Keep one, or give each an indicator of its own.")

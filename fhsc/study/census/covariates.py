@@ -10,7 +10,7 @@ import pandas as pd
 from fhsc.errors import InputError, first_few
 from fhsc.files.codes import loose_key
 from fhsc.files.table import Table
-from fhsc.files.words import name_key, spellings
+from fhsc.files.words import find_name, name_key, spellings
 from fhsc.study.formula.covariates import compute_covariate, holds_groups
 from fhsc.study.formula.parser import MAX_COEFFICIENTS, Covariate, Term, formula_error, parse_formula, quote_column
 from fhsc.study.schema import Study
@@ -24,7 +24,7 @@ def columns_of(covariate: Covariate) -> list[str]:
 
 @dataclass(frozen=True)
 class SplitFormula:
-    """A formula's `terms` in columns of the census, and the `area_formula` of the rest, for the area table."""
+    """A formula's `terms` in columns of the census, with one for any groups, and the `area_formula` of the rest."""
 
     terms: tuple[Term, ...]
     area_formula: str
@@ -33,7 +33,11 @@ class SplitFormula:
     def of(cls, study: Study, header: Sequence[str]) -> "SplitFormula":
         assert study.survey is not None
         own, others = [], []
-        for term in parse_formula(study.model.formula).terms:
+        groups = study.groups.by if study.groups else ()
+        for column in groups:
+            find_name(column, header, source="the census")
+        of_groups = [term for column in groups for term in parse_formula(f"C({quote_column(column)})").terms]
+        for term in dict.fromkeys([*parse_formula(study.model.formula).terms, *of_groups]):
             names = [name for covariate in term for name in columns_of(covariate)]
             if not (held := [name for name in names if spellings(name, header)]):
                 others.append(":".join(map(_written, term)))

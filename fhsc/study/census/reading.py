@@ -44,7 +44,7 @@ class CensusReader:
     settings: CensusSettings
     areas: Areas
     covariates: CovariateReader
-    frame: pd.DataFrame | None
+    frame: pd.DataFrame | Table | None
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     omitted: Omissions = field(default_factory=Omissions)
 

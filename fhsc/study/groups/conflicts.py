@@ -23,9 +23,9 @@ def group_conflicts(study: "Study") -> Iterator[Notice]:
     if survey and len(survey.groups) != len(groups.by if groups else ()):
         remedy = "Give it one column for each of by in [groups], or remove it."
         yield setting_fault("survey.groups", "[survey] groups does not match [groups].", remedy)
-    if study.census and (groups or study.has_shares):
-        remedy = "Remove [census], or estimate each group as one of [[indicators]], with its own where."
-        yield setting_fault("census", "A study with a [census] has neither groups nor shares.", remedy)
+    if study.census and study.has_shares:
+        remedy = "Remove [census], or estimate each category as one of [[indicators]], with its own yes."
+        yield setting_fault("census", "A study with a [census] has no shares.", remedy)
     if groups is None:
         return
     if study.areas.id is None:

@@ -47,6 +47,9 @@ def _guesses(draft: Draft) -> Iterator[str]:
         design = design or "no design"
         count = len(files.records.table.frame)
         yield f"{files.records.path.name} holds {count:,} survey records{tied(files.records)}: {design}."
+    if draft.census:
+        names = first_few(file.path.name for file in draft.sources.census)
+        yield f"The census is in {names}: {_listed(draft.census, ('area', 'household_size'))}."
     if files.boundaries:
         yield f"{files.boundaries.path.name} holds the boundaries{tied(files.boundaries)}."
     if "value" in survey:
@@ -55,8 +58,8 @@ def _guesses(draft: Draft) -> Iterator[str]:
     elif draft.indicator:
         sample = _listed(areas, (*ERROR_ROLES, "sample_size"))
         yield f"The direct estimate is '{areas['direct']}', of the kind \"{draft.indicator}\", with {sample}."
-    if draft.chosen:
-        yield f"The formula is {' + '.join(draft.terms[column] for column in draft.chosen)}."
+    if draft.formula != "1":
+        yield f"The formula is {draft.formula}."
 
 
 def _gaps(draft: Draft) -> Iterator[str]:
@@ -77,7 +80,7 @@ def _gaps(draft: Draft) -> Iterator[str]:
             f"{files.records.path.name} shares no code with {files.areas.path.name}. If the code is split over "
             'several columns, list them, as in area = ["province", "district"].'
         )
-    elif draft.indicator and not draft.chosen and not draft.undecided:
+    elif draft.indicator and draft.formula == "1" and not draft.undecided:
         yield "The formula has no covariate. Add some that are known for every area."
     for source, link in files.links.items():
         if link.by_chance:

@@ -21,6 +21,7 @@ from fhsc.study.checks.units import grows_as_a_count, likely_unit
 from fhsc.study.headers import HEADERS, matches
 from fhsc.study.init.area_columns import ERROR_ROLES, guess_area_roles, is_error_header, names_its_estimate
 from fhsc.study.init.arrangement import arrange, whole_table
+from fhsc.study.init.census_guess import guess_census
 from fhsc.study.init.covariates import counts_cases, estimates_with_errors, possible_terms
 from fhsc.study.init.estimate_columns import candidate_estimates, why_open
 from fhsc.study.init.guesses import Draft
@@ -55,6 +56,7 @@ def draft_study(
         else:
             table, draft.renames = whole_table(files)
             _guess_areas(draft, table, value)
+        guess_census(draft)
     return draft
 
 

@@ -16,6 +16,7 @@ from fhsc.files.table import Table
 from fhsc.study import headers
 from fhsc.study.checks.design_columns import design_columns, replicate_family
 from fhsc.study.init.area_columns import ERROR_ROLES, guess_area_roles, identifies_rows
+from fhsc.study.init.census import CensusFile, find_census, glance
 from fhsc.study.init.declarations import Reading, by_period, declared, readings_of, with_same_code
 from fhsc.study.init.links import CodeColumn, best_link, code_columns_of
 from fhsc.study.init.record_columns import find_area, holds_answers
@@ -110,6 +111,7 @@ class Sources:
     records: list[Source] = field(default_factory=list)
     tables: list[Source] = field(default_factory=list)
     boundaries: list[Source] = field(default_factory=list)
+    census: list[CensusFile] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)
 
 
@@ -120,6 +122,7 @@ def open_sources(given: Iterable[Path], value: str | None = None) -> Sources:
     """
     sources, files = Sources(), list_files(given)
     readings: list[Reading] = []
+    glanced: list[CensusFile] = []
     for path, named in files.items():
         if any(_is_part(path, other) for other in files):
             continue
@@ -127,12 +130,18 @@ def open_sources(given: Iterable[Path], value: str | None = None) -> Sources:
         try:
             if shapes:
                 sources.boundaries.append(Source(Reading([path], _properties(path))))
+            elif len(files) > 1 and (large := glance(path)):
+                glanced.append(large)
             else:
                 readings += readings_of(path)
         except InputError as error:
             if named and (not shapes or not path.is_file()):
                 raise
             sources.unread.append(f"{path.name} is left out. {error}")
+    sources.census = find_census(readings, glanced)
+    taken = {file.path for file in sources.census}
+    readings = [reading for reading in readings if reading.paths[0] not in taken]
+    readings += [reading for file in glanced if file.path not in taken for reading in readings_of(file.path)]
     for source in map(Source, by_period(readings)):
         if source.is_records:
             sources.records.append(source)

@@ -28,6 +28,7 @@ def study_template(draft: Draft, *, relative_to: Path) -> str:
         _heading(draft),
         _areas(draft, paths),
         _survey(draft, paths),
+        *([_census(draft, relative_to)] if draft.census else []),
         _clusters(draft),
         _model(draft),
         _publication(draft, paths),
@@ -197,6 +198,17 @@ def _survey(draft: Draft, paths: Mapping[Source, object]) -> list[str]:
     ]
 
 
+def _census(draft: Draft, folder: Path) -> list[str]:
+    files = [_relative(file.path, folder) for file in draft.sources.census]
+    return [
+        "# The census, with a row for each household. A model of the surveyed households is applied to it.",
+        "[census]",
+        _line("file", files if len(files) > 1 else files[0]),
+        _setting("area", draft.census),
+        _setting("household_size", draft.census, "to count people, as in [survey]"),
+    ]
+
+
 def _clusters(draft: Draft) -> list[str]:
     covariates = [column for column in draft.chosen if not draft.terms[column].startswith(("C(", "log("))][:2]
     active = bool(covariates) and draft.sampled >= _AREAS_TO_CLUSTER
@@ -211,14 +223,16 @@ def _clusters(draft: Draft) -> list[str]:
 def _model(draft: Draft) -> list[str]:
     others = [term for column, term in draft.terms.items() if column not in draft.chosen]
     advice = "Covariates must be known for every area, from a source other than the survey."
-    if draft.chosen:
+    if draft.household_terms:
+        advice = "A column of the census is a household covariate, and any other is one of the area table."
+    elif draft.chosen:
         advice += " These are the columns that best predict the direct estimates: a start, to be reviewed."
     if others:
         advice += f" Complete columns that could be added: {first_few(others, 40)}"
     return [
         *_comment(advice),
         "[model]",
-        _line("formula", " + ".join(draft.terms[column] for column in draft.chosen) or "1"),
+        _line("formula", draft.formula),
         _line("likelihood", "auto", 'or "normal", "binomial", "gamma"', active=False),
         _line("select", "auto", 'or a model to publish, such as "fh-sc2"', active=False),
     ]

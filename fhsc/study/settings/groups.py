@@ -14,13 +14,13 @@ GROUP_SAMPLE_KEYS = ("direct", "variance", "standard_error", "sample_size", "eff
 
 
 class GroupSettings(TableSettings):
-    """[groups]: the table that has a row for each area and group."""
+    """[groups]: the table that has a row for each area and group. A study with a [census] needs only `by`."""
 
     by: Names
     """The columns of groups, such as `["sex", "age"]`, in this table and in the records."""
-    area: Code
+    area: Code = "area"
     """Its area codes."""
-    population: Name
+    population: Name = "population"
     """The indicator's denominator in each group. A group with no row has none."""
     period: Name | None = None
     """Its periods. Without it, every period has the same population."""

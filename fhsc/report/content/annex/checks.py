@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from fhsc.report.blocks import Block, Column, ReportTable, filled, sentences
+from fhsc.report.content.annex.census import unit_model
 from fhsc.report.figures import diagnostics, precision
 from fhsc.report.figures.panels import figure
 from fhsc.report.marks import noted_table
@@ -111,6 +112,11 @@ def outliers(view: View) -> Iterator[Block]:
 
 def measures(view: View) -> Iterator[Block]:
     words, areas, resolved = view.words, view.results.estimates, view.resolved
+    if resolved["selected"] == unit_model(view):
+        key = "census.errors_classical" if view.frequentist else "census.errors"
+        own = words(key, replicates=view.study.model.replicates)
+        yield sentences(own, words("errors.benchmarked") if view.moved_to_targets else "")
+        return
     if view.frequentist:
         yield sentences(words("errors.mspe"), words("errors.benchmarked") if view.moved_to_targets else "")
         return

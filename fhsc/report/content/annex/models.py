@@ -7,6 +7,7 @@ import pandas as pd
 
 from fhsc.report.blocks import Block, Column, Facts, ReportTable, filled, rows_where, sentences
 from fhsc.report.content import reliability
+from fhsc.report.content.annex.census import unit_model
 from fhsc.report.content.annex.gp import GP
 from fhsc.report.figures import diagnostics
 from fhsc.report.figures.panels import Drawing, figure
@@ -50,6 +51,8 @@ def choice(view: View) -> Iterator[Block]:
     favoured = words("choice.favoured") if GP in resolved["models"] else ""
     if len(view.periods) > 1:
         reason = words("choice.over_periods", period=str(view.period))
+    elif resolved["selected"] == unit_model(view):
+        reason = words("census.choice")
     elif resolved["selected"] == "stack":
         reason = sentences(words("choice.stacked"), favoured)
     elif resolved["selected"] == settings.select or settings.models == (resolved["selected"],):

@@ -69,6 +69,8 @@ def _by_package(view: View, rows: pd.DataFrame) -> list[str]:
 
 def _never_compared(view: View, rows: pd.DataFrame) -> list[str]:
     """The steps behind the published figures that were not compared with R."""
+    if view.has("census"):
+        return [view.words("census.never")]
     compared, benchmark = set(rows["quantity"]), view.study.benchmark
     applies = {
         "posterior": not view.frequentist,

@@ -43,6 +43,8 @@ def limits(view: View) -> Iterator[Block]:
         "suppression": view.suppress,
     }
     texts = [view.words(f"limits.{key}") for key, holds in applies.items() if holds]
+    if view.has("census"):
+        texts.append(view.words("census.limit"))
     yield Bullets([*texts, *filter(None, [reliability.held_back(view)])])
 
 
@@ -65,4 +67,6 @@ def record(view: View) -> Iterator[Block]:
 
 def references(view: View) -> Iterator[Block]:
     keys = ["fay_herriot"] + ["fuquene"] * (view.study.clusters is not None or view.resolved["benchmarked"])
+    if view.has("census"):
+        keys.append("molina_rao")
     yield Facts([(view.words("record.references"), "\n".join(view.words(f"references.{key}") for key in keys))])
