@@ -9,9 +9,9 @@ from fhsc.results.destination import Destination
 from fhsc.study.schema import parse_study
 
 
-def prepare_demo(folder: Path, *, report: bool, years: int = 1, labour: bool = False) -> Path:
+def prepare_demo(folder: Path, *, report: bool, years: int = 1, labour: bool = False, census: bool = False) -> Path:
     """Write the example's files and return its study's path. Nothing is written if the run would be refused."""
-    files = {name: text.encode() for name, text in example_files(years, labour=labour).items()}
+    files = {name: text.encode() for name, text in example_files(years, labour=labour, census=census).items()}
     study = parse_study(tomllib.loads(files["study.toml"].decode()), folder=folder)
     checked_destination(folder, study, (), report=report)
     stale = [name for name in files if not (folder / name).is_file() or (folder / name).read_bytes() != files[name]]

@@ -75,12 +75,13 @@ def demo(
     no_report: NoReport = False,
     years: Annotated[int, typer.Option(metavar="N", help="Give the example this many yearly surveys.")] = 1,
     labour: Annotated[bool, typer.Option("--labour", help="Write its labour-force study, by sex.")] = False,
+    census: Annotated[bool, typer.Option("--census", help="Write its poverty map, from a census.")] = False,
     json: Json = False,
 ) -> None:
     """Write the built-in, synthetic example and run it."""
     from fhsc.api.demo import prepare_demo
 
-    study = prepare_demo(out, report=not no_report, years=years, labour=labour)
+    study = prepare_demo(out, report=not no_report, years=years, labour=labour, census=census)
     _show(_execute(study, out, report=not no_report), out)
 
 

@@ -9,7 +9,7 @@ from fhsc.fictavia.incomes import HOUSEHOLDS_A_PSU, POVERTY_LINE, PSU_SPREAD
 SCALE, FEWEST_PSUS, PSU_SIZE = 50, 3, 20  # a census household for every 50 of the full country's
 TENURES = {"owned": 0.1, "rented": 0.0, "informal": -0.25}  # each one's effect on log income
 
-STUDY = """\
+CENSUS_STUDY = """\
 # Fictavia does not exist: every name and figure here is synthetic.
 # The study never reads the true values: `income` in census.csv, and `poverty_truth` and `gini_truth` in areas.csv.
 title = "Poverty in Fictavia (synthetic data)"

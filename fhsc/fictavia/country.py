@@ -92,6 +92,9 @@ class Example:
         `weight`, `sex`, `age` and `income` (the household's, per head), and `year` if there are several.
     groups : DataFrame or None
         For the labour-force study, the `adults` of each area and `sex`, with the true share of each status.
+    census : DataFrame or None
+        For the poverty map, a row for each household. Its `income` is the truth, which a real census lacks. The
+        survey is then of households, and the areas have the census's counts, `poverty_truth` and `gini_truth`.
 
     Examples
     --------
@@ -108,9 +111,10 @@ class Example:
     study: dict[str, Any]
     survey: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     groups: pd.DataFrame | None = field(default=None, repr=False)
+    census: pd.DataFrame | None = field(default=None, repr=False)
 
 
-def example(*, seed: int = 1, years: int = 1, labour: bool = False) -> Example:
+def example(*, seed: int = 1, years: int = 1, labour: bool = False, census: bool = False) -> Example:
     """A fictional country of 1,100 areas in 27 regions, 294 of them sampled, with a known truth. All is synthetic.
 
     Parameters
@@ -122,6 +126,8 @@ def example(*, seed: int = 1, years: int = 1, labour: bool = False) -> Example:
         the truths change from year to year. The last year is the country that `years=1` gives.
     labour : bool, default False
         Whether the study and the survey are those of the labour force, by sex and at three levels, in one year.
+    census : bool, default False
+        Whether the study is a poverty map from a census of households. The country is then smaller, and has one year.
 
     Returns
     -------
@@ -137,6 +143,7 @@ def example(*, seed: int = 1, years: int = 1, labour: bool = False) -> Example:
     >>> fhsc.example(years=3).areas["year"].unique().tolist()
     [2023, 2024, 2025]
     """
+    from fhsc.fictavia.census import CENSUS_STUDY, counted_areas, household_census, household_survey
     from fhsc.fictavia.geography import CENTRE, DEGREES, island
     from fhsc.fictavia.incomes import income_survey, with_people
     from fhsc.fictavia.labour import LABOUR_STUDY, districts, labour_force
@@ -147,6 +154,8 @@ def example(*, seed: int = 1, years: int = 1, labour: bool = False) -> Example:
         raise bad_argument(f"years is {years!r}. Give a whole number from 1 to {MOST_YEARS}.")
     if labour and years > 1:
         raise bad_argument("The labour-force study has one year. Leave years out.")
+    if census and (labour or years > 1):
+        raise bad_argument("The poverty map is a study of its own, in one year. Leave years and labour out.")
     generator = np.random.default_rng(seed)
     layout, rings = island(AREAS, REGIONS, generator)
     # The order of the draws is fixed: what is added to the country must be drawn last, or every figure would change.
@@ -163,6 +172,10 @@ def example(*, seed: int = 1, years: int = 1, labour: bool = False) -> Example:
         for row, code in zip(areas.index, areas["code"], strict=True)
     ]
     boundaries = {"type": "FeatureCollection", "name": "Fictavia (synthetic)", "features": features}
+    if census:
+        households = household_census(areas, generator)
+        survey, areas = household_survey(households, areas, generator), counted_areas(areas, households)
+        return Example(areas, boundaries, _without_files(CENSUS_STUDY), survey, census=households)
     if labour:
         areas = areas.assign(district=districts(areas)).reset_index(drop=True)
         groups, survey = labour_force(areas, generator)
@@ -190,6 +203,6 @@ def study_settings(areas: pd.DataFrame) -> dict[str, Any]:
 
 def _without_files(text: str) -> dict[str, Any]:
     settings = tomllib.loads(text)
-    for name in settings.keys() & {"areas", "survey", "groups", "map"}:
+    for name in settings.keys() & {"areas", "survey", "groups", "census", "map"}:
         del settings[name]["file"]
     return settings

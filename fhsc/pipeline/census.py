@@ -58,9 +58,9 @@ class ScannedCensus:
 class UnitResult:
     """One indicator under a unit-level model. It holds no household of either file.
 
-    `values` has a row for each area and group, and `pooled` one for the nation and each region. Their columns are posterior
-    draws, or else the estimate and then the bootstrap's errors. `areas` is the table of what the census and the
-    model say of each area, and `covariates` are the census's for an area-level model. `checks` are tables of the fit.
+    `values` has a row for each area and group, and `pooled` one for the nation and each region. Their columns are
+    posterior draws, or else the estimate and then the bootstrap's errors. `areas` is the table of what the census and
+    the model say of each area, `covariates` are the census's for an area-level model, and `checks` judge the fit.
     """
 
     values: Floats

@@ -22,7 +22,6 @@ def test_the_classical_models_agree_with_sae_and_emdi(transform):
     settings = study(model={"models": ["ebp", "fh"], "transform": transform})
     results = fhsc.check_r(settings, areas=AREAS, survey=SURVEY, census=CENSUS)
     table = results.details["r_check"]
-    print(table.iloc[:, :6])
     assert table.status.tolist() == ["passed"] * 10, table.to_string()
     assert results.run["resolved"]["r_passed"]
 

@@ -11,9 +11,8 @@ def test_a_census_study_is_scored_beside_its_area_level_models():
     found = fhsc.simulate_design(
         study(), areas=AREAS, households=households, psus=150, per_psu=10, replicates=3, workers=1, progress=False
     )
-    scores = found.summary.query("group == 'all'").set_index("estimator")
-    print(scores.T)
-    assert scores.mse["published"] < scores.mse["fh"] < scores.mse["direct"]
+    scores = found.summary.query("areas == 'sampled' and size == 'all'").set_index("estimator")
+    assert scores.true_mse["published"] < scores.true_mse["fh"] < scores.true_mse["direct"]
     assert scores.coverage["published"] > 0.88
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fhsc.models.unit.design import MISSING, UNKNOWN, Coded, FactorColumn, HouseholdDesign, NumberColumn
 from fhsc.models.unit.households import Households
@@ -13,6 +12,7 @@ from fhsc.values import Floats, Ints
 
 _BLOCK = 4096  # households whose design fits in the processor's cache
 _MOST_LABELS = 12  # of a factor's unknown levels
+_FEWEST_NAMED = 5  # households in such a level, or else it may be one household's own answer
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,8 @@ class CensusScorer:
         for name, column in self.design.columns.items():
             summary.tallies[name] += tally(column, coded[name], size)
             if isinstance(column, FactorColumn) and (unknown := coded[name] == UNKNOWN).any():
-                labels = pd.unique(chunk.covariates[name][unknown])
+                counts = chunk.covariates[name][unknown].astype(str).value_counts()
+                labels = counts.index.where(counts >= _FEWEST_NAMED, "…")
                 summary.unknown[name] = _first_labels([*summary.unknown[name], *labels])
         row = chunk.row.astype(np.intp)
         if (row[1:] < row[:-1]).any():

@@ -4,6 +4,7 @@ import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cache
 from string import Formatter
 from typing import Any
 
@@ -96,6 +97,7 @@ def load_language(
     return Language(code, phrases, areas, regions, territory or phrases["whole.territory"])
 
 
+@cache
 def package_phrases(code: str) -> dict[str, str]:
     """The package's own phrases in a language: those of `<code>.toml`, and of the files in the folder `<code>`."""
     folder = TEMPLATES / "languages"
