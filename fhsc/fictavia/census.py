@@ -6,7 +6,7 @@ from scipy.special import expit, ndtri
 
 from fhsc.fictavia.incomes import HOUSEHOLDS_A_PSU, POVERTY_LINE, PSU_SPREAD
 
-SCALE, FEWEST_PSUS, PSU_SIZE = 50, 3, 20  # a census household for every 50 of the full country's
+SCALE, FEWEST_PSUS, PSU_SIZE = 80, 6, 20  # a census household for every 80 of the full country's
 TENURES = {"owned": 0.1, "rented": 0.0, "informal": -0.25}  # each one's effect on log income
 
 CENSUS_STUDY = """\

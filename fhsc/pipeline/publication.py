@@ -57,6 +57,9 @@ def publish(inputs: Inputs, fits: Fits, files: list[tuple[str, Path]], step: Ste
         tables["sensitivity"] = None if fits.cells else sensitivity_table(estimation)
     record = run_record(inputs.study, estimation, inputs.rule, best, files)
     record["resolved"] |= slice_record(inputs.prepared.data, inputs.reported) | {"models": list(compared.models)}
+    if inputs.census is not None:  # those of the area-level models, since the unit-level one has no link
+        data = inputs.prepared.data
+        record["resolved"] |= {"likelihood": data.likelihood.name, "transform": data.link.name}
     if fits.cells:
         record["resolved"] |= cell_record(fits.cells)
     if check_r:

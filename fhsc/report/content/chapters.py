@@ -18,6 +18,7 @@ from fhsc.report.marks import not_drawn
 from fhsc.report.summaries import compare, errors_by_estimator, quality_counts
 from fhsc.report.view import FLAGS, View
 from fhsc.report.words.wording import COUNT, Style
+from fhsc.survey.statistics import STATISTICS
 
 MOST_LISTED = 200  # codes in one paragraph
 FEW_AREAS = 200  # up to which the PDF lists every area unless told otherwise
@@ -63,9 +64,8 @@ def slices(view: View) -> Iterator[Block]:
 def regions(view: View) -> Iterator[Block]:
     count = int((view.regions["level"] == "region").sum())
     if count:
-        yield view.words(
-            "regions.from_survey" if view.regions_from_survey else "regions.text", weights=view.weights_name
-        )
+        key = "regions.text" if STATISTICS[view.statistic].additive else "census.pooled"
+        yield view.words("regions.from_survey" if view.regions_from_survey else key, weights=view.weights_name)
         if view.regions["source"].eq("survey_target").any():
             yield view.words("regions.survey_target")
         yield tables.region_table(view, view.regions)

@@ -19,6 +19,7 @@ def parts(view: View) -> Iterator[Block]:
     words, shares = view.words, view.detail("variance_shares").set_index("part")["share"]
     fitted = view.results.parameters.query("model == @GP")["parameter"]
     weight = float(view.resolved["weights"].get(GP, 0.0))
+    unpublished = "" if view.has("census") else words("gp.unpublished")  # the unit-level model may lean on it
     largest = words.term("gp.parts", str(shares.idxmax()))
     yield sentences(
         words("gp.text", parts=words.listed(words.term("gp.parts", part) for part in shares.index)),
@@ -27,7 +28,7 @@ def parts(view: View) -> Iterator[Block]:
         words(f"gp.no_curves.{_why_no_curves(view, shares)}") if "curves" not in shares else "",
     )
     yield sentences(
-        words("gp.weight", weight=words.quantity(weight)) if weight else words("gp.unpublished"),
+        words("gp.weight", weight=words.quantity(weight)) if weight else unpublished,
         words("gp.largest", part=largest, share=words.quantity(shares.max())),
         words("gp.associations"),
     )

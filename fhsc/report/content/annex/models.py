@@ -98,6 +98,8 @@ def _parameters(view: View, model: str, rows: pd.DataFrame) -> ReportTable:
         words("parameters_table.note", scale=words.term("transforms", view.resolved["transform"])),
         words("parameters_table.no_mean") if bayes and rows[["mean", "sd"]].isna().any().any() else "",
     )
+    if model == unit_model(view):
+        note, bayes = words("census.parameters"), False
     caption = words("parameters_table.caption" if bayes else "parameters_table.estimates", model=view.model_name(model))
     return ReportTable(caption, filled(columns), note)
 
