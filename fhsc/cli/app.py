@@ -61,8 +61,9 @@ def _options(
 for function in (studies.run, studies.check, studies.demo, studies.init, studies.report, studies.check_r):
     app.command()(function)
 app.command()(batch.batch)
-for function in (studies.show, studies.keys, studies.doctor):
-    app.command()(function)
+app.command()(studies.show)
+app.command()(studies.keys)
+app.command()(studies.doctor)
 app.add_typer(simulate.app, name="simulate")
 
 
