@@ -1,7 +1,6 @@
 """The areas, periods and groups of a table that a Python caller gives to `fit`."""
 
 from dataclasses import replace
-from functools import reduce
 from numbers import Real
 
 import numpy as np
@@ -63,4 +62,4 @@ def with_slices(
         else period_correlation(key.times, correlation)
         for key in keys
     ]
-    return replace(data.split(domains, None), error_correlation=reduce(np.kron, blocks))
+    return replace(data.split(domains, None), error_correlation=np.kron(*blocks) if len(blocks) > 1 else blocks[0])

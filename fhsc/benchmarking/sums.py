@@ -83,7 +83,7 @@ class Summed(Adjusted):
 
     @cached_property
     def estimate(self) -> Floats:
-        return np.clip(self.matrix @ self.cells.estimate, *self.fitted.data.link.bounds)
+        return np.asarray(np.clip(self.matrix @ self.cells.estimate, *self.fitted.data.link.bounds))
 
     @cached_property
     def conditioned(self) -> None:

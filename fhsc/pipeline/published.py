@@ -1,6 +1,7 @@
 """The published estimates of areas and regions, and the warnings that they call for."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -276,10 +277,11 @@ def benchmark_table(estimation: Estimation) -> pd.DataFrame | None:
     )
 
 
-def _only_label(members: sparse.csr_array, key: Key) -> list[str | None]:
+def _only_label(members: sparse.csr_array, key: Key) -> "pd.Series[Any]":
     """For each set of rows, the label that they all have, or None."""
     found = members @ key.members
-    return [key.labels[own[0]] if len(own) == 1 else None for own in np.split(found.indices, found.indptr[1:-1])]
+    sets = np.split(found.indices, found.indptr[1:-1])
+    return pd.Series([key.labels[own[0]] if len(own) == 1 else None for own in sets], dtype=object)
 
 
 def target_area_table(prepared: Prepared) -> pd.DataFrame | None:

@@ -64,7 +64,8 @@ def estimate_study(inputs: Inputs) -> Fits:
     if census is not None:
         whole = estimate_with_census(inputs.study, prepared, census)
         return Fits(whole, whole, {})
-    if cells := inputs.cells and estimate_cells(inputs.cells):
+    cells = estimate_cells(inputs.cells) if inputs.cells else None
+    if cells:
         whole = of_areas(cells, prepared)
         compared = beside_other_models(whole if inputs.rows is None else of_areas(cells, inputs.alone, inputs.rows))
     else:

@@ -127,7 +127,7 @@ class ReportRecord(_Part):
 
 def report_record(study: Study) -> dict[str, Any]:
     """The record of a study that is being run."""
-    settings = study.model_dump(mode="json") | {"cautions": True}
+    settings: dict[str, Any] = study.model_dump(mode="json") | {"cautions": True}
     if study.groups:
         settings["areas"] |= dict.fromkeys(("population", "weights"), study.groups.population)
     return ReportRecord.model_validate(settings).model_dump(mode="json")

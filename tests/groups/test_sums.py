@@ -231,3 +231,10 @@ def test_a_group_that_strays_further_gets_wider_intervals():
     table.loc[-30 + 3 * count :, "direct"] = np.nan
     fit = fhsc.fit(table, "1", model="fh-gp", area="code", group="kind", group_correlation=0, draws=200)
     assert_allclose(np.sqrt(fit.estimates.mse[-3:]), [0.3, 0.3, 1.0], rtol=0.25)
+
+
+def test_the_target_of_a_count_is_the_total_of_all_groups():
+    settings = study("sex", indicator="count", benchmark={"targets": [{"value": 450_000}]})
+    results = fhsc.run(settings, areas=AREAS, survey=RECORDS, groups=by(GROUPS, "sex"))
+    assert results.details["groups"].total.sum() == pytest.approx(450_000, rel=1e-10)
+    assert results.estimates.total.sum() == pytest.approx(450_000, rel=1e-10)

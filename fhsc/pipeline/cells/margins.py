@@ -30,7 +30,8 @@ class Margins:
 def margins_of(domains: Domains, weights: Floats | None) -> Margins:
     """Without weights there are only the rows themselves."""
     labels, matrices, sums = zip(*_blocks(domains, weights), strict=True)
-    table = pd.concat(labels, ignore_index=True)[["level", "area", "region", *(key.name for key in domains.splits)]]
+    table: pd.DataFrame = pd.concat(labels, ignore_index=True)
+    table = table[["level", "area", "region", *(key.name for key in domains.splits)]]
     table = table.astype(object).where(table.notna(), None)
     return Margins(table, sparse.csr_array(sparse.vstack(matrices)), np.concatenate(sums))
 
@@ -48,7 +49,7 @@ def draws_table(estimation: Estimation) -> pd.DataFrame | None:
     found = margins_of(prepared.data.domains, prepared.weights if prepared.survey_aggregates is None else None)
     values = found.matrix @ rng.permutation(np.hstack(batches), axis=1)
     draws = pd.DataFrame(values, columns=[f"draw_{number}" for number in range(1, count + 1)])
-    return found.labels.assign(weight=found.weight).join(draws)[found.weight != 0]
+    return found.labels.assign(weight=found.weight).join(draws).iloc[np.flatnonzero(found.weight != 0)]
 
 
 def _blocks(domains: Domains, weights: Floats | None) -> Iterator[tuple[pd.DataFrame, sparse.csr_array, Floats]]:

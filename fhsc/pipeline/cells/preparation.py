@@ -11,6 +11,7 @@ from fhsc.errors import InputError, carrying_on, emit, quietly
 from fhsc.files.table import Table
 from fhsc.pipeline.preparation import Prepared, open_tables, prepare_areas, prepare_tables
 from fhsc.study.areas import Areas
+from fhsc.study.checks.indicator_kind import with_indicator
 from fhsc.study.checks.sampling_errors import question_errors
 from fhsc.study.checks.units import question_units
 from fhsc.study.groups.cells import open_groups, question_population, read_cells, split_by, with_population
@@ -134,7 +135,10 @@ def _stated_cells(study: Study, areas: Areas, cells: Areas) -> tuple[Areas, floa
 def _cell_study(study: Study, totals: Prepared) -> Study:
     """The settings for the cells: what was decided for whole areas, and the benchmark."""
     own = _changed(totals.study, "model", formula=totals.formula, candidates=())
-    own = own.model_copy(update={"benchmark": study.benchmark})
+    # The benchmark's figures are checked against the kind of indicator, and those of a count become totals.
+    stated = own.model_copy(update={"benchmark": study.benchmark, "indicator": study.indicator})
+    with quietly():
+        own = own.model_copy(update={"benchmark": with_indicator(stated, totals.areas, totals.indicator).benchmark})
     if study.groups is not None and study.benchmark is not None:
         own = _changed(own, "benchmark", weights=study.groups.population)
     return own if study.survey else _with_group_columns(own)
@@ -147,7 +151,8 @@ def _fractions(totals: Prepared, placement: Placement, sample: SurveySample) -> 
     if people is None or is_normalised(weights.mean()) or sample.replicates or (sample.stage.correction < 1).any():
         return np.zeros(len(totals.areas.frame))
     units = np.maximum(people / people.sum() * weights.sum(), 1.0)
-    return np.minimum(totals.areas.frame["sample_size"].fillna(0).to_numpy(float) / units, _MOST_FRACTION)
+    sizes: Floats = totals.areas.frame["sample_size"].fillna(0).to_numpy(float)
+    return np.minimum(sizes / units, _MOST_FRACTION)
 
 
 def _with_estimates(cells: Areas, sample: SurveySample) -> Areas:
@@ -157,15 +162,13 @@ def _with_estimates(cells: Areas, sample: SurveySample) -> Areas:
     that was asked. Otherwise the model would take real differences between small cells for sampling noise.
     """
     fraction, records = cells.frame["fraction"].to_numpy(), sample.records
-    sizes = np.bincount(records.area, records.weight != 0, records.count)
-    found = sample.estimate(units=sizes / np.maximum(fraction, 1e-12)).table
-    if sample.stage.clustered:  # without PSUs, `units` has allowed for it already
-        found["variance_factor"] *= 1 - fraction
-        found["design_size"] /= 1 - fraction
+    found = sample.estimate().table
+    found["variance_factor"] *= 1 - fraction
+    found["design_size"] /= 1 - fraction
     if sample.statistic.scale == "proportion" or np.isin(records.value, (0, 1)).all():
         found["direct"] = found["direct"].clip(0, 1)  # negative weights can take a share past either
     known = found["direct"].notna()
-    columns = {name: cells.to_numpy(float) for name, cells in found.drop(columns="design_effect").where(known).items()}
+    columns = {str(name): own.to_numpy(float) for name, own in found.drop(columns="design_effect").where(known).items()}
     exact = cells.frame["enumerated"].to_numpy(bool) & known.to_numpy()
     return replace(cells, frame=cells.frame.assign(**columns, enumerated=exact))
 
@@ -210,7 +213,7 @@ def _prepare(
         return prepared
     area, count = totals.data.domains.area, correlation.shape[-1]
     if len(correlation) > 1:  # an area's groups are taken to share PSUs alike in all periods
-        means = mean_matrix(area.codes, totals.data.sampled + 1e-9, len(area.labels))
+        means = mean_matrix(area.codes, np.where(totals.data.sampled, 1.0, 1e-9), len(area.labels))
         correlation = (means @ correlation.reshape(-1, count**2)).reshape(-1, count, count)
     periods = totals.data.error_correlation
     assert periods is not None

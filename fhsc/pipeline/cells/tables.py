@@ -244,5 +244,5 @@ def _covariance_table(fitted: FittedCells) -> pd.DataFrame | None:
     sampled = frame["direct"].notna().to_numpy().reshape(-1, count)
     block, first, second = np.nonzero(np.triu(sampled[:, :, None] & sampled[:, None]))
     other = {f"other_{key.name}": key.values[block * count + second] for key in keys if key.times is None}
-    table = frame[["area", *(key.name for key in keys)]].iloc[block * count + first]
+    table: pd.DataFrame = frame[["area", *(key.name for key in keys)]].iloc[block * count + first]
     return table.assign(**other, covariance=blocks[block, first, second])

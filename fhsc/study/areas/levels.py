@@ -48,8 +48,8 @@ def _require_nested(table: Table, wider: Key, narrower: Key) -> None:
     if not len(divided := np.flatnonzero(np.bincount(units) > 1)):
         return
     listed = first_few(
-        f"{narrower.labels[unit]} ({first_few((wider.labels[parent] for parent in parents[units == unit]), 3)})"
-        for unit in divided
+        f"{narrower.labels[unit]} ({first_few((wider.labels[parent] for parent in parents[units == unit].tolist()), 3)})"
+        for unit in divided.tolist()
     )
     remedy = (
         f"Give each one {wider.name}, or a code that no other {wider.name} uses. "

@@ -158,7 +158,8 @@ def _positions(table: Table, settings: GroupSettings, areas: Areas, keys: Sequen
     grid = np.full((count, of_rows.max() + 1, prod(sizes)), -1)
     grid[tuple(index[used] for index in place)] = np.flatnonzero(used)
     positions: Ints = grid[areas.domains.area.codes, of_rows]
-    if (absent := (positions < 0).all(axis=1) & (areas.frame.get("population", 1) != 0)).any():
+    peopled = np.asarray(areas.frame.get("population", 1)) != 0
+    if (absent := (positions < 0).all(axis=1) & peopled).any():
         raise InputError(
             f"{table.source} has no row for these areas: {first_few(np.array(areas.row_names)[absent])}.",
             code="missing_rows",
