@@ -23,8 +23,8 @@ _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 # One number, perhaps with signs around it, as in <5 or 1.2*. A date such as 27.05.2004 or a code such as 1.2.3 is not.
 _DIGITS = rf"(?:\d+|\d{{1,3}}(?:(?:[.,]|{_GAP})\d{{3}})+|\d\d?(?:,\d\d)+,\d{{3}})(?:[.,]\d*)?|[.,]\d+"
 _TRAILING = r"[ -*,-/:-@\[-`{-~\x{a0}-\x{a9}\x{ab}-\x{b9}\x{bb}-\x{bf}\x{2000}-\x{22ff}]"  # \pL is slow to compile
-# Status flags: Eurostat's 12.3 b, Statistics Canada's 12.3E, the ONS's 12.3 [u], 12.3 (p), and a footnote's star.
-FLAG = rf"(?:{_GAP}+[bcdefinprsuz]{{1,3}}|{_GAP}?(?:[Erp]|\*{{1,3}}|\[[bepru]\]|\([bepru]\)))"
+# Status flags: Eurostat's 12.3 b, Statistics Canada's 12.3E, the ONS's 12.3 [u], 12.3 (p), and a footnote's sign.
+FLAG = rf"(?:{_GAP}+[bcdefinprsuz]{{1,3}}|{_GAP}?(?:[Erp#†‡]|\*{{1,3}}|\[[bepru]\]|\([bepru]\)))"
 FLAGGED_GAP = rf"^(?::{_GAP}*[bcdefinprsuz]{{1,3}}|\[[cuxz]\]|\((?:[DSX]|NA)\))$"  # no value, and why
 _PLUS_MINUS = rf"^(?:±|\+/?[-−]){_GAP}?"
 # The US Census Bureau's marks in a margin of error, on its site and in its API, and figures known only by a bound.

@@ -68,6 +68,8 @@ def likely_totals(
         found |= heads
     if sizes is not None and (row := sum_of_the_rest(np.where(found, 0, sizes), 0.001)) is not None:
         found[row] |= sizes[row] >= 100 * _step(sizes)
+    if amounts:  # rounded figures add up only nearly, which in one or two columns may be chance
+        found |= np.sum([_upper_levels(values, np.sqrt(len(values)) / 2) for values in amounts], axis=0) > 2
     matches = np.zeros(len(codes))  # in how many columns a row is the sum of the rest
     for values in amounts:
         subtotals = _sums_of_runs(values)
@@ -87,16 +89,20 @@ def _step(values: Floats) -> int:
     return max(1, int(np.gcd.reduce(np.nan_to_num(values).astype(np.int64))))
 
 
-def _upper_levels(values: Floats) -> Bools:
-    """The rows of whole levels at the start or end, such as the nation and then its regions, that each sum alike."""
-    found = np.zeros(len(values), dtype=bool)
+def _upper_levels(values: Floats, rounding: float = 0) -> Bools:
+    """The rows of whole levels at the start or end, such as the nation and then its regions, that each sum alike.
+
+    Their sums may differ by `rounding` times the unit to which the values are rounded.
+    """
+    found, step = np.zeros(len(values), dtype=bool), _step(values)
+    least = step * (200 * rounding or _LARGE)
     for order in (np.arange(len(values)), np.arange(len(values))[::-1]):
         running = np.cumsum(values[order])
         for levels in (2, 3, 4):
             sums = running[-1] * np.arange(1, levels) / levels
-            ends = np.searchsorted(running, sums)
+            ends = np.searchsorted(running, sums - rounding * step)
             upper = order[: ends[-1] + 1]
-            exact = (running[ends] == sums).all() and values[upper[-1]] >= _LARGE * _step(values)
+            exact = (np.abs(running[ends] - sums) <= rounding * step).all() and values[upper[-1]] >= least
             if exact and 4 * len(upper) <= len(values):
                 found[upper] = True
     return found

@@ -12,7 +12,7 @@ PLACE = (
     "|parroquia|parish|ward|tract|puma|lga|constituency|kreis|gemeinde|kabupaten|upazila|woreda|nuts3|adm[23]"
 )
 REGION = "region|regiao|department|departamento|departement|depto|dpto|dept|state|estado|uf|province|provincia|entidad"
-CODE = "id|code|codigo|cod|cd|cve|clave|divipola|ubigeo|fips|geoid|cvegeo|geocode|geocodigo|pcode|ags|ibge|insee"
+CODE = "id2?|code|codigo|cod|cd|cve|clave|divipola|ubigeo|fips|geoid|cvegeo|geocode|geocodigo|pcode|ags|ibge|insee"
 ROW_NUMBER = "unnamed*|index|row(_?(id|names?|number))?|fid|objectid*|x|n|no|obs"
 PERIOD = "(survey_)?(year|yr)|ano|anio|anno|annee|jahr|period|periodo|periode|wave|round|ronda|ola"
 ANY_PERIOD = f"*({PERIOD}|quarter|trimestre|month|mes|date|fecha|time)*|t"
@@ -150,4 +150,6 @@ def error_stem(header: str) -> str:
     """What an error's header says that it is the error of: `poverty` for `poverty_se`."""
     if acs := re.fullmatch(r"([bcs]\d+.*\d_?)m", header_key(header)):
         return f"{acs[1]}e"
+    if re.fullmatch(r"hc\d+_moe_vc\d+", header_key(header)):  # as American FactFinder named it
+        return header_key(header).replace("moe", "est")
     return re.sub(f"(^|_)({CV}|{VARIANCE}|{ERROR}|{MARGIN})(_|$)", "_", header_key(header)).strip("_")

@@ -430,3 +430,34 @@ def test_what_cannot_be_merged_rightly_is_refused():
     assert fault({"model": {"formula": "C(zone)"}}, **keys).column == "zone"
     save(TRUE.assign(rate=TRUE["rate"].mask(TRUE.index == 1), se=TRUE["se"].mask(TRUE.index == 1)))
     assert np.isnan(read(**keys)[0]["direct"][0])
+
+
+def test_regions_among_the_areas_are_found_in_rounded_figures_and_by_nested_codes():
+    counts = pd.DataFrame({f"c{part}": TRUE["people"] * part / 7 for part in (3, 4, 5)})
+    regions = counts.groupby(TRUE["code"].str[:2]).sum().round().assign(code=["N", "M", "S"], x=0, rate=0.25, se=0.01)
+    save(pd.concat([regions, TRUE[["code", "x", "rate", "se"]].join(counts.round())]))
+    assert fault().rows == (2, 3, 4)
+    nested = [
+        f"{land}{part}"
+        for land in ("AT", "BE", "CZ")
+        for part in ("", *(f"{a}{b}" for a in "12" for b in "12345"), "31")
+    ]
+    save(TRUE.assign(code=nested))
+    assert fault().rows == (2, 14, 26)
+    save(TRUE.assign(code=[f"{side}{number}" for side in "NS" for number in range(1, 19)]))
+    assert not read()[1]
+
+
+def test_a_table_of_groups_declares_its_own_units():
+    save(TRUE[["code", "x"]])
+    groups = pd.concat([TRUE.assign(sex=sex) for sex in "FM"])
+    save(groups.assign(people=groups["people"] / 1000, rate=100 * groups["rate"], se=100 * groups["se"]), "groups.csv")
+    keys = {"file": "groups.csv", "by": "sex", "area": "code", "population": "people", "correlation": 0}
+    keys |= {"direct": "rate", "standard_error": "se", "unit": "percent"}
+    study = settings({"model": {"formula": "x", "draws": 200}}, direct=None, standard_error=None)
+    with pytest.raises(InputError, match=r"population_unit = 1000 in \[groups\]"), collect():
+        fhsc.run(study | {"groups": keys})
+    with collect():
+        estimates = fhsc.run(study | {"groups": keys | {"population_unit": 1000}}).estimates
+    np.testing.assert_allclose(estimates["direct"], TRUE["rate"])
+    np.testing.assert_allclose(estimates["total"] / estimates["estimate"], 2 * TRUE["people"])

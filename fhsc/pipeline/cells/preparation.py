@@ -119,7 +119,7 @@ def _changed(study: Study, table: str, **changes: Any) -> Study:
 
 def _with_group_columns(study: Study) -> Study:
     """The study with the sample columns of [groups] in place of those of [areas]."""
-    own = {key: getattr(study.groups, key) for key in GROUP_SAMPLE_KEYS}
+    own = {key: getattr(study.groups, key) for key in (*GROUP_SAMPLE_KEYS, "unit")}
     return _changed(study, "areas", **dict.fromkeys((*SAMPLE_KEYS, "population_unit")) | own)
 
 

@@ -164,7 +164,7 @@ class _Parts:
             merged = np.sqrt(self._sum((share * error) ** 2))
         if (error < 0).any() and not settings.upper:
             raise self.table.fault(header, error < 0, "a negative error", "List a code for no value under missing.")
-        return np.where(self._sum(1.0 - controlled) == 0, "*****", merged.astype(object))
+        return np.where(self._sum(np.where(controlled, 0.0, 1.0)) == 0, "*****", merged.astype(object))
 
     def _question_mean(self, header: str) -> None:
         """Only shares, means and counts can be merged, and an amount may be none of them."""

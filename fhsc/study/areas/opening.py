@@ -44,7 +44,8 @@ def open_study_table(
         "only": only,
         "records": records,
     }
-    parts = [open_table(path, **dict(options, sheet=sheet)) for path, sheet in places]
+    del options["sheet"]
+    parts = [open_table(path, sheet=sheet, **options) for path, sheet in places]
     keys = list(settings.file) if isinstance(settings.file, dict) else None
     if (period := getattr(settings, "period", None)) and (keys or len(parts) > 1):
         parts = with_periods(parts, period, keys if keys and len(keys) == len(parts) else None)

@@ -32,15 +32,17 @@ _SAME_SIZE = 1.1
 def reconcile(study: Study, areas: Areas, covariates: Iterable[str]) -> None:
     """Raise a doubt wherever the figures, as declared, contradict one another."""
     settings, table, frame = study.areas, areas.table, areas.frame
-    if settings.population:
+    sizes = sorted(filter(None, {settings.population, settings.weights}))
+    mixed = [
+        name for name in sizes if _question_periods(table, areas.panel, name, table.numbers(name), _POPULATION_STEP)
+    ]
+    if settings.population and settings.population not in mixed:
         _question_population(study, table, frame, settings.population)
     if settings.unit == "percent" and settings.direct:
         _question_percent(table, frame, settings.direct)
     if areas.panel is None:
         return
     figures = {settings.direct: frame["direct"], settings.error_column: np.sqrt(frame["variance"])}
-    for column in filter(None, {settings.population, settings.weights}):
-        _question_periods(table, areas.panel, column, table.numbers(column), _POPULATION_STEP)
     for name, values in figures.items():
         if name:
             _question_periods(table, areas.panel, name, np.asarray(values), _FIGURE_STEP)
@@ -56,6 +58,23 @@ def population_multiple(header: str, people: Floats, sample_size: Floats) -> int
     sampled = sample_size > 0
     exceeded = sampled.sum() >= _FEWEST_AREAS and (sample_size > people)[sampled].mean() > 0.25
     return 1000 if exceeded or ((people % 1 > 0).mean() > 0.5 and np.median(people) < 1000) else None
+
+
+def question_multiple(table: Table, column: str, people: Floats, sample_size: Floats, section: str) -> bool:
+    """Doubt populations that seem to be in thousands or millions, in the study's table [`section`]. Say if they do."""
+    if unit := population_multiple(table.find(column), people, sample_size):
+        doubt(
+            "population_in_other_unit",
+            "{source}, column '{column}': by its header, its decimals or the size of the samples, 1 may stand for "
+            "{unit}. As it is, the rows add up to {total}.",
+            remedy="Set population_unit = {unit} in [{section}], or 1 if they are single people or households.",
+            setting=f"{section}.population_unit",
+            section=section,
+            unit=unit,
+            total=f"{people.sum():,.0f}",
+            **_place(table, column, people > 0),
+        )
+    return bool(unit)
 
 
 def _place(table: Table, column: str, rows: Bools) -> dict[str, Any]:
@@ -78,18 +97,9 @@ def _question_population(study: Study, table: Table, frame: pd.DataFrame, column
     # A share of a sample that covers two thirds of its area is as precise as one of twice the area's size.
     implied = np.where(np.isnan(size), _effective_sizes(frame) / 2, size) if study.indicator != "positive" else size
     latest = frame.drop_duplicates("area", keep="last")["population"].sum()
-    if declared is None and (unit := population_multiple(table.find(column), people, implied)):
-        doubt(
-            "population_in_other_unit",
-            "{source}, column '{column}': by its header, its decimals or the size of the samples, 1 may stand for "
-            "{unit}. As it is, the areas add up to {total}.",
-            remedy="Set population_unit = {unit} in [areas], or 1 if they are single people or households.",
-            setting="areas.population_unit",
-            unit=unit,
-            total=f"{latest:,.0f}",
-            **_place(table, column, people > 0),
-        )
-    elif (declared or 1) > 1 and latest > _MOST_PEOPLE:
+    if declared is None and question_multiple(table, column, people, implied, "areas"):
+        return
+    if (declared or 1) > 1 and latest > _MOST_PEOPLE:
         doubt(
             "population_too_large",
             "{source}, column '{column}': with population_unit, the areas add up to {total}.",
@@ -131,12 +141,15 @@ def _question_percent(table: Table, frame: pd.DataFrame, column: str) -> None:
 
 
 def _question_periods(
-    table: Table, panel: Panel, column: str, values: Floats, step: float, *, round_only: bool = False
-) -> None:
+    table: Table, panel: Panel | None, column: str, values: Floats, step: float, *, round_only: bool = False
+) -> bool:
     """Doubt the periods in which the median area's value differs from its usual one by a factor above `step`.
 
     A covariate can really change so much, and with `round_only` counts only if the factor is near a power of ten.
+    The result says whether any period was doubted.
     """
+    if panel is None:
+        return False
     logs = pd.Series(np.log10(np.where(np.abs(values) > 0, np.abs(values), np.nan)))
     usual = logs.groupby(panel.area).transform("quantile", 0.5, interpolation="higher")
     shifts = (logs - usual).groupby(panel.period).median()
@@ -151,6 +164,7 @@ def _question_periods(
             periods=[f"{panel.periods.labels[at]} (×{10**shift:.3g})" for at, shift in shifts[odd].to_dict().items()],
             **_place(table, column, np.isin(panel.period, shifts.index[odd])),
         )
+    return bool(odd.any())
 
 
 def question_renamed(study: Study, table: Table, frame: pd.DataFrame, panel: Panel, weights: Floats | None) -> None:

@@ -20,6 +20,7 @@ from fhsc.study.areas.frame import MAX_AREAS
 from fhsc.study.areas.levels import refuse_taken
 from fhsc.study.areas.matching import in_area_codes, join_records
 from fhsc.study.areas.opening import with_marks
+from fhsc.study.areas.reconciliation import question_multiple
 from fhsc.study.areas.sample_columns import read_weights
 from fhsc.study.joined_table import JoinedTable, side_by_side, take_rows, with_headers
 from fhsc.study.periods import match_periods, read_periods
@@ -63,8 +64,10 @@ def read_cells(study: Study, areas: Areas, table: Table) -> Areas:
         )
     people = read_weights(table, settings.population)
     check_placeholders(table, settings.population, people)
+    if settings.population_unit is None:
+        question_multiple(table, settings.population, people, np.full(len(people), np.nan), "groups")
     positions = _positions(table, settings, areas, keys)
-    population = np.append(people, 0.0)[positions]
+    population = np.append(people, 0.0)[positions] * (settings.population_unit or 1)
     for axis, key in enumerate(keys, 1):
         _refuse_totals(table, key, population.reshape(-1, *(len(own.labels) for own in keys)), axis)
 
@@ -133,7 +136,7 @@ def question_population(study: Study, areas: Areas, summed: Floats, source: str)
 def _positions(table: Table, settings: GroupSettings, areas: Areas, keys: Sequence[Key]) -> Ints:
     """The table's row for each row of `areas` (rows) and each group (columns), or -1."""
     distinct, sizes = areas.distinct(), [len(key.labels) for key in keys]
-    table = in_area_codes(table, settings.area, distinct)
+    table = in_area_codes(table, settings.area, distinct, settings.period)
     table.stored_codes(settings.area, complete=True)
     area, codes = join_records(table, settings.area, distinct)
     count, period, of_rows = len(distinct.frame), np.zeros(len(area), np.intp), np.zeros(len(areas.frame), np.intp)

@@ -124,7 +124,8 @@ class _AreaRoles(RoleFinder):
 
         def groups_areas(column: str) -> bool:
             groups, labels = self.table.codes(column, complete=True)
-            if not self.is_text(column) or not _FEWEST_REGIONS <= len(labels) <= len(by_code) / 2:
+            worded = self.is_text(column) and all(any(map(str.isalnum, label)) for label in labels)
+            if not worded or not _FEWEST_REGIONS <= len(labels) <= len(by_code) / 2:
                 return False
             runs = [1 + int(np.count_nonzero(np.diff(groups[rows]))) for rows in (by_code, np.sort(by_code))]
             return len(labels) in runs and bool((groups == groups[by_code][areas]).all())
@@ -148,6 +149,8 @@ class _AreaRoles(RoleFinder):
         self.assign("sample_size", self.is_sample_size)
         for role in ERROR_ROLES[:2]:
             self.assign(role, lambda column: self.is_amount(column) and not matches(column, f"*({CV})*"))
+        if not any(role in roles for role in ERROR_ROLES):
+            self.assign("margin_of_error", self.is_margin_of_rate)
         for role in ERROR_ROLES[2:4]:
             if not any(other in roles for other in ERROR_ROLES):
                 self.assign(role, self.is_amount)
@@ -177,9 +180,15 @@ class _AreaRoles(RoleFinder):
         self.assign("direct", lambda column: column in beside and is_estimate(column), [".+"])
         self.assign("direct", lambda column: column in before and is_count(column), [".+"])
 
+    def is_margin_of_rate(self, column: str) -> bool:
+        """Whether a margin is that of a percentage or a share, which is likelier meant than the counts beside it."""
+        estimate = next((name for name in self.free if header_key(name) == error_stem(column)), None)
+        values = self.table.numbers(estimate) if estimate else np.array([np.nan])
+        return bool((values % 1 > 0).any() and np.nanmax(values) <= 100 and self.is_amount(column))
+
     def find_bounds(self) -> None:
         """An interval's bounds and the estimate between them: the first that is a rate, or else the first."""
-        columns, found = numeric_columns(self.table, self.free), []
+        columns, found = numeric_columns(self.table, [*self.free, *filter(None, [self.roles.get("direct")])]), []
         names = list(columns)
         lowers, uppers = ([name for name in names if matches(name, _BOUNDS[role])] for role in ("lower", "upper"))
         for lower, upper in zip(lowers, uppers, strict=False):
@@ -192,7 +201,9 @@ class _AreaRoles(RoleFinder):
                 name: np.abs(2 * columns[name] - low - high)[known] / np.maximum((high - low)[known], 1e-12)
                 for name in nearest[:20]
             }
-            if within := [name for name in off if known.any() and (off[name] <= 1.001).mean() > 0.9]:
+            if given := self.roles.get("direct"):
+                found.append({"direct": given, "lower": lower, "upper": upper})
+            elif within := [name for name in off if known.any() and (off[name] <= 1.001).mean() > 0.9]:
                 direct = min(within, key=lambda name: np.nanmedian(off[name]))
                 found.append({"direct": direct, "lower": lower, "upper": upper})
         rates = [

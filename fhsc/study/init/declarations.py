@@ -206,12 +206,14 @@ def _without_totals(reading: Reading) -> Reading:
     with quietly():
         columns = {"area": roles["id"], "name": roles.get("name", roles["id"]), "period": roles.get("period")}
         areas = pd.DataFrame({key: table.labels(name) for key, name in columns.items() if name}).fillna("")
-    totals = total_rows(table, areas, roles["id"], roles.get("population"))
+    totals = np.zeros(len(areas), dtype=bool)
+    for _ in range(2):  # the regions may show only once the nation is gone
+        rest = areas[~totals].reset_index(drop=True)
+        found = total_rows(table.kept(~totals), rest, roles["id"], roles.get("population"))
+        totals |= areas["area"].isin(rest["area"][found]).to_numpy()
     if not totals.any():
         return reading
-    condition = condition_without(
-        table, reading.code or roles["id"], areas["area"].isin(areas["area"][totals]).to_numpy()
-    )
+    condition = condition_without(table, reading.code or roles["id"], totals)
     where = reading.keys.get("where", {}) | condition
     joins = [join | {"where": join["where"] | condition} for join in reading.joins]
     return replace(

@@ -49,6 +49,8 @@ class Source:
     def area_roles(self) -> dict[str, str]:
         known = {"id": str(self.reading.code)} if self.reading.code else {}
         known = known if known and passes(lambda code: not self.table.frame.duplicated(code).any(), known["id"]) else {}
+        if self.reading.joins:
+            known["direct"] = next(iter(self.reading.joins[0]["rename"]))
         return guess_area_roles(self.table, known) if len(self.table.frame) <= _MOST_AREAS else {}
 
     @cached_property
@@ -145,6 +147,8 @@ def open_sources(given: Iterable[Path], value: str | None = None) -> Sources:
     for source in map(Source, by_period(readings)):
         if source.is_records:
             sources.records.append(source)
+        elif source.has_estimates and any(old.path == source.path and old.has_estimates for old in sources.tables):
+            sources.unread.append(f"{source.table.source} has estimates too, and is left out. To use it, change sheet.")
         else:
             sources.tables.append(Source(declared(source.reading)))
     for code in {source.reading.code for source in sources.tables if source.reading.code}:

@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from fhsc.study.settings.areas import Unit
 from fhsc.study.settings.files import TableSettings
 from fhsc.study.settings.section import Code, Listed, Name, Numeric, SettingsTable, distinct
 
@@ -22,12 +23,16 @@ class GroupSettings(TableSettings):
     """Its area codes."""
     population: Name = "population"
     """The indicator's denominator in each group. A group with no row has none."""
+    population_unit: Annotated[float, Field(gt=0), Numeric] | None = None
+    """How many people 1 stands for in `population`, such as 1000."""
     period: Name | None = None
     """Its periods. Without it, every period has the same population."""
     reference: dict[Name, Name] = Field(default_factory=dict)
     """The group from which gaps are measured, as `{ sex = "men" }`. By default, the largest."""
     direct: Name | None = None
     """Each group's direct estimate, in a study with no [survey]."""
+    unit: Unit | None = None
+    """That of the direct estimate and its error, as in [areas]."""
     variance: Name | None = None
     """Its sampling variance. Give this or `standard_error`."""
     standard_error: Name | None = None
