@@ -22,7 +22,10 @@ import pyarrow as pa
 from pyarrow import parquet
 
 import fhsc
+from fhsc.api.indicators import share_records
+from fhsc.api.shared_census import share_census
 from fhsc.fictavia import census as fictavia
+from fhsc.study.indicators import parse_indicators
 
 AREAS, HOUSEHOLDS, REPLICATES = 350, 230_000, 50
 COVARIATES = ["members", "rooms", "head_schooling", "tenure", "zone"]
@@ -37,14 +40,14 @@ cat("\\n", sum(used[1:2]) / 3 * 51)
 """
 # Each size runs twice, so that JAX's compilation is not counted.
 SVY = """
-import time, polars as pl, svy
+import time, polars as pl
 from svy_sae.core.enumerations import Indicator
 from svy_sae.models import UnitLevel
 census, survey = (pl.read_csv(f"{name}.csv").to_dummies(["tenure", "zone"]) for name in ("census", "survey"))
 x = ["members", "rooms", "head_schooling", "tenure_owned", "tenure_rented", "zone_rural"]
 def seconds(replicates):
     start = time.process_time()
-    UnitLevel(svy.Sample(survey)).ebp(y="income", x=x, area="code", pop_data=census, indicators=list(Indicator),
+    UnitLevel(survey).ebp(y="income", x=x, area="code", pop_data=census, indicators=list(Indicator),
         threshold=120.0, n_mc=50, n_reps=replicates, rstate=1)
     return time.process_time() - start
 few, more = (min(seconds(count), seconds(count)) for count in (2, 4))
@@ -75,11 +78,23 @@ def study(folder, census, **model):
     }
 
 
-def our_seconds(folder, **model):
-    """A whole study of seven indicators, from its files to its tables, with the area-level fit of each."""
+def seven_indicators(folder, **model):
     indicators = [{"name": name, "survey": {"statistic": name}} for name in STATISTICS]
-    settings, start = study(folder, "census.parquet", **model) | {"indicators": indicators}, time.process_time()
-    done = fhsc.run_indicators(settings, out=folder / "out", report=False, workers=1, progress=False)
+    return study(folder, "census.parquet", **model) | {"indicators": indicators}
+
+
+def model_seconds(folder, **model):
+    """What the peers do, and reading the files too: every indicator's estimates, and the draws or errors of its MSE."""
+    start, studies = time.process_time(), parse_indicators(seven_indicators(folder, **model), folder, "the study")
+    found = share_census(studies, share_records(studies, None), None, None)
+    assert all(np.isfinite(found[name].result.values.var(axis=1)).all() for name in STATISTICS)
+    return time.process_time() - start
+
+
+def study_seconds(folder):
+    """A whole study, which adds each indicator's direct estimates, area-level fits, ranks, tables and a workbook."""
+    start = time.process_time()
+    done = fhsc.run_indicators(seven_indicators(folder), out=folder / "out", report=False, workers=1, progress=False)
     assert (done.status == "done").all(), done.error.tolist()
     return time.process_time() - start
 
@@ -97,8 +112,8 @@ def peer_seconds(command, folder):
 
 def against_peers(folder, svy):
     classical = {"models": ["ebp", "fh"], "replicates": REPLICATES}
-    our_seconds(folder, **classical)  # imports are not counted, for the peers either
-    ours = {"default": our_seconds(folder), "ebp": our_seconds(folder, **classical)}
+    model_seconds(folder, draws=200)  # imports are not counted, for the peers either
+    ours = {"default": model_seconds(folder), "ebp": model_seconds(folder, **classical), "study": study_seconds(folder)}
     print({name: round(seconds, 2) for name, seconds in ours.items()}, flush=True)
     for peer, command, target in (("emdi", ["Rscript", "-e", EMDI], 100), ("svy-sae", [svy, "-c", SVY], 10)):
         if (seconds := peer_seconds(command, folder)) is None:

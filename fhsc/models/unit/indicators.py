@@ -32,6 +32,11 @@ class ValueCells:
     def means(self) -> Floats:
         return self.average(self.values)
 
+    @cached_property
+    def _lorenz(self) -> tuple[Floats, Floats]:
+        """The running sums of the weights, and of weight × value, from 0."""
+        return np.r_[0.0, np.cumsum(self.weights)], np.r_[0.0, np.cumsum(self.weights * self.values)]
+
     def average(self, of_values: Floats) -> Floats:
         """Each cell's mean of a function of the values."""
         return np.add.reduceat(self.weights * of_values, self.starts) / self.shares
@@ -45,7 +50,7 @@ class ValueCells:
         cell = (below < level).sum(axis=-1, keepdims=True) - 1
         own, start = (np.take_along_axis(array, cell, axis=-1)[..., 0] for array in (shares, below))
         whole = (shares * (np.arange(shares.shape[-1]) < cell)) @ self.means
-        cumulative, totals = (np.r_[0.0, np.cumsum(terms)] for terms in (self.weights, self.weights * self.values))
+        cumulative, totals = self._lorenz
         first, ratio = self.starts[cell[..., 0]], own / self.shares[cell[..., 0]]
         place = cumulative[first] + (level - start) / ratio
         quantile = self.values[(np.searchsorted(cumulative, place) - 1).clip(first, len(self.values) - 1)]
