@@ -47,10 +47,8 @@ def _require_nested(table: Table, wider: Key, narrower: Key) -> None:
     units, parents = np.unique(np.stack([narrower.codes, wider.codes]), axis=1)
     if not len(divided := np.flatnonzero(np.bincount(units) > 1)):
         return
-    listed = first_few(
-        f"{narrower.labels[unit]} ({first_few((wider.labels[parent] for parent in parents[units == unit].tolist()), 3)})"
-        for unit in divided.tolist()
-    )
+    names = np.array(wider.labels)[parents]
+    listed = first_few(f"{narrower.labels[unit]} ({first_few(names[units == unit], 3)})" for unit in divided.tolist())
     remedy = (
         f"Give each one {wider.name}, or a code that no other {wider.name} uses. "
         "List the levels in region from the widest down."
