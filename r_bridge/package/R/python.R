@@ -25,7 +25,7 @@ python <- function() {
 
 ask_python <- function(path) {
   remedy <- paste0(
-    "Run fhsc::install_fhsc(), or fhsc::install_fhsc(from = \"a wheel or a folder\") where there is no network.",
+    install_advice(),
     if (nzchar(Sys.getenv("FHSC_PYTHON"))) " Then run Sys.unsetenv(\"FHSC_PYTHON\").",
     " Or set FHSC_PYTHON to a Python that has fhsc ", own_version(), "."
   )
@@ -47,7 +47,7 @@ fhsc_available <- function() {
 }
 
 install_fhsc <- function(from = NULL, python = NULL) {
-  wanted <- requirement(from)
+  wanted <- requirement(from %||% own_source())
   folder <- private_folder()
   dir.create(dirname(folder), showWarnings = FALSE, recursive = TRUE)
   staging <- tempfile("new-", dirname(folder)) # so that a failure leaves an earlier environment as it was
@@ -68,12 +68,24 @@ install_fhsc <- function(from = NULL, python = NULL) {
   invisible(python_in(folder))
 }
 
-# The arguments of pip. A folder that is not the source holds wheels, and then no index is asked.
-requirement <- function(from) {
-  pinned <- paste0("fhsc==", own_version())
-  if (is.null(from)) {
-    return(pinned)
+# The source folder that this package was installed from, which remotes records, or NULL.
+own_source <- function(package = utils::packageDescription("fhsc")$RemoteUrl) {
+  source <- dirname(dirname(package %||% ""))
+  if (nzchar(source) && all(file.exists(file.path(source, c("pyproject.toml", "fhsc/__init__.py"))))) source
+}
+
+install_advice <- function() {
+  if (is.null(own_source())) {
+    return("Run fhsc::install_fhsc(from = \"the path of fhsc's source folder, its wheel or a folder of wheels\").")
   }
+  "Run fhsc::install_fhsc()."
+}
+
+# The arguments of pip. No index is ever asked for the name fhsc, which may be another project's there.
+# A folder that is not the source holds wheels.
+requirement <- function(from) {
+  if (is.null(from)) refuse("from", paste("`from` is needed: fhsc is on no package index.", install_advice()))
+  pinned <- paste0("fhsc==", own_version())
   from <- full_path(from, "from")
   if (!file.exists(from)) refuse("from", sprintf("`from`: there is no file or folder %s.", from))
   if (!dir.exists(from)) {

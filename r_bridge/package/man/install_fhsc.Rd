@@ -11,7 +11,8 @@ install_fhsc(from = NULL, python = NULL)
 fhsc_available()
 }
 \arguments{
-  \item{from}{A wheel, fhsc's source folder, or a folder of wheels. By default, the index that pip is set to use.}
+  \item{from}{A wheel, fhsc's source folder, or a folder of wheels. By default, the source folder from which
+    \code{remotes::install_local} installed this package. fhsc itself never comes from a package index.}
   \item{python}{The Python, 3.11 or later, from which to make the environment. By default, the one on the path.}
 }
 \details{
