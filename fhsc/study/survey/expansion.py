@@ -120,7 +120,9 @@ def question_chances(table: Table, settings: SurveySettings, placement: Placemen
         return bool(least * np.exp(-_TOLERANCE) < amount < most * np.exp(_TOLERANCE))
 
     shares = np.isclose(total, [1, periods, 100], rtol=0.02).any() or np.allclose(sums[sums > 0], 1, rtol=0.02)
-    scaled = shares or any(adds_up(total * unit) for unit in (1, 1e3, 1e6))
+    sizes = placement.responses.sizes
+    members = total if sizes is None else float(np.nansum(weights * sizes[placed]))  # households' weights, of people
+    scaled = shares or adds_up(members) or any(adds_up(total * unit) for unit in (1, 1e3, 1e6))
     in_percent = adds_up(100 * inverse) and not scaled and abs(weights.mean() - 1) > 0.05
     if in_percent or (weights.max() <= 1 and (not scaled or (adds_up(inverse) and not adds_up(total)))):
         doubt(
