@@ -14,6 +14,7 @@ _PSU_OVER_TAKE = 4.0  # a PSU is taken to hold this many times its sample; most 
 _LEAST_UNSAMPLED = 0.25  # of an area's records: only its design can say that it was surveyed nearly in full
 _FEW_PSUS = 4
 _LARGEST_BIAS = 0.5  # of the estimate from one PSU, as a share of the true value
+_USUAL_BIAS = 0.15  # the prior standard deviation of that share
 _ROUNDING = 1e-9
 _CLEAR = 1.64  # standard errors
 
@@ -42,7 +43,9 @@ def few_psu_columns(estimator: Mean, stage: FirstStage, variance: Floats, fracti
     bias, gaps = np.zeros(cells.count) + estimator.downward_bias, estimator.psu_gaps(cells)
     mean_gap = cells.by_area(cells.share * gaps)
     if not estimator.linear:
-        of_one_psu = _pooled_bias(mean_gap, domains.estimate / (1 - bias), concentration, weight)
+        # An area that was surveyed nearly in full needs no correction, and says little of those that do.
+        relevance = weight * (unsampled * (1 - fraction)) ** 2
+        of_one_psu = _pooled_bias(mean_gap, domains.estimate / (1 - bias), concentration, relevance)
         bias = 1 - (1 - bias) * (1 + of_one_psu * concentration * unsampled)
         if stage.clustered and estimator.rough_variance:  # the PSUs serve as random groups (Wolter, 2007)
             spread = cells.by_area((cells.share * (gaps - mean_gap[cells.area])) ** 2)
@@ -111,4 +114,5 @@ def _pooled_bias(gap: Floats, level: Floats, concentration: Floats, weight: Floa
         return 0.0
     bias = float(weight @ gap / (weight @ reach))
     variance = float(weight**2 @ (gap - bias * reach) ** 2 / (weight @ reach) ** 2) * len(gap) / (len(gap) - 1)
-    return float(np.clip(if_clear(bias, variance), -_LARGEST_BIAS, _LARGEST_BIAS))
+    bias = if_clear(bias, variance) / (1 + variance / _USUAL_BIAS**2)
+    return float(np.clip(bias, -_LARGEST_BIAS, _LARGEST_BIAS))

@@ -8,7 +8,11 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import fhsc
+from fhsc.survey.estimators import SurveyRecords
+from fhsc.survey.linearisation import first_stage
 from fhsc.survey.overlap import PsuTotals, panel_correlation
+from fhsc.survey.sample import SurveySample
+from fhsc.survey.statistics import STATISTICS
 
 pytestmark = pytest.mark.filterwarnings("ignore::fhsc.FhscWarning")
 
@@ -69,10 +73,8 @@ def scores(found, truth):
     )
 
 
-@pytest.mark.parametrize(
-    ("statistic", "oversampling"), [("poverty_rate", 1), ("mean", 1), ("median", 1), ("gini", 1), ("poverty_rate", 4)]
-)
-def test_level_coverage_and_stated_error(statistic, oversampling):
+@cache
+def estimates(statistic, oversampling, seed):
     line = {"poverty_line": LINE} if statistic == "poverty_rate" else {}
     study = {
         "areas": {"id": "code", "region": "region", "population": "homes"},
@@ -80,12 +82,51 @@ def test_level_coverage_and_stated_error(statistic, oversampling):
         "variance": {"sensitivity": False},
         "model": {"formula": "x", "draws": 200},
     }
-    areas = country()[0]
-    found = [fhsc.run(study, areas=areas, survey=survey(seed, oversampling)).estimates for seed in range(4)]
+    return fhsc.run(study, areas=country()[0], survey=survey(seed, oversampling)).estimates
+
+
+@pytest.mark.parametrize(
+    ("statistic", "oversampling"), [("poverty_rate", 1), ("mean", 1), ("median", 1), ("gini", 1), ("poverty_rate", 4)]
+)
+def test_level_coverage_and_stated_error(statistic, oversampling):
+    areas, found = country()[0], [estimates(statistic, oversampling, seed) for seed in range(4)]
     level, coverage, stated = scores(pd.concat(found), pd.concat([areas[statistic]] * 4))
     assert level == pytest.approx(1, abs=0.05 if statistic == "poverty_rate" else 0.025)
     assert 0.88 < coverage < 0.99
     assert 0.6 < stated < 1.6
+
+
+@pytest.mark.parametrize("statistic", ["poverty_rate", "mean"])
+def test_with_poor_psus_oversampled_the_areas_together_lie_within_the_surveys_own_intervals(statistic):
+    """The areas are equally large. The plain mean of their direct estimates shows that the selection matters.
+
+    A region's interval for a skewed income misses more than 5% of the time, so the true figures set the standard.
+    """
+    areas, inside = country()[0], {"nation": [], "regions": [], "true": [], "uncorrected": []}
+    for seed in range(4):
+        records, found = survey(seed, 4), estimates(statistic, 4, seed)
+        nation, regions = (direct(records.assign(code=code), statistic) for code in (0, records.region))
+        for name, own, together in [
+            ("nation", nation, found.estimate.mean()),
+            ("regions", regions, found.estimate.groupby(areas.region).mean()),
+            ("true", regions, areas.groupby("region")[statistic].mean()),
+            ("uncorrected", nation, direct(records, statistic).direct.mean()),
+        ]:
+            inside[name] += list((own.direct - together) ** 2 < 1.96**2 * own.variance)
+    assert all(inside["nation"]) and not any(inside["uncorrected"])
+    assert np.mean(inside["regions"]) > np.mean(inside["true"]) - 0.05
+
+
+def test_a_few_divided_areas_surveyed_in_full_do_not_raise_the_gini_of_the_others():
+    """Of 340 areas, 300 have 20 like PSUs, and one or two in the sample. The rest have two, far apart, and both in."""
+    rng = np.random.default_rng(0)
+    code = np.r_[np.arange(300), np.arange(80), np.arange(300, 340).repeat(2)]
+    psu, divided = np.arange(len(code)).repeat(15), code.repeat(15) >= 300
+    score = 100 + 8 * rng.normal(size=len(psu)) + 25 * divided * (-1) ** psu
+    records = SurveyRecords(code[psu], 340, score, 1.0, np.where(divided, 1.0, 20.0))
+    sample = SurveySample(STATISTICS["gini"], records, first_stage(0 * psu, psu))
+    alone = sample.estimate(units=np.repeat([400.0, 30.0], [300, 40])).table.query("psu_count == 1")
+    assert (alone.direct / (1 - alone.downward_bias)).mean() == pytest.approx(0.08 / np.sqrt(np.pi), rel=0.05)
 
 
 def test_the_factor_makes_the_variance_of_two_unequal_psus_unbiased():

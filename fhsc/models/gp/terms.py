@@ -32,7 +32,7 @@ _MOST_CURVES = 40
 _MOST_GROUPS = 800  # regions or clusters with a feature each; the smaller ones join the areas' own effects
 _SMALLEST_SIZE = 0.02  # of the median size: an emptier area varies no more than one of this size
 _OWN_SIZE = 0.05  # of the log size's variance is left by the covariates, for it to have a slope of its own
-_LOCAL = ("interaction_variance", "short_range_variance", "local_slope_variance")  # which large areas average out
+LOCAL = ("interaction_variance", "short_range_variance", "local_slope_variance")  # which large areas average out
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ def model_terms(data: ModelData, options: FitOptions) -> list[Term]:
         terms += _spatial_effects(data.location, scores)
     if size is None:
         return terms
-    return [_times(term, size**-0.125) if term.name in _LOCAL else term for term in terms]
+    return [_times(term, size**-0.125) if term.name in LOCAL else term for term in terms]
 
 
 def _relative_size(data: ModelData) -> Floats | None:
