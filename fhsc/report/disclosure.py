@@ -1,21 +1,28 @@
-"""Disclosure control: the results less every figure that comes from too few of the survey's records.
+"""Disclosure control: the results less every figure that comes from too few records, or would give a withheld one away.
 
 The report and `fhsc.plots` see only what `hold_back` returns, so no table or figure can print what it takes out.
 
 1. A direct estimate from too few records goes, with all that describes it: its errors, flag and residuals.
 2. A published estimate goes where it is such a figure: that of a fully enumerated area, that of a region which the
    survey gives by itself, and those whose mean a benchmark sets to the survey's figure from too few records.
-3. Where one of these could be worked back from a published mean by subtraction, a second area's figure goes with it.
-   This is complementary suppression.
+3. An unreliable estimate is withheld where the study asks for that.
+4. Where one of these could be worked out from the published sums, across groups, categories and levels, further
+   figures go with it. This is complementary suppression.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from fhsc.domains import AREA, CATEGORY
+from fhsc.report.breakdown import address_of, breakdown, is_among, of_main_level
+from fhsc.report.elimination import complements
 from fhsc.report.redaction import redacted, without_answers
+from fhsc.report.rounding import LEAST_MEDIAN, whole_totals, with_totals
+from fhsc.report.sums import SUMMED, Sums, addressed, sums_of
+from fhsc.results.layout import CELL_TABLES
 from fhsc.results.model import Results, all_tables, assemble
 from fhsc.results.report_record import ReportRecord
 from fhsc.values import Bools, Floats, Ints
@@ -51,10 +58,12 @@ def hold_back(results: Results, study: ReportRecord) -> Results:
     """The results that may be made public.
 
     The estimates gain the columns `few_records`, `direct_held_back` and `held_back`, and the regions and the benchmarks
-    the last of these.
+    the last of these. All three gain `withheld`, which also marks what is suppressed or hides such a figure; a view
+    takes those out. Groups, categories and levels are in the tables of `breakdown`. Counts are whole, and add up.
     """
     cells, tables = _cells(results, study.quality.least_records), all_tables(results)
-    frame, few = cells.frame, cells.few
+    frame, few, resolved = cells.frame, cells.few, results.run["resolved"]
+    tables["estimates"] = frame
     targets = tables.get("benchmark", pd.DataFrame(columns=["by", "group", "areas", "standard_error"]))
     if "target_areas" in tables:
         internal, survey = (targets["source"].eq(source).to_numpy(bool) for source in ("internal", "survey"))
@@ -79,13 +88,23 @@ def hold_back(results: Results, study: ReportRecord) -> Results:
     official = [rows for rows, own in zip(members, survey, strict=True) if own and rows is not None]
     direct_held, bound = _under_survey_targets(cells, official, direct_held)
     held |= bound
-    if "regions" in tables:
-        held, wider = _with_complements(cells, held, tables["regions"], bound, of_sampled=bool(official))
-        tables["regions"] = _blanked(tables["regions"], wider)
+    sums = sums_of(tables | {"estimates": frame.assign(sample_size=cells.records)}, resolved)
+    secret = _from_few_records(sums, held, targets.loc[internal | survey], cells.least)
+    held_back = withheld = _with_complements(sums, secret, _few_together(sums, secret, cells.least), bool(official))
+    if study.quality.suppress:
+        withheld = _with_complements(sums, held_back | _unreliable(sums, tables, results), [], bool(official))
+    counts = study.indicator == "count" or resolved["indicator"] == "proportion"
+    totals = whole_totals(sums) if counts and "total" in frame and frame["total"].median() >= LEAST_MEDIAN else None
+    for name in tables.keys() & SUMMED:
+        table = tables[name] if totals is None else with_totals(tables[name], sums.of(name, totals))
+        tables[name] = _blanked(table, sums.of(name, held_back)).assign(withheld=sums.of(name, withheld))
+    held = sums.of("estimates", held_back)
     direct_held |= held & frame["sampled"].to_numpy(bool)
     if "benchmark" in tables:
-        hidden_targets = [(held | few).any() if rows is None else held[rows].any() for rows in members]
-        tables["benchmark"] = _blanked(targets, np.array(hidden_targets, dtype=bool), kept=["standard_error"])
+        tables["benchmark"] = _public_targets(tables, members, few, results)
+    published = breakdown(tables, resolved)
+    tables = {name: table for name, table in tables.items() if name not in (*CELL_TABLES, "draws")} | published
+    tables |= {name: of_main_level(tables[name], resolved) for name in tables.keys() & {"regions", "changes"}}
 
     for name, table in tables.items():
         if "area" in table and name not in ("estimates", "direct", *_OF_THE_INPUTS):
@@ -99,7 +118,7 @@ def hold_back(results: Results, study: ReportRecord) -> Results:
         name: frame[name].mask(few if name == "direct_flag" else direct_held)
         for name in frame.columns[frame.columns.str.startswith("direct")]
     }
-    tables["estimates"] = _blanked(frame, held).assign(**own, few_records=few, direct_held_back=direct_held)
+    tables["estimates"] = tables["estimates"].assign(**own, few_records=few, direct_held_back=direct_held)
     run = {key: results.run[key] for key in ("created", "report", "resolved", "inputs", "versions")}
     notices = results.run["notices"]
     if study.survey and cells.least > 1:
@@ -179,31 +198,105 @@ def _members(frame: pd.DataFrame, targets: pd.DataFrame, internal: Bools) -> lis
     return found
 
 
-def _with_complements(
-    cells: _Cells, held: Bools, regions: pd.DataFrame, bound: Bools, *, of_sampled: bool
-) -> tuple[Bools, Bools]:
-    """The estimates and the rows of `regions` to hold back, so that no published mean gives a held estimate away.
+def _from_few_records(sums: Sums, areas: Bools, targets: pd.DataFrame, least: int) -> Bools:
+    """The rows that are a direct figure from too few records: these `areas`, and any region or group that is one.
 
-    The mean of the `bound` areas is a figure from too few records, sampled or not. Where regions have the survey's
-    figures, the second area is one `of_sampled` areas, since the direct estimates would otherwise give its region's.
+    A group's is one where it was enumerated, or where one of the survey's own `targets` fixes it.
     """
-    sampled = cells.frame["direct"].notna().to_numpy()
-    cells = replace(cells, few=cells.few | bound, records=np.where(bound & ~sampled, 0.0, cells.records))
-    if from_survey(regions):
-        return held, (regions["sample_size"] < cells.least).to_numpy(bool)
-    held, wider = held.copy(), np.zeros(len(regions), dtype=bool)
-    territories = _territories(cells.frame, regions, regions["region"].fillna(""))
-    covered = np.zeros(len(held), dtype=bool)  # by the published mean of their region
-    nation = regions["level"].eq("nation").to_numpy(bool)
-    for place in np.argsort(nation, kind="stable"):
-        rows = territories[place]
-        if cells.exposed(hidden := rows[held[rows] & ~covered[rows]]):
-            second = cells.companion(hidden, rows[~held[rows] & (sampled[rows] | (not of_sampled))])
-            held[second], wider[place] = True, not len(second)
-            if nation[place]:  # the second area's region would give it away in turn
-                wider |= np.array([np.isin(second, other).any() for other in territories]) & ~nation
-        covered[rows] = not wider[place]
-    return held, wider
+    rows = sums.rows
+    estimate, records = rows["estimate"].to_numpy(float), rows["sample_size"].to_numpy(float)
+    direct = np.isclose(estimate, rows["direct"].to_numpy(float), rtol=1e-9, atol=0) | rows["mse"].eq(0).to_numpy()
+    direct |= _is_one_of(estimate, targets.reindex(columns=["target"])["target"].to_numpy(float))
+    secret = direct & (records > 0) & (records < least) & (rows["table"] != "regions").to_numpy()
+    secret |= rows["source"].eq("survey").to_numpy() & (records < least)
+    secret[rows["table"] == "estimates"] = areas
+    return np.asarray(secret)
+
+
+def _few_together(sums: Sums, secret: Bools, least: int) -> list[Ints]:
+    """The secret cells of each sum, where even together they have too few records.
+
+    So too those among them that fill a wider row by themselves, since no published figure stands between.
+    """
+    members, records = sums.members, sums.cells["sample_size"].fillna(0).to_numpy(float)
+    inside = members.T @ secret > 0
+    wider = ~sums.rows.index.isin(sums.cells.index)
+    alone = members.T @ (wider & (members @ ~inside == 0)) > 0
+    found = []
+    for cells in (inside, alone):
+        for row in np.flatnonzero((members @ cells > 1) & (members @ (cells * records) < least)):
+            found.append(sums.members_of(row)[cells[sums.members_of(row)]])
+    return found
+
+
+def _unreliable(sums: Sums, tables: dict[str, pd.DataFrame], results: Results) -> Bools:
+    """The rows that are flagged so, and the categories from which an unreliable ratio could be worked out."""
+    flagged, resolved = sums.rows["flag"].eq("unreliable").to_numpy(bool), results.run["resolved"]
+    if "ratios" not in tables:
+        return flagged
+    ratios = addressed(tables["ratios"].query("flag == 'unreliable'"), resolved)
+    return np.asarray(flagged | is_among(sums.rows, ratios, address_of(resolved)[:-1]))
+
+
+def _with_complements(sums: Sums, secret: Bools, together: list[Ints], of_sampled: bool) -> Bools:
+    """The secret rows, and those that must go with them so that none, nor any sum `together`, can be worked out.
+
+    Figures of all groups are kept before those of one, and wider places before narrower ones.
+    """
+    if not secret.any():
+        return secret
+    rows, groups = sums.rows, [key for key in sums.keys if key != CATEGORY]
+    rank = _expendability(sums, secret, of_sampled)
+    cells = [rank[sums.members_of(row)].tolist() for row in range(len(rows))]
+    depth = rows["level"].map({level: number for number, level in enumerate(sums.levels)})
+    order = np.lexsort([[max(own, default=0) for own in cells], depth, rows[groups].ne("").sum(axis="columns")])
+    offered = order[(~secret & rows["estimate"].notna().to_numpy())[order]]
+    populations = sums.cells.groupby(["period", "place", *groups]).indices.values() if CATEGORY in sums.keys else ()
+    further = complements(
+        [rank[own].tolist() for own in populations],  # an area's shares sum to 1
+        [cells[row] for row in offered],
+        [*(cells[row] for row in np.flatnonzero(secret)), *(rank[own].tolist() for own in together)],
+    )
+    return np.asarray(secret | rows.index.isin(offered[further]))
+
+
+def _expendability(sums: Sums, secret: Bools, of_sampled: bool) -> Ints:
+    """Each cell's place in an order whose last ones are the first to be withheld beside a secret.
+
+    Last come the areas that already have a secret, and before them those nearest in size to one in their region: a far
+    smaller one would hide little. Where regions have the survey's figures, the second area is one `of_sampled` areas,
+    since the direct estimates would otherwise give its region's.
+    """
+    cells = sums.cells.assign(secret=secret[sums.cells.index], size=sums.cells["population"].fillna(1))
+    area = cells.groupby(["period", AREA])
+    touched, size = area["secret"].transform("any"), np.log1p(area["size"].transform("sum"))
+    near = size.where(touched).groupby([cells["period"], cells[sums.levels[-2]]], dropna=False).transform("max")
+    distance = (size - near.fillna(size[touched].max())).abs().fillna(0)
+    sampled = area["direct"].transform("count").gt(0) & of_sampled
+    order = np.lexsort([-cells["size"], cells["secret"], area.ngroup(), -distance, sampled, touched])
+    return np.argsort(order)
+
+
+def _public_targets(
+    tables: dict[str, pd.DataFrame], members: list[Ints | None], few: Bools, results: Results
+) -> pd.DataFrame:
+    """The targets for whole areas. One over a withheld area is withheld too, unless it is a published region's figure."""
+    targets, resolved = tables["benchmark"], results.run["resolved"]
+    held, withheld = (tables["estimates"][mark].to_numpy(bool) for mark in ("held_back", "withheld"))
+    regions = tables.get("regions", tables["estimates"][:0])
+    shown = _is_one_of(targets["after"].to_numpy(float), regions.loc[~regions["withheld"], "estimate"].to_numpy(float))
+    hidden = np.array([(held | few).any() if rows is None else held[rows].any() for rows in members], dtype=bool)
+    telling = np.array([withheld[slice(None) if rows is None else rows].any() for rows in members], dtype=bool)
+    targets = _blanked(targets, hidden, kept=["standard_error"]).assign(withheld=hidden | (telling & ~shown))
+    whole = targets[list(resolved.get("groups", ()))].isna().all(axis="columns")
+    return targets[whole & (targets[CATEGORY] == resolved[CATEGORY])] if CATEGORY in resolved else targets[whole]
+
+
+def _is_one_of(values: Floats, others: Floats) -> Bools:
+    """Which values equal one of the others, but for rounding."""
+    others = np.append(np.sort(others[~np.isnan(others)]), np.inf)
+    above = np.searchsorted(others, values - 1e-8 * np.abs(values)).clip(max=len(others) - 1)
+    return np.asarray(others[above] <= values + 1e-8 * np.abs(values))
 
 
 def _among(table: pd.DataFrame, rows: pd.DataFrame, results: Results) -> Bools:

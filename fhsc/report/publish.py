@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from fhsc.report.content.outline import bulletin_sections, sections
-from fhsc.report.exposure import warn_of_exposure
 from fhsc.report.figures.fonts import warn_of_missing_fonts
 from fhsc.report.open_data import open_table, write_geopackage
 from fhsc.report.pages import render
@@ -23,7 +22,6 @@ def write_report(results: Results, folder: Path, *, language: str | None = None,
     """
     view = View.of(results, language)
     warn_of_missing_fonts(view)
-    warn_of_exposure(view)
     html, pdf, workbook, table, shapes = paths = [folder / name for name in PUBLIC_FILES]
     html.parent.mkdir(parents=True, exist_ok=True)
     _write_document(view, html, pdf, workbook, public=True)

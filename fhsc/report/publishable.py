@@ -8,10 +8,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from fhsc.domains import REGION
 from fhsc.errors import InputError
 from fhsc.evaluation.quality import Rule, moved_far, recorded_rule
 from fhsc.files.codes import match_codes
 from fhsc.report.disclosure import from_survey
+from fhsc.report.sums import keys_of
 from fhsc.results.model import Results
 from fhsc.results.report_record import ReportRecord
 from fhsc.survey.statistics import STATISTICS
@@ -172,7 +174,7 @@ class Publishable:
         return self.results.run["resolved"]
 
     def notices(self, kind: str) -> list[Any]:
-        """The run's warnings or its accepted doubts. The warning of what can be worked out is not for the public."""
+        """The run's warnings or its accepted doubts. Earlier releases named to the office what could be worked out."""
         notices = self.results.run["notices"]
         return [notice for notice in notices if notice["kind"] == kind and notice["code"] != "suppressed_derivable"]
 
@@ -202,7 +204,7 @@ class Publishable:
         Its `rank` is the median one, which the interval is about. With a figure for the nation, `side` is 1 for an
         area that is clearly above it, −1 for one clearly below, and else 0.
         """
-        frame = self._withhold(self.results.estimates, self.results.estimates["held_back"])
+        frame = self._withhold(self.results.estimates, self.results.estimates["withheld"])
         unreliable = frame["direct_flag"].eq("unreliable") & self.suppress
         hidden = frame["sampled"] & (frame["withheld"] | frame["direct_held_back"] | unreliable)
         for column in frame.columns.intersection(_DIRECT):
@@ -260,7 +262,31 @@ class Publishable:
     @cached_property
     def regions(self) -> pd.DataFrame:
         """The nation and the regions, where the results have them."""
-        return self._withhold(self.detail("regions"), self.detail("regions")["held_back"])
+        return self._withhold(self.detail("regions"), self.detail("regions")["withheld"])
+
+    @property
+    def levels(self) -> list[str]:
+        """The levels of regions, from the widest down."""
+        return list(self.resolved.get("levels") or [REGION])
+
+    @property
+    def level_rows(self) -> pd.DataFrame:
+        """The nation and the regions of every level, by `level` and `place`."""
+        return self.detail("levels")
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns of `cells` that split a place: those of the groups, and then `category`."""
+        return keys_of(self.resolved)
+
+    @property
+    def group_keys(self) -> list[str]:
+        return list(self.resolved.get("groups", ()))
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """Every `level` and `place` by group and category. A key that is "" stands for all its groups together."""
+        return self.detail("cells")
 
     def fit(self, model: str, *, benchmarked: bool = False) -> pd.DataFrame:
         """One model's estimates in the rows of `areas`, flagged and withheld by the same rule."""
@@ -349,7 +375,7 @@ def without_means_of_areas(results: Results) -> Results:
     details = dict(results.details)
     if "regions" not in details or from_survey(details["regions"]):
         return results
-    del details["regions"]
+    del details["regions"], details["levels"]
     if "changes" in details:
         details["changes"] = details["changes"].query("level == 'area'")
     return replace(results, estimates=results.estimates.drop(columns="above_nation", errors="ignore"), details=details)

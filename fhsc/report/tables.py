@@ -8,6 +8,7 @@ import pandas as pd
 
 from fhsc.report.blocks import Column, ReportTable, filled, rows_where, sentences
 from fhsc.report.marks import noted_table
+from fhsc.report.rounding import LEAST_MEDIAN
 from fhsc.report.view import NothingToShow, View
 from fhsc.report.words.wording import COUNT, CV, ONE_DECIMAL, THREE_DECIMALS, Style
 
@@ -179,10 +180,14 @@ def total_columns(view: View, rows: pd.DataFrame) -> list[Column]:
     """The total and its limits, where the study has a population."""
     if not view.has_totals:
         return []
-
-    style = ONE_DECIMAL if view.results.estimates["total"].abs().median() < 10 else COUNT
-    column = Column(view.words("heads.estimate"), rows["total"], style, view.total_name, rows["flag"], rows["withheld"])
+    name = view.words("heads.total") if "is_ratio" in rows and "category" in view.resolved else view.total_name
+    column = Column(view.words("heads.estimate"), rows["total"], total_style(view), name, rows["flag"], rows["withheld"])
     return with_limits(view, column, rows, rows["total_lower"] == rows["total_upper"], "total_")
+
+
+def total_style(view: View) -> Style:
+    """Whole numbers, unless the totals are small."""
+    return ONE_DECIMAL if view.results.estimates["total"].abs().median() < LEAST_MEDIAN else COUNT
 
 
 def totals_note(view: View) -> str:

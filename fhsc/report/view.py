@@ -10,10 +10,10 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from fhsc.domains import AREA, CATEGORY, NATION, main_level
 from fhsc.report.disclosure import hold_back
 from fhsc.report.files import overrides_in
 from fhsc.report.publishable import CLEAR, FLAGS, NothingToShow, Publishable, in_slice, without_means_of_areas
-from fhsc.report.whole_areas import whole_areas, without_targets_of_cells
 from fhsc.report.words.language import load_language
 from fhsc.report.words.nouns import capitalised
 from fhsc.report.words.wording import Style, Words
@@ -34,7 +34,6 @@ class View(Publishable):
     @classmethod
     def of(cls, results: Results, language: str | None = None) -> "View":
         """The results after disclosure control, in that language or in the study's. There is no other way to a view."""
-        results = whole_areas(results)
         study = ReportRecord.model_validate(results.run["report"])
         keys = [key for key in results.run["resolved"].get("slice", ()) if key != "period"]
         labels = results.estimates[keys].drop_duplicates().to_dict("records") if keys else [{}]
@@ -61,10 +60,11 @@ class View(Publishable):
     @property
     def withheld_key(self) -> str:
         """What the mark of a withheld figure means in this study, or nothing if it has none."""
+        complements = self.words("notes.complements") if self.suppress and self.has("regions") else ""
         if not self.holds_back:
-            return self.words("notes.withheld", mark=self.withheld_mark) if self.suppress else ""
+            return f"{self.words('notes.withheld', mark=self.withheld_mark)} {complements}".strip() if self.suppress else ""
         key = "notes.withheld_or_held_back" if self.suppress else "notes.held_back"
-        return self.words(key, mark=self.withheld_mark, least=self.study.quality.least_records)
+        return f"{self.words(key, mark=self.withheld_mark, least=self.study.quality.least_records)} {complements}".strip()
 
     @property
     def exact_key(self) -> str:
@@ -94,6 +94,8 @@ class View(Publishable):
     @property
     def measured(self) -> str:
         """What the estimates are of, as a heading: from what is counted, or else the study's title. It may be empty."""
+        if CATEGORY in self.resolved:
+            return self.words("groups.share_of", category=self.label(self.resolved[CATEGORY]))
         if self.counted and self.has_totals and self.kind in ("proportion", "count"):
             return self.words(f"measured.{self.kind}", counted=self.counted)
         return (self.study.title or self.words.optional(f"measured.{self.statistic}")).rstrip(".")
@@ -116,6 +118,11 @@ class View(Publishable):
     @property
     def title(self) -> str:
         return self.study.title or self.words("cover.untitled")
+
+    @property
+    def subject(self) -> str:
+        """What the estimates are of, or else the title."""
+        return self.measured or self.title
 
     @property
     def date(self) -> str:
@@ -191,6 +198,22 @@ class View(Publishable):
         """What the study calls a covariate."""
         return self.study.report.labels.get(column, column)
 
+    def group_name(self, key: str, label: str) -> str:
+        """A group or a category. One that is only a number follows the name of its column."""
+        name = self.label(label)
+        return f"{self.words('groups.category') if key == CATEGORY else self.label(key)} {name}" if name.isdigit() else name
+
+    def level_name(self, level: str) -> str:
+        """What one place of a level is called: by the study's label, or by a noun that the language has."""
+        words = self.words
+        if level in (NATION, AREA):
+            return self.nation_name if level == NATION else words.noun.singular
+        main = level == main_level(self.levels)
+        named = self.study.report.labels.get(level) or words.known_noun(level)
+        if main and (self.study.report.regions_called or not named):
+            return words("groups.main_level")
+        return named or words("groups.level", number=self.levels.index(level) + 1)
+
     def parameter(self, name: str) -> str:
         """`sigma2[1]` as a reader would have it."""
         clusters = self.results.estimates["cluster"].dropna().unique()
@@ -203,7 +226,7 @@ class View(Publishable):
 
 
 def _publishable(results: Results, study: ReportRecord) -> Publishable:
-    results, period = without_targets_of_cells(hold_back(results, study)), results.run["resolved"].get("period")
+    results, period = hold_back(results, study), results.run["resolved"].get("period")
     if study.survey and not STATISTICS[study.survey.statistic].additive:
         results = without_means_of_areas(results)
     return Publishable(in_slice(results, {"period": period} if period else {}), study, results)

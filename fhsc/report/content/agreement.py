@@ -40,7 +40,7 @@ def benchmark(view: View) -> Iterator[Block]:
     )
     if disagreeing := names[(rows["disagrees"] & ~rows["held_back"]).to_numpy(bool)].tolist():
         yield words("benchmark.disagrees", count=len(disagreeing), names=first_few(disagreeing))
-    hidden, style = _reveals_withheld(view, rows), view.finer_style
+    hidden, style = _reveals_withheld(view, rows) | rows["withheld"].to_numpy(bool), view.finer_style
     means = [Column(tables.head(view, key), rows[key], style, withheld=hidden) for key in ("target", "before", "after")]
     columns = [Column(words("heads.group"), names), Column(words("heads.areas"), rows["areas"], COUNT), means[0]]
     columns += [*filled([Column(tables.head(view, "target_error", points=True), errors, style)]), *means[1:]]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fhsc.report import tables
 from fhsc.report.blocks import MARKS, Block, Bullets, Column, Facts, Part, filled, gather, sentences
-from fhsc.report.content import findings, grading, reliability, trends
+from fhsc.report.content import findings, grading, groups, reliability, trends
 from fhsc.report.content.annex import design
 from fhsc.report.marks import noted_table
 from fhsc.report.view import View
@@ -44,7 +44,7 @@ def capitals(view: View) -> Iterator[Block]:
 def regions(view: View) -> Iterator[Block]:
     if (view.regions["level"] == "region").any():
         yield view.words("bulletin.regions_from_survey") if view.regions_from_survey else ""
-        yield tables.public_region_table(view)
+        yield from groups.levels(view, groups.MOST_ROWS) if len(view.levels) > 1 else [tables.public_region_table(view)]
 
 
 def trust(view: View) -> Iterator[Block]:
@@ -66,7 +66,7 @@ def trust(view: View) -> Iterator[Block]:
             example = grading.reliable_with_high_cv(view) if flag == "ok" else ""
             grades.append((name, sentences(share, words(f"bulletin.grades.{flag}"), example)))
     yield Facts(grades)
-    yield view.withheld_key if view.withheld_count else ""
+    yield view.withheld_key if view.withheld_count or view.keys else ""
     yield words("bulletin.more")
 
 
@@ -104,6 +104,7 @@ OUTLINE: dict[str, tuple[Part, ...]] = {
     "measured": (measured,),
     "findings": (key_findings,),
     "trends": (trends.national_trend, trends.change_map, _changes),
+    "groups": (groups.nation, groups.regions, groups.maps),
     "regions": (regions,),
     "capitals": (capitals,),
     "trust": (trust,),

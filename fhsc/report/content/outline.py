@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from fhsc.report.blocks import Part, Section, gather
-from fhsc.report.content import agreement, bulletin, chapters, findings, ranking, trends
+from fhsc.report.content import agreement, bulletin, chapters, findings, groups, ranking, trends
 from fhsc.report.content.annex import checks, design, gp, inputs, models, r, record
 from fhsc.report.tables import chosen_kind
 from fhsc.report.view import View
@@ -19,9 +19,10 @@ READER: dict[str, tuple[Part, ...]] = {
         trends.capital_changes,
         trends.capital_trends,
     ),
+    "groups": (groups.nation, groups.regions, groups.maps),
     "capitals": (chapters.capitals,),
     "maps": (chapters.area_maps, chapters.unmatched),
-    "regions": (chapters.regions,),
+    "regions": (chapters.regions, groups.levels),
     "precision": (chapters.quality, chapters.ratios, chapters.errors),
     "benchmark": (agreement.benchmark, agreement.movers),
     "posteriors": (chapters.posteriors,),

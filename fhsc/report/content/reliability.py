@@ -23,12 +23,14 @@ def coverage(view: View) -> Iterator[str]:
 def held_back(view: View) -> str:
     """How many figures disclosure control took out, and why."""
     words, areas, least = view.words, view.all_periods.estimates, view.study.quality.least_records
-    regions = view.all_periods.details.get("regions")
+    regions = view.all_periods.details.get("levels")
+    cells = view.all_periods.details.get("cells")
     counts = {
         "direct": areas["few_records"].sum(),
         "further": (areas["direct_held_back"] & ~areas["few_records"]).sum(),
         "estimates": areas["held_back"].sum(),
         "regions": 0 if regions is None else regions["held_back"].sum(),
+        "cells": 0 if cells is None else cells["held_back"].sum(),
     }
     if not any(counts.values()):
         return ""

@@ -40,7 +40,7 @@ def rows_on(view: View, sheet: Sheet) -> Ints:
     return np.asarray(pd.Index(view.areas["area"]).get_indexer(pd.Index(sheet.areas)))
 
 
-def shade(view: View, ax: Axes, fills: Sequence[str], *, weight: float = 1.0, moved: Transform | None = None) -> None:
+def shade(view: View, ax: Axes, fills: Sequence[str], *, weight: float = 1.0, moved: Transform | None = None, level: str = "region") -> None:
     """Fill the shapes in the sheet's order, and draw the borders of regions and insets with lines of that weight."""
     sheet = sheet_of(view)
     transform = ax.transData if moved is None else moved + ax.transData
@@ -51,7 +51,7 @@ def shade(view: View, ax: Axes, fills: Sequence[str], *, weight: float = 1.0, mo
     line = weight * float(np.clip(9 / np.sqrt(len(fills)), 0.12, 0.6))
     areas = PathCollection(area_paths(sheet), facecolors=faces, edgecolors=edges, linewidths=line, transform=transform)
     ax.add_collection(areas, autolim=False)
-    regions = np.append(view.areas["region"].to_numpy(object), [None])[rows_on(view, sheet)]
+    regions = np.append(view.areas[level].to_numpy(object), [None])[rows_on(view, sheet)]
     borders = [_border_path(sheet, tuple(regions))]
     style: dict[str, Any] = {"facecolors": "none", "edgecolors": BORDER, "capstyle": "round", "joinstyle": "round"}
     ax.add_collection(PathCollection(borders, linewidths=0.5 * weight, transform=transform, **style), autolim=False)

@@ -3,16 +3,19 @@
 `height` is the most inches that a map may take.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+
+import pandas as pd
 
 from fhsc.report.blocks import Figure, sentences
 from fhsc.report.figures import maps
 from fhsc.report.figures.basemap import sheet_of
 from fhsc.report.figures.panels import WIDTH, figure, picture
-from fhsc.report.figures.themes import THEMES
+from fhsc.report.figures.themes import THEMES, of_rows
 from fhsc.report.view import NothingToShow, View
 
 PAIRED = 3.3  # the most inches for two maps side by side
@@ -62,6 +65,26 @@ def paired_maps(view: View, key: str, values: Sequence[str]) -> Figure:
     """The maps of a direct and a published value, on one scale."""
     drawings = [partial(maps.area_map, view, value=value) for value in values]
     return figure(view, key, drawings, height=_paired_height(view), legend_columns=5)
+
+
+def maps_by(view: View, panels: Mapping[str, pd.DataFrame], key: str, *, shared: bool) -> Figure:
+    """A map for each title, of its rows by area code. They have `shared` classes, or each its own."""
+    every, drawings = pd.concat(panels.values())["estimate"], []
+    for title, rows in panels.items():
+        with suppress(NothingToShow):
+            theme = of_rows(view, rows.reindex(view.areas["area"]), every if shared else rows["estimate"])
+            drawings.append(partial(maps.plain_map, view, theme=theme, title=title))
+    height = min(_paired_height(view), 7.5 / math.ceil(len(panels) / 2), math.inf if shared else 2.3)
+    return figure(view, key, drawings, height=height, legend_columns=5 if shared else 0)
+
+
+def level_map(view: View, level: str) -> Figure:
+    """The estimates of one level's regions."""
+    rows = view.level_rows[view.level_rows["level"] == level].set_index("place")
+    theme = of_rows(view, rows.reindex(view.areas[level]), rows["estimate"])
+    image = picture([partial(maps.plain_map, view, theme=theme, level=level)], height=_paired_height(view))
+    caption, alt = (view.words(f"groups.level_map.{part}", level=view.level_name(level)) for part in ("caption", "alt"))
+    return Figure(caption, alt, image)
 
 
 def _paired_height(view: View) -> float:

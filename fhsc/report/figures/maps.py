@@ -69,6 +69,15 @@ def area_map(
     return finish(ax, title=_title(view, value) if titled else "", grid="")
 
 
+def plain_map(view: View, ax: Axes, theme: Theme, title: str = "", level: str = "region") -> Axes:
+    """A map of any theme, with the borders of that level and its key beside it."""
+    sheet = sheet_of(view)
+    shade(view, ax, _fills(view, theme), weight=0.65, level=level)
+    frame(ax, (-MARGIN, -MARGIN, sheet.width + MARGIN, sheet.height + MARGIN))
+    legend(ax, _swatches(theme, view), loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.4)
+    return finish(ax, title=fold(title, 40), grid="")
+
+
 def surroundings(view: View, ax: Axes, area: str) -> Axes:
     """The published estimates about one area, which is outlined, with its name and its neighbours'."""
     sheet, place = sheet_of(view), _shape_of(view, area)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.colors import to_hex
 from numpy.typing import NDArray
 
@@ -59,6 +60,15 @@ def _in_classes(view: View, column: str) -> Theme:
     hidden = rows["direct_withheld" if column.startswith("direct") else "withheld"]
     blank = "no_direct" if column == "direct" else "no_value"
     return _theme(view, key, np.digitize(values, limits), ~np.isnan(values), hidden, blank)
+
+
+def of_rows(view: View, rows: pd.DataFrame, among: Any) -> Theme:
+    """The estimates of a row for each area, such as its group's or its region's, in the classes of `among`."""
+    if not len(limits := breaks(among)):
+        raise NothingToShow("Every estimate is suppressed, so there is nothing to map.")
+    scale, values = classes(view.words, limits, ESTIMATE_RAMP, percent=view.style.percent), rows["estimate"]
+    key = list(zip(scale.colours, scale.labels, strict=True))
+    return _theme(view, key, np.digitize(values, limits), values.notna(), rows["withheld"].eq(True))
 
 
 def _clusters(view: View) -> Theme:

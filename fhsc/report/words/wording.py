@@ -88,6 +88,11 @@ class Words:
         """The phrase for a name that the results use, or the name itself where there is none."""
         return self.optional(f"{group}.{name}") if f"{group}.{name}" in self._phrases else name
 
+    def known_noun(self, word: str) -> str:
+        """The noun for a kind of place that is named in English or in this language, or nothing."""
+        nouns = {key: text for key, text in self._phrases.items() if key.endswith(".singular")}
+        return nouns.get(f"nouns.{word.casefold()}.singular") or (word.casefold() if word.casefold() in nouns.values() else "")
+
     def notice(self, item: Mapping[str, Any]) -> str:
         """A saved warning in this language, or in its own English where the language has no wording that fits."""
         try:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fhsc.report import tables
 from fhsc.report.blocks import Bullets, Column, Facts, ReportTable, filled, gather, sentences
-from fhsc.report.content import bulletin, chapters, ranking, reliability, trends
+from fhsc.report.content import bulletin, chapters, groups, ranking, reliability, trends
 from fhsc.report.content.annex import design, record
 from fhsc.report.view import NothingToShow, View
 from fhsc.report.words.wording import COUNT, SIGNIFICANT
@@ -49,9 +49,15 @@ SHEETS: dict[str, Callable[[View], ReportTable]] = {
     "estimates": lambda view: _of_period(view, _areas(view, view.areas)),
     "capitals": lambda view: _of_period(view, tables.comparison_table(view)),
     "regions": lambda view: _of_period(view, _aggregates(view, view.regions)),
+    "levels": lambda view: groups.long_sheet(view, "levels"),
+    "side_estimates": lambda view: _of_period(view, groups.wide_sheet(view, "estimate")),
+    "side_totals": lambda view: _of_period(view, groups.wide_sheet(view, "total")),
+    "cells": lambda view: groups.long_sheet(view, "cells"),
+    "gaps": lambda view: groups.long_sheet(view, "gaps"),
     "periods": lambda view: _by_period(view, "periods", _areas, view.area_history),
     "region_periods": lambda view: _by_period(view, "region_periods", _aggregates, view.region_history),
     "changes": _changes,
+    "group_changes": lambda view: groups.long_sheet(view, "group_changes"),
     "models": lambda view: _of_period(view, tables.criteria_table(view)),
 }
 
@@ -63,6 +69,7 @@ def _general_notes(view: View) -> list[tuple[str, str]]:
         view.withheld_key,
         view.exact_key if view.enumerated or (view.target_errors == 0).any() else "",
         tables.totals_note(view),
+        words("workbook.whole") if view.has_totals and view.kind in ("proportion", "count") and tables.total_style(view) == COUNT else "",
         ranking.rank_note(view) if view.has_ranks else "",
         words("regions.from_survey") if view.regions_from_survey else "",
         words("trends.note") if len(view.periods) > 1 else "",
