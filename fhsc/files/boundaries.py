@@ -68,17 +68,41 @@ def read_boundaries(
     _check_names(frame, shapes, np.where(shapely.is_empty(shapes), -1, positions), areas, names, source)
     drawn, owner = np.unique(positions[row], return_inverse=True)
     whole = gathered(polygons, owner, len(drawn))
-    if (moved := in_degrees(whole, features.crs)) is not whole:
-        whole = tidied(moved)
-    found = dict(zip((areas[position] for position in drawn), whole, strict=True))
+    others = _others(features.shapes[positions < 0], np.array(codes, dtype=object)[positions < 0], whole)
+    given = np.array([*whole, *others.values()], dtype=object)
+    moved = given if (degrees := in_degrees(given, features.crs)) is given else tidied(degrees)
+    drawn_codes = [areas[position] for position in drawn]
+    found = dict(zip(drawn_codes, moved, strict=False))
     strays = {code for code, position in zip(codes, positions, strict=True) if position < 0 and code}
     boundaries = Boundaries(
         shapes=found,
         without_shape=tuple(area for area in areas if area not in found),
         without_area=tuple(sorted(strays, key=natural_key)),
+        others=dict(zip(others, moved[len(found) :], strict=True)),
+        crs=features.crs,
+        originals={} if moved is given else dict(zip(drawn_codes, whole, strict=True)),
     )
     _warn_of_gaps(boundaries, [number for number, code in enumerate(codes, 1) if not code], source)
     return boundaries
+
+
+def _others(shapes: Shapes, codes: Shapes, areas: Shapes) -> dict[str, shapely.MultiPolygon]:
+    """The shapes with no area that maps draw in grey, by code.
+
+    Not those that lie over an area, as a region's outline does; and if they are most of the file, only those among
+    the areas.
+    """
+    sound = np.isfinite(shapely.area(shapes)) & (shapely.area(shapes) != 0)
+    if not sound.any():
+        return {}
+    shapes, codes = tidied(shapes[sound]), codes[sound]
+    kept = np.ones(len(shapes), dtype=bool)
+    kept[shapely.STRtree(shapely.point_on_surface(areas)).query(shapes, predicate="contains")[0]] = False
+    if kept.sum() > len(areas):
+        kept &= shapely.contains(shapely.GeometryCollection(list(areas)).convex_hull, shapely.point_on_surface(shapes))
+    polygons, row = polygons_of(shapes[kept])
+    names, owner = np.unique(codes[kept][row], return_inverse=True)
+    return dict(zip(names, gathered(polygons, owner, len(names)), strict=True))
 
 
 def _codes(column: "pd.Series[str]") -> list[str]:
@@ -174,7 +198,7 @@ def _warn_of_gaps(boundaries: Boundaries, unnamed: list[int], source: str) -> No
     if boundaries.without_area:
         warn(
             "shapes_without_area",
-            "{source}: shapes that are not in the area table are left off the maps ({count}): {codes}",
+            "{source}: shapes that are not in the area table get no estimate ({count}): {codes}",
             source=source,
             count=len(boundaries.without_area),
             codes=boundaries.without_area,

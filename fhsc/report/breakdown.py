@@ -46,7 +46,9 @@ def breakdown(tables: Mapping[str, pd.DataFrame], resolved: Mapping[str, Any]) -
             rows = addressed(tables["gaps"], resolved)
             groups = resolved["groups"]
             references = rows.assign(**{key: rows[key].mask(rows["by"] == key, rows["reference"]) for key in groups})
-            found["gaps"] = rows.assign(withheld=is_among(rows, hidden, address) | is_among(references, hidden, address))
+            found["gaps"] = rows.assign(
+                withheld=is_among(rows, hidden, address) | is_among(references, hidden, address)
+            )
         if "group_changes" in tables:
             rows, periods = addressed(tables["group_changes"], resolved), resolved["periods"]
             before = rows.assign(period=rows["period"].map(dict(zip(periods[1:], periods, strict=False))))
@@ -65,7 +67,9 @@ def of_main_level(table: pd.DataFrame, resolved: Mapping[str, Any]) -> pd.DataFr
 def _in_order(cells: pd.DataFrame, resolved: Mapping[str, Any]) -> pd.DataFrame:
     """The widest places first. Within each, category by category, and all groups together before each group."""
     orders = {"level": [NATION, *(resolved.get("levels") or [REGION]), AREA], "place": cells["place"].unique()}
-    orders |= {CATEGORY: list(dict.fromkeys([*resolved["categories"], *cells[CATEGORY]]))} if CATEGORY in resolved else {}
+    orders |= (
+        {CATEGORY: list(dict.fromkeys([*resolved["categories"], *cells[CATEGORY]]))} if CATEGORY in resolved else {}
+    )
     orders |= {key: ["", *labels] for key, labels in reversed(resolved["groups"].items())}
     return cells.iloc[np.lexsort([pd.Index(order).get_indexer(cells[key]) for key, order in reversed(orders.items())])]
 

@@ -280,7 +280,7 @@ def _expendability(sums: Sums, secret: Bools, of_sampled: bool) -> Ints:
 def _public_targets(
     tables: dict[str, pd.DataFrame], members: list[Ints | None], few: Bools, results: Results
 ) -> pd.DataFrame:
-    """The targets for whole areas. One over a withheld area is withheld too, unless it is a published region's figure."""
+    """The targets for whole areas. One over a withheld area goes too, unless it is a published region's figure."""
     targets, resolved = tables["benchmark"], results.run["resolved"]
     held, withheld = (tables["estimates"][mark].to_numpy(bool) for mark in ("held_back", "withheld"))
     regions = tables.get("regions", tables["estimates"][:0])

@@ -18,6 +18,8 @@ def open_table(view: View, rows: pd.DataFrame) -> pd.DataFrame:
     """Those rows of the areas, under the column names of the results' estimates.csv. A withheld figure is missing."""
     names = ["area", "name", "region", *view.resolved.get("levels", ()), "period"]
     table = rows.filter(list(dict.fromkeys([*names, *_FIGURES, *(_TOTALS if view.has_totals else ()), *_STATUS])))
+    if "category" in view.resolved:
+        table = table.assign(category=view.resolved["category"])
     return table.assign(synthetic=True) if view.study.report.synthetic else table
 
 

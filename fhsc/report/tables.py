@@ -181,7 +181,9 @@ def total_columns(view: View, rows: pd.DataFrame) -> list[Column]:
     if not view.has_totals:
         return []
     name = view.words("heads.total") if "is_ratio" in rows and "category" in view.resolved else view.total_name
-    column = Column(view.words("heads.estimate"), rows["total"], total_style(view), name, rows["flag"], rows["withheld"])
+    column = Column(
+        view.words("heads.estimate"), rows["total"], total_style(view), name, rows["flag"], rows["withheld"]
+    )
     return with_limits(view, column, rows, rows["total_lower"] == rows["total_upper"], "total_")
 
 

@@ -62,9 +62,15 @@ class View(Publishable):
         """What the mark of a withheld figure means in this study, or nothing if it has none."""
         complements = self.words("notes.complements") if self.suppress and self.has("regions") else ""
         if not self.holds_back:
-            return f"{self.words('notes.withheld', mark=self.withheld_mark)} {complements}".strip() if self.suppress else ""
+            return (
+                f"{self.words('notes.withheld', mark=self.withheld_mark)} {complements}".strip()
+                if self.suppress
+                else ""
+            )
         key = "notes.withheld_or_held_back" if self.suppress else "notes.held_back"
-        return f"{self.words(key, mark=self.withheld_mark, least=self.study.quality.least_records)} {complements}".strip()
+        return (
+            f"{self.words(key, mark=self.withheld_mark, least=self.study.quality.least_records)} {complements}".strip()
+        )
 
     @property
     def exact_key(self) -> str:
@@ -138,6 +144,8 @@ class View(Publishable):
         report, words = self.study.report, self.words
         source = (report.source or report.office or words("notes.own_source")).rstrip(".")
         line = words("notes.source", source=source)
+        if CATEGORY in self.resolved:
+            line += " " + words("notes.category", category=self.label(self.resolved[CATEGORY]))
         return f"{line} {words('notes.synthetic')}" if report.synthetic else line
 
     @cached_property
@@ -201,7 +209,11 @@ class View(Publishable):
     def group_name(self, key: str, label: str) -> str:
         """A group or a category. One that is only a number follows the name of its column."""
         name = self.label(label)
-        return f"{self.words('groups.category') if key == CATEGORY else self.label(key)} {name}" if name.isdigit() else name
+        return (
+            f"{self.words('groups.category') if key == CATEGORY else self.label(key)} {name}"
+            if name.isdigit()
+            else name
+        )
 
     def level_name(self, level: str) -> str:
         """What one place of a level is called: by the study's label, or by a noun that the language has."""

@@ -24,7 +24,10 @@ RATIO = {"unemployment": {"of": ["unemployed"], "among": ["employed", "unemploye
 def run(settings, groups, records=RECORDS):
     with collect():
         results = fhsc.run(settings, areas=AREAS, survey=records, groups=groups)
-    shapes = {code: shapely.MultiPolygon([shapely.box(n % 12, n // 12, n % 12 + 1, n // 12 + 1)]) for n, code in enumerate(AREAS.code)}
+    shapes = {
+        code: shapely.MultiPolygon([shapely.box(n % 12, n // 12, n % 12 + 1, n // 12 + 1)])
+        for n, code in enumerate(AREAS.code)
+    }
     return replace(results, boundaries=Boundaries(shapes))
 
 
@@ -98,7 +101,9 @@ def test_elimination_withholds_one_further_sum_and_no_more():
 def test_an_enumerated_cell_of_few_records_goes_with_its_gap(crossed):
     cells = crossed.details["groups"]
     lone = (cells.area == "003") & (cells.sex == "women") & (cells.age == "old")
-    results = with_details(crossed, groups=cells.assign(mse=cells.mse.mask(lone, 0), sample_size=cells.sample_size.mask(lone, 2)))
+    results = with_details(
+        crossed, groups=cells.assign(mse=cells.mse.mask(lone, 0), sample_size=cells.sample_size.mask(lone, 2))
+    )
     view = View.of(results)
     own = "place == '003' and sex == 'women' and age == 'old'"
     assert view.cells.query(own)[["estimate", "total", "lower"]].isna().all(axis=None)

@@ -73,6 +73,17 @@ def test_dates_lists_and_plurals_follow_the_language():
     assert spanish("findings.caution", count=12000).endswith("en 12.000 áreas.")
 
 
+def test_spanish_conjunctions_follow_the_next_sound():
+    listed = words("es").listed
+    assert [listed(["Cali", last]) for last in ("Ibagué", "Hidalgo", "Hierro", "Yopal")] == [
+        "Cali e Ibagué",
+        "Cali e Hidalgo",
+        "Cali y Hierro",
+        "Cali y Yopal",
+    ]
+    assert listed(["Cali", "Ocaña"], either=True) == "Cali u Ocaña"
+
+
 def test_a_warning_is_translated_by_code_or_else_kept_in_english():
     spanish = words("es", '[notices]\nmoved = "{area} se movió {share:.1%}"')
     item = {"code": "moved", "message": "In English", "values": {"area": "St. {x}, 1.5", "share": 0.125}}

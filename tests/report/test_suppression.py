@@ -7,18 +7,15 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from fhsc import plots
-from fhsc.errors import InputError, collect
+from fhsc.errors import InputError
 from fhsc.report.blocks import ReportTable, gather
 from fhsc.report.content import agreement, chapters, findings, ranking, trends
 from fhsc.report.content.annex import design as annex_design
-from fhsc.report.content.annex import record as annex_record
-from fhsc.report.exposure import warn_of_exposure
 from fhsc.report.figures import panels
 from fhsc.report.figures.classes import WITHHELD
 from fhsc.report.figures.themes import THEMES
 from fhsc.report.publish import write_report
 from fhsc.report.view import View
-from fhsc.results.model import with_notices
 from tests.report.support import (
     numbers_after,
     only,
@@ -67,7 +64,7 @@ def test_an_unreliable_estimate_is_in_no_output_once_suppressed(results, area, t
 def test_figures_leave_it_out_too(results, area):
     hidden = doubtful(results, area, suppress=True)
     fills = plots.area_map(hidden, ax=Figure().subplots()).collections[0].get_facecolors()
-    assert [to_hex(fill) == WITHHELD for fill in fills] == (hidden.estimates["flag"] == "unreliable").tolist()
+    assert [to_hex(fill) == WITHHELD for fill in fills] == View.of(hidden).areas["withheld"].tolist()
     points = plots.ranked_estimates(hidden, ax=Figure().subplots()).collections[-1].get_offsets()
     assert SECRET not in np.asarray(points)
     with pytest.raises(InputError, match="no density to show"):
@@ -83,17 +80,15 @@ def test_a_benchmark_does_not_give_away_a_suppressed_region(results):
     assert all(column.withheld.all() for column in table.columns[2:])
 
 
-def test_a_lone_withheld_area_is_named_to_the_publisher_and_not_in_the_report(results):
+def test_a_lone_suppressed_area_takes_one_of_its_region_with_it(results):
     areas = results.estimates
     lone, *pair = areas.index[0], *areas.index[areas["region"] == areas["region"].iloc[-1]][:2]
     regions = results.details["regions"].assign(flag="ok")
     flagged = with_estimates(results, flag=np.where(areas.index.isin([lone, *pair]), "unreliable", "ok"))
     hidden = with_settings(with_details(flagged, regions=regions), quality={"suppress": True})
-    with collect() as notices:
-        warn_of_exposure(View.of(flagged))
-        warn_of_exposure(View.of(hidden))
-    assert [notice.values["names"] for notice in notices] == [areas["name"][lone]]
-    assert "worked out" not in prose(with_notices(hidden, notices, {}), annex_record.warnings)
+    withheld = View.of(hidden).areas.query("withheld")
+    assert withheld["region"].value_counts().to_dict() == dict.fromkeys(areas["region"].iloc[[0, -1]], 2)
+    assert withheld["estimate"].isna().all() and not View.of(hidden).regions["withheld"].any()
 
 
 def test_the_annex_draws_no_residual_or_spatial_effect_of_a_withheld_area(results, area):
@@ -101,7 +96,7 @@ def test_the_annex_draws_no_residual_or_spatial_effect_of_a_withheld_area(result
     shown, left = (plots.residuals(r, ax=Figure().subplots()).collections for r in (results, hidden))
     assert sum(len(dots.get_offsets()) for dots in left) == sum(len(dots.get_offsets()) for dots in shown) - 1
     theme = THEMES["spatial_effect"](View.of(hidden))
-    assert (theme.fills == WITHHELD).tolist() == (hidden.estimates["flag"] == "unreliable").tolist()
+    assert (theme.fills == WITHHELD).tolist() == View.of(hidden).areas["withheld"].tolist()
 
 
 def test_the_findings_stand_when_every_estimate_is_suppressed(results):

@@ -6,7 +6,6 @@ from dataclasses import replace
 from fhsc.report import tables
 from fhsc.report.blocks import MARKS, Block, Bullets, Column, Facts, Part, filled, gather, sentences
 from fhsc.report.content import findings, grading, groups, reliability, trends
-from fhsc.report.content.annex import design
 from fhsc.report.marks import noted_table
 from fhsc.report.view import View
 
@@ -96,7 +95,8 @@ def _poverty_line(view: View) -> str:
     if line is None:
         return ""
     if isinstance(line, dict):
-        return design.relative_line(view, line)
+        share = words("format.percent", value=words.brief(line["share_of_median"], percent=True))
+        return words(f"bulletin.line_relative.{line.get('among', 'all')}", share=share)
     return sentences(words.brief(line), unit) if isinstance(line, float) else words("bulletin.line_varies")
 
 

@@ -46,7 +46,7 @@ def key_sentences(view: View, *, public: bool = False) -> list[str]:
 
     The `public` bulletin has sections of its own for what is measured and for reliability.
     """
-    parts = (_figures if public else _level, _change, _concentration, _spread, _against_nation, _tenth, _threshold)
+    parts = (partial(_level, public=public), _change, _concentration, _spread, _against_nation, _tenth, _threshold)
     texts = [str(sentence) for sentence in gather(view, parts)]
     if len(texts) > 1 and texts[0] == _subject(view):  # a title alone is no finding
         texts[:2] = [sentences(*texts[:2])]
@@ -115,8 +115,9 @@ def _figures(view: View) -> Iterator[str]:
     yield sentences(*figures)
 
 
-def _level(view: View) -> Iterator[str]:
-    yield sentences(_subject(view), design.subpopulation(view), *_figures(view))
+def _level(view: View, *, public: bool = False) -> Iterator[str]:
+    subject = _subject(view) if not public or "category" in view.resolved else ""
+    yield sentences(subject, "" if public else design.subpopulation(view), *_figures(view))
 
 
 def _subject(view: View) -> str:

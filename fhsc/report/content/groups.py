@@ -108,12 +108,17 @@ def long_sheet(view: View, name: str) -> ReportTable:
         figures = _difference(view, rows, "change", tables.change_name(view, words("heads.difference")))
     else:
         grades = {flag: words(f"flags.{flag}") for flag in rows["flag"].dropna().unique()}
-        figures = [*tables.public_columns(view, rows), Column(words("heads.cv"), rows["cv"], CV, withheld=rows["withheld"])]
+        figures = [
+            *tables.public_columns(view, rows),
+            Column(words("heads.cv"), rows["cv"], CV, withheld=rows["withheld"]),
+        ]
         figures.append(Column(words("heads.flag"), rows["flag"].map(grades)))
         figures += [Column(words("heads.population"), rows["population"], COUNT)] if view.has_totals else []
         if "rank_lower" in rows:
             limits = [(words(f"heads.{end}"), rows[f"rank_{end}"]) for end in ("lower", "upper")]
-            figures += [Column(head, ranks, COUNT, words("heads.rank"), None, rows["withheld"]) for head, ranks in limits]
+            figures += [
+                Column(head, ranks, COUNT, words("heads.rank"), None, rows["withheld"]) for head, ranks in limits
+            ]
     return ReportTable(words(f"workbook.{name}_table"), [*stub, *figures], stub=len(stub))
 
 

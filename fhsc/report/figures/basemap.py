@@ -40,7 +40,15 @@ def rows_on(view: View, sheet: Sheet) -> Ints:
     return np.asarray(pd.Index(view.areas["area"]).get_indexer(pd.Index(sheet.areas)))
 
 
-def shade(view: View, ax: Axes, fills: Sequence[str], *, weight: float = 1.0, moved: Transform | None = None, level: str = "region") -> None:
+def shade(
+    view: View,
+    ax: Axes,
+    fills: Sequence[str],
+    *,
+    weight: float = 1.0,
+    moved: Transform | None = None,
+    level: str = "region",
+) -> None:
     """Fill the shapes in the sheet's order, and draw the borders of regions and insets with lines of that weight."""
     sheet = sheet_of(view)
     transform = ax.transData if moved is None else moved + ax.transData

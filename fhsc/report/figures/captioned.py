@@ -74,7 +74,7 @@ def maps_by(view: View, panels: Mapping[str, pd.DataFrame], key: str, *, shared:
         with suppress(NothingToShow):
             theme = of_rows(view, rows.reindex(view.areas["area"]), every if shared else rows["estimate"])
             drawings.append(partial(maps.plain_map, view, theme=theme, title=title))
-    height = min(_paired_height(view), 7.5 / math.ceil(len(panels) / 2), math.inf if shared else 2.3)
+    height = min(_paired_height(view), 7.5 / math.ceil(len(panels) / 2)) if shared else 2.2
     return figure(view, key, drawings, height=height, legend_columns=5 if shared else 0)
 
 

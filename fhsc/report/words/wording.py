@@ -91,7 +91,9 @@ class Words:
     def known_noun(self, word: str) -> str:
         """The noun for a kind of place that is named in English or in this language, or nothing."""
         nouns = {key: text for key, text in self._phrases.items() if key.endswith(".singular")}
-        return nouns.get(f"nouns.{word.casefold()}.singular") or (word.casefold() if word.casefold() in nouns.values() else "")
+        return nouns.get(f"nouns.{word.casefold()}.singular") or (
+            word.casefold() if word.casefold() in nouns.values() else ""
+        )
 
     def notice(self, item: Mapping[str, Any]) -> str:
         """A saved warning in this language, or in its own English where the language has no wording that fits."""

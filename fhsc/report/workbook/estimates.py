@@ -69,7 +69,9 @@ def _general_notes(view: View) -> list[tuple[str, str]]:
         view.withheld_key,
         view.exact_key if view.enumerated or (view.target_errors == 0).any() else "",
         tables.totals_note(view),
-        words("workbook.whole") if view.has_totals and view.kind in ("proportion", "count") and tables.total_style(view) == COUNT else "",
+        words("workbook.whole")
+        if view.has_totals and view.kind in ("proportion", "count") and tables.total_style(view) == COUNT
+        else "",
         ranking.rank_note(view) if view.has_ranks else "",
         words("regions.from_survey") if view.regions_from_survey else "",
         words("trends.note") if len(view.periods) > 1 else "",

@@ -100,12 +100,6 @@ def _as_typed(view: View, value: object) -> str:
     return view.words.brief(value) if isinstance(value, float) else str(value).lower()
 
 
-def relative_line(view: View, line: Mapping[str, Any]) -> str:
-    """A poverty line that is a share of the median, in words."""
-    share = view.words("format.percent", value=view.words.brief(line["share_of_median"], percent=True))
-    return view.words(f"bulletin.line_relative.{line.get('among', 'all')}", share=share)
-
-
 def _statistic(view: View, survey: SurveyRecord) -> str:
     words, value, weight = view.words, view.label(survey.value), view.label(survey.weight or "")
     yes = words("design.yes", values=", ".join(_as_typed(view, item) for item in survey.yes)) if survey.yes else ""
@@ -124,7 +118,6 @@ def _statistic(view: View, survey: SurveyRecord) -> str:
         words("design.line", line=words.brief(line)) if isinstance(line, float) else "",
         words("design.line_relative", share=words.brief(line["share_of_median"])) if isinstance(line, dict) else "",
         yes,
-        words("design.line_estimated", line=relative_line(view, line)) if isinstance(line, dict) else "",
         words("design.weighted", weight=weight) if weight else "",
     )
 
