@@ -1,6 +1,5 @@
 """Whole studies with levels, groups and shares: every figure is a sum of the same cells, in estimates and draws."""
 
-import re
 
 import numpy as np
 import pandas as pd
@@ -149,12 +148,11 @@ def test_a_ratio_and_a_change_agree_with_the_published_figures(labour):
     assert_allclose(changes.change, levels["2024"] - levels["2023"], atol=1e-12)
 
 
-def test_the_report_is_about_whole_areas_and_holds_no_cell(labour):
+def test_the_report_has_the_groups_and_names_the_category_of_its_other_figures(labour):
     view = View.of(labour[1])
-    assert not any({"sex", "category"} & set(table) for table in view.all_periods.details.values())
     assert set(view.regions.level) == {"nation", "region"} and len(view.regions) == 5
     page = render(view, sections(view), screen=True)
-    assert not re.findall(r"\bwomen\b.{0,99}", re.sub(r"base64,[^\")]*", "", page)) and "status: unemployed" in page
+    assert ">women<" in page and "the figures are for “unemployed”" in page
 
 
 @pytest.mark.parametrize("error", [None, 0.002])
