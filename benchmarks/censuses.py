@@ -1,8 +1,8 @@
-"""Accuracy and speed on real censuses, beyond what their own score.py measures.
+"""Accuracy and speed on real censuses, beyond what accuracy.py measures.
 
     python benchmarks/censuses.py FOLDER [models] [targets] [few] [clustered] [speed]
 
-FOLDER holds the censuses with their tasks.toml, surveys.py and score.py; they are not distributed with fhsc.
+FOLDER is as for accuracy.py, and only its censuses/ is read.
 models: each model's true MSE over `fh`'s. targets: conditioning on true regional means. few: 20 and 40 sampled areas.
 clustered: two-stage samples of households. speed: Brazil, beside mcmcsae and the first release.
 """
@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from accuracy import census_scores, census_study, run_census
 from threadpoolctl import threadpool_limits
 from timing import (
     RELEASE,
@@ -46,8 +47,8 @@ def geometric_mean(values):
 
 class Bench:
     def __init__(self, options):
-        sys.path.insert(0, str(options.folder))
-        self.score, surveys = importlib.import_module("score"), importlib.import_module("surveys")
+        sys.path.insert(0, str(options.folder / "censuses"))
+        surveys = importlib.import_module("surveys")
         self.tasks, self.survey, self.options = surveys.tasks(), surveys.survey, options
 
     def models(self):
@@ -56,7 +57,7 @@ class Bench:
             frames = []
             for seed in self.options.seeds:
                 areas, truth = self.survey(task, seed)
-                fits = self.score.run(task, areas).models.query("method == 'bayes'")
+                fits = run_census(task, areas).models.query("method == 'bayes'")
                 wide = fits.pivot(index="area", columns="model", values="estimate").loc[areas["id"]]
                 frames.append((wide.sub(truth, axis=0) ** 2).groupby(areas["direct"].isna().to_numpy()).mean())
             mean = pd.concat(frames).groupby(level=0).mean()
@@ -79,7 +80,7 @@ class Bench:
                 groups = areas.assign(cases=truth * areas["population"]).groupby("region")
                 areas["official"] = groups["cases"].transform("sum") / groups["population"].transform("sum")
                 target = {"by": "region", "column": "official", "standard_error": 0}
-                table = self.score.run(task, areas, benchmark={"weights": "population", "targets": [target]}).estimates
+                table = run_census(task, areas, benchmark={"weights": "population", "targets": [target]}).estimates
                 table = table.assign(truth=truth).loc[areas["population"].nlargest(20).index]
                 sums += [
                     *(((table[c] - table["truth"]) ** 2).sum() for c in ("unbenchmarked", "estimate")),
@@ -101,7 +102,7 @@ class Bench:
                     areas, truth = self.survey(task, seed)
                     kept = np.random.default_rng(seed).choice(np.flatnonzero(areas["direct"].notna()), count, False)
                     few = task | {"covariates": task["covariates"][:4]}
-                    fits = self.score.run(few, areas.iloc[kept], clusters=None).models.query("method == 'bayes'")
+                    fits = run_census(few, areas.iloc[kept], clusters=None).models.query("method == 'bayes'")
                     fh, gp = (fits[fits["model"] == model].assign(truth=truth[kept]) for model in ("fh", "fh-gp"))
                     sums += [((fit["estimate"] - fit["truth"]) ** 2).mean() for fit in (fh, gp)]
                     covered.append(gp["truth"].between(gp["lower"] - 5e-4, gp["upper"] + 5e-4).mean())
@@ -124,11 +125,11 @@ class Bench:
                 records = records.assign(y=rng.binomial(1, local[psu]), w=rng.lognormal(0, spread, len(psu)))
                 table = areas.drop(columns=["direct", "variance", "n"])
                 design = {"area": "id", "value": "y", "weight": "w", "stratum": "id", "psu": "psu"}
-                results = fhsc.run(self.score.study(task, table, survey=design), areas=table, survey=records)
-                scores.append(self.score.measures(task, areas, truth, results.estimates))
+                results = fhsc.run(census_study(task, table, survey=design), areas=table, survey=records)
+                scores.append(census_scores(task, areas, truth, results.estimates))
             mean = pd.DataFrame(scores).mean()
-            covered = (f"{mean[column]:.1%}" for column in ("cover_sampled", "cover_unsampled"))
-            rows.append([name, str(spread), *covered, f"{mean['level']:.2f}"])
+            covered = (f"{mean[column]:.1%}" for column in ("Coverage, sampled", "Coverage, unsampled"))
+            rows.append([name, str(spread), *covered, f"{mean['Level, sampled']:.2f}"])
         print_table(["Ten clustered samples", "Sd of log weights", "Coverage, sampled", "Unsampled", "Level"], rows)
 
     def speed(self):
@@ -152,9 +153,7 @@ class Bench:
                 rows.append(["mcmcsae, 1,300 iterations and no prediction", *theirs.cells(), *cells])
             times = {}
             for version, code in ((RELEASE, extract_release(folder / "code")), ("current", ROOT)):
-                study = self.score.study(
-                    task, areas if code == ROOT else areas.drop(columns=["lon", "lat"]), variance={}
-                )
+                study = census_study(task, areas if code == ROOT else areas.drop(columns=["lon", "lat"]), variance={})
                 study["areas"]["file"] = "areas.csv"
                 del study["variance"]
                 (folder / "study.toml").write_text(toml_text(study), encoding="utf-8")
@@ -170,7 +169,7 @@ class Bench:
     def _mcmcsae(self, task, folder):
         if (rscript := find_rscript()) is None:
             return None
-        neighbours = self.options.folder / f"{task['table']}_neighbours.csv"
+        neighbours = self.options.folder / "censuses" / f"{task['table']}_neighbours.csv"
         command = [
             rscript,
             Path(__file__).with_name("mcmcsae.R"),
