@@ -22,7 +22,7 @@ test-r: $(VENV)/installed-dev
 	FHSC_PYTHON="$(CURDIR)/$(BIN)/python" sh .ci/check-r-package
 
 docs: $(VENV)/installed-docs
-	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --config-file .ci/site/mkdocs.yml
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
 	@echo "The manual is at build/site/index.html"
 
 # Renews the manual's pictures, the outputs that the tutorial shows, and its notebook.
