@@ -13,6 +13,7 @@ from fhsc.pipeline.census import ScannedCensus, SharedCensus, UnitResult, prepar
 from fhsc.pipeline.details import chosen_rows
 from fhsc.pipeline.preparation import Prepared, prepare_study
 from fhsc.pipeline.slices import in_slice, reported_slice
+from fhsc.pipeline.yearly.earlier import Earlier, read_earlier
 from fhsc.study.schema import Study
 from fhsc.values import Ints
 
@@ -36,6 +37,7 @@ class Inputs:
     census: ScannedCensus | UnitResult | None = None
     indicator: UnitIndicator | None = None
     cells: Cells | None = None
+    earlier: Earlier | None = None  # the results whose periods are published already
 
 
 def read_inputs(
@@ -66,5 +68,7 @@ def read_inputs(
     for key in ("areas", "posterior_areas"):
         with carrying_on():
             chosen_rows(alone, key)
+    with carrying_on():
+        earlier = read_earlier(study, prepared, cells, reported)
     stop_at_errors()
-    return Inputs(study, assets, prepared, rule, reported, alone, rows, scanned, indicator, cells)
+    return Inputs(study, assets, prepared, rule, reported, alone, rows, scanned, indicator, cells, earlier)

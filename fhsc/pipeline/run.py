@@ -16,6 +16,7 @@ from fhsc.pipeline.publication import Fits, publish
 from fhsc.pipeline.record import Steps
 from fhsc.pipeline.slices import compare_in_slice
 from fhsc.pipeline.unit_level import estimate_groups_with_census, estimate_with_census, predict_indicators
+from fhsc.pipeline.yearly.keeping import Withheld, keep_published
 from fhsc.results.model import Results, with_notices
 from fhsc.study.schema import Study
 
@@ -30,8 +31,12 @@ def run_study(
     study_file: Path | None = None,
     check_r: bool = False,
     steps: Steps | None = None,
+    withheld: Withheld | None = None,
 ) -> Results:
-    """Run a study in memory. Every input is read and checked before any model is fitted."""
+    """Run a study in memory. Every input is read and checked before any model is fitted.
+
+    `withheld` lists the figures that the report of any `published` results left out.
+    """
     step = steps or Steps()
     with collect(echo=current_listener()) as notices:
         with step("prepare"), screening(study.accept):
@@ -44,11 +49,17 @@ def run_study(
         files += [(role, path) for role, path in study.input_files() if role not in replaced]
         results = publish(inputs, fits, files, step, check_r=check_r)
     results = with_notices(results, notices, step.seconds)
+    fitted = results.estimates
+    if inputs.earlier is not None:
+        results = keep_published(results, inputs.earlier, withheld)
     if areas is None:
         return results
     # pandas aligns on the index, so under any other these would land on the wrong rows of the caller's frame.
     rows = inputs.prepared.areas.input_rows
     index = areas.index if rows is None else areas.index[rows]
+    if inputs.earlier is not None:  # a published period has the areas that it had then
+        then, now = (pd.MultiIndex.from_frame(table[["area", "period"]]) for table in (results.estimates, fitted))
+        index = index[now.get_indexer(then)] if then.isin(now).all() else results.estimates.index
     return replace(results, **{name: getattr(results, name).set_axis(index) for name in ("estimates", "direct")})
 
 

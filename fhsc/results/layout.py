@@ -20,6 +20,7 @@ _DETAIL_TABLES = (
     *("residuals", "sensitivity", "tests", "trace", "calibration", "curves", "projection", "spatial_effect"),
     "variance_shares",
     "left_out",
+    "withheld",
     "draws",
     "target_areas",
     *("census", "census_covariates", "census_residuals"),

@@ -53,6 +53,8 @@ def parse_indicators(
             own = {key: value for key, value in entry.items() if key not in ("name", "without")}
             inherited = _inherited(shared, own, entry.get("without", ()), place)
             _check_inherited_figures(inherited, own, shared, place)
+            if isinstance(earlier := inherited.get("published"), str | Path):  # each has its own subfolder there
+                inherited["published"] = f"{earlier}/{name}"
             title = ": ".join(filter(None, [str(shared.get("title") or "").strip(), name]))
             studies[name] = parse_study(
                 _merged(inherited, {"title": title} | own),
@@ -133,6 +135,7 @@ def _inherited(shared: Mapping[str, Any], own: Mapping[str, Any], without: objec
         "areas.cv_unit": own_error and not _at(own, "areas.cv"),
         **{f"areas.{key}": own_error for key in ERROR_KEYS},
         **{f"groups.{key}": any(_at(own, f"groups.{name}") for name in ERROR_KEYS) for key in ERROR_KEYS},
+        "published_period": not inherited.get("published"),
         "shares": statistic != "shares",
         # A target is one figure or rule, and not a table of settings to merge with another.
         "benchmark.targets": _at(own, "benchmark.targets") is not None,

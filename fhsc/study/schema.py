@@ -19,6 +19,7 @@ from fhsc.study.settings.census import CensusSettings
 from fhsc.study.settings.files import MapSettings, TableSettings
 from fhsc.study.settings.groups import GroupSettings, ShareSettings
 from fhsc.study.settings.model import ClusterSettings, ModelSettings
+from fhsc.study.settings.published import EarlierResults
 from fhsc.study.settings.report import QualitySettings, ReportSettings
 from fhsc.study.settings.section import Listed, Name, Numeric, SettingsTable
 from fhsc.study.settings.survey import SurveySettings, VarianceSettings
@@ -67,6 +68,10 @@ class Study(SettingsTable):
     """A proportion runs from 0 to 1, and a count needs `population`. Left out, it is inferred from the estimates."""
     accept: Annotated[tuple[Name, ...], Listed] = ()
     """The codes of the doubts that you have looked into. Any other stops the run."""
+    published: EarlierResults | None = None
+    """The folder of earlier results, whose periods keep their figures."""
+    published_period: Name | None = None
+    """The period of those results, if they name none. Left out, it is the one that has their direct estimates."""
     areas: AreaSettings
     survey: SurveySettings | None = None
     census: CensusSettings | None = None

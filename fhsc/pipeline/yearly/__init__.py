@@ -1,0 +1,1 @@
+"""Yearly production: the periods that were published before keep their figures."""
