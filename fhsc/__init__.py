@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fhsc.api.fit import Fit
     from fhsc.api.indicators import run_indicators
     from fhsc.api.rendering import render
+    from fhsc.api.revisions import compare_results
     from fhsc.api.simulations import simulate_design, simulate_gradient, simulate_model, simulate_smoothing
     from fhsc.api.smoothing import smooth_variances
     from fhsc.api.steps import benchmark, compare, fit, stack
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from fhsc.models.eblup.result import Eblup
     from fhsc.results.folder import load
     from fhsc.results.model import Results
+    from fhsc.results.revisions import Revisions
     from fhsc.simulation.runner import Simulation
     from fhsc.survey.smoothing import Smoothing
 
@@ -39,6 +41,7 @@ _HOMES = {
     "Findings": "api.checking",
     "Fit": "api.fit",
     "Results": "results.model",
+    "Revisions": "results.revisions",
     "Simulation": "simulation.runner",
     "Smoothing": "survey.smoothing",
     "benchmark": "api.steps",
@@ -46,6 +49,7 @@ _HOMES = {
     "check_r": "api.studies",
     "cluster": "clustering.partition",
     "compare": "api.steps",
+    "compare_results": "api.revisions",
     "direct_estimates": "api.direct",
     "eblup": "api.eblup",
     "example": "fictavia.country",
@@ -65,10 +69,11 @@ _HOMES = {
 }
 
 __all__ = [
-    "Clustering", "Eblup", "Example", "FhscWarning", "Findings", "Fit", "InputError", "Results", "Simulation",
-    "Smoothing", "__version__", "benchmark", "check", "check_r", "cluster", "compare", "direct_estimates", "eblup",
-    "example", "fit", "load", "plots", "read_table", "render", "run", "run_batch", "run_indicators", "simulate_design",
-    "simulate_gradient", "simulate_model", "simulate_smoothing", "smooth_variances", "stack",
+    "Clustering", "Eblup", "Example", "FhscWarning", "Findings", "Fit", "InputError", "Results", "Revisions",
+    "Simulation", "Smoothing", "__version__", "benchmark", "check", "check_r", "cluster", "compare", "compare_results",
+    "direct_estimates", "eblup", "example", "fit", "load", "plots", "read_table", "render", "run", "run_batch",
+    "run_indicators", "simulate_design", "simulate_gradient", "simulate_model", "simulate_smoothing",
+    "smooth_variances", "stack",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

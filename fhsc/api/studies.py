@@ -20,6 +20,7 @@ from fhsc.pipeline.fitting import check_models
 from fhsc.pipeline.inputs import read_inputs
 from fhsc.pipeline.record import Steps
 from fhsc.pipeline.run import run_study
+from fhsc.report.withheld import withheld_rows
 from fhsc.report.words.language import check_language
 from fhsc.results.destination import Destination
 from fhsc.results.folder import write_results
@@ -54,6 +55,7 @@ def run(
     survey: pd.DataFrame | None = None,
     census: pd.DataFrame | None = None,
     groups: pd.DataFrame | None = None,
+    published: Results | str | Path | None = None,
     out: str | Path | None = None,
     report: bool | Literal["public"] = True,
     workers: int | None = None,
@@ -72,6 +74,8 @@ def run(
         The survey records, likewise.
     census, groups : DataFrame, optional
         The census and the table of groups, likewise.
+    published : Results, str or Path, optional
+        Earlier results or their folder, in place of the study's `published`. Their periods keep their figures.
     out : str or Path, optional
         A folder for the tables and the report. Without one, nothing is written. Only files that fhsc wrote
         there are replaced, and any other that is in the way is an error.
@@ -116,9 +120,14 @@ def run(
     >>> bool(estimates["cv"][estimates["sampled"]].median() < estimates["direct_cv"].median())
     True
     """
-    checked = as_study(study, survey, areas, census, groups)
+    if published is not None and not isinstance(published, Results | str | Path):
+        raise bad_argument(f"published must be Results or their folder, and is a {type(published).__name__}.")
+    settings, file = as_study(study, survey, areas, census, groups)
+    if published is not None:
+        earlier = published if isinstance(published, Results) else Path(published).absolute()
+        settings = settings.model_copy(update={"published": earlier})
     with census_workers(workers, dask, progress=progress):
-        return execute(*checked, areas=areas, survey=survey, census=census, groups=groups, out=out, report=report)
+        return execute(settings, file, areas=areas, survey=survey, census=census, groups=groups, out=out, report=report)
 
 
 def check_r(
@@ -256,6 +265,7 @@ def execute(
                 study_file=file,
                 check_r=with_r,
                 steps=step,
+                withheld=withheld_rows,
             )
         origins = list(shared.origin) if shared else []
         origins += census.origins if isinstance(census, SharedCensus) else ()
@@ -278,6 +288,10 @@ def checked_destination(
 
     A run removes any earlier report, profiles and list of indicators, since they show other estimates.
     """
+    earlier = study.published
+    if isinstance(earlier, Path) and earlier.is_dir() and folder.is_dir() and earlier.samefile(folder):
+        message, remedy = f"The results would replace the published ones in {folder}.", "Name another folder for them."
+        raise InputError(message, code="file_in_the_way", file=str(folder), setting="published", remedy=remedy)
     destination = Destination(folder, (*STUDY_KINDS, "indicators", LIST_KIND), inputs)
     assets: Mapping[str, bytes] = {}
     with suppress(InputError):  # the run names this fault with the others

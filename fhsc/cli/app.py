@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperGroup
 
 from fhsc._version import __version__
-from fhsc.cli import batch, simulate, studies
+from fhsc.cli import batch, revisions, simulate, studies
 from fhsc.cli.events import run_with_events
 from fhsc.cli.messages import Json, finish, say
 from fhsc.errors import InputError, collect
@@ -61,6 +61,7 @@ def _options(
 for function in (studies.run, studies.check, studies.demo, studies.init, studies.report, studies.check_r):
     app.command()(function)
 app.command()(batch.batch)
+app.command()(revisions.compare)
 app.command()(studies.show)
 app.command()(studies.keys)
 app.command()(studies.doctor)

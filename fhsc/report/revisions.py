@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from fhsc.errors import first_few
 from fhsc.report.blocks import Block, Column, Facts, Figure, ReportTable, Section, filled, gather
@@ -87,11 +86,7 @@ def _map(view: View, old: View, rows: pd.DataFrame) -> Iterator[Block]:
     key = [(colour, words(f"revisions.map.{name}")) for name, colour in reversed(_CLASSES.items())]
     others = {WITHHELD: words("figures.withheld"), BLANK: words("figures.no_value")}
     theme = Theme(fills, key + [(colour, label) for colour, label in others.items() if colour in fills])
-
-    def draw(ax: Axes) -> None:
-        maps.themed_map(drawn, ax, theme)
-
-    image = picture([draw], height=min(4.0, max(2.2, 5.2 * maps.proportions(drawn))))
+    image = picture([partial(maps.plain_map, drawn, theme=theme)], height=min(4.0, max(2.2, 5.2 * maps.proportions(drawn))))
     yield Figure(caption, words("revisions.map.alt"), image, words("revisions.note"))
 
 
