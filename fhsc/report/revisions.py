@@ -27,7 +27,13 @@ _CLASSES = {"far_down": "#1f5c99", "down": "#9cc3e4", "little": LAND, "up": "#f2
 
 
 def write_revisions(
-    before: Results, after: Results, pairing: Pairing, differences: pd.DataFrame, html: Path, pdf: Path, language: str | None
+    before: Results,
+    after: Results,
+    pairing: Pairing,
+    differences: pd.DataFrame,
+    html: Path,
+    pdf: Path,
+    language: str | None,
 ) -> None:
     """Write the report as a page and as a PDF, in that language or in that of the later results."""
     old, view = View.of(before), View.of(after, language)
@@ -59,14 +65,18 @@ def _public(pairing: Pairing, tables: list[pd.DataFrame], keys: list[str]) -> pd
 
 
 def _names(rows: pd.DataFrame) -> "pd.Series[str]":
-    return (rows["name"] + " (" + rows["area"] + ")").where(rows["name"].notna() & (rows["name"] != rows["area"]), rows["area"])
+    return (rows["name"] + " (" + rows["area"] + ")").where(
+        rows["name"].notna() & (rows["name"] != rows["area"]), rows["area"]
+    )
 
 
 def _summary(view: View, rows: pd.DataFrame) -> Iterator[Block]:
     words = view.words
     facts = []
     for key, count in (count_revisions(rows) | {"withheld": int(rows["withheld"].sum())}).items():
-        named = f": {first_few(_names(rows[rows['status'] == key]).unique())}" if key in ("came", "went") and count else ""
+        named = (
+            f": {first_few(_names(rows[rows['status'] == key]).unique())}" if key in ("came", "went") and count else ""
+        )
         facts.append((words(f"revisions.counts.{key}"), words.number(count) + named))
     yield Facts(facts)
 
@@ -86,7 +96,9 @@ def _map(view: View, old: View, rows: pd.DataFrame) -> Iterator[Block]:
     key = [(colour, words(f"revisions.map.{name}")) for name, colour in reversed(_CLASSES.items())]
     others = {WITHHELD: words("figures.withheld"), BLANK: words("figures.no_value")}
     theme = Theme(fills, key + [(colour, label) for colour, label in others.items() if colour in fills])
-    image = picture([partial(maps.plain_map, drawn, theme=theme)], height=min(4.0, max(2.2, 5.2 * maps.proportions(drawn))))
+    image = picture(
+        [partial(maps.plain_map, drawn, theme=theme)], height=min(4.0, max(2.2, 5.2 * maps.proportions(drawn)))
+    )
     yield Figure(caption, words("revisions.map.alt"), image, words("revisions.note"))
 
 
@@ -129,7 +141,9 @@ def _flags(view: View, rows: pd.DataFrame) -> Iterator[Block]:
 def _ranks(view: View, rows: pd.DataFrame) -> Iterator[Block]:
     moved = (rows["rank_after"] - rows["rank_before"]).abs()
     rows = rows.loc[moved[moved > 0].nlargest(_MOST_ROWS).index]
-    columns = [Column(view.words(f"revisions.heads.{side}"), rows[f"rank_{side}"], COUNT) for side in ("before", "after")]
+    columns = [
+        Column(view.words(f"revisions.heads.{side}"), rows[f"rank_{side}"], COUNT) for side in ("before", "after")
+    ]
     yield from _table(view, "ranks", _names(rows), rows, columns)
 
 
@@ -142,6 +156,9 @@ def _causes(view: View, differences: pd.DataFrame) -> Iterator[Block]:
     columns = [
         Column(words("revisions.heads.kind"), [words(f"revisions.kinds.{kind}") for kind in differences["kind"]]),
         Column(words("revisions.heads.name"), differences["name"]),
-        *(Column(words(f"revisions.heads.{side}"), differences[side].mask(hidden, "…")) for side in ("before", "after")),
+        *(
+            Column(words(f"revisions.heads.{side}"), differences[side].mask(hidden, "…"))
+            for side in ("before", "after")
+        ),
     ]
     yield ReportTable(words("revisions.tables.causes"), columns, stub=2)

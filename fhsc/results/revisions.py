@@ -66,7 +66,9 @@ class Revisions:
 
     def __repr__(self) -> str:
         lines = [", ".join(f"{name.replace('_', ' ')}: {count:,}" for name, count in self.counts.items()).capitalize()]
-        largest = self.areas[self.areas["revision"].abs() > 0].head(10).filter(["area", "name", "period", *_COLUMNS[:7]])
+        largest = (
+            self.areas[self.areas["revision"].abs() > 0].head(10).filter(["area", "name", "period", *_COLUMNS[:7]])
+        )
         for table in (largest, self.differences):
             if len(table):
                 lines += ["", table.to_string(index=False, float_format="{:.4g}".format, max_colwidth=40)]

@@ -86,7 +86,9 @@ def test_two_years_in_turn_keep_the_first_and_cover_the_true_change():
 def test_the_new_period_still_learns_and_the_error_counts_the_distance(two, first):
     kept, afresh = run(two, published=first), run(two)
     pd.testing.assert_frame_equal(*(r.estimates.query("period == '2021'") for r in (kept, afresh)))
-    distance = afresh.estimates.query("period == '2020'")["estimate"].to_numpy() - first.estimates["estimate"].to_numpy()
+    distance = (
+        afresh.estimates.query("period == '2020'")["estimate"].to_numpy() - first.estimates["estimate"].to_numpy()
+    )
     new, old = (r.details["changes"].query("level == 'area'") for r in (kept, afresh))
     np.testing.assert_allclose(new["mse"], old["mse"] + distance**2)
     np.testing.assert_allclose(new["upper"] - new["lower"], old["upper"] - old["lower"] + np.abs(distance))
@@ -140,7 +142,7 @@ def test_groups_keep_their_figures_and_changes_subtract(two):
     groups = {"by": ["sex"], "area": "code", "period": "year", "population": "households"}
     study = panel_study(
         areas=dict.fromkeys(["direct", "variance", "sample_size", "population"]),
-        groups=groups | {"direct": "direct", "variance": "variance", "sample_size": "n"},
+        groups=groups | {"direct": "direct", "variance": "variance", "sample_size": "n", "correlation": 0},
     )
     areas, cells = two[["code", "year", "region", "x"]], cells.drop(columns=["region", "x"])
     first = fhsc.run(study, areas=areas.query("year == 2020"), groups=cells.query("year == 2020"))
@@ -160,9 +162,13 @@ def test_the_folder_of_an_earlier_release_stays_published(name):
     stored = fhsc.load(STORED / name)
     old = stored.estimates.merge(stored.direct.filter(["area", "period", "variance", "sample_size"]))
     old = old.assign(code=old["area"], year=old.get("period", "2024"), n=old["sample_size"])
-    old = old.assign(x=old.groupby("area")["estimate"].transform("mean").round(1), households=old.get("population", 900))
+    old = old.assign(
+        x=old.groupby("area")["estimate"].transform("mean").round(1), households=old.get("population", 900)
+    )
     areas = pd.concat([old, old.query("year == '2024'").assign(year="2025", direct=lambda t: t["direct"] * 0.9)])
-    later = run(areas[["code", "year", "region", "x", "households", "direct", "variance", "n"]], published=STORED / name)
+    later = run(
+        areas[["code", "year", "region", "x", "households", "direct", "variance", "n"]], published=STORED / name
+    )
     kept = later.estimates.query("period != '2025'").reset_index(drop=True)
     columns = ["area", "estimate", "mse", "lower", "upper", "flag"]
     pd.testing.assert_frame_equal(kept[columns], stored.estimates[columns], check_exact=True)

@@ -58,7 +58,9 @@ def read_earlier(study: Study, prepared: Prepared, cells: Cells | None, reported
     earlier = Earlier(results, {}, respelt(results.estimates["area"], now["area"]))
     codes = results.estimates["area"].replace(earlier.codes)
     if codes.isin(now["area"]).mean() < 0.5:
-        raise _mismatch(f"most of their areas are not in this study, such as {first_few(set(codes) - set(now['area']), 4)}")
+        raise _mismatch(
+            f"most of their areas are not in this study, such as {first_few(set(codes) - set(now['area']), 4)}"
+        )
     _check_keys(results, prepared, cells)
     earlier = replace(earlier, periods=_periods(study, results.estimates.assign(area=codes), now, prepared))
     period = prepared.data.domains.slice_name(reported)
@@ -93,7 +95,7 @@ def _periods(study: Study, then: pd.DataFrame, now: pd.DataFrame, prepared: Prep
             "The published results name no period, and their direct estimates are not those of any one period here.",
             code="published_mismatch",
             setting="published_period",
-            remedy=f"If they are of this indicator, say which period they are: published_period = \"{time.labels[0]}\".",
+            remedy=f'If they are of this indicator, say which period they are: published_period = "{time.labels[0]}".',
         )
     found = {own: time.labels[place] for own, label in labels.items() if (place := time.find(label)) >= 0}
     if not found:

@@ -59,7 +59,9 @@ def _spliced(now: pd.DataFrame, then: pd.DataFrame | None, periods: set[str], ke
     parts = [now[~now["period"].isin(periods)]]
     if then is not None:
         parts.append(then[then["period"].isin(periods)].filter(list(now.columns)).dropna(axis="columns", how="all"))
-    table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True).reindex(columns=now.columns)
+    table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True).reindex(
+        columns=now.columns
+    )
     order = _address(now, keys).unique()
     place = order.get_indexer(_address(table, keys))
     return table.iloc[np.argsort(np.where(place < 0, len(order), place), kind="stable")]
@@ -77,7 +79,8 @@ def _targets(today: Tables, earlier: Earlier, kept: set[str]) -> dict[str, pd.Da
     numbers = {number: place for place, number in enumerate(targets["number"], 1)}
     areas = areas[areas["number"].isin(list(numbers))]
     return {
-        name: rows.assign(number=rows["number"].map(numbers)) for name, rows in zip(names, (targets, areas), strict=True)
+        name: rows.assign(number=rows["number"].map(numbers))
+        for name, rows in zip(names, (targets, areas), strict=True)
     }
 
 
