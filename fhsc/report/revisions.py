@@ -12,11 +12,13 @@ from fhsc.errors import first_few
 from fhsc.report.blocks import Block, Column, Facts, Figure, ReportTable, Section, filled, gather
 from fhsc.report.figures import maps
 from fhsc.report.figures.classes import BLANK, WITHHELD
+from fhsc.report.figures.fonts import warn_of_missing_fonts
 from fhsc.report.figures.panels import picture
 from fhsc.report.figures.themes import LAND, Theme
 from fhsc.report.pages import render
 from fhsc.report.pdf.typesetting import write_pdf
 from fhsc.report.publishable import in_slice
+from fhsc.report.tables import change_name
 from fhsc.report.view import View
 from fhsc.report.words.wording import COUNT, ONE_DECIMAL
 from fhsc.results.model import Results
@@ -37,6 +39,7 @@ def write_revisions(
 ) -> None:
     """Write the report as a page and as a PDF, in that language or in that of the later results."""
     old, view = View.of(before), View.of(after, language)
+    warn_of_missing_fonts(view)
     areas = _public(pairing, [v.area_history if v.periods else v.areas for v in (old, view)], ["area"])
     parts = {
         "summary": [partial(_summary, rows=areas), partial(_map, old=old, rows=areas)],
@@ -111,9 +114,11 @@ def _table(view: View, key: str, names: "pd.Series[str]", rows: pd.DataFrame, co
 
 
 def _figures(view: View, rows: pd.DataFrame) -> list[Column]:
-    words, unit = view.words, " (%)" if view.style.percent else ""
+    words, percent = view.words, " (%)" if view.style.percent else ""
+    heads = {name: words(f"revisions.heads.{name}") + percent for name in ("before", "after")}
+    heads |= {name: change_name(view, words(f"revisions.heads.{name}")) for name in ("revision", "error")}
     styles = {"before": view.style, "after": view.style, "revision": view.finer_style, "error": view.finer_style}
-    columns = [Column(words(f"revisions.heads.{name}") + unit, rows[name], style) for name, style in styles.items()]
+    columns = [Column(heads[name], rows[name], style) for name, style in styles.items()]
     return [*columns, Column(words("revisions.heads.z"), rows["z"], ONE_DECIMAL)]
 
 

@@ -55,7 +55,7 @@ def _address(table: pd.DataFrame, keys: list[str]) -> pd.MultiIndex:
 
 
 def _spliced(now: pd.DataFrame, then: pd.DataFrame | None, periods: set[str], keys: list[str]) -> pd.DataFrame:
-    """Today's table with the earlier one's rows for these periods. They take today's order, and any others come last."""
+    """Today's table with the earlier one's rows for these periods. They take today's order, with any others last."""
     parts = [now[~now["period"].isin(periods)]]
     if then is not None:
         parts.append(then[then["period"].isin(periods)].filter(list(now.columns)).dropna(axis="columns", how="all"))

@@ -11,7 +11,7 @@ import pandas as pd
 from fhsc.errors import first_few
 from fhsc.report import tables
 from fhsc.report.blocks import Block, Column, Figure, ReportTable, gather, rows_where, sentences
-from fhsc.report.content.published import as_subtracted, published_note, published_periods
+from fhsc.report.content.published import published_note
 from fhsc.report.figures import captioned
 from fhsc.report.figures.panels import figure
 from fhsc.report.figures.trends import common_span, history, trend
@@ -27,7 +27,7 @@ def introduction(view: View) -> Iterator[Block]:
     words, periods = view.words, view.periods
     if len(periods) > 1:
         made = words("trends.text", count=len(periods), first=periods[0], last=periods[-1])
-        revised = "" if published_periods(view) else sentences(made, words("trends.revised"))
+        revised = "" if view.published_periods else sentences(made, words("trends.revised"))
         yield sentences(revised, unsurveyed(view, periods))
         yield latest_change(view)
         yield from national_trend(view)
@@ -86,7 +86,7 @@ def region_trends(view: View) -> Iterator[Block]:
 
 def capital_changes(view: View) -> Iterator[Block]:
     rows = tables.chosen_areas(view)
-    changes, key = as_subtracted(view, view.area_changes.iloc[rows.index]), f"chosen_table.{tables.chosen_kind(view)}"
+    changes, key = view.area_changes.iloc[rows.index], f"chosen_table.{tables.chosen_kind(view)}"
     yield _table(view, key, tables.area_names(view, rows), changes, view.area_history, ["area"], [])
 
 
@@ -172,7 +172,7 @@ def _aggregate_changes(view: View) -> pd.DataFrame:
     """The reported period's changes of the nation, and then of the regions."""
     changes = view.changes
     rows = changes[(changes["level"] != "area") & (changes["period"] == view.period)]
-    return as_subtracted(view, rows.sort_values("level", kind="stable"))
+    return view.as_subtracted(rows.sort_values("level", kind="stable"))
 
 
 def _national_sentence(view: View, row: "pd.Series[float]") -> str:
