@@ -31,12 +31,13 @@ fhsc_check <- function(study) {
   fault_table(outcome$notices)
 }
 
-fhsc_compare <- function(before, after, out = NULL) {
+fhsc_compare <- function(before, after, out = NULL, period = NULL, report = !is.null(out)) {
+  force(report) # before `out` gets its default
   scratch <- scratch_folder()
   on.exit(unlink(scratch, recursive = TRUE))
   out <- full_path(out %||% file.path(scratch, "out"), "out")
   folders <- c(results_folder(before, scratch, "before"), results_folder(after, scratch, "after"))
-  fhsc_command(c("compare", folders, "--out", out))
+  fhsc_command(c("compare", folders, "--out", out, if (!report) "--no-report", sprintf("--period=%s", period)))
   read_output(file.path(out, "revisions.csv"))
 }
 

@@ -14,7 +14,7 @@ fhsc.
 fhsc_run(study, out = NULL, report = !is.null(out))
 fhsc_check(study)
 fhsc_load(folder)
-fhsc_compare(before, after, out = NULL)
+fhsc_compare(before, after, out = NULL, period = NULL, report = !is.null(out))
 fhsc_command(arguments)
 }
 \arguments{
@@ -23,6 +23,7 @@ fhsc_command(arguments)
   \item{report}{Whether to write the report too.}
   \item{folder}{A folder of results.}
   \item{before, after}{Results, or their folders.}
+  \item{period}{The one period to compare. Results that name no period are taken to be of it.}
   \item{arguments}{The words of the command, after \code{fhsc}. No shell reads them.}
 }
 \value{
