@@ -193,6 +193,10 @@ def test_results_that_do_not_fit_are_refused_before_any_fit(two, first):
     direct = first.estimates["direct"]
     assert "published_period" in faults(altered(direct=direct / 2))
     assert "published_data_differ" in faults(altered(direct=direct / 2), published_period=2020)
+    other = two.assign(rich=1 - two["direct"])
+    renamed = panel_study(areas={"direct": "rich"}, published=first, published_period=2020)
+    assert "measure something else" in str(fhsc.check(renamed, areas=other))
+    assert fhsc.check(renamed, areas=two.rename(columns={"direct": "rich"})).ok
     assert "direct estimates average" in faults(altered(direct=direct * 100), published_period=2020)
     assert "populations average" in faults(altered(population=first.estimates["population"] / 1000))
     assert "most of their areas" in faults(altered(area="B" + first.estimates["area"]))

@@ -16,6 +16,7 @@ from fhsc.study.schema import Study
 
 _OTHER_UNIT = 4.0  # figures that differ by this factor on the whole were not merely revised
 _OTHER_TERRITORY = 1.5  # nor was a population that differs by this one
+_MEASURE = {"areas": ("direct",), "survey": ("value", "yes", "poverty_line", "quantile", "denominator")}
 _AFRESH = "Name the right results, or remove published to estimate every period afresh."
 
 
@@ -119,6 +120,17 @@ def _check_keys(results: Results, prepared: Prepared, cells: Cells | None) -> No
         raise _mismatch(f"their levels of regions are {first_few(levels[0])}, and its own are {first_few(levels[1])}")
 
 
+def _redefined(study: Study, results: Results) -> list[str]:
+    """The settings that say what is measured, and that differ. Alone, that may be only a renamed column."""
+    then, now = results.run["settings"], study.model_dump(mode="json")
+    return [
+        f"{table}.{key}"
+        for table, keys in _MEASURE.items()
+        for key in keys
+        if then.get(table) and now[table] and then[table].get(key) != now[table][key]
+    ]
+
+
 def _check_data(study: Study, prepared: Prepared, earlier: Earlier, now: pd.DataFrame) -> None:
     """Refuse another indicator or unit, and question data that have been revised since."""
     record, then = earlier.results.run["report"], earlier.translated(earlier.results.estimates)
@@ -128,6 +140,8 @@ def _check_data(study: Study, prepared: Prepared, earlier: Earlier, now: pd.Data
     revised = direct_differs(pairs)
     if study.survey and record["survey"] and study.survey.statistic != record["survey"]["statistic"]:
         raise _mismatch(f"their statistic is {record['survey']['statistic']}, and its own is {study.survey.statistic}")
+    if revised[pairs["direct"].notna()].mean() > 0.5 and (changed := _redefined(study, earlier.results)):
+        raise _mismatch(f"they measure something else, since {first_few(changed)} and most direct estimates differ")
     kinds = earlier.results.run["resolved"]["indicator"], prepared.indicator
     if revised.any() and kinds.count("proportion") == 1:
         raise _mismatch(f"their indicator is of the kind {kinds[0]}, and its own of the kind {kinds[1]}")

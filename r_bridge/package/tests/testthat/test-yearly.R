@@ -4,7 +4,9 @@ test_that("published results keep their figures, and a comparison shows what a n
   years <- merge(synthetic_areas(), data.frame(year = 2024:2025))
   years <- transform(years, y = 20 + 3 * rooms + cos(seq_along(code) * 2), v = 0.5)
   fit <- function(areas, ...) {
-    fhsc(y ~ rooms, areas = areas, area = "code", variance = "v", models = c("fh", "fh-gp"), draws = 200, ...)
+    fhsc(y ~ rooms,
+      areas = areas, area = "code", variance = "v", indicator = "real", models = c("fh", "fh-gp"), draws = 200, ...
+    )
   }
   first <- fit(years[years$year == 2024, names(years) != "year"])
   second <- fit(years, period = "year", correlation = 0, published = first)
