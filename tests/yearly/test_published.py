@@ -209,3 +209,11 @@ def test_each_indicator_finds_its_own_published_folder(tmp_path):
     entries = [{"name": "poor"}, {"name": "new", "without": ["published"]}, {"name": "own", "published": "other"}]
     studies = parse_indicators(panel_study() | {"published": "2025", "indicators": entries}, tmp_path, "study")
     assert [study.published for study in studies.values()] == [tmp_path / "2025" / "poor", None, tmp_path / "other"]
+
+
+def test_a_period_that_was_published_with_no_regions_gets_none(two):
+    study = panel_study(model={"models": ["fh"]}, areas={"period": None, "population": None})
+    view = View.of(run(two, published=fhsc.run(study, areas=two.query("year == 2020"))))
+    assert set(view.region_history["period"]) == {"2021"}
+    assert set(view.changes["level"]) == {"area"}
+    assert view.area_changes["total_change"].isna().all()
