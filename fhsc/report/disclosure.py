@@ -8,10 +8,12 @@ The report and `fhsc.plots` see only what `hold_back` returns, so no table or fi
 3. An unreliable estimate is withheld where the study asks for that.
 4. Where one of these could be worked out from the published sums, across groups, categories and levels, further
    figures go with it. This is complementary suppression.
+5. Whatever an earlier publication of a period withheld stays withheld.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +22,7 @@ from fhsc.domains import AREA, CATEGORY
 from fhsc.report.breakdown import address_of, breakdown, is_among, of_main_level
 from fhsc.report.elimination import complements
 from fhsc.report.redaction import redacted, without_answers
-from fhsc.report.rounding import LEAST_MEDIAN, whole_totals, with_totals
+from fhsc.report.rounding import LEAST_MEDIAN, whole_totals, with_total_changes, with_totals
 from fhsc.report.sums import SUMMED, Sums, addressed, sums_of
 from fhsc.results.layout import CELL_TABLES
 from fhsc.results.model import Results, all_tables, assemble
@@ -90,16 +92,21 @@ def hold_back(results: Results, study: ReportRecord) -> Results:
     held |= bound
     sums = sums_of(tables | {"estimates": frame.assign(sample_size=cells.records)}, resolved)
     secret = _from_few_records(sums, held, targets.loc[internal | survey], cells.least)
+    earlier = _withheld_before(sums, tables.pop("withheld", None), resolved)
+    secret |= earlier["held_back"]
     held_back = withheld = _with_complements(sums, secret, _few_together(sums, secret, cells.least), bool(official))
-    if study.quality.suppress:
-        withheld = _with_complements(sums, held_back | _unreliable(sums, tables, results), [], bool(official))
+    if study.quality.suppress or earlier["withheld"].any():
+        unreliable = _unreliable(sums, tables, results) if study.quality.suppress else False
+        withheld = _with_complements(sums, held_back | unreliable | earlier["withheld"], [], bool(official))
     counts = study.indicator == "count" or resolved["indicator"] == "proportion"
     totals = whole_totals(sums) if counts and "total" in frame and frame["total"].median() >= LEAST_MEDIAN else None
     for name in tables.keys() & SUMMED:
         table = tables[name] if totals is None else with_totals(tables[name], sums.of(name, totals))
         tables[name] = _blanked(table, sums.of(name, held_back)).assign(withheld=sums.of(name, withheld))
+    if totals is not None and "changes" in tables and "published_periods" in resolved:
+        tables["changes"] = with_total_changes(tables["changes"], sums, totals, resolved)
     held = sums.of("estimates", held_back)
-    direct_held |= held & frame["sampled"].to_numpy(bool)
+    direct_held |= (held | sums.of("estimates", earlier["direct"])) & frame["sampled"].to_numpy(bool)
     if "benchmark" in tables:
         tables["benchmark"] = _public_targets(tables, members, few, results)
     published = breakdown(tables, resolved)
@@ -130,6 +137,15 @@ def hold_back(results: Results, study: ReportRecord) -> Results:
 def from_survey(regions: pd.DataFrame) -> bool:
     """Whether the figures of the nation and the regions are the survey's own, and not means of the areas' estimates."""
     return "source" in regions and bool(regions["source"].eq("survey").any())
+
+
+def _withheld_before(sums: Sums, listed: pd.DataFrame | None, resolved: Mapping[str, Any]) -> dict[str, Bools]:
+    """The rows that were `held_back` or `withheld` when their period was published, or whose `direct` estimate was."""
+    marks = ("held_back", "withheld", "direct")
+    if listed is None:
+        return dict.fromkeys(marks, np.zeros(len(sums.rows), dtype=bool))
+    listed = addressed(listed, resolved)
+    return {mark: is_among(sums.rows, listed[listed[mark]], address_of(resolved)) for mark in marks}
 
 
 def _cells(results: Results, least: int) -> _Cells:

@@ -71,8 +71,9 @@ class Publishable:
 
     @cached_property
     def region_history(self) -> pd.DataFrame:
-        """`regions` for every period, in the periods' order."""
-        return pd.concat([view.regions for view in self._each_period], ignore_index=True)
+        """`regions` for every period that has them, in the periods' order. A published one may have none."""
+        having = [view for view in self._each_period if view.has("regions")]
+        return pd.concat([view.regions for view in having or [self]], ignore_index=True)
 
     @cached_property
     def changes(self) -> pd.DataFrame:
@@ -100,8 +101,32 @@ class Publishable:
         rows = self.changes[(self.changes["level"] == "area") & (self.changes["period"] == self.period)]
         if rows.empty:
             raise NothingToShow(f"The results have no changes for {self.period}, which is the first period.")
-        rows = rows.set_index("area").reindex(self.areas["area"]).reset_index()
+        rows = self.as_subtracted(rows).set_index("area").reindex(self.areas["area"]).reset_index()
         return rows.assign(withheld=rows["withheld"].eq(True), direction=rows["direction"].fillna(0).astype(int))
+
+    @property
+    def published_periods(self) -> list[str]:
+        """The periods whose figures are those of an earlier publication."""
+        return list(self.resolved.get("published_periods", ()))
+
+    def as_subtracted(self, changes: pd.DataFrame) -> pd.DataFrame:
+        """The reported period's changes from a published one, as the difference of the two rounded figures."""
+        if self.previous_period not in self.published_periods or not len(changes):
+            return changes
+        history = [self.area_history.assign(place=self.area_history["area"], level="area")]
+        if self.has("regions"):
+            history.append(self.region_history.assign(place=self.region_history["region"].fillna("")))
+        figures = pd.concat([part[["level", "place", "period", "estimate"]] for part in history])
+        printed = self.printed_values(figures.set_index(["level", "place", "period"])["estimate"])
+        place = changes["area"].where(changes["level"] == "area", changes["region"].fillna(""))
+        before, now = (
+            printed.reindex(pd.MultiIndex.from_arrays([changes["level"], place, [period] * len(place)])).to_numpy()
+            for period in (self.previous_period, self.period)
+        )
+        change = pd.Series(now - before, changes.index).where(changes["change"].notna())
+        exact = changes["mse"] == 0
+        lower, upper = np.minimum(changes["lower"], change), np.maximum(changes["upper"], change)
+        return changes.assign(change=change, lower=np.where(exact, change, lower), upper=np.where(exact, change, upper))
 
     @cached_property
     def _each_period(self) -> list[Self]:

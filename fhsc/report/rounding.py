@@ -1,9 +1,13 @@
 """Counts as whole persons that add up, across groups, categories and every level."""
 
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from fhsc.report.sums import Sums
+from fhsc.report.sums import Sums, addressed
 from fhsc.values import Floats
 
 LEAST_MEDIAN = 10  # smaller totals keep their decimals, since they may be in thousands
@@ -27,6 +31,22 @@ def with_totals(table: pd.DataFrame, totals: Floats) -> pd.DataFrame:
         total=totals,
         total_lower=np.where(lower == upper, totals, np.minimum(lower.round(), totals)),
         total_upper=np.where(lower == upper, totals, np.maximum(upper.round(), totals)),
+    )
+
+
+def with_total_changes(changes: pd.DataFrame, sums: Sums, totals: Floats, resolved: Mapping[str, Any]) -> pd.DataFrame:
+    """The changes, with each total's from a published period as the difference of the two whole `totals`."""
+    whole, address = sums.rows["table"].isin(["estimates", "regions"]).to_numpy(), ["level", "place", "period"]
+    figures = pd.Series(totals[whole], pd.MultiIndex.from_frame(sums.rows[whole][address]))
+    ends = addressed(changes, resolved)[address]
+    starts = ends.assign(period=ends["period"].map({now: before for before, now in pairwise(resolved["periods"])}))
+    now, before = (figures.reindex(pd.MultiIndex.from_frame(rows)).to_numpy() for rows in (ends, starts))
+    change = changes["total_change"].mask(starts["period"].isin(resolved["published_periods"]), now - before)
+    lower, upper = changes["total_change_lower"], changes["total_change_upper"]
+    return changes.assign(
+        total_change=change,
+        total_change_lower=np.where(lower == upper, change, np.minimum(lower, change)),
+        total_change_upper=np.where(lower == upper, change, np.maximum(upper, change)),
     )
 
 
