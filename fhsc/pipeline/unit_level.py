@@ -39,6 +39,7 @@ from fhsc.study.schema import Study
 from fhsc.values import RANGES, Floats
 
 _MOST_DRAWS = 1000  # they add a thousandth to an estimate's MSE
+_EBP_DRAWS = 250  # for a mean alone, with no interval; five times what emdi takes
 _UNDEFINED = 0.025  # the share of an area's draws in which a ratio may have no value
 
 
@@ -64,7 +65,7 @@ def predict_indicators(
             }
         else:
             best = BestPredictor(model, summary, indicators, levels)
-            estimates = best.estimates(count, rng)
+            estimates = best.estimates(min(count, _EBP_DRAWS), rng)
             found = best.errors(estimates, study.model.replicates, rng)
             found = {
                 key: {name: np.hstack([estimates[key][name], found[key][name]]) for name in indicators} for key in found

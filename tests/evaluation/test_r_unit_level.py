@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fhsc.FhscWarning")
 @pytest.fixture(autouse=True)
 def few_households(monkeypatch):
     need("sae", "emdi")
-    monkeypatch.setattr(unit_level, "_HOUSEHOLDS", 2400)
+    monkeypatch.setattr(unit_level, "_HOUSEHOLDS", 1200)  # fewer than the survey has
 
 
 @pytest.mark.parametrize("transform", ["box-cox", "log-shift"])

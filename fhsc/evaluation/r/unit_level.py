@@ -54,11 +54,13 @@ def compare_households_with_r(
 
 
 def _first_of_each_area(census: Iterable[Households], survey: SurveyHouseholds) -> Households:
-    most, seen = max(_HOUSEHOLDS // survey.area_count, _LEAST_AN_AREA), np.zeros(survey.area_count, np.intp)
+    """No area keeps fewer than the survey has, since emdi refuses a census that is smaller than the sample."""
+    surveyed, seen = np.bincount(survey.area, minlength=survey.area_count), np.zeros(survey.area_count, np.intp)
+    most = np.maximum(surveyed, max(_HOUSEHOLDS // survey.area_count, _LEAST_AN_AREA))
     frames, areas = [], []
     for chunk in census:
         area = survey.area_of_row[chunk.row]
-        kept = seen[area] + pd.Series(area).groupby(area).cumcount().to_numpy() < most
+        kept = seen[area] + pd.Series(area).groupby(area).cumcount().to_numpy() < most[area]
         seen += np.bincount(area, minlength=len(seen))
         frames.append(chunk.covariates[kept])
         areas.append(area[kept])
