@@ -15,6 +15,8 @@ napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
+smartquotes = False  # a curly quote that is copied into a study file is an error
+html_show_search_summary = False  # browsers let no page on disk fetch another
 html_copy_source = False
 html_show_copyright = False
 
@@ -23,7 +25,7 @@ CONTENTS = {
     "Start": "tutorial init changelog",
     "Prepare the inputs": "inputs survey guides/covariates study-file doubts",
     "Estimate": "census groups periods many-indicators eblup",
-    "Check and publish": "guides/diagnostics simulation quality guides/publishing guides/yearly report outputs",
+    "Check and publish": "guides/diagnostics simulation quality guides/publishing guides/yearly report guides/yearly outputs",
     "Call it from code": "r api reference command-line",
     "How it works": "methods clustering guides/paper accuracy performance",
     "Look up": "glossary references architecture",

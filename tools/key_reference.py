@@ -22,7 +22,7 @@ def renewed(page: str) -> str:
     return "\n\n".join([page.partition(MARK)[0] + MARK, *sections]) + "\n"
 
 
-_READING = "`[areas]`, `[survey]` and each entry of `join` take these keys too.\n\n"
+_READING = "Wherever a `file` is a table, these keys go with it.\n\n"
 
 
 def _sections(table: type[BaseModel], path: tuple[str, ...], seen: set[type] | None = None) -> Iterator[str]:
@@ -42,10 +42,13 @@ def _sections(table: type[BaseModel], path: tuple[str, ...], seen: set[type] | N
 
 
 def _section(heading: str, keys: dict[str, FieldInfo], note: str = "") -> str:
-    rows = (
-        f"| `{key}` | {_values(field)} | {' '.join((field.description or '').split())} |" for key, field in keys.items()
-    )
-    return "\n".join([f"### {heading}\n\n{note}| Key | Values | Meaning |", "|---|---|---|", *rows])
+    rows = (f"| `{key}` | {_meaning(field)} |" for key, field in keys.items())
+    return "\n".join([f"### {heading}\n\n{note}| Key | Meaning and values |", "|---|---|", *rows])
+
+
+def _meaning(field: FieldInfo) -> str:
+    meaning, values = " ".join((field.description or "").split()), _values(field)
+    return f"{meaning} ({values})" if values else meaning
 
 
 def _values(field: FieldInfo) -> str:
