@@ -6,7 +6,7 @@ from typing import Any, get_args
 import pandas as pd
 from pydantic import ValidationError
 
-from fhsc.errors import InputError, screening
+from fhsc.errors import InputError, bad_argument, screening
 from fhsc.files.table import Table
 from fhsc.study.complaints import in_source, setting_faults
 from fhsc.study.groups.direct import estimate_by_code
@@ -46,6 +46,8 @@ def direct_estimates(
     groups: str | Sequence[str] = (),
     yes: str | float | Sequence[str | float] | None = None,
     missing: Sequence[str | float] | Mapping[str, Sequence[str | float]] = (),
+    estimator: str = "hajek",
+    population: "Mapping[Any, float] | pd.Series[float] | None" = None,
     accept: str | Sequence[str] = (),
 ) -> pd.DataFrame:
     """A statistic of the survey records in each area, with its design-based variance.
@@ -111,6 +113,11 @@ def direct_estimates(
         Marks for no value, in every column or by column, as in ``{"income": [-9]}``.
     groups : str or list of str, optional
         The columns of groups, such as sex. The result has a row for each area and group.
+    estimator : {"hajek", "horvitz-thompson"}
+        An area's weighted total is divided by the sum of its weights, or by its `population`. The second, with
+        ``variance="paper"``, is R's ``sae::direct``.
+    population : dict or Series, optional
+        Each area's population, by its code.
     accept : str or list of str, optional
         The codes of doubts that you have looked into, such as "psu_not_named". Any other raises `InputError`.
 
@@ -141,11 +148,14 @@ def direct_estimates(
     0    a    0.50     0.071
     1    b    0.75     0.054
     """
-    arguments = {key: item for key, item in locals().items() if key not in ("records", "accept")}
+    arguments = {key: item for key, item in locals().items() if key not in ("records", "accept", "population")}
     settings = survey_settings(arguments, "direct_estimates")
+    if not isinstance(population, Mapping | pd.Series | None):
+        raise bad_argument("`population` must be a dict or a Series of each area's population, by its code.")
+    sizes = None if population is None else pd.Series(population)
     table = take_records(records, settings)
     with screening(accept or ()):
-        estimates = estimate_by_code(table, settings).drop(columns=_FOR_STUDIES, errors="ignore")
+        estimates = estimate_by_code(table, settings, sizes).drop(columns=_FOR_STUDIES, errors="ignore")
     return estimates[estimates["direct"].notna()].reset_index(drop=True)
 
 

@@ -1,9 +1,11 @@
 """The frequentist fit on a DataFrame."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
+from fhsc.api.classical import with_given_inputs
 from fhsc.api.samples import step_data, with_own_columns
 from fhsc.errors import bad_argument, screening
 from fhsc.evaluation.cautions import question_level, warn_of_extrapolation
@@ -13,7 +15,9 @@ from fhsc.files.table import Table
 from fhsc.models.data import Column
 from fhsc.models.eblup.fit import fit_eblup
 from fhsc.models.eblup.result import Eblup
+from fhsc.models.eblup.support import SPATIAL, YBARRA_LOHR
 from fhsc.pipeline.likelihood import SamplingChoices
+from fhsc.study.neighbours import Neighbours
 
 
 def eblup(
@@ -36,6 +40,9 @@ def eblup(
     psu_count: "Column | None" = None,
     degrees_of_freedom: "Column | None" = None,
     smoothing: str = "auto",
+    neighbours: "Neighbours | None" = None,
+    covariate_variances: "Mapping[str, Column] | None" = None,
+    area: "Column | None" = None,
     accept: Collection[str] = (),
 ) -> Eblup:
     """Fit a Fay-Herriot model, and give each area's empirical best linear unbiased predictor (EBLUP).
@@ -51,7 +58,7 @@ def eblup(
     areas : DataFrame
         One row for each area. An area with no direct estimate is predicted from its covariates.
     formula : str
-        The covariates, such as `"poverty + log(households) + C(zone)"`. An intercept is always included.
+        The covariates, such as `"poverty + log(households) + C(zone)"`. `- 1` removes the intercept.
     direct : str or array-like, default "direct"
         The direct estimates, as a column's name or as values.
     variance : str or array-like, default "variance"
@@ -84,13 +91,21 @@ def eblup(
         `enumerated` marks keeps its direct estimate.
     smoothing : {"auto", "none", "gvf1", "gvf2"}, default "auto"
         How the variances are smoothed, as in a study. "none" takes those that are usable as they are.
+    neighbours : DataFrame, matrix or list of pairs, optional
+        For the spatial EBLUP: pairs of area codes in two columns, with any `weight` in a third; or a square matrix, dense
+        or sparse, in the areas' order or labelled by their codes. Each area's weights are scaled to sum to 1.
+    covariate_variances : dict, optional
+        For covariates that are themselves estimates, each one's sampling variances, such as
+        `{"income": "income_variance"}`. The EBLUP is then Ybarra and Lohr's, with a jackknife MSPE.
+    area : str or array-like, optional
+        The areas' codes in `neighbours`. By default they are the column `area`, or else the index.
     accept : list of str, optional
         The codes of doubts that you have looked into. Any other stops the fit.
 
     Returns
     -------
     Eblup
-        The areas' `estimates`, the model's `parameters`, and a `summary()`.
+        The areas' `estimates`, the model's `parameters`, and a `summary()`. `benchmark` takes it.
 
     References
     ----------
@@ -119,15 +134,22 @@ def eblup(
     """
     if clusters is None and model in ("fh-c1", "fh-c2"):
         raise bad_argument(f"{model} needs clusters. Give `clusters` a column's name, or a label for each area.")
-    table = Table.of(areas)
+    given = {SPATIAL: neighbours is not None, YBARRA_LOHR: bool(covariate_variances)}
+    asked = {model, *(name for name, present in given.items() if present)} - {"fh"}
+    if len(asked) > 1:
+        raise bad_argument(f"No EBLUP is both {' and '.join(sorted(asked))}.", "Choose one of them.")
+    if not given.get(model, True):
+        raise bad_argument(f"{model} needs `{'neighbours' if model == SPATIAL else 'covariate_variances'}`.")
+    model, table = next(iter(asked), "fh"), Table.of(areas)
     sizes = {"sample_size": sample_size, "psu_count": psu_count, "degrees_of_freedom": degrees_of_freedom}
     columns = with_own_columns(table, direct=direct, variance=variance, effective_size=effective_size, **sizes)
     choices = SamplingChoices(likelihood, transform, smoothing=smoothing)
     with screening(accept):
         sample, data = step_data(table, formula, columns, indicator, choices, clusters=clusters)
-        if model != "fh":
+        data = with_given_inputs(data, table, formula, area, neighbours, covariate_variances)
+        if model not in ("fh", *given):
             question_clusters(data)
         fitted = fit_eblup(data, model=model, method=method, mse=mse, replicates=replicates, seed=seed)
         question_level(data, fitted.estimates["estimate"].to_numpy(), sample.indicator)
     warn_of_extrapolation(extrapolated(data.design, data.y, data.variance), data.index.to_numpy(dtype=object))
-    return fitted
+    return replace(fitted, _source=(replace(table, frame=table.frame.copy()), sample.indicator, seed))

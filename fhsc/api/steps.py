@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from fhsc.api.classical import with_given_inputs
 from fhsc.api.fit import Fit
 from fhsc.api.panels import with_slices
 from fhsc.api.samples import step_data, with_own_columns
@@ -29,14 +30,18 @@ from fhsc.evaluation.criteria import loo_log_densities
 from fhsc.evaluation.extrapolation import extrapolated
 from fhsc.files.table import Table
 from fhsc.geometry.sphere import on_sphere
-from fhsc.models.catalogue import BASELINE, MODELS, find_model, fit_models
+from fhsc.models.catalogue import BASELINE, EBLUP_NAMES, MODELS, SPATIAL_EBLUP, find_model, fit_models
 from fhsc.models.data import Column, column
-from fhsc.models.fitted import STACK, mix
+from fhsc.models.eblup.fit import as_posterior
+from fhsc.models.eblup.result import Eblup
+from fhsc.models.fitted import STACK, Fitted, Part, mix
 from fhsc.models.options import FitOptions, Switch
 from fhsc.models.regions import region_obstacle
 from fhsc.pipeline.likelihood import SamplingChoices
 from fhsc.study.areas.levels import read_levels
 from fhsc.study.areas.sample_columns import read_weights
+from fhsc.study.formula.design import no_intercept
+from fhsc.study.neighbours import Neighbours
 from fhsc.study.schema import parse_targets
 from fhsc.study.settings.model import MAX_DRAWS, MIN_DRAWS
 from fhsc.values import Floats, check_count
@@ -74,6 +79,8 @@ def fit(
     psu_count: "Column | None" = None,
     degrees_of_freedom: "Column | None" = None,
     smoothing: str = "auto",
+    neighbours: "Neighbours | None" = None,
+    covariate_variances: "Mapping[str, Column] | None" = None,
     accept: Collection[str] = (),
 ) -> Fit:
     """Fit one Bayesian model, and estimate every area.
@@ -90,7 +97,7 @@ def fit(
         The direct estimates and their sampling variances.
     model : {"fh", "fh-c1", "fh-c2", "fh-sc1", "fh-sc2", "fh-sc3", "fh-gp"}, default "fh"
         Fay-Herriot; with a variance, or coefficients too, for each cluster; the same three, smoothed within clusters;
-        or with a spatial effect and curves.
+        or with a spatial effect and curves. The EBLUPs go by their names in a study, such as "eblup-spatial".
     clusters : str or array-like, optional
         Each area's cluster, which all but "fh" and "fh-gp" need. They must not rest on the direct estimates, for
         the MSE would then be too small: only `run` can count that.
@@ -133,6 +140,12 @@ def fit(
         `enumerated` marks keeps its direct estimate.
     smoothing : {"auto", "none", "gvf1", "gvf2"}, default "auto"
         How the variances are smoothed, as in a study. "none" takes those that are usable as they are.
+    neighbours : DataFrame, matrix or list of pairs, optional
+        For "eblup-spatial": pairs of area codes in two columns, with any `weight` in a third; or a square matrix, dense
+        or sparse, in the areas' order or labelled by their codes. Each area's weights are scaled to sum to 1.
+    covariate_variances : dict, optional
+        For covariates that are themselves estimates, each one's sampling variances, such as
+        `{"income": "income_variance"}`. An area then leans less on them where they are imprecise.
     accept : list of str, optional
         The codes of doubts that you have looked into. Any other stops the fit.
 
@@ -183,7 +196,13 @@ def fit(
         )
         data = replace(data, size=size, location=_location(table, longitude, latitude, required=spatial is True))
         data = replace(data, domains=replace(data.domains, levels=levels or data.domains.levels))
-        data = with_slices(table, chosen, data, area, period, group, correlation, group_correlation)
+        if neighbours is None:
+            data = with_slices(table, chosen, data, area, period, group, correlation, group_correlation)
+        elif model != SPATIAL_EBLUP or period is not None or group is not None:
+            raise bad_argument(f'`neighbours` is for model="{SPATIAL_EBLUP}", with no periods or groups.')
+        data = with_given_inputs(data, table, formula, area, neighbours, covariate_variances)
+        if data.through_origin and chosen.method != "eblup":
+            raise no_intercept(formula)
         if reason := chosen.obstacle(data, priors) or (region_obstacle(data) if region is not None else None):
             raise InputError(reason.message, code=reason.code)
         if model != BASELINE:
@@ -197,7 +216,7 @@ def fit(
 
 
 def benchmark(
-    fit: Fit,
+    fit: Fit | Eblup,
     targets: "float | Sequence[Mapping[str, Any]] | ArrayLike",
     *,
     weights: "Column | None" = None,
@@ -213,8 +232,8 @@ def benchmark(
 
     Parameters
     ----------
-    fit : Fit
-        From `fit` or `stack`.
+    fit : Fit or Eblup
+        From `fit`, `stack` or `eblup`. An EBLUP's errors are taken as jointly normal.
     targets : float, list of dict, or array-like
         With `weights`, a national figure, or a list of targets as in a study file, such as
         `[{"value": 0.4}, {"by": "region", "column": "share", "standard_error": 0}]`. A target with `"total": True` is
@@ -256,6 +275,7 @@ def benchmark(
     """
     if (weights is None) == (matrix is None):
         raise bad_argument("Give either `weights`, for weighted means, or `matrix`, for any other constraints.")
+    fit = _as_fit(fit) if isinstance(fit, Eblup) else fit
     plain = _checked([fit])[0]._plain
     if (survey is None) != (design is None) or (survey is not None and weights is None):
         raise bad_argument("`survey` and `design` go together, and with `weights`.")
@@ -348,6 +368,13 @@ def stack(fits: Iterable[Fit]) -> Fit:
     predictive = {name: loo_log_densities(fitted) for name, fitted in plain.items()}
     mixture = mix(plain, model_weights(plain, predictive, STACK, given[0]._seed))
     return replace(given[0], _plain=replace(mixture, data=clustered[0] if clustered else data))
+
+
+def _as_fit(eblup: Eblup) -> Fit:
+    assert eblup._source is not None
+    (table, indicator, seed), name = eblup._source, EBLUP_NAMES[eblup.model]
+    fitted = Fitted(name, eblup._data, (Part(name, 1.0, as_posterior(eblup)),))
+    return Fit(table, indicator, FitOptions().draws, seed, fitted)
 
 
 def _location(table: Table, longitude: "Column | None", latitude: "Column | None", *, required: bool) -> Floats | None:

@@ -10,6 +10,8 @@ from fhsc.values import Floats, Ints
 
 Shapes: TypeAlias = NDArray[np.object_]
 
+_SLIVER = 0.1  # the width of the widest, over the side of a typical area
+
 
 def is_projected(shapes: Shapes) -> bool:
     """Whether the coordinates run beyond any longitude and latitude, and so are planar."""
@@ -86,6 +88,11 @@ def neighbours(shapes: Shapes) -> list[list[int]]:
         found[one[pair]].append(int(other[pair]))
         found[other[pair]].append(int(one[pair]))
     return found
+
+
+def touching(shapes: Shapes) -> list[list[int]]:
+    """The `neighbours` of any shapes. A sliver between two, as where they were simplified one by one, parts none."""
+    return neighbours(coverage(shapes, _SLIVER * float(np.sqrt(np.median(shapely.area(shapes))))))
 
 
 def point_lists(lines: Shapes) -> list[Floats]:

@@ -7,18 +7,29 @@ from functools import partial
 
 import numpy as np
 
-from fhsc.errors import Notice, warn
+from fhsc.errors import Notice, notice, warn
+from fhsc.models.covariate_errors import CovariateErrors, WithCovariateErrors
 from fhsc.models.data import ModelData
 from fhsc.models.eblup.fit import eblup_posterior
+from fhsc.models.eblup.support import SPATIAL, YBARRA_LOHR
 from fhsc.models.fitted import Fitted, Part
 from fhsc.models.gp.fit import fit_gp
 from fhsc.models.options import FitOptions
 from fhsc.models.paper.posterior import fit_variant
 from fhsc.models.paper.variants import VARIANTS, variant_obstacle
-from fhsc.models.posterior import Posterior
+from fhsc.models.posterior import ComparablePosterior, Posterior
 from fhsc.values import check_choice
 
 BASELINE = "fh"  # always fitted, and the stand-in for a model that resampled data can't support
+SPATIAL_EBLUP, YBARRA_LOHR_EBLUP = "eblup-spatial", "eblup-yl"
+# The name under which a study publishes each model's EBLUP.
+EBLUP_NAMES = {
+    "fh": "eblup",
+    "fh-c1": "eblup-c1",
+    "fh-c2": "eblup-c2",
+    SPATIAL: SPATIAL_EBLUP,
+    YBARRA_LOHR: YBARRA_LOHR_EBLUP,
+}
 
 
 def _no_obstacle(data: ModelData, priors: str) -> Notice | None:
@@ -68,12 +79,33 @@ def _paper_models() -> list[Model]:
     ]
 
 
+def _eblup(name: str, model: str) -> Model:
+    """The EBLUP of `model`, under the name by which a study publishes it."""
+    variant = VARIANTS.get(model, VARIANTS[BASELINE])
+
+    def obstacle(data: ModelData, priors: str) -> Notice | None:
+        if data.covariate_variances is not None and model != YBARRA_LOHR:
+            return notice(
+                "takes_covariates_as_exact",
+                '{model} takes the covariates as exact. "eblup-yl" and the Bayesian models allow for their errors.',
+                model=name,
+            )
+        if model == YBARRA_LOHR and data.covariate_variances is None:
+            return notice("model_needs", "{model} needs {key}.", model=name, key="covariate_variances")
+        if model == SPATIAL and data.neighbours is None:
+            return notice("model_needs", "{model} needs {key}.", model=name, key="neighbours")
+        return variant_obstacle(variant, data)
+
+    fit = partial(eblup_posterior, model)
+    return Model(name, fit, obstacle, needs_clusters=variant.clustered, by_default=False, method="eblup")
+
+
 MODELS: dict[str, Model] = {
     model.name: model
     for model in (
         *_paper_models(),
         Model("fh-gp", fit_gp, over_slices=True, stacking_prior=25.0),
-        Model("eblup", eblup_posterior, by_default=False, method="eblup"),
+        *(_eblup(name, model) for model, name in EBLUP_NAMES.items()),
     )
 }
 
@@ -86,10 +118,16 @@ def find_model(name: str) -> Model:
 
 def fit_models(data: ModelData, names: Iterable[str], options: FitOptions) -> dict[str, Fitted]:
     """Fit these models, which the data are known to support, and warn of any that did not converge."""
-    fits = {}
+    fits, errors = {}, None
     for name in names:
         model = MODELS[name]
-        posterior = model.fit(data, options, model.generator(options.seed))
+        if data.covariate_variances is None or model.method == "eblup":
+            posterior = model.fit(data, options, model.generator(options.seed))
+        else:
+            errors = errors or CovariateErrors.of(data)
+            posterior = model.fit(errors.data, options, model.generator(options.seed))
+            assert isinstance(posterior, ComparablePosterior)
+            posterior = WithCovariateErrors(posterior, errors)
         if not posterior.convergence.converged:
             warn(
                 "not_converged",

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from fhsc.domains import Domains, Key
 from fhsc.errors import bad_argument, first_few, warn
@@ -38,6 +39,8 @@ class ModelData:
     population, and `location` its coordinates, where they are known. `domains` says what the rows are.
     `dispersion_error` is the standard error of each log dispersion, where one uncertain function gave them all.
     `error_correlation` is that of an area's sampling errors between its slices: one matrix, or one for each area.
+    `neighbours` has the weights between rows, and `covariate_variances` the sampling variance of each cell of `design`.
+    The EBLUPs of a formula that goes `through_origin` leave out the design's first column, the intercept.
     """
 
     y: Floats
@@ -57,6 +60,9 @@ class ModelData:
     size: Floats | None = None
     location: Floats | None = None
     error_correlation: Floats | None = None
+    neighbours: sparse.csr_array | None = None
+    covariate_variances: Floats | None = None
+    through_origin: bool = False
 
     @property
     def is_split(self) -> bool:
@@ -113,6 +119,8 @@ class ModelData:
         """These areas, in this order."""
         arrays = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "error_correlation"}
         taken: dict[str, Any] = {name: array[which] for name, array in arrays.items() if isinstance(array, np.ndarray)}
+        if self.neighbours is not None:
+            taken["neighbours"] = self.neighbours[which][:, which]
         return replace(self, index=self.index[which], domains=self.domains.take(which), **taken)
 
     def with_dispersion(self, dispersion: Floats) -> "ModelData":
@@ -236,6 +244,7 @@ def prepare(
         variance=model_variance,
         design=design.matrix,
         terms=design.terms,
+        through_origin=design.through_origin,
         cluster=cluster,
         cluster_labels=cluster_labels or ("1",),
         domains=Domains(Key("area", np.arange(len(y)), range(len(y))), levels=levels),

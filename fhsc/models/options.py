@@ -15,7 +15,7 @@ class FitOptions:
     """The priors, whether to add a random intercept for each region, and the size and seed of any sample.
 
     `spatial` and `nonlinear` switch those parts of `fh-gp`; "auto" leaves each to the data. `eblup` is the
-    EBLUP's estimator of its variance.
+    EBLUP's estimator of its variance, and `eblup_mse` that of its error, with any bootstrap's `replicates`.
     """
 
     priors: str = "default"
@@ -25,6 +25,8 @@ class FitOptions:
     spatial: Switch = "auto"
     nonlinear: Switch = "auto"
     eblup: str = "auto"
+    eblup_mse: str = "analytic"
+    replicates: int = 200
     narrower_levels: bool = True  # whether `fh-gp` has an effect for each level of regions under the widest
 
     def __post_init__(self) -> None:

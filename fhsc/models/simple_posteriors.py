@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -55,15 +56,29 @@ class DrawnPosterior(Posterior):
         return np.asarray(self.values.std(axis=1) / np.sqrt(self.values.shape[1]))
 
 
+class Correlation(Protocol):
+    """A correlation matrix of the areas, which is too large to be formed."""
+
+    def draws(self, count: int, rng: np.random.Generator) -> Floats:
+        """Standard normal draws, in columns, that have these correlations."""
+
+    def times(self, matrix: Floats) -> Floats:
+        """The correlations @ matrix."""
+
+
 @dataclass(frozen=True, eq=False)
 class NormalPosterior(Posterior):
-    """Each area's mean and variance on the link's scale. Between two areas the covariance is `loads` @ `loads`ᵀ."""
+    """Each area's mean and variance on the link's scale.
+
+    The areas share the covariance `loads` @ `loads`ᵀ. The rest of their errors is independent, or has a `correlation`.
+    """
 
     mean: Floats
     variance: Floats
     loads: Floats
     link: Link
     table: pd.DataFrame
+    correlation: Correlation | None = None
 
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:
@@ -79,13 +94,16 @@ class NormalPosterior(Posterior):
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Draws]:
         areas, shared = self.loads.shape
         for size in (len(range(count)[place]) for place in batches(count, areas)):
-            own = np.sqrt(self._own)[:, None] * rng.standard_normal((areas, size))
+            scores = self.correlation.draws(size, rng) if self.correlation else rng.standard_normal((areas, size))
+            own = np.sqrt(self._own)[:, None] * scores
             values = self.mean[:, None] + self.loads @ rng.standard_normal((shared, size)) + own
             yield Draws(values, np.full(size, 1 / count))
 
     def covariance_times(self, matrix: sparse.csr_array, centre: Floats) -> Floats:
         loads = np.column_stack([self.loads, self.mean - centre])
-        return np.asarray(loads @ (matrix.T @ loads).T + matrix.multiply(self._own[:, None]).toarray())
+        sd = np.sqrt(self._own)[:, None]
+        own = matrix.multiply(sd).toarray()
+        return np.asarray(loads @ (matrix.T @ loads).T + sd * (self.correlation.times(own) if self.correlation else own))
 
     @cached_property
     def _own(self) -> Floats:

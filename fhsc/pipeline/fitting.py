@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fhsc.errors import InputError, bad_setting, emit, quietly, warn
 from fhsc.evaluation.criteria import loo_log_densities
-from fhsc.models.catalogue import BASELINE, MODELS, fit_models
+from fhsc.models.catalogue import BASELINE, MODELS, SPATIAL_EBLUP, YBARRA_LOHR_EBLUP, fit_models
 from fhsc.models.data import ModelData
 from fhsc.models.eblup.fit import fit_eblup
 from fhsc.models.eblup.result import Eblup
@@ -59,6 +59,9 @@ def supported_models(study: Study, data: ModelData) -> list[str]:
         and (study.clusters or not model.needs_clusters)
         and (model.in_paper or study.model.priors != "paper")
     ]
+    if not study.model.models:
+        given = {SPATIAL_EBLUP: data.neighbours, YBARRA_LOHR_EBLUP: data.covariate_variances}
+        asked = [*asked, *(name for name, inputs in given.items() if inputs is not None)]
     names = []
     for name, model in MODELS.items():
         if name in (BASELINE, study.model.select, *asked):
@@ -78,6 +81,7 @@ def fit_options(study: Study, data: ModelData) -> FitOptions:
     """The study's choices for every fit, with `region_effect = "auto"` decided."""
     model = study.model
     options = FitOptions(model.priors, False, model.draws, study.seed, model.spatial, model.nonlinear, model.eblup)
+    options = replace(options, eblup_mse=model.eblup_mse, replicates=model.replicates)
     options = replace(options, narrower_levels=model.region_effect is not False)
     return replace(options, region_effect=_wants_region_effect(study, data, options))
 
@@ -104,7 +108,7 @@ def _wants_region_effect(study: Study, data: ModelData, options: FitOptions) -> 
 def fit_eblups(study: Study, data: ModelData, names: Iterable[str]) -> dict[str, Eblup]:
     """The frequentist fit of each model that has one. They are for comparison, so a failure stops nothing."""
     options, eblups = study.model, {}
-    for name in (name for name in names if MODELS[name].has_eblup):
+    for name in (name for name in names if MODELS[name].has_eblup and data.covariate_variances is None):
         try:
             eblups[name] = fit_eblup(
                 data,

@@ -28,6 +28,7 @@ from fhsc.pipeline.checks import (
     check_survey_estimates,
     question_weights,
 )
+from fhsc.pipeline.classical import with_classical_inputs
 from fhsc.pipeline.likelihood import SamplingChoices, model_data
 from fhsc.study.areas import Areas, read_areas
 from fhsc.study.areas.sample_columns import read_weights
@@ -75,6 +76,7 @@ class Prepared:
     boundaries: Boundaries | None = None
     survey_counts: Mapping[str, int] | None = None
     survey_aggregates: pd.DataFrame | None = None
+    survey_sample: SurveySample | None = None
 
     @property
     def indicator(self) -> str:
@@ -128,6 +130,7 @@ def prepare_tables(study: Study, table: Areas, records: Table | None, boundaries
         table, found = attached.areas, {"survey_counts": attached.counts, "survey_aggregates": attached.aggregates}
         kind = attached.scale or infer_indicator(table.frame["direct"].to_numpy(), may_be_share=False)
         check_survey_estimates(study, table, records)
+        found["survey_sample"] = attached.sample
         sample = attached.sample if study.benchmark else None
     study = with_indicator(study, table, kind)
     question_weights(study, table)
@@ -163,6 +166,7 @@ def prepare_areas(
     if (time := domains.time) is not None and time.times is not None:
         correlation = period_correlation(time.times, study.variance.correlation, areas.error_correlation)
     data = replace(data.split(domains, correlation), domains=domains)
+    data = with_classical_inputs(study, areas, boundaries, data, formula)
     population = _population(areas)
     weights = None if study.areas.weights is None else read_weights(table, study.areas.weights)
     constraints = None

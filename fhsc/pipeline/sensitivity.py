@@ -16,7 +16,10 @@ from fhsc.pipeline.fitting import REFIT_DRAWS
 from fhsc.pipeline.preparation import Prepared, study_data
 
 _SLIGHT = 0.25  # of the largest weight
-_UNCHANGED = ("size", "location", "cluster", "cluster_labels", "domains", "error_correlation")  # by the smoothing
+_UNCHANGED = (  # by the smoothing
+    *("size", "location", "cluster", "cluster_labels", "domains", "error_correlation"),
+    *("neighbours", "covariate_variances"),
+)
 
 
 def sensitivity_table(estimation: Estimation) -> pd.DataFrame | None:

@@ -120,7 +120,6 @@ def spoilt(value, row=7):
         ("a + x", {"x": A + 0.3 - A}, "collinear with the intercept: 'x'."),
         ("a + b + c", {"sampled": 6}, "6 of 60, where a formula with 4 coefficients needs at least 7"),
         ("zone", {"sampled": 0}, "too few areas"),
-        ("a - 1", {}, "removes the intercept"),
         ("0", {}, "removes the intercept"),
         ("a - b", {}, "A difference is I(a - b)"),
         ("a^2", {}, "Put arithmetic in I()"),

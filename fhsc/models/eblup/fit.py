@@ -1,16 +1,15 @@
-"""The empirical best linear unbiased predictor (EBLUP) under `fh`, `fh-c1` and `fh-c2`."""
+"""The empirical best linear unbiased predictor (EBLUP) under each model that has one."""
 
 import numpy as np
 
-from fhsc.errors import first_few, warn
+from fhsc.errors import InputError, first_few, warn
 from fhsc.models.data import ModelData
-from fhsc.models.eblup.bootstrap import bootstrap_mse
-from fhsc.models.eblup.components import METHODS, estimate_components, variance_and_bias
-from fhsc.models.eblup.prediction import coefficient_loads, predict
-from fhsc.models.eblup.regression import weighted_fit
-from fhsc.models.eblup.result import Eblup, ParameterErrors, estimates_frame
-from fhsc.models.eblup.support import regressions
-from fhsc.models.eblup.working import working_data
+from fhsc.models.eblup.components import METHODS
+from fhsc.models.eblup.independent import solve_independent
+from fhsc.models.eblup.result import Eblup, estimates_frame
+from fhsc.models.eblup.spatial.fit import solve_spatial
+from fhsc.models.eblup.support import SPATIAL, YBARRA_LOHR
+from fhsc.models.eblup.ybarra_lohr import solve_ybarra_lohr
 from fhsc.models.likelihoods import NORMAL
 from fhsc.models.options import FitOptions
 from fhsc.models.simple_posteriors import NormalPosterior
@@ -30,69 +29,70 @@ def fit_eblup(
 ) -> Eblup:
     """Fit the EBLUP to data that are already checked. The options are those of `eblup`."""
     check_choice("method", method, ("auto", *METHODS))
-    method = resolve_method(method, data)
     check_choice("mse", mse, ("analytic", "bootstrap"))
     check_count("replicates", replicates, 1)
-    check_count("seed", seed, 0)
-    data = working_data(data, model, method)
-    parts = [
-        (areas, regression, estimate_components(regression, method))
-        for areas, regression in regressions(data, model, method)
-    ]
-    model_estimate, model_mse = np.empty((2, len(data.y)))
-    for areas, regression, fit in parts:
-        prediction = predict(regression, fit, method)
-        model_estimate[areas], model_mse[areas] = prediction.estimate, prediction.mse
-    estimate, error = data.link.moments(model_estimate, model_mse)
-    if mse == "bootstrap":
-        generator = np.random.default_rng(seed)
-        model_mse = np.empty(len(data.y))
-        for areas, regression, fit in parts:
-            model_mse[areas] = bootstrap_mse(regression, fit, method, replicates, generator)
+    generator = np.random.default_rng(check_count("seed", seed, 0))
+    replicates = replicates if mse == "bootstrap" else 0
+    mse_method = f"bootstrap, {replicates:,} replicates" if replicates else "second-order approximation"
+    if model == YBARRA_LOHR:
+        if method != "auto" or replicates:
+            raise InputError(
+                "Ybarra and Lohr's EBLUP has its own estimator of the variance, and a jackknife MSE.",
+                code="bad_setting",
+                setting="model.eblup_mse" if replicates else "model.eblup",
+                remedy="Leave both choices at their defaults.",
+            )
+        method, mse_method, found = "moments", "jackknife", solve_ybarra_lohr(data)
+    elif model == SPATIAL:
+        method = resolve_method(method, data)
+        found = solve_spatial(data, method, replicates, generator)
+    else:
+        method = resolve_method(method, data)
+        found = solve_independent(data, model, method, replicates, generator)
+
+    estimate, error = data.link.moments(found.estimate, found.mse)
+    model_mse = found.mse
+    if found.bootstrap_mse is not None:
         # Back-transformed at the area's own estimate, since the replicates centre on the regression instead.
-        error = data.link.moments(model_estimate, model_mse)[1]
-
-    estimate = np.clip(estimate, *data.link.bounds)
-
-    sigma2 = np.concatenate([fit.sigma2 for _, _, fit in parts])
-    coefficients = np.array([p.to_coefficients @ (p.initial_fit + fit.coefficients) for _, p, fit in parts])
-    errors = ParameterErrors(
-        terms=data.terms,
-        clusters=data.cluster_labels,
-        sizes=np.concatenate([p.sizes for _, p, _ in parts]),
-        sigma2_sd=np.sqrt(np.concatenate([variance_and_bias(p, fit, method)[0] for _, p, fit in parts])),
-        coefficient_sd=np.array([np.linalg.norm(p.to_coefficients @ fit.whitener.T, axis=1) for _, p, fit in parts]),
-    )
-    count, size = int(errors.sizes.sum()), sigma2.size + coefficients.size
-    deviance = count * np.log(2 * np.pi)
-    deviance += sum(fit.residual @ fit.residual - np.log(fit.weight).sum() for _, _, fit in parts)
-    if boundary := bool((sigma2 == 0).any()):
-        _warn_of_zero_variance(model, sigma2, data.cluster_labels)
+        model_mse = found.bootstrap_mse
+        error = data.link.moments(found.estimate, model_mse)[1]
+    count, size = int(found.sizes.sum()), found.sigma2.size + found.coefficients.size + (found.rho is not None)
+    deviance = count * np.log(2 * np.pi) + found.deviance
+    if boundary := bool((found.sigma2 == 0).any()):
+        _warn_of_zero_variance(model, found.sigma2, data.cluster_labels)
     return Eblup(
         model=model,
         method=method,
-        estimates=estimates_frame(data, estimate, error, model_estimate, model_mse),
-        sigma2=sigma2,
-        coefficients=coefficients,
-        model_estimate=model_estimate,
+        estimates=estimates_frame(data, np.clip(estimate, *data.link.bounds), error, found.estimate, model_mse),
+        sigma2=found.sigma2,
+        coefficients=found.coefficients,
+        model_estimate=found.estimate,
         model_mse=model_mse,
         log_likelihood=float(-deviance / 2),
         aic=float(deviance + 2 * size),
         bic=float(deviance + np.log(count) * size),
         boundary=boundary,
-        _errors=errors,
-        _transform=data.link.name,
-        _mse_method="second-order approximation" if mse == "analytic" else f"bootstrap, {replicates:,} replicates",
+        spatial_correlation=found.rho[0] if found.rho else None,
+        _solution=found,
+        _data=data,
+        _mse_method=mse_method,
     )
 
 
-def eblup_posterior(data: ModelData, options: FitOptions, rng: np.random.Generator) -> NormalPosterior:
-    """The EBLUP of `fh` as a model to publish. Its errors are normal, and share those of the coefficients."""
-    method = resolve_method(options.eblup, data)
-    working = working_data(data, "fh", method)
-    eblup, [(_, regression)] = fit_eblup(working, method=method), regressions(working, "fh", method)
-    loads = coefficient_loads(regression, weighted_fit(regression, eblup.sigma2))
-    return NormalPosterior(eblup.model_estimate, eblup.model_mse, loads.T, data.link, eblup.parameters)
+def eblup_posterior(model: str, data: ModelData, options: FitOptions, rng: np.random.Generator) -> NormalPosterior:
+    """A model's EBLUP, to be published. Ybarra and Lohr's has no choice of estimators."""
+    if model == YBARRA_LOHR:
+        return as_posterior(fit_eblup(data, model=model))
+    mse, replicates = options.eblup_mse, options.replicates
+    return as_posterior(
+        fit_eblup(data, model=model, method=options.eblup, mse=mse, replicates=replicates, seed=options.seed)
+    )
+
+
+def as_posterior(eblup: Eblup) -> NormalPosterior:
+    """The EBLUP with its errors as a joint normal distribution, which can be benchmarked and added up."""
+    found, link = eblup._solution, eblup._data.link
+    return NormalPosterior(eblup.model_estimate, eblup.model_mse, found.loads, link, eblup.parameters, found.correlation)
 
 
 def resolve_method(method: str, data: ModelData) -> str:
@@ -104,7 +104,13 @@ def resolve_method(method: str, data: ModelData) -> str:
 
 
 def _warn_of_zero_variance(model: str, sigma2: Floats, labels: tuple[str, ...]) -> None:
-    if len(sigma2) == 1:
+    if model == YBARRA_LOHR:
+        warn(
+            "ybarra_lohr_zero_variance",
+            "Ybarra and Lohr's EBLUP estimates the variance between areas as zero, so only the covariates' errors "
+            "give the direct estimates a weight. The Bayesian models keep that variance positive.",
+        )
+    elif len(sigma2) == 1:
         warn(
             "eblup_zero_variance",
             "The EBLUP of {model} estimates the variance between areas as zero, so it gives the direct "

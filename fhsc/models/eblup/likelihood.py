@@ -6,7 +6,7 @@ import numpy as np
 
 from fhsc.errors import InputError
 from fhsc.models.eblup.regression import Regression, WeightedFit, rounding_error, weighted_fit
-from fhsc.values import Floats
+from fhsc.values import Bools, Floats
 
 NO_MAXIMUM = (
     "The likelihood has no maximum: some clusters have too few sampled areas for their own variances. "
@@ -95,7 +95,8 @@ def ascend(likelihood: ProfileLikelihood, position: Floats) -> LocalMaximum:
 
     here = evaluate(position)
     for _ in range(_MOST_STEPS):
-        step = _newton_step(here.position, *likelihood.derivatives(here.fit))
+        gradient, hessian = likelihood.derivatives(here.fit)
+        step = newton_step((here.position > 0) | (gradient < 0), gradient, hessian)
         length = float(np.abs(step).max())
         if length < _CONVERGED:
             return here
@@ -111,13 +112,12 @@ def ascend(likelihood: ProfileLikelihood, position: Floats) -> LocalMaximum:
     raise InputError(NO_MAXIMUM, code="no_convergence")
 
 
-def _newton_step(position: Floats, gradient: Floats, hessian: Floats) -> Floats:
-    """A Newton step that lowers the deviance. A variance on the boundary stays there if its gradient points outside.
+def newton_step(free: Bools, gradient: Floats, hessian: Floats) -> Floats:
+    """A Newton step that lowers the deviance. Only the `free` parameters move, and not those held at a bound.
 
     The Hessian's eigenvalues are replaced by their absolute values, so the step descends where it is not convex too.
     """
-    step = np.zeros(len(position))
-    free = (position > 0) | (gradient < 0)
+    step = np.zeros(len(free))
     if len(free) == 1 and free[0]:
         step[0] = -gradient[0] / max(abs(hessian[0, 0]), 1e-300)
     elif free.any():

@@ -69,8 +69,11 @@ class Regression:
         return replace(self, columns=np.vstack([self.columns[:-1], residuals]))
 
 
-def set_up_regression(y: Floats, variance: Floats, design: Floats, group: Ints) -> Regression:
-    """Build a `Regression`. The design's first column must be the intercept, and every group needs a sampled area."""
+def set_up_regression(y: Floats, variance: Floats, design: Floats, group: Ints, *, origin: bool = False) -> Regression:
+    """Build a `Regression`. The design's first column must be the intercept, and every group needs a sampled area.
+
+    A regression through the `origin` leaves that column out.
+    """
     rows = np.flatnonzero(np.isfinite(variance))
     sizes = np.bincount(group[rows])
     if len(sizes) > 1:
@@ -79,9 +82,11 @@ def set_up_regression(y: Floats, variance: Floats, design: Floats, group: Ints) 
     level = _upper_median(response)
     typical_variance = _upper_median(sampling + 1e-4 * (response - level) ** 2)
 
-    covariates = design.T.copy()
+    covariates = design[:, int(origin) :].T.copy()
     centre = covariates.take(rows, axis=1).sum(axis=1) / len(rows)
     centre[0] = 0.0
+    if origin:
+        centre[:], level = 0.0, 0.0
     covariates -= centre[:, None]
     columns = np.vstack([covariates.take(rows, axis=1), response - level])
     triangle = np.asarray(np.linalg.qr((columns / np.sqrt(sampling + typical_variance)).T, mode="r"))

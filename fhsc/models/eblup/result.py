@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from fhsc.files.table import Table
 from fhsc.models.data import ModelData
+from fhsc.models.eblup.solution import Solution
 from fhsc.models.marginals import NORMAL_REACH, coefficient_of_variation
 from fhsc.summary import Summary
-from fhsc.values import Floats, Ints
+from fhsc.values import Floats
 
 _COLUMNS = pd.Index(["estimate", "mse", "cv", "lower", "upper"])
 _METHOD_NAMES = {
@@ -18,18 +20,8 @@ _METHOD_NAMES = {
     "ml": "maximum likelihood",
     "fh": "Fay-Herriot moments",
     "adjusted": "adjusted restricted maximum likelihood",
+    "moments": "Ybarra and Lohr's moments",
 }
-
-
-@dataclass(frozen=True, eq=False)
-class ParameterErrors:
-    """The parameters' standard errors and labels, and the number of sampled areas behind each σ² (`sizes`)."""
-
-    terms: tuple[str, ...]
-    clusters: tuple[str, ...]
-    sizes: Ints
-    sigma2_sd: Floats
-    coefficient_sd: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +33,8 @@ class Eblup:
     Attributes
     ----------
     model, method : str
-        The model, and the estimator of its variances, as given to `eblup`.
+        The model, which is "spatial" with neighbours and "ybarra-lohr" with covariates that have errors, and the
+        estimator of its variances.
     estimates : DataFrame
         On the input's index: the empirical best linear unbiased predictor (EBLUP) as `estimate`, its mean squared
         prediction error (MSPE) as `mse`, its coefficient of variation `cv`, and the 95% interval `lower` to `upper`.
@@ -56,6 +49,8 @@ class Eblup:
         They compare formulas and models under one transform.
     boundary : bool
         Whether a variance is estimated as zero, so that its areas' EBLUPs lie on the regression.
+    spatial_correlation : float or None
+        The spatial model's ρ.
 
     See Also
     --------
@@ -84,26 +79,28 @@ class Eblup:
     aic: float
     bic: float
     boundary: bool
-    _errors: ParameterErrors
-    _transform: str
+    spatial_correlation: float | None
+    _solution: Solution
+    _data: ModelData
     _mse_method: str
+    _source: tuple[Table, str, int] | None = None  # the caller's table, indicator and seed, for `benchmark`
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
-        """A table of the variances, then the coefficients, on the model's scale.
+        """A table of the variances, any spatial correlation, then the coefficients, on the model's scale.
 
         Its columns are the `parameter`, its estimate (`mean`) and standard error (`sd`), the 95% interval `lower` to
         `upper`, and the `p_value` of the Wald test that a coefficient is zero.
         """
-        errors = self._errors
+        errors, data = self._solution, self._data
         coefficients, sd = self.coefficients.ravel(), errors.coefficient_sd.ravel()
         # σ̂² is skewed, so its interval is symmetric in log(σ² + D̄), where sd = (σ² + D̄) √(2 / n).
         relative = np.sqrt(2 / errors.sizes)
         below, above = (errors.sigma2_sd / relative * np.expm1(z * relative) for z in (-NORMAL_REACH, NORMAL_REACH))
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "parameter": self._names(("sigma2",), len(self.sigma2))
-                + self._names(errors.terms, len(self.coefficients)),
+                + self._names(data.terms[int(data.through_origin) :], len(self.coefficients)),
                 "mean": np.append(self.sigma2, coefficients),
                 "sd": np.append(errors.sigma2_sd, sd),
                 "lower": np.append(np.maximum(self.sigma2 + below, 0.0), coefficients - NORMAL_REACH * sd),
@@ -111,6 +108,12 @@ class Eblup:
                 "p_value": np.append(np.full(len(relative), np.nan), 2 * ndtr(-np.abs(coefficients / sd))),
             }
         )
+        if errors.rho is None:
+            return table
+        rho, error = errors.rho
+        ends = np.tanh(np.arctanh(rho) + np.array([-1, 1]) * NORMAL_REACH * error / (1 - rho**2))
+        row = pd.DataFrame([["spatial_correlation", rho, error, *ends, np.nan]], columns=table.columns)
+        return pd.concat([table[:1], row, table[1:]], ignore_index=True)
 
     def summary(self) -> Summary:
         """A printable summary of the fit: its settings, criteria and parameters, and the spread of its estimates.
@@ -155,20 +158,20 @@ class Eblup:
         lower and upper are the ends of a 95% interval.
         """
         parameters = self.parameters.rename(columns={"mean": "estimate", "sd": "std_error"})
-        variances, coefficients = parameters[: len(self.sigma2)], parameters[len(self.sigma2) :]
+        variances, coefficients = parameters[: -self.coefficients.size], parameters[-self.coefficients.size :]
         coefficients.insert(3, "z", coefficients["estimate"] / coefficients["std_error"])
         quartiles = self.estimates[["estimate", "mse", "cv"]].quantile([0, 0.25, 0.5, 0.75, 1]).T
         quartiles.columns = pd.Index(["min", "25%", "median", "75%", "max"])
         notes = ["lower and upper are the ends of a 95% interval."]
-        if self._transform != "none":
-            notes.append(f"The parameters are on the {self._transform} scale, and the areas' estimates are not.")
+        if self._data.link.name != "none":
+            notes.append(f"The parameters are on the {self._data.link.name} scale, and the areas' estimates are not.")
         if self.boundary:
             notes.append("A variance is estimated as zero. The method 'adjusted' keeps it positive.")
         return Summary(
             f"Fay-Herriot EBLUP, model {self.model}",
             {
-                "Areas": f"{len(self.estimates):,}, of which {self._errors.sizes.sum():,} sampled",
-                "Transform": self._transform,
+                "Areas": f"{len(self.estimates):,}, of which {self._solution.sizes.sum():,} sampled",
+                "Transform": self._data.link.name,
                 "Variance estimator": _METHOD_NAMES[self.method],
                 "MSE estimator": self._mse_method,
                 "Log-likelihood": f"{self.log_likelihood:.2f}",
@@ -191,14 +194,14 @@ class Eblup:
 
     @property
     def _heading(self) -> str:
-        counts = f"{len(self.estimates):,} areas, {self._errors.sizes.sum():,} sampled"
+        counts = f"{len(self.estimates):,} areas, {self._solution.sizes.sum():,} sampled"
         boundary = " A variance is estimated as zero." if self.boundary else ""
         return f"EBLUP of {self.model}, {self.method}: {counts}. AIC {self.aic:.1f}, BIC {self.bic:.1f}.{boundary}"
 
     def _names(self, names: tuple[str, ...], sets: int) -> list[str]:
         if sets == 1:
             return list(names)
-        return [f"{name}[{cluster}]" for cluster in self._errors.clusters for name in names]
+        return [f"{name}[{cluster}]" for cluster in self._data.cluster_labels for name in names]
 
 
 def estimates_frame(

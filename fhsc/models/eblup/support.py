@@ -1,5 +1,7 @@
 """The regressions that make up each EBLUP model, and the checks that there are enough sampled areas for them."""
 
+from functools import partial
+
 import numpy as np
 
 from fhsc.errors import InputError, bad_argument
@@ -9,6 +11,7 @@ from fhsc.models.paper.variants import VARIANTS, variant_obstacle
 from fhsc.values import Ints
 
 EBLUP_MODELS = tuple(name for name, model in VARIANTS.items() if not model.smoothed)
+SPATIAL, YBARRA_LOHR = "spatial", "ybarra-lohr"  # `fh` with neighbours, and with covariates that have errors
 
 
 def regressions(data: ModelData, model: str, method: str) -> list[tuple[Ints | slice, Regression]]:
@@ -18,10 +21,10 @@ def regressions(data: ModelData, model: str, method: str) -> list[tuple[Ints | s
     kind = VARIANTS[model]
     if reason := variant_obstacle(kind, data):
         raise InputError(reason.message, code=reason.code)
-    common = np.zeros_like(data.cluster)
+    common, set_up = np.zeros_like(data.cluster), partial(set_up_regression, origin=data.through_origin)
     if kind.own_coefficients:
         members = (np.flatnonzero(data.cluster == code) for code in range(len(data.cluster_labels)))
-        return [(at, set_up_regression(data.y[at], data.variance[at], data.design[at], common[at])) for at in members]
+        return [(at, set_up(data.y[at], data.variance[at], data.design[at], common[at])) for at in members]
 
     # Each variance needs one residual degree of freedom. The adjustment, a factor σ², uses up two more.
     needed = 3 if method == "adjusted" else 1
@@ -32,7 +35,7 @@ def regressions(data: ModelData, model: str, method: str) -> list[tuple[Ints | s
             f"there are {count}. Use fewer covariates.",
             code="too_few_areas",
         )
-    regression = set_up_regression(data.y, data.variance, data.design, data.cluster if kind.own_variance else common)
+    regression = set_up(data.y, data.variance, data.design, data.cluster if kind.own_variance else common)
     for label, part, size in zip(data.cluster_labels, regression.slices, regression.sizes, strict=False):
         if size < terms + needed and size - _coefficients_absorbed(regression, part) < needed:
             raise InputError(

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
-from fhsc.errors import first_few
+from fhsc.errors import InputError, first_few
 from fhsc.files.table import Table
 from fhsc.study.formula.covariates import TermColumns, covariate_block
 from fhsc.study.formula.parser import (
@@ -27,10 +27,11 @@ _COLLINEAR = 1e-6  # singular value, once each column is centred and has length 
 
 @dataclass(frozen=True)
 class DesignMatrix:
-    """One row for each area and one column for each term; the first is the intercept."""
+    """One row for each area and one column for each term; the first is the intercept, even `through_origin`."""
 
     matrix: Floats
     terms: tuple[str, ...]
+    through_origin: bool = False  # the formula removes the intercept, which only an EBLUP can do without
 
 
 def formula_columns(formula: str) -> list[str]:
@@ -127,8 +128,16 @@ def _absorb_intercept(design: DesignMatrix, formula: str) -> DesignMatrix:
             dropped = redundant[-1] + 1
             terms = design.terms[:dropped] + design.terms[dropped + 1 :]
             return DesignMatrix(np.delete(design.matrix, dropped, axis=1), terms)
-    raise formula_error(
-        f"The formula {formula!r} removes the intercept, which every model needs. Drop its '- 1' or '0'."
+    if not covariates.size:
+        raise no_intercept(formula)
+    return replace(design, through_origin=True)
+
+
+def no_intercept(formula: str) -> InputError:
+    """The error for a formula with no intercept, where the model needs one."""
+    return formula_error(
+        f"The formula {formula!r} removes the intercept, which only an EBLUP with covariates can do without. "
+        "Drop its '- 1' or '0'."
     )
 
 

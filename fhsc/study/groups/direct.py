@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fhsc.errors import doubt
+from fhsc.files.codes import code_text, match_codes
 from fhsc.files.table import Table
 from fhsc.study.areas import Areas
 from fhsc.study.areas.levels import refuse_taken
@@ -24,14 +25,21 @@ from fhsc.values import Floats
 _FEWEST_AREAS = 10
 
 
-def estimate_by_code(records: Table, settings: SurveySettings) -> pd.DataFrame:
-    """The direct estimates of every area, period, group and category that the records have, after those keys."""
+def estimate_by_code(records: Table, settings: SurveySettings, population: "pd.Series[float] | None" = None) -> pd.DataFrame:
+    """The direct estimates of every area, period, group and category that the records have, after those keys.
+
+    `population` is by area code.
+    """
     answers, labels = None, {}
     if settings.definition.of_categories:
         answers = read_categories(records, settings)
         records, settings = marking(records, settings, answers, 0)
     placement, keys = place_by_code(records, settings)
-    found, rows = estimate_areas(records, placement, settings), pd.DataFrame(keys)
+    rows, sizes = pd.DataFrame(keys), None
+    if population is not None:
+        known = list(map(code_text, population.index))
+        sizes = np.append(population.to_numpy(float), np.nan)[match_codes(rows["area"].tolist(), known, source=records.source)]
+    found = estimate_areas(records, placement, settings, sizes)
     if not settings.groups and answers is None:
         return rows.join(found.table)
     refuse_taken(settings.groups, "groups")

@@ -69,6 +69,8 @@ class ModelSettings(SettingsTable):
     """The covariates, such as "poverty + log(households) + C(zone)"."""
     candidates: Annotated[tuple[Formula, ...], Listed, AfterValidator(distinct)] = ()
     """Further terms, each of which is kept if it lowers the BIC."""
+    covariate_variances: dict[Name, Name] | None = None
+    """For covariates that are themselves estimates, the column of each one's variance: `{ income = "income_var" }`."""
     models: Annotated[tuple[Keyword, ...], Listed, AfterValidator(distinct)] | None = None
     """The models to fit, if not all that apply."""
     select: Keyword = "auto"

@@ -133,6 +133,8 @@ class SurveySettings(TableSettings):
     """The later stages of sampling, which count where the PSUs have an `fpc`."""
     calibration: Annotated[tuple[CalibrationSettings, ...], Listed] = ()
     """How the weights were post-stratified or calibrated, step by step."""
+    estimator: Literal["hajek", "horvitz-thompson"] = "hajek"
+    """An area's weighted total is divided by the sum of its weights, or by its `population`, as in `sae::direct`."""
     variance: Literal["linearised", "paper"] = "linearised"
     """Taylor linearisation, or the paper's formula, which ignores strata and PSUs."""
     single_psu: Literal["adjust", "average", "remove", "certainty", "fail"] = "adjust"
@@ -183,6 +185,17 @@ class SurveySettings(TableSettings):
         amounts = (self.value, self.weight, self.household_size, self.second_column, self.fpc, self.sampled_psus)
         further = (name for part in (*self.stages, *self.calibration) for name in part.columns)
         return [*self.code_columns, *filter(None, amounts), *dict.fromkeys(further)]
+
+    @model_validator(mode="after")
+    def _estimator_is_of_a_mean(self) -> Self:
+        statistic = self.definition
+        of_mean = statistic.additive and not statistic.of_categories and statistic.needs != "denominator"
+        if self.estimator != "hajek" and (not of_mean or self.groups or isinstance(self.poverty_line, dict)):
+            raise ValueError(
+                'estimator = "horvitz-thompson" is for the mean of whole areas, or their poverty at a fixed line. '
+                "Remove estimator"
+            )
+        return self
 
     @model_validator(mode="after")
     def _statistic_has_its_inputs(self) -> Self:

@@ -13,6 +13,7 @@ from fhsc.study.survey.design import read_design, report_single_psus
 from fhsc.study.survey.enumeration import enumerated_areas
 from fhsc.study.survey.estimated_line import read_line
 from fhsc.study.survey.expansion import question_chances
+from fhsc.study.survey.known_population import checked_population
 from fhsc.study.survey.placement import Placement
 from fhsc.study.survey.repeats import question_repeats
 from fhsc.study.survey.replicates import read_replicates
@@ -20,6 +21,7 @@ from fhsc.study.survey.responses import count_records, fixed_line
 from fhsc.study.survey.unnamed import question_unnamed_columns
 from fhsc.study.survey.whole_design import read_whole_design
 from fhsc.survey.estimators import SurveyRecords
+from fhsc.survey.horvitz_thompson import over_population
 from fhsc.survey.overlap import PsuTotals, psu_totals
 from fhsc.survey.sample import SurveySample, is_normalised
 from fhsc.values import Bools, Floats
@@ -69,6 +71,8 @@ def estimate_areas(
     whole = read_whole_design(table, settings, design, kept, placement.period)
     sample = SurveySample(settings.definition, records, stage, replicates, settings.single_psu, poisson, line, whole)
     found = sample.estimate(units=_units(placement, records, kept, population))
+    if settings.estimator == "horvitz-thompson":
+        found = over_population(sample, found, checked_population(population, found.domains, placement))
     columns = found.table
     columns["enumerated"] = enumerated_areas(placement, settings, sample, population) & columns["direct"].notna()
     report_estimates(table, settings, found, records.weight, placement.names)

@@ -1,0 +1,39 @@
+"""A Python caller's neighbours, and variances of covariates."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fhsc.files.codes import code_text
+from fhsc.files.table import Table
+from fhsc.models.data import Column, ModelData, column
+from fhsc.pipeline.classical import with_covariate_variances
+from fhsc.study.neighbours import KnownAreas, Neighbours, given_neighbours
+
+
+def with_given_inputs(
+    data: ModelData,
+    table: Table,
+    formula: str,
+    area: "Column | None",
+    neighbours: "Neighbours | None",
+    covariate_variances: "Mapping[str, Column] | None",
+) -> ModelData:
+    """The data with these. The areas' codes are `area`, or else the column of that name, or else the index."""
+    if neighbours is not None:
+        if area is None:
+            area = "area" if table.has("area") and not _is_amount(table) else list(map(code_text, table.frame.index))
+        holder, name = column(table, area, "area")
+        codes = holder.labels(name, complete=True)
+        if len(set(codes)) < len(codes):
+            first = np.isin(np.arange(len(codes)), np.unique(codes, return_index=True)[1])
+            raise holder.fault(name, ~first, "the code is repeated", "Name the areas' codes as `area`.", "duplicate_code")
+        data = replace(data, neighbours=given_neighbours(neighbours, KnownAreas(codes.tolist())))
+    return with_covariate_variances(data, table, formula, covariate_variances)
+
+
+def _is_amount(table: Table) -> bool:
+    """Whether the column `area` is a surface, and no code."""
+    values = table.frame[table.find("area")]
+    return values.dtype.kind == "f" and bool((values % 1 != 0).any())
