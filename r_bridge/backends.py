@@ -19,7 +19,7 @@ from .errors import RError, RUnavailableError
 Arguments: TypeAlias = Mapping[str, NDArray[np.float64] | list[str]]
 
 _FOLDER = Path(__file__).with_name("R")
-_SOURCES = (_FOLDER / "tasks.R", _FOLDER / "fay_herriot.R", _FOLDER / "steps.R", _FOLDER / "unit_level.R")
+_SOURCES = tuple(_FOLDER / f"{name}.R" for name in ("tasks", "fay_herriot", "steps", "unit_level", "classical"))
 _ANSWERED = "r_bridge: answered"
 
 

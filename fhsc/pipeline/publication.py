@@ -23,6 +23,7 @@ from fhsc.pipeline.change_table import change_table
 from fhsc.pipeline.details import detail_tables
 from fhsc.pipeline.estimation import Estimation
 from fhsc.pipeline.inputs import Inputs
+from fhsc.pipeline.preparation import Prepared
 from fhsc.pipeline.record import Steps, run_record, slice_record
 from fhsc.pipeline.sensitivity import sensitivity_table
 from fhsc.results.model import Results, assemble
@@ -64,7 +65,7 @@ def publish(inputs: Inputs, fits: Fits, files: list[tuple[str, Path]], step: Ste
         record["resolved"] |= cell_record(fits.cells)
     if check_r:
         with step("check_r"):
-            tables["r_check"], verdict = _households_against_r(inputs) if inputs.census else _against_r(compared)
+            tables["r_check"], verdict = _households_against_r(inputs) if inputs.census else _against_r(compared, inputs.prepared)
             record["resolved"] |= verdict
     filled = {name: table for name, table in tables.items() if table is not None and len(table)}
     return assemble(filled, record, inputs.prepared.boundaries, inputs.assets)
@@ -100,11 +101,14 @@ def _households_against_r(inputs: Inputs) -> tuple[pd.DataFrame, dict[str, objec
         return compare_households_with_r(survey, census.households(), terms, transform, line)
 
 
-def _against_r(estimation: Estimation) -> tuple[pd.DataFrame, dict[str, object]]:
+def _against_r(estimation: Estimation, whole: Prepared) -> tuple[pd.DataFrame, dict[str, object]]:
     from fhsc.evaluation.r.comparison import compare_with_r
+    from fhsc.evaluation.r.direct import DirectInputs
 
     prepared = estimation.prepared
     targets = prepared.study.benchmark.targets if prepared.study.benchmark else ()
+    survey, sample = whole.study.survey, whole.survey_sample
+    divisor = whole.population if survey and survey.estimator == "horvitz-thompson" else None
     same_scale = prepared.data.link == prepared.data.as_normal().link
     with quietly():  # the EBLUPs were fitted once already, with their warnings
         check = compare_with_r(
@@ -126,6 +130,7 @@ def _against_r(estimation: Estimation) -> tuple[pd.DataFrame, dict[str, object]]
             },
             posterior=estimation.plain,
             constraints=prepared.constraints and prepared.constraints.as_exact(),
+            direct=sample and DirectInputs(sample, divisor),
         )
     return check.table, {
         "r_versions": dict(check.versions),

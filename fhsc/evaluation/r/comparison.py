@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,9 @@ import pandas as pd
 from fhsc.benchmarking.constraints import Constraints
 from fhsc.errors import quietly
 from fhsc.evaluation.r import steps as r_steps
+from fhsc.evaluation.r.classical import check_classical
 from fhsc.evaluation.r.differences import Reference, differences, estimate_difference, fit_in_r
+from fhsc.evaluation.r.direct import DirectInputs, check_direct
 from fhsc.evaluation.r.rows import SMALL_AREA_PACKAGES, CheckRow, RGrader, verdict
 from fhsc.models.data import ModelData
 from fhsc.models.eblup.fit import fit_eblup
@@ -57,6 +59,7 @@ def compare_with_r(
     bayes: Mapping[str, Floats] | None = None,
     posterior: Fitted | None = None,
     constraints: Constraints | None = None,
+    direct: DirectInputs | None = None,
     backend: str = "auto",
 ) -> RCheck:
     """Fit the EBLUP models here and in R, and check the back-transform and the benchmarks there.
@@ -77,20 +80,25 @@ def compare_with_r(
         The published fit, whose back-transform and projection are checked.
     constraints : Constraints, optional
         The projection's targets; by default, one national target as above.
+    direct : DirectInputs, optional
+        The records, whose direct estimates are then compared with those of R's survey.
     backend : {"auto", "rpy2", "rscript"}
         How R is reached.
     """
     check_choice("backend", backend, BACKENDS)
+    data = replace(data, through_origin=False)  # R is given centred data
     with ExitStack() as stack:
         try:
             session = stack.enter_context(open_r(backend))
-            versions, unreachable = session.versions(PACKAGES), None
+            versions, unreachable = session.versions([*PACKAGES, "survey"] if direct else PACKAGES), None
         except RError as error:
             session, versions, unreachable = None, {}, str(error)
         grader = RGrader(session, versions)
         comparison = _EblupChecks(data, method, grader)
         rows = [row for model, package in TOLERANCES for row in comparison.fits(model, package)]
-        rows += comparison.emdi_transform()
+        rows += comparison.emdi_transform() + check_classical(grader, data, method)
+        if direct is not None:
+            rows += check_direct(grader, direct)
         eblup, weights = comparison.eblup("fh", method), np.ones(len(data.y)) if weights is None else weights
         for adjustment in fay_herriot.BENCHMARKS:
             estimate = eblup.estimates["estimate"].to_numpy()

@@ -83,7 +83,9 @@ coefficient_rows <- function(object, model, method) {
     fits <- toString(unique(sprintf("%s (%s)", table$model, table$method)))
     refuse("model", sprintf("`model` and `method` must name one of these fits: %s.", fits))
   }
-  rows <- rows[cumsum(startsWith(rows$parameter, "Intercept")) > 0, ]
+  first <- startsWith(rows$parameter, "Intercept")
+  if (!any(first) && startsWith(model, "eblup")) first <- !grepl("^(sigma2|spatial_correlation)", rows$parameter)
+  rows <- rows[cumsum(first) > 0, ]
   if (!nrow(rows)) refuse("model", sprintf("The model \"%s\" has no coefficients. See the table `parameters`.", model))
   rows
 }

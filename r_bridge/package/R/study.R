@@ -8,6 +8,7 @@ build_study <- function(formula, design, areas, arguments) {
   if (is.null(areas)) refuse("areas", "`areas` is missing. Give a data frame with a row for each area.")
   known <- python()
   arguments <- lapply(Filter(Negate(is.null), arguments), without_formulas)
+  if (!is.null(arguments[["neighbours"]])) arguments$neighbours <- as_neighbours(arguments$neighbours)
   whole <- names(arguments) %in% names(known$tables) &
     (vapply(arguments, is.list, NA) | !names(arguments) %in% unlist(known$tables))
   study <- lapply(c(list(areas = areas), arguments[whole]), as_section)
@@ -32,6 +33,20 @@ without_formulas <- function(value) {
 }
 
 is_plain_list <- function(value) is.list(value) && !is.object(value)
+
+# A matrix, or spdep's list of neighbours, as a data frame. Python reads the areas' codes in a square one's headers.
+as_neighbours <- function(value) {
+  if (inherits(value, "nb") && !inherits(value, "listw")) {
+    value <- t(vapply(value, function(others) 1 * (seq_along(value) %in% others), numeric(length(value))))
+  }
+  if (inherits(value, "Matrix")) value <- as.matrix(value)
+  if (!is.matrix(value) && !is.data.frame(value)) {
+    return(value)
+  }
+  table <- as.data.frame(value)
+  named <- nrow(table) == ncol(table) && .row_names_info(table) > 0
+  if (named) cbind(fhsc_area = rownames(table), table) else table
+}
 
 # A data frame or a path stands for a table of settings that names only its file.
 as_section <- function(value) if (is_plain_list(value)) value else list(file = value)
