@@ -52,7 +52,10 @@ def against_sae(clock):
         print(f"1,122 areas: {figure(seconds.on(clock))} s. sae did not run: {done.stderr.strip()}")
         return
     wall, cpu, *values = map(float, done.stdout.split())
-    theirs, gap = Seconds(wall, cpu).on(clock), np.abs(np.append(ours.model_estimate, ours.model_mse) / values - 1).max()
+    theirs, gap = (
+        Seconds(wall, cpu).on(clock),
+        np.abs(np.append(ours.model_estimate, ours.model_mse) / values - 1).max(),
+    )
     ratio = theirs / seconds.on(clock)
     print(f"1,122 areas: {figure(seconds.on(clock))} s, and sae {figure(theirs)} s. They differ by at most {gap:.0e}.")
     print(f"{figure(ratio)} times as fast: {verdict(ratio >= 100)}.")

@@ -28,7 +28,9 @@ def with_given_inputs(
         codes = holder.labels(name, complete=True)
         if len(set(codes)) < len(codes):
             first = np.isin(np.arange(len(codes)), np.unique(codes, return_index=True)[1])
-            raise holder.fault(name, ~first, "the code is repeated", "Name the areas' codes as `area`.", "duplicate_code")
+            raise holder.fault(
+                name, ~first, "the code is repeated", "Name the areas' codes as `area`.", "duplicate_code"
+            )
         data = replace(data, neighbours=given_neighbours(neighbours, KnownAreas(codes.tolist())))
     return with_covariate_variances(data, table, formula, covariate_variances)
 

@@ -286,7 +286,9 @@ class Fit:
         tables = {"Parameters": self.parameters[shown], "Criteria (lower is better)": pd.DataFrame([self.criteria])}
         if not self._plain.comparable:
             note = "Parameters are on the model's scale, with 95% confidence intervals."
-            return Summary(f"EBLUP: {self.model}", facts, {"Parameters": self.parameters[shown].drop(columns="median")}, [note])
+            return Summary(
+                f"EBLUP: {self.model}", facts, {"Parameters": self.parameters[shown].drop(columns="median")}, [note]
+            )
         note = "Parameters are on the model's scale, with 95% posterior intervals."
         return Summary(f"Bayesian small area model: {self.model}", facts, tables, [note])
 

@@ -103,7 +103,9 @@ class NormalPosterior(Posterior):
         loads = np.column_stack([self.loads, self.mean - centre])
         sd = np.sqrt(self._own)[:, None]
         own = matrix.multiply(sd).toarray()
-        return np.asarray(loads @ (matrix.T @ loads).T + sd * (self.correlation.times(own) if self.correlation else own))
+        return np.asarray(
+            loads @ (matrix.T @ loads).T + sd * (self.correlation.times(own) if self.correlation else own)
+        )
 
     @cached_property
     def _own(self) -> Floats:

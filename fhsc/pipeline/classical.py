@@ -46,7 +46,9 @@ def _neighbours(study: Study, areas: Areas, boundaries: Boundaries | None) -> sp
         return table_neighbours(table, known, settings.pair, settings.weight)
     if boundaries is None:
         raise bad_setting(
-            "neighbours", f'"{SPATIAL_EBLUP}" needs the areas\' neighbours.', "Add a [map], or [neighbours] with a file."
+            "neighbours",
+            f'"{SPATIAL_EBLUP}" needs the areas\' neighbours.',
+            "Add a [map], or [neighbours] with a file.",
         )
     source = study.map.file.name if study.map and study.map.file else "the map"
     return listed_neighbours(touching(boundaries.array), known.holds(list(boundaries.shapes), source), known, source)

@@ -65,7 +65,9 @@ def publish(inputs: Inputs, fits: Fits, files: list[tuple[str, Path]], step: Ste
         record["resolved"] |= cell_record(fits.cells)
     if check_r:
         with step("check_r"):
-            tables["r_check"], verdict = _households_against_r(inputs) if inputs.census else _against_r(compared, inputs.prepared)
+            tables["r_check"], verdict = (
+                _households_against_r(inputs) if inputs.census else _against_r(compared, inputs.prepared)
+            )
             record["resolved"] |= verdict
     filled = {name: table for name, table in tables.items() if table is not None and len(table)}
     return assemble(filled, record, inputs.prepared.boundaries, inputs.assets)

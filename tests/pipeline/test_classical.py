@@ -61,7 +61,9 @@ def test_a_map_and_every_form_of_file_give_the_same_fit(areas, tmp_path):
     }
     for name, text in files.items():
         (tmp_path / f"{name}.csv").write_text(text)
-        assert spatial(areas, neighbours={"file": tmp_path / f"{name}.csv", "header_row": 1}) == pytest.approx(expected), name
+        assert spatial(areas, neighbours={"file": tmp_path / f"{name}.csv", "header_row": 1}) == pytest.approx(
+            expected
+        ), name
 
 
 def test_every_form_in_python_gives_the_same_weights():
@@ -129,7 +131,9 @@ def test_a_model_that_lacks_its_inputs_is_refused(areas, model, message):
 def test_an_eblup_can_go_through_the_origin_and_a_bayesian_model_cannot(areas):
     known = areas.dropna()
     fit = fhsc.eblup(areas.assign(x=areas["x"] + 50), "x - 1", **TEXTBOOK)
-    assert fit.coefficients.item() == pytest.approx((known["x"] + 50) @ known["direct"] / ((known["x"] + 50) ** 2).sum())
+    assert fit.coefficients.item() == pytest.approx(
+        (known["x"] + 50) @ known["direct"] / ((known["x"] + 50) ** 2).sum()
+    )
     with pytest.raises(fhsc.InputError, match="removes the intercept"):
         fhsc.fit(areas, "x - 1")
 

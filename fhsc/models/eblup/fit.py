@@ -92,7 +92,9 @@ def eblup_posterior(model: str, data: ModelData, options: FitOptions, rng: np.ra
 def as_posterior(eblup: Eblup) -> NormalPosterior:
     """The EBLUP with its errors as a joint normal distribution, which can be benchmarked and added up."""
     found, link = eblup._solution, eblup._data.link
-    return NormalPosterior(eblup.model_estimate, eblup.model_mse, found.loads, link, eblup.parameters, found.correlation)
+    return NormalPosterior(
+        eblup.model_estimate, eblup.model_mse, found.loads, link, eblup.parameters, found.correlation
+    )
 
 
 def resolve_method(method: str, data: ModelData) -> str:

@@ -25,7 +25,9 @@ from fhsc.values import Floats
 _FEWEST_AREAS = 10
 
 
-def estimate_by_code(records: Table, settings: SurveySettings, population: "pd.Series[float] | None" = None) -> pd.DataFrame:
+def estimate_by_code(
+    records: Table, settings: SurveySettings, population: "pd.Series[float] | None" = None
+) -> pd.DataFrame:
     """The direct estimates of every area, period, group and category that the records have, after those keys.
 
     `population` is by area code.
@@ -38,7 +40,9 @@ def estimate_by_code(records: Table, settings: SurveySettings, population: "pd.S
     rows, sizes = pd.DataFrame(keys), None
     if population is not None:
         known = list(map(code_text, population.index))
-        sizes = np.append(population.to_numpy(float), np.nan)[match_codes(rows["area"].tolist(), known, source=records.source)]
+        sizes = np.append(population.to_numpy(float), np.nan)[
+            match_codes(rows["area"].tolist(), known, source=records.source)
+        ]
     found = estimate_areas(records, placement, settings, sizes)
     if not settings.groups and answers is None:
         return rows.join(found.table)

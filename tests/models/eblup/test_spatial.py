@@ -73,7 +73,9 @@ class Dense:
         gaps = self.x - weights @ self.x[self.s]
         g3 = np.einsum("jk,jia,kia->i", covariance, turned @ self.v(theta), turned)
         score = slopes(lambda at: self.deviance(at, "reml") - self.deviance(at, method)) / 2
-        bias = np.einsum("jk,jki->i", covariance, slopes(lambda at: slopes(g1, at))) / 2 + covariance @ score @ slopes(g1)
+        bias = np.einsum("jk,jki->i", covariance, slopes(lambda at: slopes(g1, at))) / 2 + covariance @ score @ slopes(
+            g1
+        )
         mse = g1(theta) - bias + np.diag(gaps @ q @ gaps.T) + g3
         return self.x @ beta + weights @ (self.y - self.x[self.s] @ beta), mse, gaps @ q @ gaps.T
 
@@ -114,7 +116,9 @@ def test_the_inverse_diagonal_is_exact_where_the_factor_has_cancelled_to_zero():
     lower[1, 0] = lower[3, 0] = lower[2, 1] = 0.5
     root = np.eye(300) - 0.1 * country(300)[1] * 0.5
     for matrix in (lower @ lower.T, root.T @ root, np.diag([1.0, 2.0, 4.0])):
-        assert inverse_diagonal(sparse_factor(sparse.csc_array(matrix))) == pytest.approx(np.diag(np.linalg.inv(matrix)))
+        assert inverse_diagonal(sparse_factor(sparse.csc_array(matrix))) == pytest.approx(
+            np.diag(np.linalg.inv(matrix))
+        )
 
 
 @pytest.mark.parametrize("method", ["reml", "ml"])
