@@ -92,8 +92,8 @@ def eblup(
     smoothing : {"auto", "none", "gvf1", "gvf2"}, default "auto"
         How the variances are smoothed, as in a study. "none" takes those that are usable as they are.
     neighbours : DataFrame, matrix or list of pairs, optional
-        For the spatial EBLUP: pairs of area codes in two columns, with any `weight` in a third; or a square matrix, dense
-        or sparse, in the areas' order or labelled by their codes. Each area's weights are scaled to sum to 1.
+        For the spatial EBLUP: pairs of area codes in two columns, with any `weight` in a third; or a square matrix,
+        dense or sparse, in the areas' order or labelled by their codes. Each area's weights are scaled to sum to 1.
     covariate_variances : dict, optional
         For covariates that are themselves estimates, each one's sampling variances, such as
         `{"income": "income_variance"}`. The EBLUP is then Ybarra and Lohr's, with a jackknife MSPE.

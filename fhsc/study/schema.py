@@ -20,6 +20,7 @@ from fhsc.study.settings.files import MapSettings, TableSettings
 from fhsc.study.settings.groups import GroupSettings, ShareSettings
 from fhsc.study.settings.model import ClusterSettings, ModelSettings
 from fhsc.study.settings.published import EarlierResults
+from fhsc.study.settings.neighbours import NeighbourSettings
 from fhsc.study.settings.report import QualitySettings, ReportSettings
 from fhsc.study.settings.section import Listed, Name, Numeric, SettingsTable
 from fhsc.study.settings.survey import SurveySettings, VarianceSettings
@@ -82,6 +83,7 @@ class Study(SettingsTable):
     model: ModelSettings
     benchmark: BenchmarkSettings | None = None
     map: MapSettings | None = None
+    neighbours: NeighbourSettings | None = None
     quality: QualitySettings = Field(default_factory=QualitySettings)
     report: ReportSettings = Field(default_factory=ReportSettings)
 
@@ -113,6 +115,7 @@ class Study(SettingsTable):
             *(("join", entry) for entry in self.areas.join),
         ]
         sections += [("groups", self.groups)] if self.groups else []
+        sections += [("neighbours", self.neighbours)] if self.neighbours else []
         sections += [("crosswalk", self.areas.crosswalk)] if self.areas.crosswalk else []
         files: list[tuple[str, Path | None]] = [(role, path) for role, section in sections for path in section.paths]
         files += [("survey", path) for path in (self.survey.paths if self.survey else ())]

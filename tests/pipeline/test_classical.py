@@ -1,4 +1,4 @@
-"""The classical models in a study: their inputs, their publication, and their check against R. All data are synthetic."""
+"""The classical models in a study: their inputs, their publication, and their check against R. Data are synthetic."""
 
 import json
 import shutil

@@ -1,5 +1,7 @@
 """Sparse factors, and the exact diagonal of a sparse matrix's inverse."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
@@ -62,7 +64,7 @@ def _blocks(lower: sparse.csc_array) -> tuple[list[int], list[Ints], list[list[i
     block_of = np.append(0, np.cumsum(~joined))
     fronts: list[Ints] = []
     children: list[list[int]] = [[] for _ in edges]
-    for block, (first, end) in enumerate(zip(edges[:-1], edges[1:], strict=True)):
+    for block, (first, end) in enumerate(pairwise(edges)):
         own = lower.indices[lower.indptr[first] : lower.indptr[end]]
         rows = np.unique(np.concatenate([own, *(fronts[child] for child in children[block])]))
         fronts.append(rows[rows >= first])
