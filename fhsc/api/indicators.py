@@ -8,7 +8,7 @@ import pandas as pd
 
 from fhsc.api.batch import Job, run_jobs
 from fhsc.api.shared_census import household_columns, share_census
-from fhsc.api.studies import SharedRecords, StudyLike, check_study, study_document
+from fhsc.api.studies import SharedRecords, StudyLike, check_study, spare_published, study_document
 from fhsc.errors import InputError, bad_setting, quietly
 from fhsc.files.table import Table
 from fhsc.files.wide import header_of
@@ -96,6 +96,7 @@ def run_indicators(
     for name, settings in studies.items():
         check_study(settings, f"{source}, indicator '{name}'", survey)
         check_language(settings.language, settings.report)
+        spare_published(settings, folder / name)
     inputs = input_paths([file and file.absolute(), *studies.values()])
     _destination(folder, studies, inputs).check([WORKBOOK])
     if census is not None and not any(settings.census for settings in studies.values()):

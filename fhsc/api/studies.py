@@ -281,6 +281,14 @@ def execute(
     return on_record(results)
 
 
+def spare_published(study: Study, folder: Path) -> None:
+    """Refuse to write into the folder of the study's `published` results."""
+    earlier = study.published
+    if isinstance(earlier, Path) and earlier.is_dir() and folder.is_dir() and earlier.samefile(folder):
+        message, remedy = f"The results would replace the published ones in {folder}.", "Name another folder for them."
+        raise InputError(message, code="file_in_the_way", file=str(folder), setting="published", remedy=remedy)
+
+
 def checked_destination(
     folder: Path, study: Study, inputs: Sequence[Path], *, report: bool, with_r: bool = False
 ) -> Destination:
@@ -288,10 +296,7 @@ def checked_destination(
 
     A run removes any earlier report, profiles and list of indicators, since they show other estimates.
     """
-    earlier = study.published
-    if isinstance(earlier, Path) and earlier.is_dir() and folder.is_dir() and earlier.samefile(folder):
-        message, remedy = f"The results would replace the published ones in {folder}.", "Name another folder for them."
-        raise InputError(message, code="file_in_the_way", file=str(folder), setting="published", remedy=remedy)
+    spare_published(study, folder)
     destination = Destination(folder, (*STUDY_KINDS, "indicators", LIST_KIND), inputs)
     assets: Mapping[str, bytes] = {}
     with suppress(InputError):  # the run names this fault with the others

@@ -211,6 +211,14 @@ def test_each_indicator_finds_its_own_published_folder(tmp_path):
     assert [study.published for study in studies.values()] == [tmp_path / "2025" / "poor", None, tmp_path / "other"]
 
 
+def test_indicators_leave_their_published_folder_untouched(two, tmp_path):
+    (tmp_path / "poor").mkdir()
+    study = panel_study() | {"published": str(tmp_path), "indicators": [{"name": "poor"}]}
+    with pytest.raises(fhsc.InputError, match="would replace the published"):
+        fhsc.run_indicators(study, areas=two, out=tmp_path)
+    assert [path.name for path in tmp_path.rglob("*")] == ["poor"]
+
+
 def test_a_period_that_was_published_with_no_regions_gets_none(two):
     study = panel_study(model={"models": ["fh"]}, areas={"period": None, "population": None})
     view = View.of(run(two, published=fhsc.run(study, areas=two.query("year == 2020"))))
