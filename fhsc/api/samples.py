@@ -6,9 +6,11 @@ from fhsc.files.table import Table
 from fhsc.models.data import Column, ModelData, column, groups
 from fhsc.pipeline.checks import question_amounts
 from fhsc.pipeline.likelihood import SamplingChoices, model_data
+from fhsc.study.checks.sampling_errors import question_variance_header
+from fhsc.study.doubtful_rows import question_totals_in_frame
 from fhsc.study.formula.design import check_response
 from fhsc.survey.screening import RECORD_COLUMNS, Sample
-from fhsc.values import RANGES, Floats, check_choice, infer_indicator
+from fhsc.values import RANGES, Floats, check_choice, infer_indicator, negative_by_chance
 
 _OF_RAW_VARIANCES = ("sample_size", "psu_count", "degrees_of_freedom", *RECORD_COLUMNS)
 _ROUNDING = 1e-9
@@ -44,6 +46,9 @@ def step_data(
         1
     ]
     question_amounts(table, [formula], [direct] if isinstance(direct, str) else [])
+    question_totals_in_frame(table, slices)
+    if isinstance(variance := columns["variance"], str):
+        question_variance_header(table, variance, sample.direct, sample.variance, sample.size)
     return sample, data
 
 
@@ -52,9 +57,11 @@ def read_sample(table: Table, indicator: str | None, **given: "Column | None") -
     named = {role: values for role, values in given.items() if values is not None}
     places = {role: column(table, values, role) for role, values in ({"direct": (), "variance": ()} | named).items()}
     columns = {role: holder.numbers(name) for role, (holder, name) in places.items()}
-    indicator = infer_indicator(columns["direct"]) if indicator is None else indicator
+    indicator = infer_indicator(columns["direct"], columns["variance"]) if indicator is None else indicator
     check_choice("indicator", indicator, RANGES)
-    signed = {"downward_bias", "unweighted_gap"} | ({"direct"} if indicator == "real" else set())
+    signed = {"downward_bias", "unweighted_gap"}
+    if indicator == "real" or (indicator == "positive" and negative_by_chance(columns["direct"], columns["variance"])):
+        signed.add("direct")
     for role, (holder, name) in places.items():
         if (negative := columns[role] < 0).any() and role not in signed:
             what = "estimate" if role == "direct" else role.replace("_", " ")

@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import re
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -10,6 +11,7 @@ from fhsc.errors import InputError
 from fhsc.files.refusal import refusal
 
 _SAMPLE_BYTES = 1 << 16
+_GARBLED = re.compile("[À-ÿ]{4}|[a-z][¡¢¤¥]|[A-Za-z][‚„†‡£¤¥³¹][a-z]")  # another alphabet, or a sign for a letter
 
 
 def find_encoding(sample: bytes, source: str, setting: str | None = None) -> str:
@@ -27,7 +29,19 @@ def find_encoding(sample: bytes, source: str, setting: str | None = None) -> str
     readings = from_bytes(sample, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)
     if not readings:
         raise misencoded(source)
-    return codecs.lookup(max(readings, key=lambda reading: reading.multi_byte_usage).encoding).name
+    best = max(readings, key=lambda reading: reading.multi_byte_usage)
+    if best.encoding == "cp1252":
+        _refuse_other_code_page(str(best), source)
+    return codecs.lookup(best.encoding).name
+
+
+def _refuse_other_code_page(text: str, source: str) -> None:
+    """Nearly any bytes are valid Windows-1252, so another code page shows only in the words that it would garble."""
+    words = [word for word in dict.fromkeys(re.findall(r"[A-Za-z\x80-\uffff]+", text)) if not word.isascii()]
+    garbled = [word for word in words if _GARBLED.search(word)]
+    if 5 * len(garbled) > len(words):
+        remedy = 'Name its code page with `encoding`, such as "cp850" or "cp1251", or "cp1252" if that word is right.'
+        raise refusal(source, f"is not UTF-8, and as Windows-1252 it has '{garbled[0]}'", remedy, "encoding")
 
 
 def decode(content: bytes, source: str, setting: str | None = None) -> str:

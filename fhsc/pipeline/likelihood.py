@@ -47,6 +47,7 @@ def model_data(
 
     `slices` numbers each row's period or group, where an area has several rows.
     """
+    sample = sample.without_negatives()
     likelihood = choose_likelihood(choices.likelihood, sample, transform=choices.transform, priors=choices.priors)
     sample = sample.without_bias()
     if choices.priors != "paper" and not np.isnan(sample.weight_share).all():

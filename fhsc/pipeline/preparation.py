@@ -35,6 +35,7 @@ from fhsc.study.areas.sample_columns import read_weights
 from fhsc.study.checks.indicator_kind import with_indicator
 from fhsc.study.checks.sampling_errors import question_errors
 from fhsc.study.checks.units import question_units
+from fhsc.study.groups.direct import estimate_by_code
 from fhsc.study.schema import Study
 from fhsc.study.survey.attach import attach_survey
 from fhsc.study.survey.reading import read_survey
@@ -110,6 +111,9 @@ def open_tables(
         check_covariates(study, table.table)
     with carrying_on():
         records = read_survey(study, survey) if study.survey else None
+    if table is None and records is not None and study.survey is not None:
+        with carrying_on():  # with no areas to place them in, the records can still be checked under their own codes
+            estimate_by_code(records, study.survey)
     with carrying_on():
         boundaries = _boundaries(study, table)
     stop_at_errors()
@@ -124,11 +128,12 @@ def prepare_tables(study: Study, table: Areas, records: Table | None, boundaries
     if records is None:
         question_units(study, table)
         question_errors(study, table)
-        kind = infer_indicator(table.frame["direct"].to_numpy())
+        kind = infer_indicator(table.frame["direct"].to_numpy(), table.frame["variance"].to_numpy())
     else:
         attached = attach_survey(study, table, records)
         table, found = attached.areas, {"survey_counts": attached.counts, "survey_aggregates": attached.aggregates}
-        kind = attached.scale or infer_indicator(table.frame["direct"].to_numpy(), may_be_share=False)
+        direct, variance = table.frame["direct"].to_numpy(), table.frame["variance"].to_numpy()
+        kind = attached.scale or infer_indicator(direct, variance, may_be_share=False)
         check_survey_estimates(study, table, records)
         found["survey_sample"] = attached.sample
         sample = attached.sample if study.benchmark else None

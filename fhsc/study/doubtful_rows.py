@@ -16,7 +16,7 @@ from fhsc.study.joined_table import as_in_file, file_rows
 from fhsc.study.periods import row_names
 from fhsc.study.row_filter import condition_without
 from fhsc.study.schema import Study
-from fhsc.values import Bools, Floats
+from fhsc.values import Bools, Floats, Ints
 
 _SEARCHED_COLUMNS = 30
 
@@ -32,6 +32,21 @@ def refuse_totals(study: Study, table: Table, areas: pd.DataFrame, error: CellEr
     """If the rows at fault may be totals, say so: a national row has no region, and needs none."""
     if len(error.marked) == len(areas):
         _question_totals(study, table, areas)
+
+
+def question_totals_in_frame(table: Table, slices: Ints) -> None:
+    """Question totals in a table that is given to a step, where no column is known as the code or the population."""
+    areas = pd.DataFrame({"name": table.frame.index.to_flat_index(), "period": slices})
+    areas["area"] = [str(number) for number in range(1, len(areas) + 1)]
+    if (found := total_rows(table, areas, None, None)).any():
+        doubt(
+            "row_may_be_total",
+            "{source}, rows {rows}: by their names or sums these may be national or regional totals, which would "
+            "count their sample and their population twice.",
+            remedy="Drop any that is a total.",
+            source=table.source,
+            rows=table.row_labels(found),
+        )
 
 
 def _code_column(study: Study, table: Table) -> str:

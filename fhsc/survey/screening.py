@@ -78,6 +78,17 @@ class Sample:
         direct = np.minimum(self.direct * factor, 1.0) if self.indicator == "proportion" else self.direct * factor
         return replace(self, direct=direct, variance=self.variance * factor**2)
 
+    def without_negatives(self) -> "Sample":
+        """With each negative estimate of a positive amount at the mean of its normal likelihood above 0."""
+        negative = (self.direct < 0) & (self.variance > 0)
+        if self.indicator != "positive" or not negative.any():
+            return self
+        from scipy.stats import truncnorm
+
+        direct, error = self.direct.copy(), np.sqrt(self.variance[negative])
+        direct[negative] = truncnorm.mean(-direct[negative] / error, np.inf, direct[negative], error)
+        return replace(self, direct=direct)
+
     @cached_property
     def unbiased_variance(self) -> Floats:
         """The variances, allowing for few PSUs.

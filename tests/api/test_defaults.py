@@ -157,3 +157,67 @@ def test_figures_on_the_plain_scale_stay_within_the_range():
 def test_a_named_model_that_misses_the_level_stops():
     with pytest.raises(fhsc.InputError, match="level_differs"):
         fhsc.fit(direct("income", 0), "x", transform="none", smoothing="none")
+
+
+def incomes_with_a_loss(seed):
+    rng = np.random.default_rng(seed)
+    x, code = rng.normal(size=150), np.repeat(range(150), rng.integers(8, 50, 150))
+    truth = np.exp(6 + 0.4 * x + 0.2 * rng.normal(size=150))
+    income = truth[code] * np.exp(rng.normal(size=len(code)) - 0.5)
+    income[0] = -1.1 * income[code == 0].sum()
+    return pd.DataFrame({"code": code, "weight": 50, "income": income}), x, truth
+
+
+def test_one_negative_mean_does_not_bias_the_other_areas_incomes():
+    levels, covered = [], []
+    for seed in range(4):
+        records, x, truth = incomes_with_a_loss(seed)
+        areas = fhsc.direct_estimates(records, area="code", value="income", weight="weight").assign(x=x)
+        found = fhsc.fit(areas, "x", draws=400).estimates
+        levels.append(found["estimate"].mean() / truth.mean())
+        covered.append(((found["lower"] <= truth) & (truth <= found["upper"])).mean())
+    assert np.mean(levels) == pytest.approx(1, abs=0.03)
+    assert np.mean(covered) > 0.9
+
+
+def test_a_study_publishes_a_negative_mean_as_it_is_beside_a_positive_estimate():
+    records, x, truth = incomes_with_a_loss(0)
+    study = {
+        "areas": {"id": "code"},
+        "survey": {"area": "code", "value": "income", "weight": "weight"},
+        "model": {"formula": "x", "models": ["fh"], "draws": 400},
+    }
+    found = fhsc.run(study, areas=pd.DataFrame({"code": range(150), "x": x}), survey=records).estimates
+    assert found["direct"][0] == pytest.approx(records["income"][records["code"] == 0].mean())
+    assert found["direct"][0] < 0 < found["lower"].min()
+    assert found["estimate"].mean() / truth.mean() == pytest.approx(1, abs=0.06)
+
+
+def test_a_growth_rate_that_is_seldom_negative_stays_real():
+    rng = np.random.default_rng(0)
+    areas = pd.DataFrame({"x": np.linspace(-0.3, 6, 60), "variance": rng.uniform(0.05, 0.15, 60)})
+    assert fhsc.fit(areas.assign(direct=areas["x"] + 0.01 * rng.normal(size=60)), "x").estimates["estimate"][0] < 0
+
+
+def shares(count=40):
+    rng = np.random.default_rng(1)
+    x, size = rng.normal(size=count), rng.integers(30, 120, count)
+    direct = rng.binomial(size, ndtr(0.3 * x - 0.5)) / size
+    return pd.DataFrame({"direct": direct, "variance": direct * (1 - direct) / size, "x": x, "sample_size": size})
+
+
+@pytest.mark.parametrize("step", [fhsc.fit, fhsc.eblup])
+@pytest.mark.parametrize("sign", ["name", "sum"])
+def test_a_step_doubts_a_national_row(step, sign):
+    areas = shares()
+    label = "Total nacional" if sign == "name" else "XX"
+    areas.loc[label] = [0.3, 1e-4, 0, areas["sample_size"].sum() if sign == "sum" else np.nan]
+    with pytest.raises(fhsc.InputError, match=f"rows {label}: .*row_may_be_total"):
+        step(areas, "x")
+    assert len(step(areas, "x", accept=["row_may_be_total"]).estimates) == 41
+
+
+def test_a_step_doubts_standard_errors_given_as_variances():
+    areas = shares().assign(se=lambda table: table["variance"] ** 0.5)
+    with pytest.raises(fhsc.InputError, match="errors_of_other_kind"):
+        fhsc.fit(areas, "x", variance="se")

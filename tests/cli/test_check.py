@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -60,3 +61,20 @@ def test_each_indicator_is_checked_whatever_the_settings_of_the_others():
 @pytest.mark.parametrize("study", [5, "absent.toml", {}, {"indicators": []}])
 def test_what_is_no_study_is_a_finding_too(study):
     assert not fhsc.check(study).ok
+
+
+def test_errors_in_the_areas_and_the_map_hide_no_doubt_about_a_covariate_or_the_records(tmp_path):
+    rng = np.random.default_rng(0)
+    areas = pd.DataFrame({"code": range(1, 31), "x": [-666666666, *rng.normal(size=29)], "people": 1000})
+    records = pd.DataFrame({"code": np.repeat(range(1, 31), 20), "psu": np.arange(600) // 5, "w": 50})
+    (tmp_path / "map.geojson").write_text("{", encoding="utf-8")
+    study = {
+        "areas": {"id": "code", "population": "people"},
+        "survey": {"area": "code", "value": "income", "weight": "w"},
+        "model": {"formula": "x", "drawz": 400},
+        "map": {"file": str(tmp_path / "map.geojson"), "id": "code"},
+        "benchmark": {"targets": [{"column": "official"}]},
+    }
+    found = fhsc.check(study, areas=areas, survey=records.assign(income=rng.lognormal(size=600)))
+    assert [item.kind for item in found if item.stops] == ["error"] * 3 + ["doubt"] * 2
+    assert {"placeholder_value", "psu_not_named", "missing_column"} < {item.code for item in found}

@@ -270,3 +270,25 @@ def test_limits(limit, unit, save, monkeypatch):
 def test_an_absent_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"areas\.csv does not exist"):
         read_table(tmp_path / "areas.csv")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp850", ["Bogotá", "Nariño", "Chocó", "Medellín"]),
+        ("cp850", ["Orléans", "Besançon"]),
+        ("cp1251", ["Москва", "Тверь", "Омск"]),
+        ("cp1253", ["Αθήνα", "Πάτρα"]),
+        ("cp1250", ["Białystok", "Elbląg", "Kraków"]),
+    ],
+)
+def test_another_code_page_is_refused_until_it_is_named(encoding, names, save):
+    path = save("".join(["name,v\n", *(f"{name},1\n" for name in names)]).encode(encoding))
+    with pytest.raises(InputError, match="Name its code page with `encoding`"):
+        read_table(path)
+    assert read_table(path, encoding=encoding)["name"].tolist() == names
+
+
+@pytest.mark.parametrize("name", ["¿Cuántos?", "¡Sí!", "US¢", "m³", "Kent†", "Côte d’Or", "Þórshöfn", "Jääskö", "Nº"])
+def test_rare_signs_of_windows_1252_are_read(name, save):
+    assert read_table(save(f"name,v\n{name},1\nb,2\n".encode("cp1252")))["name"][0] == name

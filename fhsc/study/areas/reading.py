@@ -60,15 +60,22 @@ def read_areas(study: Study, frame: pd.DataFrame | None = None) -> Areas:
     _check_expressions(study, areas.table, faults)
     if faults.errors:
         _blame_totals(study, whole, faults)
+    keys = ("population", "weights", "sample_size", "variance", "standard_error", "margin_of_error")
+    # The covariates' turn comes later, unless reading ends here.
+    amounts = [*(getattr(settings, key) for key in keys), *(_covariate_columns(study) if faults.errors else ())]
+    for column in named_columns(amounts):
+        if faults.sound(column) and areas.table.is_numeric(column):
+            faults.attempt([column], _question_placeholders, areas.table, column)
     faults.stop()
-    for key in ("population", "weights", "sample_size", "variance", "standard_error", "margin_of_error"):
-        if column := getattr(settings, key):
-            check_placeholders(as_in_file(areas.table, column), column, areas.table.numbers(column))
     reconcile(study, areas, _covariate_columns(study))
     question_rows(study, areas.table, areas.frame)
     if areas.panel and (settings.weights or study.benchmark):
         question_absences(areas.panel, areas.frame)
     return areas
+
+
+def _question_placeholders(table: Table, column: str) -> None:
+    check_placeholders(as_in_file(table, column), column, table.numbers(column))
 
 
 def _grouping_columns(study: Study) -> list[str]:

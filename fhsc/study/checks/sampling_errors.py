@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from fhsc.errors import doubt
+from fhsc.files.table import Table
 from fhsc.study.areas import Areas
 from fhsc.study.headers import ERROR, VARIANCE, matches
 from fhsc.study.joined_table import as_in_file
@@ -77,6 +78,21 @@ def question_errors(study: Study, areas: Areas) -> None:
                 other=other,
                 **place,
             )
+
+
+def question_variance_header(table: Table, column: str, direct: Floats, variance: Floats, size: Floats) -> None:
+    """Doubt a step's variances that are standard errors by their header, and could be by their values."""
+    called = [kind for kind, pattern in _CALLED.items() if matches(column, f"*({pattern})*")]
+    if called == ["standard_error"] and not implausible_errors(direct, variance**2, size):
+        doubt(
+            "errors_of_other_kind",
+            "{source}, column '{column}': it is named with {key}, but by its header or its values it is a {other}.",
+            remedy="If so, give its squares.",
+            key="variance",
+            other="standard_error",
+            source=table.source,
+            column=column,
+        )
 
 
 def _behave_as(kind: str, direct: Floats, variance: Floats, swapped: Floats, size: Floats) -> bool:

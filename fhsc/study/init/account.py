@@ -54,7 +54,8 @@ def _guesses(draft: Draft) -> Iterator[str]:
         yield f"{files.boundaries.path.name} holds the boundaries{tied(files.boundaries)}."
     if "value" in survey:
         statistic = survey.get("statistic", "mean").replace("_", " ")
-        yield f"The indicator is the {statistic} of '{survey['value']}', of the kind \"{draft.indicator}\"."
+        kind = f', of the kind "{draft.indicator}"' if draft.indicator else ""
+        yield f"The indicator is the {statistic} of '{survey['value']}'{kind}."
     elif draft.indicator:
         sample = _listed(areas, (*ERROR_ROLES, "sample_size"))
         yield f"The direct estimate is '{areas['direct']}', of the kind \"{draft.indicator}\", with {sample}."

@@ -16,7 +16,7 @@ from fhsc.study.init.roles import passes
 from fhsc.study.init.weighting import Tally
 from fhsc.study.periods import read_periods
 from fhsc.study.survey.checks import NO_ANSWER, answer_codes
-from fhsc.values import Floats, infer_indicator
+from fhsc.values import FEW_NEGATIVE, Floats, infer_indicator
 
 
 def guess_survey(draft: Draft, table: Table | None, value: str | None) -> None:
@@ -150,6 +150,8 @@ def _guess_measure(draft: Draft, records: Table, taken: list[str], value: str | 
     with suppress(InputError):  # a cell at fault is for the run to report
         values = _guess_codes(draft, records)
         draft.indicator = "proportion" if {"statistic", "yes"} & set(survey) else infer_indicator(values)
+        if draft.indicator == "real" and np.mean(values < 0) <= FEW_NEGATIVE:
+            draft.indicator = None  # a few losses among incomes: the run goes by the areas' means
     if "statistic" in survey:
         checks.append(f"'{column}' and '{survey['poverty_line']}' must be in one unit, such as per head.")
     elif draft.indicator != "proportion" and matches(column, headers.INCOME):
