@@ -1,5 +1,6 @@
 import ast
 import datetime
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +9,10 @@ import pytest
 
 import fhsc
 from fhsc.errors import InputError, collect
+from fhsc.report.content.outline import bulletin_sections, sections
 from fhsc.report.files import TEMPLATES
+from fhsc.report.pages import render
+from fhsc.report.view import View
 from fhsc.report.words.language import check_language, fields, load_language, package_phrases, parse_phrases
 from fhsc.report.words.wording import CV, PERCENT, SIGNIFICANT, Style, Words
 from fhsc.study.settings.report import ReportSettings
@@ -44,6 +48,51 @@ def test_a_translation_has_every_warning_with_the_same_fields(code):
     english = {f"notices.{name}": fields(template) for name, template in notices_in_source().items()}
     assert len(english) > 20
     assert {k: fields(text) for k, text in package_phrases(code).items() if k.startswith("notices.")} == english
+
+
+ENGLISH = re.compile(r"\b(the|and|of|is|are|with|from|that|which|than|each|by|to|not)\b", re.IGNORECASE)
+NOT_PROSE = re.compile(r"\{[^{}]*\}|Estimates of income.*|Small area estimation.*|Fully Bayesian.*")  # fields, titles
+SAME_WORDS = {  # which a language may spell as English does
+    *("CV", "Est", "MSPE", "CPMSE", "EBLUP", "AIC", "BIC", "DIC", "GVF", "SHA", "km", "Logit", "Probit", "Gamma"),
+    *("jackknife", "bootstrap", "Total", "No", "Normal", "Capital", "Code", "Figure", "Test", "Population", "Date"),
+    *("Source", "Note", "Notes", "Quadrature", "Coefficients", "Projection", "points", "million", "Fúquene", "Patiño"),
+    *("J", "canton", "cantons", "commune", "communes", "district", "districts", "province", "provinces", "Version"),
+}
+
+
+@pytest.mark.parametrize("code", TRANSLATIONS)
+def test_no_phrase_is_left_in_english(code):
+    english = package_phrases("en") | {f"notices.{name}": text for name, text in notices_in_source().items()}
+    left = []
+    for key, text in package_phrases(code).items():
+        prose = NOT_PROSE.sub("", text)
+        if ENGLISH.search(prose) or (text == english[key] and set(re.findall(r"[^\W\d]+", prose)) - SAME_WORDS):
+            left.append(key)
+    assert not left
+
+
+@pytest.mark.parametrize("code", TRANSLATIONS)
+def test_neither_document_prints_english_that_no_phrase_holds(code, bare):
+    view = View.of(bare, code)
+    for parts, template in ((sections(view), "report.html"), (bulletin_sections(view), "bulletin.html")):
+        page = render(view, parts, screen=True, template=template)
+        page = re.sub(r"<(script|style).*?</\1>|base64,[^\"]*", "", page, flags=re.DOTALL)
+        text = "\n".join(map("".join, re.findall(r'>([^<]+)|(?:alt|title|aria-label)="([^"]*)"', page)))
+        assert not ENGLISH.findall(NOT_PROSE.sub("", text))
+
+
+def test_french_and_portuguese_elide_contract_and_agree():
+    district = {"singular": "arrondissement", "plural": "arrondissements", "gender": "masculine"}
+    french, portuguese = Words(load_language("fr", {}, district)), Words(load_language("pt", {}, "municipalities"))
+    assert french("profile.side.above") == "Cet arrondissement est nettement au-dessus du chiffre national."
+    assert words("fr")("profile.side.above").startswith("Cette zone est")
+    assert french("quality.table").startswith("Nombre d’arrondissements selon")
+    assert french("format.area", code="5") == "l’arrondissement 5"
+    assert portuguese("profile.side.above") == "Este município está claramente acima do valor nacional."
+    assert words("pt")("findings.largest", count=1, names=words("pt")("format.area", code="5")).endswith("na área 5.")
+    assert (french.number(12345.67, Style(1)), portuguese.number(12345.67, Style(1))) == ("12\u202f345,7", "12.345,7")
+    assert [french.amount(1.5e6), french.amount(2.5e6)] == ["1,50 million", "2,50 millions"]
+    assert [portuguese.amount(1.5e6), portuguese.amount(2.5e6)] == ["1,50 milhão", "2,50 milhões"]
 
 
 @pytest.mark.parametrize(
@@ -93,7 +142,7 @@ def test_a_warning_is_translated_by_code_or_else_kept_in_english():
 
 
 def test_one_file_in_the_users_folder_adds_a_language(tmp_path):
-    with pytest.raises(InputError, match=r"en, es.*languages/de.toml"):
+    with pytest.raises(InputError, match=r"en, es, fr, pt.*languages/de.toml"):
         check_language("de", ReportSettings(templates=tmp_path))
     text = '[sections]\nmaps = "Karten"\n[findings]\ncaution = "Vorsicht: {count}"'
     (tmp_path / "languages").mkdir()
