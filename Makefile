@@ -39,7 +39,7 @@ wheel: $(VENV)/installed-dev
 	$(BIN)/python .ci/release.py wheel
 
 release: $(VENV)/installed-dev
-	$(BIN)/python .ci/release.py wheel sdist git lowest newest-python
+	$(BIN)/python .ci/release.py wheel sdist git lowest newest-python pdf
 	$(BIN)/python -m pip wheel --quiet --wheel-dir build/wheels .
 	Rscript .ci/release.R build/wheels
 

@@ -1,9 +1,10 @@
 """Install the package as a stranger would, in a clean environment outside the checkout, and run the example.
 
-python .ci/release.py [wheel] [sdist] [git] [lowest] [newest-python]
+python .ci/release.py [wheel] [sdist] [git] [lowest] [newest-python] [pdf]
 
 `lowest` pins every dependency at its declared minimum, and runs the readers' tests too. `newest-python` needs
 python3.13 on the PATH.
+`pdf` checks the checkout's PDFs with veraPDF, which micromamba installs from conda-forge unless it is on the PATH.
 """
 
 import os
@@ -15,7 +16,7 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-OUTPUTS = ("estimates.csv", "report.pdf", "report.html", "estimates.xlsx", "results.rds")
+OUTPUTS = ("estimates.csv", "report.pdf", "report.html", "estimates.xlsx", "results.rds", "public/estimates.gpkg")
 TEST_TOOLS = ("pytest", "hypothesis", "openpyxl", "xlwt")
 R_FILES = "import fhsc.r_bridge as r, pathlib; assert list(pathlib.Path(r.__file__).parent.rglob('*.R'))"
 
@@ -51,14 +52,39 @@ def try_out(kind: str, built: Path) -> None:
     print(f"{kind}: installed, and the example ran")
 
 
+def validate_pdfs(folder: Path) -> None:
+    """The example's technical report, and its bulletin in each language, as PDF/UA-1 and as PDF/A-3a."""
+    import fhsc
+
+    verapdf = ["verapdf"]
+    if not shutil.which("verapdf"):
+        subprocess.run(
+            ["micromamba", "create", "-qy", "-p", folder / "env", "-c", "conda-forge", "verapdf"], check=True
+        )
+        verapdf = ["micromamba", "run", "-p", str(folder / "env"), "verapdf"]
+    subprocess.run([sys.executable, "-m", "fhsc", "demo", "--out", folder / "example", "--no-report"], check=True)
+    results = fhsc.load(folder / "example")
+    for flavour in ("ua1", "3a"):
+        results.run["report"]["report"]["pdfa"] = flavour == "3a"
+        for language in ("en", "es", "fr", "pt"):
+            fhsc.render(results, folder / flavour / language, language=language, public=language != "en")
+        pdfs = sorted((folder / flavour).rglob("*.pdf"))
+        if len(pdfs) != 5:
+            sys.exit(f"pdf: {len(pdfs)} of 5 PDFs were written")
+        subprocess.run([*verapdf, "--flavour", flavour, "--format", "text", *pdfs], check=True)
+
+
 def main() -> None:
     kinds = sys.argv[1:] or ["wheel"]
-    if not set(kinds) <= {"wheel", "sdist", "git", "lowest", "newest-python"}:
+    if not set(kinds) <= {"wheel", "sdist", "git", "lowest", "newest-python", "pdf"}:
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as built:
         subprocess.run([sys.executable, "-m", "build", "--outdir", built, ROOT], check=True, stdout=subprocess.DEVNULL)
         for kind in kinds:
-            try_out(kind, Path(built))
+            if kind == "pdf":
+                validate_pdfs(Path(built))
+            else:
+                try_out(kind, Path(built))
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ def _blank_as_none(title: object) -> object:
 
 def _language_code(code: str) -> str:
     if not re.fullmatch(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]{2,8})*", code):
-        raise ValueError(f'{code!r} is not a language code. Write "en" for English, or "es" for Spanish')
+        raise ValueError(f'{code!r} is not a language code. Write "en" for English, "es" for Spanish, "fr" or "pt"')
     return re.sub(r"^[A-Za-z]+", lambda language: language[0].lower(), code)
 
 

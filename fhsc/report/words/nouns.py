@@ -70,5 +70,5 @@ def _known(setting: str, word: str, languages: list[Phrases]) -> str:
     raise bad_setting(
         f"report.{setting}",
         f"[report] {setting} is {word!r}, and the report knows: {', '.join(known)}. Use one of those, or write "
-        f'{setting} = {{ singular = "...", plural = "..." }}, with gender = "masculine" or "feminine" for Spanish.',
+        f'{setting} = {{ singular = "...", plural = "..." }}, with gender = "masculine" or "feminine" if words agree.',
     )
