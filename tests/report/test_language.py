@@ -56,7 +56,19 @@ SAME_WORDS = {  # which a language may spell as English does
     *("CV", "Est", "MSPE", "CPMSE", "EBLUP", "AIC", "BIC", "DIC", "GVF", "SHA", "km", "Logit", "Probit", "Gamma"),
     *("jackknife", "bootstrap", "Total", "No", "Normal", "Capital", "Code", "Figure", "Test", "Population", "Date"),
     *("Source", "Note", "Notes", "Quadrature", "Coefficients", "Projection", "points", "million", "Fúquene", "Patiño"),
-    *("J", "canton", "cantons", "commune", "communes", "district", "districts", "province", "provinces", "Version"),
+    *(
+        "J",
+        "canton",
+        "cantons",
+        "commune",
+        "communes",
+        "district",
+        "districts",
+        "province",
+        "provinces",
+        "Version",
+        "Software",
+    ),
 }
 
 
