@@ -14,7 +14,7 @@ from fhsc.study.settings.survey import SurveySettings
 from fhsc.study.survey.reading import take_records
 from fhsc.values import check_choice
 
-_FOR_STUDIES = ["cases", "sampling_fraction"]
+_FOR_STUDIES = ["cases", "sampling_fraction", "asked_share"]
 
 
 def direct_estimates(

@@ -38,6 +38,7 @@ class ModelData:
     and the first guess. `direct` and `direct_variance` are on the indicator's scale. `size` is each area's
     population, and `location` its coordinates, where they are known. `domains` says what the rows are.
     `dispersion_error` is the standard error of each log dispersion, where one uncertain function gave them all.
+    `finite_variance` over an area's size is what chance among its own people is known to add to its true value.
     `error_correlation` is that of an area's sampling errors between its slices: one matrix, or one for each area.
     `neighbours` has the weights between rows, and `covariate_variances` the sampling variance of each cell of `design`.
     The EBLUPs of a formula that goes `through_origin` leave out the design's first column, the intercept.
@@ -57,6 +58,7 @@ class ModelData:
     likelihood: Likelihood = NORMAL
     given_dispersion: Floats | None = None
     dispersion_error: Floats | None = None
+    finite_variance: float = 0.0
     size: Floats | None = None
     location: Floats | None = None
     error_correlation: Floats | None = None

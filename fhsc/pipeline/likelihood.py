@@ -78,6 +78,8 @@ def model_data(
     )
     modelled = np.where(sample.enumerated, 0.0, data.direct_variance)
     data = replace(data, direct_variance=modelled, dispersion_error=smoothing.shared_error)
+    if population is not None and sample.lacks_tail:
+        data = replace(data, finite_variance=_finite_variance(sample, data, population))
     if sizes_unknown and likelihood != NORMAL:
         warn(
             "sizes_unknown",
@@ -91,6 +93,15 @@ def model_data(
     if choices.smoothing == "auto" and not classical and (sizes_unknown or likelihood == NORMAL):
         data = independent_of_errors(data)
     return as_modelled(smoothing, data.direct_variance, _modelled_sizes(sample, smoothing, data)), data
+
+
+def _finite_variance(sample: Sample, data: ModelData, population: Floats) -> float:
+    """The sampling variance that a census would have, times the area's size, on the link's scale.
+
+    A small area's true Gini turns on its few richest people, whom no covariate foretells and a sample seldom holds.
+    """
+    rows = data.sampled & ~data.exact & (sample.asked_share > 0)
+    return float(np.median((data.variance[rows] * sample.asked_share[rows]) * population[rows])) if rows.any() else 0.0
 
 
 def _with_enumerated(sample: Sample, smoothing: Smoothing) -> tuple[Floats, Floats]:

@@ -53,6 +53,7 @@ _SAMPLE_COLUMNS = [
     "psu_count",
     "degrees_of_freedom",
     "enumerated",
+    "asked_share",
     *RECORD_COLUMNS,
 ]
 

@@ -151,8 +151,7 @@ def _predictors(sample: Sample, usable: Bools, *, by_level: bool) -> Floats:
     fitting that would give it more weight. Few PSUs also lower the raw effect, so n has a tighter prior.
     But a small sample's Gini is too low for lack of the richest, and for the same reason varies less for its size.
     """
-    lacks_tail = sample.indicator == "proportion" and (sample.downward_bias > 0).any()
-    slope_sd = 1.0 if by_level or lacks_tail else 0.1  # the prior standard deviation of n's slope
+    slope_sd = 1.0 if by_level or sample.lacks_tail else 0.1  # the prior standard deviation of n's slope
     columns = [np.ones(len(usable)), slope_sd * _standardised(np.log(sample.size), usable)]
     if not np.isnan(sample.psus[usable]).any() and np.isnan(sample.design_size).all():
         per_psu = _standardised(np.log(sample.size / sample.psus), usable)

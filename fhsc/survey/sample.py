@@ -86,7 +86,7 @@ class SurveySample:
         fraction: Floats = np.zeros(records.count)
         if units is not None and (self.stage.correction == 1).all():  # an fpc has allowed for it already
             fraction = np.minimum(domains.size / np.fmax(units, 1), 1.0)
-        columns |= few_psu_columns(estimator, self.stage, raw, fraction)
+        columns |= few_psu_columns(estimator, self.stage, raw, fraction) | {"asked_share": fraction}
         if replicates is not None or self.poisson:  # these are not the variances whose bias is known
             columns["variance_factor"] = np.ones(records.count)
         return DirectEstimates(pd.DataFrame(columns), domains)

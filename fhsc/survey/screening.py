@@ -29,7 +29,7 @@ _STEADY = 0.7  # the lower quartile of the gains over their median, for variance
 class Sample:
     """What is known of each area's sample; NaN where it is not. An `enumerated` area has no sampling error.
 
-    The last five are the `RECORD_COLUMNS`.
+    `asked_share` is the share of its population that is in the sample. The last five are the `RECORD_COLUMNS`.
     """
 
     direct: Floats
@@ -40,6 +40,7 @@ class Sample:
     freedom: Floats
     indicator: str
     enumerated: Bools
+    asked_share: Floats
     design_size: Floats
     variance_factor: Floats
     downward_bias: Floats
@@ -65,6 +66,7 @@ class Sample:
             np.where(np.isnan(freedom), psus - 1, freedom),
             indicator,
             (column("enumerated", 1) == 1) & ~np.isnan(direct),
+            column("asked_share", 0),
             column("design_size", 1e-9),
             column("variance_factor", 0),
             np.nan_to_num(column("downward_bias", -np.inf)),
@@ -106,6 +108,11 @@ class Sample:
     def clustered(self) -> bool:
         """Whether the PSUs are known to hold several records."""
         return bool(np.nansum(self.size - self.psus) > 0.1 * np.nansum(self.size))
+
+    @property
+    def lacks_tail(self) -> bool:
+        """Whether this is a statistic like the Gini, which a small sample puts too low for lack of the richest."""
+        return self.indicator == "proportion" and bool((self.downward_bias > 0).any())
 
     @property
     def on_boundary(self) -> Bools:

@@ -129,6 +129,26 @@ def test_a_few_divided_areas_surveyed_in_full_do_not_raise_the_gini_of_the_other
     assert (alone.direct / (1 - alone.downward_bias)).mean() == pytest.approx(0.08 / np.sqrt(np.pi), rel=0.05)
 
 
+def test_a_small_areas_gini_keeps_the_error_that_chance_among_its_households_gives_it():
+    """All areas draw 40 to 160 incomes from one law. Each sample mirrors that law, so they show no such chance."""
+    rng = np.random.default_rng(0)
+    homes = rng.integers(40, 161, 500)
+    law = 0.9 * ndtri((np.arange(20) + 0.5) / 20)
+    incomes = [np.exp(rng.choice(law, count)) for count in homes]
+    truth = [np.abs(values - values[:, None]).mean() / 2 / values.mean() for values in incomes]
+    code, rank = np.divmod(np.arange(2000), 20)
+    income = rng.lognormal(law[rank], 0.05)
+    study = {
+        "areas": {"id": "code", "population": "homes"},
+        "survey": {"area": "code", "value": "income", "weight": "weight", "statistic": "gini"},
+        "variance": {"sensitivity": False},
+        "model": {"formula": "1", "models": ["fh-gp"], "draws": 200},
+    }
+    records = pd.DataFrame({"code": code, "income": income, "weight": homes[code] / 4})
+    found = fhsc.run(study, areas=pd.DataFrame({"code": range(500), "homes": homes}), survey=records).estimates
+    assert 0.6 < found.mse[100:].mean() / np.var(truth[100:]) < 1.6
+
+
 def test_the_factor_makes_the_variance_of_two_unequal_psus_unbiased():
     rng, psu = np.random.default_rng(0), np.arange(20_000).repeat(5)
     income, weight = rng.normal(size=20_000)[psu] + rng.normal(size=len(psu)), rng.lognormal(3, 0.5, 20_000)[psu]

@@ -120,6 +120,10 @@ class LatentModel:
         sd = np.sqrt(self.terms[at].own[cells]).reshape(-1, self.slices)
         return np.asarray(sd[:, :, None] * sd[:, None] * self.terms[at].between_slices)
 
+    def variances_at(self, points: Floats) -> Floats:
+        """The terms' variances, where these are the fourth roots of their unknown parts."""
+        return np.asarray(points**4 + np.array([term.least for term in self.terms]) / self.scale**2)
+
     def coefficient_variances(self, variances: Floats) -> Floats:
         """The prior variance of each coefficient, which is p above."""
         return np.asarray(self.scale**2 * np.append(_INTERCEPT_SD**2, variances[self.term_of] + self.extra))

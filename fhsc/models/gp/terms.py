@@ -51,12 +51,15 @@ class Term:
     between_slices: Floats = field(default_factory=lambda: np.ones((1, 1)))
     labels: tuple[str, ...] = ()
     evidence: float = 1.0  # the share that is believed of what the likelihood says of its variance
+    least: float = 0.0  # a part of its variance that is known, on the link's scale
 
 
 def model_terms(data: ModelData, options: FitOptions) -> list[Term]:
     """Every term whose input the data have and whose part is not switched off."""
     size = _relative_size(data)
     terms = list(_own_effects(len(data.y), size))
+    if data.size is not None and data.finite_variance:
+        terms[-1] = replace(terms[-1], least=data.finite_variance / float(np.median(data.size[data.size > 0])))
     covariates = data.design[:, 1:]
     if covariates.shape[1]:
         features = (covariates - covariates.mean(axis=0)) / (covariates.std(axis=0) * np.sqrt(covariates.shape[1]))

@@ -60,7 +60,7 @@ def find_mode(model: LatentModel, observations: Observations, sites: Sites, poin
     evidence = np.append([term.evidence for term in model.terms], 1.0)
     previous: Floats = np.zeros(count)
     for _ in range(_MOST_STEPS):
-        solution = Solution(model, point**4, sites)
+        solution = Solution(model, model.variances_at(point), sites)
         tilted = observations.tilt(*solution.cavity(), sites)
         slope, information = solution.derivatives(observations.noise_per_score(sites))
         slope, information = slope * evidence, information * np.sqrt(np.outer(evidence, evidence))
@@ -115,15 +115,16 @@ def sampled_points(mode: Mode, count: int, kept: int, largest: Floats, rng: np.r
 
     It is by adaptive importance sampling. No standard deviation passes `largest`.
     """
-    log_likelihood = dense_log_likelihood(mode.solution.model, mode.solution.sites)
-    scales = prior_scales(mode.solution.model.terms)
+    model = mode.solution.model
+    log_likelihood, scales = dense_log_likelihood(model, mode.solution.sites), prior_scales(model.terms)
     root = np.linalg.cholesky(np.linalg.inv(mode.curvature))
     proposal = StudentMixture(np.ones(1), mode.point[None], root[None])
     samples = []
     for size in (count // 4, count // 4, count // 2, *[count] * _MOST_SAMPLES):
         points = proposal.draw(size, rng)
         points = points[((points > _LEAST) & (points**2 < largest)).all(axis=1)]
-        log_weights = log_likelihood(points**4) + log_prior(points, scales) - proposal.log_density(points)
+        log_weights = log_likelihood(model.variances_at(points)) + log_prior(points, scales)
+        log_weights -= proposal.log_density(points)
         weights = softmax(log_weights)
         if size == count:
             samples.append((float(1 / (weights @ weights)), points, weights))
@@ -132,23 +133,24 @@ def sampled_points(mode: Mode, count: int, kept: int, largest: Floats, rng: np.r
         proposal = StudentMixture.fitted(points, log_weights, most=3)
     ess, points, weights = max(samples, key=lambda sample: sample[0])
     # How far an area is shrunk, and how far an unsampled one may stray, depend on all but the coefficients' variance.
-    local = points[:, [term.name != "coefficient_variance" for term in mode.solution.model.terms]] ** 4
+    local = points[:, [term.name != "coefficient_variance" for term in model.terms]] ** 4
     total = local.sum(axis=1, keepdims=True)
     summaries = np.hstack([points, points**2, points**4, local / total, np.log(total), total**2])
     support = calibrated_support(points, weights, summaries, kept, rng)
     order = rng.permutation(len(support.weights))  # sorted points would give a running mean a trend
     support = Support(support.points[order], support.weights[order], None)
-    return SampledPoints(support, log_likelihood(support.points**4), len(points), ess, pareto_k(weights))
+    of_support = log_likelihood(model.variances_at(support.points))
+    return SampledPoints(support, of_support, len(points), ess, pareto_k(weights))
 
 
 def solve_at(mode: Mode, points: Floats) -> Iterator[tuple[Solution, Tilted, float]]:
     """At each point: the solution once its sites are matched, the tilted moments, and EP's log marginal likelihood."""
     observations = mode.observations
-    for point in points:
-        offset, sites = mean_keeping_offset(mode.solution, point**4, observations.link), mode.solution.sites
+    for variances in mode.solution.model.variances_at(points):
+        offset, sites = mean_keeping_offset(mode.solution, variances, observations.link), mode.solution.sites
         model = replace(mode.solution.model, offset=offset)
         for sweep in range(_MOST_SWEEPS):
-            solution = Solution(model, point**4, sites)
+            solution = Solution(model, variances, sites)
             tilted = observations.tilt(*solution.cavity(), sites)
             if tilted.mismatch(sites)[0] < _MATCHED or sweep == _MOST_SWEEPS - 1:
                 break
