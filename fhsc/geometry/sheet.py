@@ -68,15 +68,20 @@ class Sheet:
             found[place].append(points)
         return found
 
-    def borders(self, groups: Iterable[Hashable], tolerance: float = 0.0) -> list[Floats]:
+    def borders(
+        self, groups: Iterable[Hashable], tolerance: float = 0.0, around: Sequence[int] | None = None
+    ) -> list[Floats]:
         """The coast, and the lines between areas of different groups. `groups` has a label for each area.
 
-        A shape whose label is None or NaN is put in the group to which it seems to belong.
+        A shape whose label is None or NaN is put in the group to which it seems to belong. With `around`, only the
+        groups of the areas at those positions are outlined.
         """
         members: dict[Hashable, list[shapely.Geometry]] = {}
         labels = self._completed([label if label == label else None for label in groups])
         for label, shape in zip(labels, shapely.coverage_simplify(self._without_gaps, tolerance), strict=True):
             members.setdefault(label, []).append(shape)
+        if around is not None:
+            members = {labels[place]: members[labels[place]] for place in around}
         edges = [shapely.union_all(shapely.make_valid(shapes, method="structure")) for shapes in members.values()]
         return point_lists(shapely.get_parts(shapely.line_merge(shapely.union_all(shapely.boundary(edges)))))
 

@@ -19,8 +19,8 @@ function comparison(rows) {
       bar.append(element("i", { style: `left:${lower}%;width:${upper - lower}%` }), element("b", { style: `left:${estimate}%` }));
     }
     const label = area ? element("a", { href: area.link, "data-row": area.index }, name) : element("span", {}, name);
-    const title = point[4] && `${phrase("interval")}: ${point[4]}`;
-    return element("li", { class: own ? "own" : "", title }, label, bar, element("span", {}, point[3]));
+    const figures = element("span", {}, point[3], " ", element("small", {}, point[4]));
+    return element("li", { class: own ? "own" : "" }, label, bar, figures);
   };
   return (group) => element("ul", { class: "comparison" }, ...group.map(line));
 }
@@ -39,21 +39,21 @@ function trendChart(points, reference, remark = reference?.note) {
   const { labels, times, predicted, note } = data.periods;
   const y = scaleOver([...limits(points), ...(reference?.trend ?? []).filter(known).map((point) => point[0])], 122, 8);
   const marks = ticks(y);
-  const left = 10 + 6 * Math.max(...marks.map((tick) => written(tick).length));
+  const left = 10 + 8.5 * Math.max(...marks.map((tick) => written(tick).length));
   const x = scaleOver(times, left + 8, 310);
   const at = (place, value) => `${x(times[place])} ${y(value)}`;
   const through = (series) =>
     series.map((point, place) => (known(point) ? (known(series[place - 1]) ? "L" : "M") + at(place, point[0]) : "")).join("");
-  const chart = element("svg:svg", { class: "trend", viewBox: "0 0 320 144", "aria-hidden": true });
+  const chart = element("svg:svg", { class: "trend", viewBox: "0 0 320 148", "aria-hidden": true });
   for (const tick of marks) {
     chart.append(
       element("svg:path", { class: "rule", d: `M${left} ${y(tick)}H320` }),
-      element("svg:text", { x: left - 4, y: y(tick) + 4, "text-anchor": "end" }, written(tick)),
+      element("svg:text", { x: left - 4, y: y(tick) + 5, "text-anchor": "end" }, written(tick)),
     );
   }
   for (const [place, side] of [[0, "start"], [times.length - 1, "end"]]) {
     const edge = x(times[place]) + (place ? 8 : -8);
-    chart.append(element("svg:text", { x: edge, y: 140, "text-anchor": side }, labels[place]));
+    chart.append(element("svg:text", { x: edge, y: 144, "text-anchor": side }, labels[place]));
   }
   if (reference) chart.append(element("svg:path", { class: "reference", d: through(reference.trend) }));
   chart.append(element("svg:path", { class: "line", d: through(points) }));

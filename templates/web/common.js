@@ -15,9 +15,6 @@ function element(tag, attributes = {}, ...children) {
 }
 
 const phrase = (key, values = {}) => data.words[key].replace(/\{(\w+)\}/g, (field, name) => values[name] ?? field);
-// Apostrophes of every shape are dropped, and dashes are one, since keyboards and data disagree on them.
-const plain = (text) =>
-  text.normalize("NFD").replace(/[\p{Diacritic}'‘’‛′]/gu, "").replace(/\p{Pd}/gu, "-").toLowerCase();
 const numberFormat = new Intl.NumberFormat(language, { useGrouping: "always", maximumSignificantDigits: 12 });
 const written = (number) => numberFormat.format(number).replace("-", "−");
 
@@ -32,7 +29,8 @@ const heads = [...section.querySelectorAll(".listing thead th")].map((cell) => (
 const areas = [...find(".listing tbody").rows].map((row, index) => {
   const [name, code] = [row.cells[0].firstChild.textContent, data.codes[index]];
   const region = data.regions[data.region[index]] ?? "";
-  return { index, row, name, code, region, link: `#${row.id}`, plainName: plain(name), text: plain(`${name} ${code} ${region}`) };
+  const wider = data.levels.map((level) => level.regions[level.of_area[index]]).filter(Boolean).reverse();
+  return { index, row, name, code, region, wider, link: `#${row.id}` };
 });
 
 function figureOf(area, key) {

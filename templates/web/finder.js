@@ -1,16 +1,20 @@
-// The search box and the list of regions. Every word typed must match, whatever its case and accents.
-function makeFinder({ onFilter, onChoose }) {
+// The search box and the list of regions. A search is of every area, whichever region is chosen.
+function makeFinder({ onFilter, onRegion, onChoose }) {
   const SUGGESTIONS = 8;
   const [input, list, within] = [find("#find"), find("#found"), find("#within")];
-  let [offered, active] = [[], -1];
+  let [offered, active, listed] = [[], -1, areas];
 
   const inRegion = (area) => !within?.value || data.region[area.index] === Number(within.value);
 
+  // Lists the matches, and returns them with the best first. Misspelt ones are listed only for want of any other.
   function filter(move = false) {
-    const words = plain(input.value).split(/\s+/);
-    const matches = areas.filter((area) => inRegion(area) && words.every((word) => area.text.includes(word)));
-    onFilter(matches, { move });
-    return matches;
+    const typed = wordsOf(input.value);
+    const found = typed.length ? matching(typed, inRegion) : [];
+    const close = found.filter(({ cost }) => cost < MISSPELT);
+    listed = typed.length ? (close.length ? close : found).map(({ area }) => area) : areas.filter(inRegion);
+    find(".message").textContent = listed.length ? "" : phrase("no_match");
+    onFilter(listed, { move });
+    return found.map(({ area }) => area);
   }
 
   function offer(found) {
@@ -23,14 +27,7 @@ function makeFinder({ onFilter, onChoose }) {
     input.removeAttribute("aria-activedescendant");
   }
 
-  function search() {
-    const [query, matches] = [plain(input.value).trim(), filter()];
-    const distance = ({ plainName, code }) =>
-      [plain(code) === query, plainName === query, plainName.startsWith(query), plainName.includes(query), true].indexOf(true);
-    const ranked = query ? matches.map((area) => [distance(area), area]).sort((a, b) => a[0] - b[0]) : [];
-    offer(ranked.slice(0, SUGGESTIONS).map(([, area]) => area));
-    find(".message").textContent = matches.length ? "" : phrase("no_match");
-  }
+  const search = () => offer(filter().slice(0, SUGGESTIONS));
 
   function take(area) {
     input.value = "";
@@ -57,18 +54,22 @@ function makeFinder({ onFilter, onChoose }) {
   list.addEventListener("mousedown", (event) => event.preventDefault()); // or the box would blur and close the list
   list.addEventListener("click", ({ target }) => target.closest("li") && take(offered[target.closest("li").dataset.place]));
   within?.addEventListener("change", () => {
-    find(".message").textContent = filter(true).length ? "" : phrase("no_match");
+    input.value = "";
+    filter(true);
+    onRegion();
   });
   filter();
 
   return {
+    save: () => [input.value, within?.value],
+    restore([typed, region]) {
+      input.value = typed;
+      if (within) within.value = region;
+      filter();
+    },
     // An area that is chosen from outside the search must not stay faded and out of the table.
     admit(area) {
-      const typed = plain(input.value).split(/\s+/).every((word) => area.text.includes(word));
-      if (typed && inRegion(area)) return;
-      if (!typed) input.value = "";
-      if (!inRegion(area)) within.value = "";
-      filter();
+      if (!listed.includes(area)) this.restore(["", inRegion(area) ? within?.value : ""]);
     },
   };
 }

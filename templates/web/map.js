@@ -34,7 +34,7 @@ function makeMap({ onChoose }) {
   const halo = element("svg:path", { class: "halo" });
   const marks = element("svg:svg", { class: "marks", viewBox: svg.getAttribute("viewBox"), "aria-hidden": true }, halo, chosenOutline, hoverOutline);
   const [names, tip] = [L.layerGroup().addTo(map), element("div", { class: "tip", role: "status", hidden: "" })];
-  let [home, middle, chosen, shown, fading] = [0, whole.getCenter(), null, new Set(areas), 0];
+  let [home, middle, chosen, shown, fading, layer] = [0, whole.getCenter(), null, new Set(areas), 0, "estimate"];
 
   const zoomedIn = () => map.getZoom() > home + 0.01;
   const showAll = (animate = !calm) => map.setView(middle, home, { animate });
@@ -88,7 +88,7 @@ function makeMap({ onChoose }) {
     hoverOutline.setAttribute("d", area?.path?.getAttribute("d") ?? "");
     tip.hidden = !(area && point);
     if (tip.hidden) return;
-    const head = heads.find(({ key }) => key === find(".switch :checked").value);
+    const head = heads.find(({ key }) => key === layer);
     const { text, detail } = figureOf(area, head.key);
     tip.replaceChildren(
       element("strong", {}, area.name),
@@ -130,7 +130,7 @@ function makeMap({ onChoose }) {
   function settle() {
     // Until the map is zoomed in, a finger scrolls the page and not the map.
     map.dragging[zoomedIn() ? "enable" : "disable"]();
-    svg.querySelector(".circles").style.setProperty("--shrink", 2 ** (0.6 * (home - map.getZoom())));
+    svg.style.setProperty("--shrink", 2 ** (0.6 * (home - map.getZoom())));
     map.fire("zoomlevelschange"); // or, after a pinch with no animation, the button to zoom out stays disabled
     thinLines();
     name();
@@ -140,7 +140,7 @@ function makeMap({ onChoose }) {
   map.on("mousemove", (event) => hover(areaOf.get(event.originalEvent.target), event.containerPoint));
   map.on("click", (event) => {
     const area = areaOf.get(event.originalEvent.target);
-    if (area) onChoose(area);
+    if (area) onChoose(area, { byKey: false });
     hover(area, event.containerPoint);
   });
   // The wheel scrolls the page, until the map is clicked or Ctrl is held (as a pinch on a trackpad does).
@@ -155,13 +155,21 @@ function makeMap({ onChoose }) {
   });
   frame.addEventListener("keydown", (event) => {
     const area = event.key === "Enter" && event.target === frame && atCentre();
-    if (area) onChoose(area);
+    if (area) onChoose(area, { byKey: true });
   });
-  find(".switch").addEventListener("change", () => hover(null));
   settle();
 
   return {
     hover,
+    paint(key) {
+      layer = key;
+      const place = data.map.layers.indexOf(key);
+      for (const { path } of mapped) path.style.fill = `var(--${path.classList[place]})`;
+      for (const part of section.querySelectorAll("[data-layer]")) part.classList.toggle("current", part.dataset.layer === key);
+      hover(null);
+    },
+    save: () => (zoomedIn() ? [map.getCenter(), map.getZoom()] : null),
+    restore: (view) => (view ? map.setView(...view, { animate: false }) : showAll(false)),
     choose(area, { move }) {
       chosen = area;
       for (const outline of [halo, chosenOutline]) outline.setAttribute("d", area?.path?.getAttribute("d") ?? "");

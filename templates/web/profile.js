@@ -2,25 +2,26 @@
 function makeProfile({ onClose }) {
   const panel = find(".profile");
   const besideMap = () => panel.offsetLeft > find(".panes").offsetLeft;
-  const nation = data.groups.find((group) => group.region === null);
+  const { nation } = data;
   if (nation?.trend?.some(known)) panel.querySelector(".hint").before(...trendChart(nation.trend, null, nation.note));
-  const ranked = data.groups.filter((group) => group !== nation).map((group) => ({ ...group, name: group.region }));
-  if (ranked.length > 1) {
+  for (const [depth, { title, regions }] of data.levels.entries()) {
+    if (regions.length < 2) continue;
+    const ranked = regions.map(({ place, point }) => ({ name: place, point }));
     ranked.sort((a, b) => known(b.point) - known(a.point) || b.point[0] - a.point[0]);
-    const regions = element("details", {}, element("summary", {}, phrase("by_region")), comparison(ranked)(ranked));
-    regions.open = besideMap();
-    panel.append(regions);
+    const list = element("details", {}, element("summary", {}, title), comparison(ranked)(ranked));
+    list.open = besideMap() && !depth;
+    panel.append(list);
   }
   const opening = [...panel.childNodes];
 
-  function pointOf(area) {
-    const { text, detail } = figureOf(area, "estimate");
-    return [data.order.estimate[area.index], data.lower[area.index], data.upper[area.index], text, detail];
+  function pointOf(area, key = "estimate") {
+    const { text, detail } = figureOf(area, key);
+    return [...[data.order[key], ...data.limits[key]].map((values) => values[area.index]), text, detail];
   }
 
   function facts(area) {
     const withheld = data.order.estimate[area.index] === null;
-    const items = heads.filter((head) => (withheld ? head.key === "estimate" : head.key in data.order)).map((head) => {
+    const items = heads.filter((head) => (withheld ? head.key === "estimate" : head.key in data.order && !data.series[head.key])).map((head) => {
       const { text, detail } = figureOf(area, head.key);
       const value = element("dd", {}, element("strong", {}, text), " ", detail && element("small", {}, `${head.detail}: `, element("span", {}, detail)));
       return text !== "–" && element("div", { class: `fact-${head.key}` }, element("dt", {}, head.text), value);
@@ -28,14 +29,26 @@ function makeProfile({ onClose }) {
     return element("dl", {}, ...items);
   }
 
+  // The area's groups and categories, a list for each family.
+  function groups(area) {
+    const rows = Object.entries(data.series)
+      .filter(([, { family }]) => family)
+      .map(([key, { label, family }]) => ({ name: label, family, point: pointOf(area, key) }));
+    return [...new Set(rows.map(({ family }) => family))].flatMap((family) => {
+      const own = rows.filter((row) => row.family === family);
+      return [element("h4", {}, family), comparison(own)(own)];
+    });
+  }
+
   function comparisons(area) {
-    const wider = [data.groups.find((group) => group.region === area.region), nation].filter(Boolean);
+    const wider = [...area.wider, nation].filter(Boolean);
     const own = [{ name: area.name, point: pointOf(area), own: true }, ...wider];
     const near = (data.map?.neighbours[area.index] ?? []).map((row) => areas[row]);
     const others = near.map((other) => ({ name: other.name, point: pointOf(other), area: other }));
     const list = comparison([...own, ...others]);
     return [
       ...(wider.length || others.length ? [element("h4", {}, phrase("compared")), list(own)] : []),
+      ...groups(area),
       ...(others.length ? [element("h4", {}, phrase("neighbours")), list(others)] : []),
     ];
   }
@@ -55,9 +68,11 @@ function makeProfile({ onClose }) {
     return element("p", { class: "share" }, anchor, " ", said);
   }
 
+  panel.addEventListener("keydown", ({ key }) => key === "Escape" && panel.classList.contains("open") && onClose());
+
   return {
+    focus: () => find("#profile-name").focus({ preventScroll: true }),
     reveal() {
-      find("#profile-name").focus({ preventScroll: true });
       (besideMap() || !data.map ? find(".tools") : panel).scrollIntoView();
     },
     choose(area) {
@@ -74,9 +89,9 @@ function makeProfile({ onClose }) {
         element("p", { class: "subject" }, data.subject), // a link opens here, with the page's title out of sight
         facts(area),
         element("p", { class: "remarks" }, remarks.filter(Boolean).join(" ")),
-        link(area),
-        ...(trend?.some(known) ? trendChart(trend, nation?.trend?.some(known) && nation) : []),
         ...comparisons(area),
+        ...(trend?.some(known) ? trendChart(trend, nation?.trend?.some(known) && nation) : []),
+        link(area),
       );
     },
   };

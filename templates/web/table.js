@@ -13,9 +13,13 @@ function makeTable({ onHover }) {
     const pages = Math.max(1, Math.ceil(listed.length / PAGE));
     page = Math.max(0, Math.min(page, pages - 1));
     const visible = listed.slice(page * PAGE, (page + 1) * PAGE);
-    for (const area of visible) {
-      const name = area.row.cells[0].firstChild;
-      if (name.tagName !== "A") name.replaceWith(element("a", { href: area.link, "data-row": area.index }, area.name));
+    const values = sorting?.key === "rank" ? null : data.order[sorting?.key];
+    for (const [place, area] of visible.entries()) {
+      if (!area.opener) {
+        area.opener = element("a", { href: area.link, "data-row": area.index }, area.name);
+        area.row.cells[0].firstChild.replaceWith(element("b", { class: "position" }), area.opener);
+      }
+      area.row.cells[0].firstChild.textContent = values && values[area.index] !== null ? written(page * PAGE + place + 1) : "";
       area.row.classList.toggle("chosen", area === chosen);
       area.row.dataset.row = area.index;
     }
@@ -36,8 +40,19 @@ function makeTable({ onHover }) {
       const byValue = (a, b) => (a === null || b === null ? (a === null) - (b === null) : sign * (a - b));
       listed.sort((a, b) => (values ? byValue(values[a.index], values[b.index]) : sign * collator.compare(a[field], b[field])));
     }
+    for (const { key, cell } of heads) {
+      if (key === sorting?.key) cell.setAttribute("aria-sort", sorting.sign > 0 ? "ascending" : "descending");
+      else cell.removeAttribute("aria-sort");
+    }
+    find(".positions").textContent = data.order[sorting?.key] ? aboutOrder(sorting.key) : "";
     page = 0;
     draw();
+  }
+
+  function aboutOrder(key) {
+    const withheld = listed.filter((area) => figureOf(area, key).text === data.withheld).length;
+    const positions = key !== "rank" && phrase("positions", { head: heads.find((head) => head.key === key).text });
+    return [positions, withheld && phrase("unplaced", { number: written(withheld) })].filter(Boolean).join(" ");
   }
 
   for (const head of heads) {
@@ -46,8 +61,6 @@ function makeTable({ onHover }) {
     button.addEventListener("click", () => {
       const first = ["area", "region", "rank", "precision"].includes(head.key) ? 1 : -1;
       sorting = { key: head.key, sign: sorting?.key === head.key ? -sorting.sign : first };
-      for (const other of heads) other.cell.removeAttribute("aria-sort");
-      head.cell.setAttribute("aria-sort", sorting.sign > 0 ? "ascending" : "descending");
       arrange();
     });
   }
@@ -67,6 +80,13 @@ function makeTable({ onHover }) {
       shown = matches;
       find(".listing-head output").textContent = phrase("status", { found: written(matches.length) });
       arrange();
+    },
+    save: () => [sorting, page],
+    restore([order, place]) {
+      sorting = order;
+      arrange();
+      page = place;
+      draw();
     },
     choose(area) {
       chosen = area;

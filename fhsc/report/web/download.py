@@ -13,7 +13,9 @@ import pandas as pd
 from fhsc.report.tables import EXCEEDANCE, TENTH_CHANCE, change_name, head
 from fhsc.report.view import View
 from fhsc.report.web.numbers import rounded
+from fhsc.report.web.series import series_of
 from fhsc.report.web.table import total_style
+from fhsc.report.words.nouns import capitalised
 from fhsc.report.words.wording import COUNT, CV, ONE_DECIMAL, Style
 
 _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?$)\s*[=+\-@]")
@@ -31,9 +33,14 @@ def csv_text(view: View) -> str:
     rows = view.area_history if view.periods else view.areas
     comma = "," in words.number(0.5, ONE_DECIMAL)
     columns = [(words("heads.code"), rows["area"])]
-    columns += [(words("heads.area"), rows["name"])] * bool((rows["name"] != rows["area"]).any())
-    columns += [(words("heads.region"), rows["region"])] * bool(rows["region"].notna().any())
-    columns += [(words("web.heads.period"), rows["period"])] if view.periods else []
+    if (rows["name"] != rows["area"]).any():
+        columns.append((words("heads.area"), rows["name"]))
+    if len(view.levels) > 1:
+        columns += [(capitalised(view.level_name(level)), rows[level]) for level in view.levels]
+    elif rows["region"].notna().any():
+        columns.append((words("heads.region"), rows["region"]))
+    if view.periods:
+        columns.append((words("web.heads.period"), rows["period"]))
     table: list[tuple[str, list[str]]] = [(name, [_as_text(value) for value in values]) for name, values in columns]
     for name, values, style in _figures(view, rows):
         table.append((name, _as_numbers(values, style, "," if comma else ".")))
@@ -79,7 +86,12 @@ def _figures(view: View, rows: pd.DataFrame) -> list[tuple[str, Any, Style]]:
         figures += with_limits(name, changes, ("change", "lower", "upper"), view.style)
     direct = head(view, "direct_estimate")
     figures.append((direct, rows["direct"], view.style))
-    return [*figures, (words("web.csv.direct_cv"), rows["direct_cv"], CV)]
+    figures.append((words("web.csv.direct_cv"), rows["direct_cv"], CV))
+    for one in series_of(view, rows).values():
+        name = f"{one.name} · {head(view, 'estimate')}"
+        figures += with_limits(name, one.rows, ("estimate", "lower", "upper"), view.style)
+        figures.append((f"{one.name} · {words('heads.cv')}", one.rows["cv"], CV))
+    return figures
 
 
 def _as_numbers(values: Any, style: Style, point: str) -> list[str]:

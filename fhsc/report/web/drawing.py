@@ -16,19 +16,19 @@ POINTS, POINTS_PER_AREA = 100_000, 20  # what the outlines may take before they 
 
 @dataclass(frozen=True)
 class MapOutlines:
-    """A path and an inner point for each of the sheet's areas, the borders of regions, and the frames of insets."""
+    """A path and an inner point for each of the sheet's areas, and the frames of insets."""
 
     width: int
     height: int
     paths: list[str]
     anchors: list[list[int]]
-    borders: str
+    tolerance: float
     frames: list[tuple[int, int, int, int]]  # left, top, width, height
     metres_per_step: float | None
 
 
-def map_outlines(sheet: Sheet, regions: Sequence[Hashable]) -> MapOutlines:
-    """The sheet in as much detail as a light page can carry. `regions` has the region of each of its areas."""
+def map_outlines(sheet: Sheet) -> MapOutlines:
+    """The sheet in as much detail as a light page can carry."""
     for tolerance in TOLERANCES:
         rings = sheet.rings(tolerance)
         if sum(len(ring) for area in rings for ring in area) <= POINTS + POINTS_PER_AREA * len(rings):
@@ -40,10 +40,17 @@ def map_outlines(sheet: Sheet, regions: Sequence[Hashable]) -> MapOutlines:
         height=max(1, round(sheet.height * GRID)),
         paths=["".join(f"{next(lines)}z" for _ in area) for area in rings],
         anchors=_on_grid(sheet, sheet.anchors).tolist(),
-        borders="".join(_lines(sheet, sheet.borders(regions, tolerance))),
+        tolerance=tolerance,
         frames=[(left, top, right - left, bottom - top) for left, bottom, right, top in corners],
         metres_per_step=None if sheet.km_per_unit is None else 1000 * sheet.km_per_unit / GRID,
     )
+
+
+def border_path(
+    sheet: Sheet, regions: Sequence[Hashable], tolerance: float, around: Sequence[int] | None = None
+) -> str:
+    """The borders of the regions, which are given for each area: of all, or of those `around` these areas."""
+    return "".join(_lines(sheet, sheet.borders(regions, tolerance, around)))
 
 
 def _on_grid(sheet: Sheet, points: Floats) -> Ints:

@@ -1,17 +1,22 @@
 """The columns of the page's table. An area's profile repeats its row."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fhsc.domains import AREA
 from fhsc.report.blocks import MARKS
 from fhsc.report.content.trends import change_style
 from fhsc.report.tables import EXCEEDANCE, TENTH_CHANCE, change_name, head
 from fhsc.report.view import NothingToShow, View
 from fhsc.report.web.numbers import as_floats, for_script, ranges, texts
+from fhsc.report.web.series import Series
 from fhsc.report.words.wording import COUNT, CV, MISSING, Style
+
+DIRECTIONS = {1: "▲", -1: "▼"}  # the marks of clear changes
 
 
 @dataclass(frozen=True)
@@ -25,11 +30,12 @@ class WebColumn:
     order: list[float | None]  # what the rows are sorted by
 
 
-def area_columns(view: View) -> list[WebColumn]:
+def area_columns(view: View, series: Mapping[str, Series]) -> list[WebColumn]:
     """The columns that the results have, in the rows of `view.areas`."""
     words, areas = view.words, view.areas
     hidden = areas["withheld"]
     columns = level_columns(view, areas, reported_changes(view))
+    columns[1:1] = [_series_column(view, key, one) for key, one in series.items()]
     if "rank" in areas:
         columns.append(_rank(view))
     if view.tenth in areas:
@@ -56,14 +62,7 @@ def level_columns(view: View, rows: pd.DataFrame, changes: pd.DataFrame | None) 
     detail = (words("heads.flag"), [grades.get(flag, "") for flag in flags])
     columns.append(_column(view, "precision", words("heads.cv"), rows["cv"], CV, hidden, detail))
     if changes is not None:
-        style, name = change_style(view, changes), change_head(view)
-        name = words("findings.tiles.common", change=name) if changes["common_areas"].eq(True).any() else name
-        detail = _interval(view, changes, "", style)
-        column = _column(view, "change", name, changes["change"], style, changes["withheld"], detail)
-        zero = words.number(0, style)
-        rises = [rose and cell[0] != zero for rose, cell in zip(changes["change"] > 0, column.cells, strict=True)]
-        cells = [("+" * rose + text, mark, span) for rose, (text, mark, span) in zip(rises, column.cells, strict=True)]
-        columns.append(replace(column, cells=cells))
+        columns.append(change_column(view, changes))
     return columns
 
 
@@ -71,6 +70,21 @@ def estimate_column(view: View, rows: pd.DataFrame) -> WebColumn:
     """The published estimates of those rows, with their intervals."""
     detail, text = _interval(view, rows, "", view.style), head(view, "estimate")
     return _column(view, "estimate", text, rows["estimate"], view.style, rows["withheld"], detail, rows["flag"])
+
+
+def change_column(view: View, changes: pd.DataFrame) -> WebColumn:
+    """Those changes with their signs and intervals. A clear one has the mark of its direction."""
+    style, name = change_style(view, changes), change_head(view)
+    name = view.words("findings.tiles.common", change=name) if changes["common_areas"].eq(True).any() else name
+    detail, zero = _interval(view, changes, "", style), view.words.number(0, style)
+    column = _column(view, "change", name, changes["change"], style, changes["withheld"], detail)
+    cells = [
+        (f"+{text}" if change > 0 and text != zero else text, DIRECTIONS.get(direction, ""), span)
+        for change, direction, (text, _, span) in zip(
+            changes["change"], changes["direction"], column.cells, strict=True
+        )
+    ]
+    return replace(column, cells=cells)
 
 
 def reported_changes(view: View) -> pd.DataFrame | None:
@@ -90,6 +104,15 @@ def total_style(view: View) -> Style:
     """Whole numbers, unless a typical total is so small that they would hide it."""
     typical = view.areas["total"].dropna().abs().median() if view.areas["total"].notna().any() else 0.0
     return Style(min(10, 1 - int(np.floor(np.log10(typical))))) if 0 < typical < 10 else COUNT
+
+
+def _series_column(view: View, key: str, series: Series) -> WebColumn:
+    column = estimate_column(view, series.rows)
+    cells = column.cells
+    if series.level != AREA:
+        named = zip(cells, series.rows["place"], strict=True)
+        cells = [(figure, mark, span and f"{span} ({place})") for (figure, mark, span), place in named]
+    return replace(column, key=key, head=f"{series.name} · {column.head}", cells=cells)
 
 
 def _rank(view: View) -> WebColumn:

@@ -1,9 +1,11 @@
+import os
 import shutil
 from pathlib import Path
 
 import pytest
 
 import fhsc
+from tests.report.web.browsers import Chromium, Firefox
 from tests.report.web.support import with_periods, with_totals_and_ranks
 
 FLAGS = [
@@ -55,3 +57,32 @@ def visit(browser, tmp_path):
     for context in contexts:
         context.close()
     assert faults == []
+
+
+@pytest.fixture(scope="module")
+def firefox(tmp_path_factory):
+    from marionette_driver.marionette import Marionette
+
+    log = str(tmp_path_factory.mktemp("firefox") / "gecko.log")
+    settings = {"ui.prefersReducedMotion": 1, "network.dns.disabled": True}
+    client = Marionette(bin=shutil.which("firefox-esr"), headless=True, gecko_log=log, prefs=settings)
+    client.start_session()
+    yield client
+    client.quit(in_app=False)
+    client.cleanup()
+
+
+@pytest.fixture
+def read(request, tmp_path):
+    """Opens a page in the browser under test. Firefox's window is never narrower than about 450 pixels."""
+
+    def opened(text, fragment="", width=1200):
+        if os.environ.get("BROWSER_UNDER_TEST") != "firefox":
+            return Chromium(request.getfixturevalue("visit")(text, fragment, viewport={"width": width, "height": 900}))
+        client, path = request.getfixturevalue("firefox"), tmp_path / "report.html"
+        path.write_text(text, encoding="utf-8")
+        client.set_window_rect(width=width, height=900)
+        client.navigate(path.as_uri() + fragment)
+        return Firefox(client)
+
+    return opened

@@ -9,8 +9,6 @@ import pytest
 from tests.report.support import with_estimates, with_settings
 from tests.report.web.support import download, page_of
 
-# The block as users copied it from the release whose page had a plain table.
-
 
 @pytest.fixture(scope="module")
 def text(full):
@@ -53,8 +51,6 @@ def test_by_mouse_the_map_the_table_and_the_profile_follow_each_other(visit, tex
     assert set(page.locator(".comparison a").all_inner_texts()) == {"Área 10", "Área 15", "Área 17", "Área 22"}
     assert page.locator(".profile tr td:nth-child(2)").all_text_contents() == ["21.6", "24.4", "27.1"]
 
-    page.check("[value=change]")
-    assert (colour(page, 8), colour(page, 16)) == (legend_colour(page, "Clear rise"), legend_colour(page, "No clear"))
     page.click("th[data-key=total] button")
     assert listed(page) == areas.nlargest(15, "total")["area"].tolist()
     page.click("th[data-key=total] button")
@@ -95,7 +91,7 @@ def test_by_keyboard_an_area_is_found_by_name_or_on_the_map(visit, text):
     frame, chosen = page.locator(".map").bounding_box(), page.locator(".marks .chosen").bounding_box()
     for start, size in (("x", "width"), ("y", "height")):
         assert 0 <= frame[start] + frame[size] / 2 - chosen[start] <= chosen[size], "Enter takes the area at the centre"
-    assert page.inner_text("#profile-name") == page.inner_text(".tip > strong")
+    assert page.inner_text("#profile-name") == page.inner_text("tr.chosen a")
     assert page.inner_text("output") == "30 of 30 areas.", "the search gives way to the chosen area"
 
 

@@ -16,7 +16,7 @@ from tests.report.web.support import csv_rows, download, page_of, script_data, t
 
 SECRET_COLUMNS = [
     *("estimate", "lower", "upper", "cv", "direct", "direct_cv", "total", "total_lower", "total_upper"),
-    *("rank_lower", "rank_upper", "highest_tenth", "above_nation", "population"),
+    *("rank_lower", "rank_upper", "highest_tenth", "above_nation"),
 ]
 
 
@@ -60,11 +60,9 @@ def test_a_row_has_the_figures_of_the_reported_period(full):
 
 
 def test_without_a_population_the_nations_figure_is_called_a_mean(grid, full):
-    assert [group["name"] for group in script_data(page_of(grid))["groups"][:2]] == [
-        "National mean",
-        "R0 (region mean)",
-    ]
-    assert script_data(page_of(full))["groups"][0]["name"] == "National figure"
+    data = script_data(page_of(grid))
+    assert (data["nation"]["name"], data["levels"][0]["regions"][0]["name"]) == ("National mean", "R0 (region mean)")
+    assert script_data(page_of(full))["nation"]["name"] == "National figure"
 
 
 def test_a_median_has_no_total(full, monkeypatch):
@@ -83,8 +81,8 @@ def test_a_figure_that_a_benchmark_fixes_has_no_interval(grid):
 def test_the_download_has_every_period_in_the_pages_units(full):
     rows, areas = csv_rows(download(page_of(full))), full.estimates
     assert [(row["Code"], row["Period"]) for row in rows] == list(zip(areas["area"], areas["period"], strict=True))
-    for name, column, scale in (("Estimate (%)", "estimate", 100), ("Total: upper 95% limit", "total_upper", 1)):
-        np.testing.assert_allclose([float(row[name]) for row in rows], scale * areas[column], atol=0.005)
+    np.testing.assert_allclose([float(row["Estimate (%)"]) for row in rows], 100 * areas["estimate"], atol=0.005)
+    assert [int(row["Total: upper 95% limit"]) for row in rows] == areas["total_upper"].round().tolist()
     assert [row["Change from the period before (points)"] for row in rows[1::30]] == ["", "3.434", "3.434"]
     assert {row["Note"] for row in rows} == {"Synthetic data"}
 
@@ -105,6 +103,7 @@ def test_a_spreadsheet_takes_no_name_for_a_formula(grid):
 
 @pytest.mark.parametrize("suppress", [True, False])
 def test_the_page_is_the_same_whatever_a_withheld_areas_figures_are(full, suppress):
+    full = with_estimates(full, total=full.estimates["total"].round())  # or rounding carries a person to the next area
     areas, changes = full.estimates, full.details["changes"]
     secret = areas["area"] == "0016"  # the lowest, and in the other results the highest, which moves every rank
     other = with_estimates(
