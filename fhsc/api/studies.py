@@ -24,7 +24,7 @@ from fhsc.report.withheld import withheld_rows
 from fhsc.report.words.language import check_language
 from fhsc.results.destination import Destination
 from fhsc.results.folder import write_results
-from fhsc.results.indicator_folders import LIST_KIND, STUDY_KINDS
+from fhsc.results.indicator_folders import LIST_KIND, STUDY_KINDS, spare_workbook
 from fhsc.results.layout import planned_files
 from fhsc.results.model import Results, with_notices
 from fhsc.results.paths import input_paths, with_relative_paths
@@ -297,6 +297,7 @@ def checked_destination(
     A run removes any earlier report, profiles and list of indicators, since they show other estimates.
     """
     spare_published(study, folder)
+    spare_workbook(folder)
     destination = Destination(folder, (*STUDY_KINDS, "indicators", LIST_KIND), inputs)
     assets: Mapping[str, bytes] = {}
     with suppress(InputError):  # the run names this fault with the others

@@ -39,7 +39,7 @@ def _refuse_other_code_page(text: str, source: str) -> None:
     """Nearly any bytes are valid Windows-1252, so another code page shows only in the words that it would garble."""
     words = [word for word in dict.fromkeys(re.findall(r"[A-Za-z\x80-\uffff]+", text)) if not word.isascii()]
     garbled = [word for word in words if _GARBLED.search(word)]
-    if 5 * len(garbled) > len(words):
+    if len(garbled) > max(1, len(words) / 5):
         remedy = 'Name its code page with `encoding`, such as "cp850" or "cp1251", or "cp1252" if that word is right.'
         raise refusal(source, f"is not UTF-8, and as Windows-1252 it has '{garbled[0]}'", remedy, "encoding")
 

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterable
 from pathlib import Path
 
+from fhsc.errors import InputError
 from fhsc.results.register import REGISTER, WrittenFile, fingerprint, is_plain_file, read_register, stays_inside
 
 SUMMARY, WORKBOOK = "batch.csv", "indicators.xlsx"
@@ -23,6 +24,18 @@ def indicator_folders(folder: Path) -> list[str]:
     except OSError:
         return []
     return [name for name in names if stays_inside(folder, name)]
+
+
+def spare_workbook(folder: Path) -> None:
+    """Refuse to replace one indicator's results while indicators.xlsx, above them, shows their figures."""
+    folder = folder.resolve()
+    if (workbook := folder.parent / WORKBOOK).is_file() and folder.name in indicator_folders(folder.parent):
+        raise InputError(
+            f"{folder} is one of several indicators, and {workbook} would keep its earlier figures.",
+            code="file_in_the_way",
+            file=str(workbook),
+            remedy="Run the whole list again, name another folder, or delete that workbook.",
+        )
 
 
 def files_within(folder: Path, subfolders: Iterable[str]) -> dict[str, WrittenFile]:

@@ -223,6 +223,13 @@ def test_a_renamed_indicators_folder_goes_but_for_the_users_files():
     assert listing("out/poor women") == ["notes.txt"]
 
 
+def test_one_indicator_is_not_replaced_under_the_workbook():
+    with pytest.raises(fhsc.InputError, match="would keep its earlier figures"):
+        fhsc.run(tomllib.loads(SHARED), out="out/poor", report=False)
+    Path("out/indicators.xlsx").unlink()
+    fhsc.run(tomllib.loads(SHARED), out="out/poor", report=False)
+
+
 def test_one_indicator_and_a_list_replace_each_other():
     alone()
     assert "estimates.csv" in listing() and not {"batch.csv", "indicators.xlsx", "poor", "poor women"} & set(listing())
