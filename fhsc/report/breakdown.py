@@ -12,6 +12,7 @@ from fhsc.report.sums import SUMMED, addressed, keys_of
 _FIGURES = ["estimate", "gap", "change", "mse", "cv", "lower", "upper", "total", "total_lower", "total_upper"]
 _FIGURES += ["rank_lower", "rank_upper"]
 _FACTS = ["parent", "by", "reference", "population", "flag", "is_ratio", "held_back", "withheld"]
+_FACTS += ["territory_changed"]
 
 
 def address_of(resolved: Mapping[str, Any]) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from fhsc.errors import InputError
 from fhsc.evaluation.quality import Rule, moved_far, recorded_rule
 from fhsc.files.codes import match_codes
 from fhsc.report.disclosure import from_survey
-from fhsc.report.sums import keys_of
+from fhsc.report.sums import addressed, keys_of
 from fhsc.results.model import Results
 from fhsc.results.report_record import ReportRecord
 from fhsc.survey.statistics import STATISTICS
@@ -80,7 +81,8 @@ class Publishable:
         """Every period's changes, withheld where either of the two estimates is.
 
         `direction` is 1 where the 95% interval is above zero, −1 where it is below, and else 0. `common_areas` marks
-        a change that is over the areas which both periods have, where those are not all.
+        a change that is over the areas which both periods have, where those are not all, and `territory_changed` one
+        that includes the areas which came or went.
         """
         frame = self.all_periods.details.get("changes")
         if frame is None or frame.empty:
@@ -93,6 +95,7 @@ class Publishable:
         withheld |= {(level, name, following.get(period, "")) for level, name, period in withheld}
         frame = frame.assign(withheld=[subject in withheld for subject in _subjects(frame)])
         frame.loc[frame["withheld"], frame.columns.intersection(_CHANGE)] = np.nan
+        frame = self.as_subtracted(frame).assign(territory_changed=frame.get("territory_changed", False))
         return frame.assign(direction=(frame["lower"] > 0).astype(int) - (frame["upper"] < 0).astype(int))
 
     @cached_property
@@ -101,7 +104,7 @@ class Publishable:
         rows = self.changes[(self.changes["level"] == "area") & (self.changes["period"] == self.period)]
         if rows.empty:
             raise NothingToShow(f"The results have no changes for {self.period}, which is the first period.")
-        rows = self.as_subtracted(rows).set_index("area").reindex(self.areas["area"]).reset_index()
+        rows = rows.set_index("area").reindex(self.areas["area"]).reset_index()
         return rows.assign(withheld=rows["withheld"].eq(True), direction=rows["direction"].fillna(0).astype(int))
 
     @property
@@ -109,21 +112,25 @@ class Publishable:
         """The periods whose figures are those of an earlier publication."""
         return list(self.resolved.get("published_periods", ()))
 
-    def as_subtracted(self, changes: pd.DataFrame) -> pd.DataFrame:
-        """The reported period's changes from a published one, as the difference of the two rounded figures."""
-        if self.previous_period not in self.published_periods or not len(changes):
+    def as_subtracted(self, changes: pd.DataFrame, more_decimals: int = 0) -> pd.DataFrame:
+        """The changes of places or groups, with each from a published period as the difference of rounded figures."""
+        if not self.published_periods or not len(changes):
             return changes
-        history = [self.area_history.assign(place=self.area_history["area"], level="area")]
-        if self.has("regions"):
-            history.append(self.region_history.assign(place=self.region_history["region"].fillna("")))
-        figures = pd.concat([part[["level", "place", "period", "estimate"]] for part in history])
-        printed = self.printed_values(figures.set_index(["level", "place", "period"])["estimate"])
-        place = changes["area"].where(changes["level"] == "area", changes["region"].fillna(""))
-        before, now = (
-            printed.reindex(pd.MultiIndex.from_arrays([changes["level"], place, [period] * len(place)])).to_numpy()
-            for period in (self.previous_period, self.period)
-        )
-        change = pd.Series(now - before, changes.index).where(changes["change"].notna())
+        address, tables = ["level", "place", "period"], self.all_periods.details
+        if "place" in changes:
+            ends, figures, address = changes, tables["cells"], [*address, *self.keys]
+        else:
+            places = [self.all_periods.estimates, *([tables["regions"]] if "regions" in tables else [])]
+            ends, figures = (
+                addressed(changes, {}),
+                pd.concat([addressed(rows, {})[[*address, "estimate"]] for rows in places]),
+            )
+        starts = ends.assign(period=ends["period"].map({now: before for before, now in pairwise(self.periods)}))
+        printed = self.printed_values(figures.set_index(address)["estimate"], more_decimals)
+        now, before = (printed.reindex(pd.MultiIndex.from_frame(rows[address])).to_numpy() for rows in (ends, starts))
+        plain = starts["period"].isin(self.published_periods) & changes["change"].notna()
+        plain &= ~changes.reindex(columns=["common_areas"])["common_areas"].eq(True)
+        change = changes["change"].mask(plain, now - before)
         exact = changes["mse"] == 0
         lower, upper = np.minimum(changes["lower"], change), np.maximum(changes["upper"], change)
         return changes.assign(change=change, lower=np.where(exact, change, lower), upper=np.where(exact, change, upper))
@@ -266,7 +273,7 @@ class Publishable:
         sampled = self.all_periods.estimates.groupby("period")["sampled"].any()
         return [period for period in self.periods if not sampled.get(period, False)]
 
-    def printed_values(self, values: "pd.Series[float]") -> "pd.Series[float]":
+    def printed_values(self, values: "pd.Series[float]", more_decimals: int = 0) -> "pd.Series[float]":
         """Values on the indicator's scale as the reader sees them. A view, which has a style, rounds them."""
         return values
 

@@ -41,7 +41,8 @@ def with_total_changes(changes: pd.DataFrame, sums: Sums, totals: Floats, resolv
     ends = addressed(changes, resolved)[address]
     starts = ends.assign(period=ends["period"].map({now: before for before, now in pairwise(resolved["periods"])}))
     now, before = (figures.reindex(pd.MultiIndex.from_frame(rows)).to_numpy() for rows in (ends, starts))
-    change = changes["total_change"].mask(starts["period"].isin(resolved["published_periods"]), now - before)
+    plain = starts["period"].isin(resolved["published_periods"]) & ~changes["common_areas"].eq(True)
+    change = changes["total_change"].mask(plain, now - before)
     lower, upper = changes["total_change_lower"], changes["total_change_upper"]
     return changes.assign(
         total_change=change,

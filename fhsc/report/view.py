@@ -165,8 +165,8 @@ class View(Publishable):
         large = not self.style.percent and self.results.estimates["mse"].median() >= 100**2
         return Style(self.style.decimals + (not large), self.style.percent)
 
-    def printed_values(self, values: "pd.Series[float]") -> "pd.Series[float]":
-        factor = 10.0 ** (self.style.decimals + 2 * self.style.percent)
+    def printed_values(self, values: "pd.Series[float]", more_decimals: int = 0) -> "pd.Series[float]":
+        factor = 10.0 ** (self.style.decimals + more_decimals + 2 * self.style.percent)
         scaled = values.to_numpy(float) * factor
         return pd.Series(np.trunc(scaled + np.copysign(0.5, scaled)) / factor, index=values.index, dtype=float)
 

@@ -11,6 +11,7 @@ import pytest
 import fhsc
 from fhsc.report.content import trends
 from fhsc.report.view import View
+from fhsc.report.workbook.estimates import SHEETS
 from fhsc.results.model import all_tables
 from fhsc.study.indicators import parse_indicators
 from tests.panels import panel, panel_study, true_changes
@@ -114,6 +115,13 @@ def test_areas_that_came_or_went_have_no_change_and_their_region_still_subtracts
     assert not second.details["changes"]["area"].isin(["A001", "A002"]).any()
     assert_subtracts(second)
     assert View.of(second).area_changes["change"].count() == 46
+    marked = second.details["changes"].query("territory_changed")
+    assert set(marked["region"].fillna("")) == {"", *two.query("code in ['A001', 'A002']")["region"]}
+    [table] = trends.region_changes(view := View.of(second))
+    assert sum(name.endswith("‡") for name in table.columns[0].values) == len(marked) < len(table.columns[0].values)
+    assert "difference of territory" in str(table)
+    assert "came or went" in trends.latest_change(view)
+    assert "came or went" in str(SHEETS["changes"](view))
 
 
 def test_the_bulletin_subtracts_the_figures_as_printed(two, first):
@@ -121,6 +129,10 @@ def test_the_bulletin_subtracts_the_figures_as_printed(two, first):
     [table] = trends.region_changes(view)
     before, now, change = (np.round(np.asarray(column.values, float), 3) for column in table.columns[1:4])
     np.testing.assert_allclose(change, now - before, atol=1e-12)
+    shown = view.area_history.pivot(index="area", columns="period", values="estimate").round(3)
+    np.testing.assert_allclose(
+        view.changes.query("level == 'area'")["change"], shown["2021"] - shown["2020"], atol=1e-12
+    )
     totals = view.area_history.pivot(index="area", columns="period", values="total")
     np.testing.assert_array_equal(view.area_changes["total_change"], totals["2021"] - totals["2020"])
 
@@ -152,7 +164,12 @@ def test_groups_keep_their_figures_and_changes_subtract(two):
     changes = second.details["group_changes"].query("level == 'area'").set_index(["area", "sex"])["change"]
     np.testing.assert_allclose(changes, (levels["2021"] - levels["2020"])[changes.index], atol=1e-12)
     assert len(changes) == 96
-    assert len(View.of(second).area_history) == 96
+    view = View.of(second)
+    assert len(view.area_history) == 96
+    rows = view.as_subtracted(view.all_periods.details["group_changes"]).query("level == 'area'")
+    shown = (levels["2021"].round(3) - levels["2020"].round(3))[list(zip(rows["place"], rows["sex"], strict=True))]
+    np.testing.assert_allclose(rows["change"], shown, atol=1e-12)
+    assert SHEETS["group_changes"](view).columns
     with pytest.raises(fhsc.InputError, match="groups or categories differ in sex"):
         run(two, published=first)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from fhsc.domains import AREA, CATEGORY, REGION
+from fhsc.domains import AREA, CATEGORY, NATION, REGION
 from fhsc.pipeline.yearly.earlier import Earlier
 from fhsc.results.model import Results, all_tables, assemble
 
@@ -39,7 +39,8 @@ def keep_published(results: Results, earlier: Earlier, withheld: Withheld | None
     printed = {later for first, later in steps if first and later and before.get(later) == first}
     for name in today.keys() & {"changes", "group_changes"}:
         changes = _from_published(today[name], _figures(today, keys), _figures(tables, keys), before, kept, keys)
-        tables[name] = _spliced(changes, earlier.table(name), printed, keys)
+        changes = _spliced(changes, earlier.table(name), printed, keys)
+        tables[name] = changes.assign(territory_changed=_spans_other_areas(changes, tables["estimates"], before))
     if withheld is not None:
         tables["withheld"] = earlier.translated(withheld(earlier.results))
     run = {**results.run, "resolved": resolved | {"published_periods": [p for p in resolved["periods"] if p in kept]}}
@@ -92,6 +93,22 @@ def _figures(tables: Tables, keys: list[str]) -> pd.DataFrame:
         if name in tables
     )
     return found[~found.index.duplicated()]
+
+
+def _spans_other_areas(changes: pd.DataFrame, estimates: pd.DataFrame, before: Mapping[str, str]) -> list[bool]:
+    """Which changes subtract two figures of a region or the nation that do not cover the same areas."""
+    homes = estimates.assign(**{NATION: ""})
+    areas = {
+        (level, place, period): set(codes)
+        for level in set(changes["level"]) - {AREA}
+        for (place, period), codes in homes.groupby([level if level in homes else REGION, "period"])[AREA]
+    }
+    places = zip(changes["level"], changes[REGION].astype(object).fillna(""), changes["period"], strict=True)
+    common = changes.reindex(columns=["common_areas"])["common_areas"].eq(True)
+    return [
+        not alone and areas.get((level, place, period)) != areas.get((level, place, before[period]))
+        for (level, place, period), alone in zip(places, common, strict=True)
+    ]
 
 
 def _from_published(

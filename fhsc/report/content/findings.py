@@ -11,6 +11,7 @@ import pandas as pd
 from fhsc.report.blocks import MARKS, Block, Bullets, Facts, Figure, gather, sentences
 from fhsc.report.content import ranking, reliability, trends
 from fhsc.report.content.annex import design
+from fhsc.report.content.published import change_label
 from fhsc.report.figures import captioned, estimates
 from fhsc.report.figures.panels import figure
 from fhsc.report.summaries import quality_counts
@@ -70,8 +71,7 @@ def headline(view: View) -> Facts:
     if (change := trends.national_change(view)) is not None and change["direction"]:
         key = "findings.tiles.change_rate" if view.study.indicator == "count" else "findings.tiles.change"
         key = f"{key}_points" if view.style.percent else key
-        name = words(key, previous=str(view.previous_period))
-        name = words("findings.tiles.common", change=name) if change["common_areas"] else name
+        name = change_label(view, words(key, previous=str(view.previous_period)), change.to_frame().T)
         size = words.number(change["change"], trends.change_style(view, change.to_frame().T))
         tiles.append((name, f"+{size}" if change["change"] > 0 else size))
     if "side" in view.areas and len(view.shown):

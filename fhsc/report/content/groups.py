@@ -8,6 +8,7 @@ import pandas as pd
 from fhsc.domains import AREA, CATEGORY, NATION
 from fhsc.report import tables
 from fhsc.report.blocks import Block, Column, ReportTable, filled, rows_where
+from fhsc.report.content.published import territory_column
 from fhsc.report.figures import captioned
 from fhsc.report.marks import noted_table
 from fhsc.report.view import NothingToShow, View
@@ -105,7 +106,8 @@ def long_sheet(view: View, name: str) -> ReportTable:
     if name == "gaps":
         figures = _gap_columns(view, rows)
     elif name == "group_changes":
-        figures = _difference(view, rows, "change", tables.change_name(view, words("heads.difference")))
+        head = tables.change_name(view, words("heads.difference"))
+        figures = [*_difference(view, view.as_subtracted(rows), "change", head), *territory_column(view, rows)]
     else:
         grades = {flag: words(f"flags.{flag}") for flag in rows["flag"].dropna().unique()}
         figures = [

@@ -20,7 +20,7 @@ from fhsc.report.view import NothingToShow, View
 from fhsc.report.words.wording import COUNT, Style
 
 MOST_TRENDS = 40  # in one figure
-COMMON = "‡"  # marks a change that is over the areas which both periods have
+COMMON = "‡"  # marks a change between periods that have different areas
 
 
 def introduction(view: View) -> Iterator[Block]:
@@ -53,7 +53,8 @@ def latest_change(view: View) -> str:
     if (row := national_change(view)) is None:
         return sentences(*counts)
     common = view.words("trends.common") if row["common_areas"] else ""
-    return sentences(_national_sentence(view, row), _total_sentence(view, row), common, *counts)
+    territory = view.words("published.territory") if row["territory_changed"] else ""
+    return sentences(_national_sentence(view, row), _total_sentence(view, row), common, territory, *counts)
 
 
 def national_change(view: View) -> "pd.Series[float] | None":
@@ -73,7 +74,7 @@ def change_map(view: View) -> Iterator[Block]:
 def region_changes(view: View) -> Iterator[ReportTable]:
     changes = _aggregate_changes(view)
     if (changes["level"] == "region").any():
-        marked = zip(tables.region_names(view, changes), changes["common_areas"], strict=True)
+        marked = zip(tables.region_names(view, changes), _other_areas(changes), strict=True)
         names = Column(view.words("heads.region"), [name + f"\u00a0{COMMON}" * common for name, common in marked])
         nation = rows_where(changes["level"] == "nation")
         yield _table(view, "regions_table", names, changes, view.region_history, ["level", "region"], nation)
@@ -156,23 +157,31 @@ def _table(
     columns += change_columns(view, changes)
     columns += total_change_columns(view, changes) * (view.study.indicator == "count")
     common = view.words("trends.common_note", mark=COMMON) if changes["common_areas"].eq(True).any() else ""
-    notes = (view.words("trends.note"), common, unsurveyed(view, [previous, period]))
+    territory = (
+        view.words("published.territory_note", mark=COMMON) if changes["territory_changed"].eq(True).any() else ""
+    )
+    notes = (view.words("trends.note"), common, territory, unsurveyed(view, [previous, period]))
     return noted_table(view, caption, columns, *notes, strong_rows=strong)
 
 
 def changing_areas(view: View, level: str) -> str:
     """For a figure of trends: the periods in which the nation, or some region, has other areas than before."""
-    rows = view.changes[(view.changes["level"] == level) & view.changes["common_areas"]]
+    rows = view.changes[(view.changes["level"] == level) & _other_areas(view.changes)]
     periods = view.words.listed(period for period in view.periods if period in set(rows["period"]))
     names = first_few(rows["region"].dropna().unique())
     return view.words(f"trends.changing.{level}", periods=periods, names=names) if len(rows) else ""
+
+
+def _other_areas(changes: pd.DataFrame) -> "pd.Series[bool]":
+    """Which changes are between periods with different areas, whether they leave the odd ones out or include them."""
+    return changes["common_areas"] | changes["territory_changed"]
 
 
 def _aggregate_changes(view: View) -> pd.DataFrame:
     """The reported period's changes of the nation, and then of the regions."""
     changes = view.changes
     rows = changes[(changes["level"] != "area") & (changes["period"] == view.period)]
-    return view.as_subtracted(rows.sort_values("level", kind="stable"))
+    return rows.sort_values("level", kind="stable")
 
 
 def _national_sentence(view: View, row: "pd.Series[float]") -> str:

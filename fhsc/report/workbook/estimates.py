@@ -9,7 +9,7 @@ import pandas as pd
 
 from fhsc.report import tables
 from fhsc.report.blocks import Bullets, Column, Facts, ReportTable, filled, gather, sentences
-from fhsc.report.content import bulletin, chapters, groups, ranking, reliability, trends
+from fhsc.report.content import bulletin, chapters, groups, published, ranking, reliability, trends
 from fhsc.report.content.annex import design, record
 from fhsc.report.view import NothingToShow, View
 from fhsc.report.words.wording import COUNT, SIGNIFICANT
@@ -42,6 +42,7 @@ def _changes(view: View) -> ReportTable:
     ]
     common = Column(words("heads.common_areas"), rows["common_areas"].map({True: words("format.yes"), False: None}))
     figures = [*trends.change_columns(view, rows), *trends.total_change_columns(view, rows), *filled([common])]
+    figures += published.territory_column(view, rows)
     return ReportTable(words("workbook.changes_table"), [*filled(columns), *figures], stub=3)
 
 
@@ -75,6 +76,7 @@ def _general_notes(view: View) -> list[tuple[str, str]]:
         ranking.rank_note(view) if view.has_ranks else "",
         words("regions.from_survey") if view.regions_from_survey else "",
         words("trends.note") if len(view.periods) > 1 else "",
+        published.published_note(view),
         trends.unsurveyed(view, view.periods),
     )
     return [
