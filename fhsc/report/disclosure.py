@@ -99,7 +99,7 @@ def hold_back(results: Results, study: ReportRecord) -> Results:
         unreliable = _unreliable(sums, tables, results) if study.quality.suppress else False
         withheld = _with_complements(sums, held_back | unreliable | earlier["withheld"], [], bool(official))
     counts = study.indicator == "count" or resolved["indicator"] == "proportion"
-    totals = whole_totals(sums) if counts and "total" in frame and frame["total"].median() >= LEAST_MEDIAN else None
+    totals = whole_totals(sums, withheld) if counts and "total" in frame and frame["total"].median() >= LEAST_MEDIAN else None
     for name in tables.keys() & SUMMED:
         table = tables[name] if totals is None else with_totals(tables[name], sums.of(name, totals))
         tables[name] = _blanked(table, sums.of(name, held_back)).assign(withheld=sums.of(name, withheld))

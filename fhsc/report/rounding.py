@@ -8,24 +8,30 @@ import numpy as np
 import pandas as pd
 
 from fhsc.report.sums import Sums, addressed
-from fhsc.values import Floats
+from fhsc.values import Bools, Floats
 
 LEAST_MEDIAN = 10  # smaller totals keep their decimals, since they may be in thousands
 
 
-def whole_totals(sums: Sums) -> Floats:
-    """Each row's total as the sum of its cells' rounded totals. One that is no such sum is rounded by itself."""
+def whole_totals(sums: Sums, withheld: Bools) -> Floats:
+    """Each row's total as the sum of its cells' rounded totals. One that is no such sum is rounded by itself.
+
+    Areas with a withheld cell are rounded apart, so that the rounding of the others says nothing of them.
+    """
     exact, cells = sums.rows["total"].to_numpy(float), sums.cells["total"].fillna(0).to_numpy(float)
     rounded = np.zeros(len(cells))
-    ordered = sums.cells.reset_index(drop=True).assign(total=cells).sort_values([*sums.levels, *sums.keys])
-    for _, period in ordered.groupby("period"):
+    ordered = sums.cells.reset_index(drop=True).assign(total=cells, apart=withheld[sums.cells.index])
+    ordered = ordered.sort_values([*sums.levels, *sums.keys])
+    for _, period in ordered.groupby(["period", ordered.groupby(["period", "place"])["apart"].transform("any")]):
         rounded[period.index] = _rounded(period, sums.keys)
     adds_up = np.isclose(sums.members @ cells, exact, rtol=1e-6)
     return np.where(adds_up, sums.members @ rounded, np.round(exact))
 
 
 def with_totals(table: pd.DataFrame, totals: Floats) -> pd.DataFrame:
-    """The table with these totals, and with whole limits that still enclose them."""
+    """The table with these totals, and with whole limits that still enclose them. One without totals stays as it is."""
+    if "total_lower" not in table:
+        return table
     lower, upper = table["total_lower"], table["total_upper"]
     return table.assign(
         total=totals,

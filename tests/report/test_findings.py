@@ -110,10 +110,10 @@ def test_a_withheld_area_takes_the_studys_mark_and_no_rank_gives_it_away(counted
         with_estimates(counted, flag=flag), quality={"suppress": True}, report={"withheld_mark": "F"}
     )
     view = View.of(hidden)
-    table = ranking.rank_table(view, view.areas[:2], "all_areas")
+    table = ranking.rank_table(view, view.areas.loc[[0, shown := view.shown.index[0]]], "all_areas")
     first, second = printed(hidden, table).values()
     assert first == ["F"] * 6
-    assert second[3:5] == [f"{hidden.estimates[limit][1]:,}" for limit in ("rank_lower", "rank_upper")]
+    assert second[3:5] == [f"{hidden.estimates[limit][shown]:,}" for limit in ("rank_lower", "rank_upper")]
     assert "F\u00a0Suppressed" in table.note
 
 

@@ -81,8 +81,12 @@ def test_only_clear_differences_from_the_nation_are_marked(full):
     shown = classes_on(
         plots.area_map(suppressed(with_estimates(full, above_nation=chance, **limits), [4]), value="nation", ax=axes())
     )
-    unclear = "No clear difference (550)"
-    assert shown[:5].tolist() == ["Clearly above (274)", unclear, unclear, "Clearly below (275)", "Suppressed"]
+    hidden = np.flatnonzero(shown == "Suppressed")
+    assert len(hidden) == 2 and 4 in hidden, "it, and one that hides it"
+    left = np.delete(np.arange(len(shown)) % 4, hidden)
+    above, below, unclear = (left == 0).sum(), (left == 3).sum(), np.isin(left, [1, 2]).sum()
+    labels = [f"Clearly above ({above})", *[f"No clear difference ({unclear})"] * 2, f"Clearly below ({below})"]
+    assert np.delete(shown, hidden).tolist() == [labels[kind] for kind in left]
 
 
 def test_only_clear_changes_are_marked(results):
@@ -100,7 +104,10 @@ def test_only_clear_changes_are_marked(results):
 def test_circles_and_their_key_are_in_proportion_to_the_totals(full):
     largest = int(full.estimates["total"].idxmax())
     ax = plots.area_map(suppressed(full, [largest]), value="total", ax=axes())
-    totals = full.estimates["total"].drop(largest).sort_values(ascending=False)
+    shown = View.of(suppressed(full, [largest])).shown
+    assert largest not in shown.index
+    totals = shown["total"].sort_values(ascending=False, kind="stable")
+    np.testing.assert_allclose(totals, full.estimates["total"][totals.index], atol=1)
     circles, legend = ax.collections[-1], ax.get_legend()
     unit = legend.get_lines()[0].get_markersize() ** 2 / float(legend.texts[0].get_text().replace(",", ""))
     np.testing.assert_allclose(circles.get_sizes(), unit * totals)

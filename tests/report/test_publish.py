@@ -220,6 +220,7 @@ def test_without_pango_the_rest_is_written_with_the_install_line(bare, tmp_path,
     monkeypatch.setattr(builtins, "__import__", without_pango)
     with collect() as notices:
         written = write_report(bare, tmp_path)
-    assert sorted(written) == sorted(tmp_path.iterdir()) == [tmp_path / "estimates.xlsx", tmp_path / "report.html"]
+    assert sorted(written) == sorted(tmp_path.glob("*.*")) == [tmp_path / "estimates.xlsx", tmp_path / "report.html"]
     assert [item.code for item in notices] == ["pango_missing"]
+    assert not (tmp_path / "public/bulletin.pdf").exists()
     assert "pango" in notices[0].values["line"]

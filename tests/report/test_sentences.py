@@ -104,7 +104,7 @@ def test_ids_that_do_not_match_the_map_are_listed(results):
     boundaries = replace(results.boundaries, without_shape=("A1", "A2"), without_area=("Z9",))
     text = prose(replace(results, boundaries=boundaries), chapters.unmatched)
     assert "2 areas have no boundary and are not on the maps: A1, A2." in text
-    assert "One boundary matches no area and is not drawn: Z9." in text
+    assert "One boundary matches no area and has no estimate: Z9." in text
 
 
 def test_mspe_is_set_against_the_cpmse_of_the_same_model(results):

@@ -79,9 +79,10 @@ def test_a_change_is_withheld_with_either_of_its_estimates(panel):
     unfit = (areas["area"] == areas["area"][0]) & (areas["period"] == "2023")
     hidden = with_settings(with_estimates(panel, flag=np.where(unfit, "unreliable", "ok")), quality={"suppress": True})
     changes = View.of(hidden).changes.query("level == 'area' and withheld")
-    assert changes[["area", "period"]].to_numpy().tolist() == [[areas["area"][0], year] for year in ("2023", "2024")]
+    periods = changes.groupby("area")["period"].agg(list)
+    assert areas["area"][0] in periods and periods.tolist() == [["2023", "2024"]] * 2, "it, and one that hides it"
     assert changes[["change", "lower", "upper", "probability_of_rise"]].isna().all(axis=None)
-    assert "Of the 1,099 areas shown for both periods, the value clearly rose in 2" in prose(
+    assert "Of the 1,098 areas shown for both periods, the value clearly rose in 2" in prose(
         hidden, findings.key_sentences
     )
 

@@ -83,7 +83,7 @@ def test_a_load_and_a_second_run_wait_for_a_swap_and_undo_nothing(tmp_path, monk
 def test_a_run_waits_for_a_report_and_then_removes_it(tmp_path):
     script = """
 import sys, fhsc, fhsc.report.publish as publish
-def slow(results, folder, language):
+def slow(results, folder, **options):
     print(flush=True); input()
     (folder / "report.html").write_text("of the first run")
     return []
