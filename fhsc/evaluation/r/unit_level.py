@@ -115,7 +115,8 @@ class _UnitChecks:
         found = {"transform": 0.0}
         if self.transform == "box-cox":
             assert scale.power is not None
-            scale, found = PowerTransform(parameter, scale.shift), {"transform": abs(scale.power - parameter)}
+            found["transform"] = abs(scale.power - parameter)
+            scale = PowerTransform(parameter, scale.shift)
         elif self.transform == "log-shift":
             typical = float(np.median(self.survey.y)) + parameter
             scale, found = PowerTransform(0.0, parameter), {"transform": abs(scale.shift - parameter) / typical}
@@ -132,7 +133,7 @@ class _UnitChecks:
 
     def _records(self, model: ClassicalModel) -> dict[str, Floats]:
         design = model.regression.design[:, 1:].ravel(order="F")
-        return {"area": self.survey.area + 1.0, "y": self.survey.y, "design": design}
+        return {"area": self.survey.area.astype(float) + 1, "y": self.survey.y, "design": design}
 
 
 def _fit_differences(model: ClassicalModel, ours: NestedFit, theirs: Mapping[str, Floats]) -> dict[str, float]:

@@ -41,7 +41,7 @@ def group_effects(model: HouseholdModel, people: Floats, count: int, rng: np.ran
     nodes = rng.permutation(np.searchsorted(np.cumsum(chances), (np.arange(count) + 0.5) / count))
     draws = np.empty((count, areas, groups))
     for node in np.unique(nodes):
-        variance, own = variances[node], nodes == node
+        variance, own = float(variances[node]), nodes == node
         gain = variance * contrasting(variance)[0]
         root = np.linalg.cholesky(variance * (identity - gain))
         noise = root @ rng.standard_normal((areas, groups, own.sum()))
@@ -65,4 +65,5 @@ def _observations(model: HouseholdModel) -> tuple[Floats, Floats, Floats]:
     errors[shared.row // shape[1], shared.row % shape[1], shared.col % shape[1]] += (
         model.shifts.between_clusters * shared.data
     )
-    return np.bincount(survey.row, share * fit.residual, rows).reshape(shape), errors, totals.reshape(shape)
+    means = np.bincount(survey.row, share * fit.residual, rows).astype(float)
+    return means.reshape(shape), errors, totals.astype(float).reshape(shape)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from fhsc.report.blocks import Part, Section, gather
 from fhsc.report.content import agreement, bulletin, chapters, findings, groups, ranking, trends
-from fhsc.report.content.annex import checks, design, gp, inputs, models, r, record
+from fhsc.report.content.annex import census, checks, design, gp, inputs, models, r, record
 from fhsc.report.tables import chosen_kind
 from fhsc.report.view import View
 
@@ -21,17 +21,18 @@ READER: dict[str, tuple[Part, ...]] = {
     ),
     "groups": (groups.nation, groups.regions, groups.maps),
     "capitals": (chapters.capitals,),
-    "maps": (chapters.area_maps, chapters.unmatched),
+    "maps": (chapters.area_maps, census.beside_the_others, chapters.unmatched),
     "regions": (chapters.regions, groups.levels),
     "precision": (chapters.quality, chapters.ratios, chapters.errors),
     "benchmark": (agreement.benchmark, agreement.movers),
     "posteriors": (chapters.posteriors,),
 }
 ANNEX: dict[str, tuple[Part, ...]] = {
-    "design": (design.design, design.exclusions, design.left_out),
+    "design": (design.design, design.exclusions, design.left_out, census.covariates),
     "variances": (inputs.smoothing, inputs.variance_fits, inputs.sensitivity),
     "clusters": (inputs.clustering, chapters.cluster_map, inputs.elbow, inputs.partition),
     "models": (
+        census.account,
         models.specification,
         models.choice,
         models.covariate_selection,
@@ -39,7 +40,7 @@ ANNEX: dict[str, tuple[Part, ...]] = {
     ),
     "gp": (gp.parts, gp.curves, gp.spatial_effect),
     "computation": (models.convergence, models.traces),
-    "fit": (checks.calibration, checks.residuals, checks.tests, checks.outliers),
+    "fit": (census.residuals, checks.calibration, checks.residuals, checks.tests, checks.outliers),
     "errors": (checks.measures, checks.eblups),
     "r": (r.r_comparison,),
     "warnings": (record.doubts, record.warnings),

@@ -25,7 +25,8 @@ def residuals(view: View, ax: Axes, by: str) -> Axes:
     x, y = bins["position"], bins["residual"]
     if by == "prediction":
         ax.fill_between(x, y - bins["sd"], y + bins["sd"], color=PALE, linewidth=0)
-        ax.vlines(x, *(y + sign * NORMAL_95 * bins["sd"] / np.sqrt(bins["households"]) for sign in (-1, 1)), primary)
+        margin = NORMAL_95 * bins["sd"] / np.sqrt(bins["households"])
+        ax.vlines(x, y - margin, y + margin, color=primary)
         ax.axhline(0, color=INK, linewidth=0.7)
     else:
         ax.plot([x.min(), x.max()], [x.min(), x.max()], color=INK, linewidth=0.7)
