@@ -17,6 +17,7 @@ from fhsc.report.disclosure import from_survey
 from fhsc.report.sums import addressed, keys_of
 from fhsc.results.model import Results
 from fhsc.results.report_record import ReportRecord
+from fhsc.study.settings.census import UNIT_MODELS
 from fhsc.survey.statistics import STATISTICS
 
 FLAGS = ("ok", "caution", "unreliable")
@@ -407,7 +408,8 @@ def without_means_of_areas(results: Results) -> Results:
     details = dict(results.details)
     if "regions" not in details or from_survey(details["regions"]):
         return results
-    del details["regions"], details["levels"]
+    if results.run["resolved"]["selected"] not in UNIT_MODELS:  # whose regions are pooled households, and no means
+        del details["regions"], details["levels"]
     if "changes" in details:
         details["changes"] = details["changes"].query("level == 'area'")
     return replace(results, estimates=results.estimates.drop(columns="above_nation", errors="ignore"), details=details)

@@ -7,6 +7,7 @@ import fhsc
 from fhsc.files import chunks
 from fhsc.models.unit.census import CensusScorer
 from fhsc.models.unit.classical import fit_classical
+from fhsc.report.view import View
 from tests.models.unit.synthetic import LINE, TERMS, Country, brute_force
 
 pytestmark = pytest.mark.filterwarnings("ignore::fhsc.FhscWarning")
@@ -75,7 +76,7 @@ def test_indicators_share_one_pass_and_equal_single_runs(plain, tmp_path, monkey
     for name in ("gini", "median", "ratio"):
         results = fhsc.load(tmp_path / name)
         nation = results.details["regions"].iloc[0]
-        assert nation.source == "model"
+        assert nation.source == "model" and len(View.of(results).regions) == 5
         assert nation.estimate == pytest.approx(whole[name], abs=3 * nation.mse**0.5)
         assert results.estimates.direct[1] == pytest.approx(brute_force(first.y, first["size"])[name])
 

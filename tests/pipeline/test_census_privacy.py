@@ -43,6 +43,9 @@ def test_no_household_is_in_the_results_the_report_or_the_log(tmp_path):
     assert max(map(len, [results.models, *results.details.values()])) < len(SURVEY)
     assert results.details["census_residuals"].households.min() >= 30
 
+    report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    for words in ("Residuals of the surveyed", "in the survey and the census", "the direct and the area-level"):
+        assert words in report
     compared = results.details["census_covariates"].fillna("").set_index(["covariate", "level"])
     assert compared.census["age", ""] == pytest.approx(np.average(MARKED.age, weights=MARKED["size"]))
     assert compared.survey["tenure", "own"] == pytest.approx(np.average(SURVEY.tenure == "own", weights=SURVEY["size"]))
