@@ -66,6 +66,7 @@ def smooth_variances(
     sample = read_sample(
         table, indicator, direct=direct, variance=variance, degrees_of_freedom=degrees_of_freedom, **sizes
     )
-    chosen = choose_likelihood(likelihood, sample)
-    smoothing = smooth(sample, method, chosen.name, row_names(table), table.source)
-    return replace(smoothing, table=smoothing.table.set_axis(table.frame.index))
+    modelled = sample.without_negatives()
+    chosen = choose_likelihood(likelihood, modelled)
+    smoothing = smooth(modelled, method, chosen.name, row_names(table), table.source)
+    return replace(smoothing, table=smoothing.table.assign(direct=sample.direct).set_axis(table.frame.index))

@@ -14,7 +14,7 @@ from fhsc.study.formula.design import check_response, formula_columns
 from fhsc.study.formula.parser import parse_formula
 from fhsc.study.joined_table import as_in_file
 from fhsc.study.schema import Study
-from fhsc.values import Floats
+from fhsc.values import Floats, negative_by_chance
 
 _SAME_SHARES = 0.01  # the areas' shares under two weights differ by less than this in all, if only by rounding
 
@@ -85,8 +85,9 @@ def check_survey_estimates(study: Study, areas: Areas, records: Table) -> None:
     """Refuse estimates that no model can take, in terms of the records that they came from."""
     assert study.survey is not None
     where = f"{records.source}, column '{records.find(study.survey.value)}'"
-    negative = (areas.frame["direct"] < 0).to_numpy()
-    if negative.any() and (study.indicator == "positive" or study.model.transform == "log"):
+    direct, variance = areas.frame["direct"].to_numpy(), areas.frame["variance"].to_numpy()
+    negative, impossible = direct < 0, study.indicator == "positive" and not negative_by_chance(direct, variance)
+    if negative.any() and (impossible or study.model.transform == "log"):
         raise InputError(
             f"{where}: the {study.survey.statistic} is negative in these areas: "
             f"{first_few(np.array(areas.row_names)[negative])}. List the codes "

@@ -180,17 +180,27 @@ def test_one_negative_mean_does_not_bias_the_other_areas_incomes():
     assert np.mean(covered) > 0.9
 
 
-def test_a_study_publishes_a_negative_mean_as_it_is_beside_a_positive_estimate():
+@pytest.mark.parametrize("told", [{}, {"indicator": "positive"}])
+def test_a_study_publishes_a_negative_mean_as_it_is_beside_a_positive_estimate(told):
     records, x, truth = incomes_with_a_loss(0)
     study = {
         "areas": {"id": "code"},
         "survey": {"area": "code", "value": "income", "weight": "weight"},
         "model": {"formula": "x", "models": ["fh"], "draws": 400},
     }
-    found = fhsc.run(study, areas=pd.DataFrame({"code": range(150), "x": x}), survey=records).estimates
+    found = fhsc.run(study | told, areas=pd.DataFrame({"code": range(150), "x": x}), survey=records).estimates
     assert found["direct"][0] == pytest.approx(records["income"][records["code"] == 0].mean())
     assert found["direct"][0] < 0 < found["lower"].min()
     assert found["estimate"].mean() / truth.mean() == pytest.approx(1, abs=0.06)
+
+
+def test_a_table_with_a_negative_mean_is_positive_and_keeps_that_areas_large_variance():
+    records, x, _ = incomes_with_a_loss(0)
+    areas = fhsc.direct_estimates(records, area="code", value="income", weight="weight").assign(x=x)
+    smoothed = fhsc.smooth_variances(areas, sample_size="sample_size").table
+    assert smoothed["direct"][0] == areas["direct"][0] and smoothed["treatment"][0] == "smoothed"
+    columns = {"id": "area", "direct": "direct", "variance": "variance", "sample_size": "sample_size"}
+    assert fhsc.check({"indicator": "positive", "areas": columns, "model": {"formula": "x"}}, areas=areas).ok
 
 
 def test_a_growth_rate_that_is_seldom_negative_stays_real():

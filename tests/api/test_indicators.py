@@ -103,6 +103,10 @@ def test_the_workbook_joins_the_indicators_and_withholds_what_each_suppresses():
     hidden = women.estimates["flag"] == "unreliable"
     assert 0 < hidden.sum() < 40
     cells = sheet("Precision")
+    regions, marked = women.estimates["region"], cells["poor women", "Estimate"] == "x"
+    # An area that is withheld alone in its region could be worked out, so one more goes with it.
+    assert (marked & ~hidden).groupby(regions).sum().tolist() == (hidden.groupby(regions).sum() == 1).tolist()
+    hidden |= marked
     assert cells["", "Code"].tolist() == poor.estimates["area"].tolist()
     for head, column in (("Estimate", "estimate"), ("Upper 95% limit", "upper"), ("Total", "total")):
         np.testing.assert_allclose(cells["poor", head], poor.estimates[column])

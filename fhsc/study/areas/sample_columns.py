@@ -17,7 +17,7 @@ from fhsc.study.joined_table import as_in_file, file_rows
 from fhsc.study.schema import Study, is_total
 from fhsc.study.settings.areas import UNITS, AreaSettings
 from fhsc.study.settings.benchmark import Target
-from fhsc.values import Bools, Floats
+from fhsc.values import Bools, Floats, negative_by_chance
 
 ROUNDING = 1e-9  # how far a computed proportion may stray outside [0, 1]
 _IN_PERCENT = re.compile("%|pct|perc|porc", re.IGNORECASE)
@@ -258,8 +258,11 @@ def read_sample(
         values = faults.attempt([column], reader, table, column, *arguments) if column else None
         return np.full(len(table.frame), np.nan) if values is None else values
 
-    direct = read(settings.direct, _indicator_values, indicator, "Correct them, indicator or unit.", settings.unit)
+    remedy, signed = "Correct them, indicator or unit.", "real" if indicator == "positive" else indicator
+    direct = read(settings.direct, _indicator_values, signed, remedy, settings.unit)
     variance = read(settings.error_column if faults.sound(settings.lower) else None, _variance, settings, direct)
+    if indicator == "positive" and (direct < 0).any() and not negative_by_chance(direct, variance):
+        direct = read(settings.direct, _indicator_values, indicator, remedy, settings.unit)
     if indicator == "proportion":
         faults.attempt([settings.error_column, settings.direct], check_proportion_errors, table, settings, variance)
     size, people = (

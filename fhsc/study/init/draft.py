@@ -181,7 +181,8 @@ def _sample(table: Table, areas: dict[str, Any]) -> pd.DataFrame:
 def _guess_indicator(draft: Draft, table: Table) -> None:
     areas, checks = draft.areas, draft.checks
     direct = table.numbers(areas["direct"])
-    draft.indicator = infer_indicator(direct)
+    variance = _sample(table, areas)["variance"].to_numpy() if (direct < 0).any() else None
+    draft.indicator = infer_indicator(direct, variance)
     if draft.indicator != "positive":
         return
     if "population" in areas and grows_as_a_count(direct, table.numbers(areas["population"])):
