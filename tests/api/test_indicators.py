@@ -109,11 +109,13 @@ def test_the_workbook_joins_the_indicators_and_withholds_what_each_suppresses():
     hidden |= marked
     assert cells["", "Code"].tolist() == poor.estimates["area"].tolist()
     for head, column in (("Estimate", "estimate"), ("Upper 95% limit", "upper"), ("Total", "total")):
-        np.testing.assert_allclose(cells["poor", head], poor.estimates[column])
-        np.testing.assert_allclose(cells["poor women", head][~hidden].astype(float), women.estimates[column][~hidden])
+        whole = {"atol": 1, "rtol": 0} if column == "total" else {}  # counts are rounded up or down, so as to add up
+        np.testing.assert_allclose(cells["poor", head], poor.estimates[column], **whole)
+        shown = cells["poor women", head][~hidden].astype(float)
+        np.testing.assert_allclose(shown, women.estimates[column][~hidden], **whole)
     assert (cells["poor women"].drop(columns="Quality")[hidden] == "x").all(axis=None)
     assert sheet("Estimates")["poor women"].equals(cells["poor women"][["Estimate", "Total"]])
-    assert sheet("Regions")["poor", "Total"][0] == pytest.approx(poor.estimates["total"].sum())
+    assert sheet("Regions")["poor", "Total"][0] == cells["poor", "Total"].sum() == round(poor.estimates["total"].sum())
 
 
 def test_an_indicator_that_fails_stops_no_other_and_leaves_no_earlier_figure_in_the_workbook():
