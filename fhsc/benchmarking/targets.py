@@ -20,7 +20,7 @@ from fhsc.study.settings.benchmark import Target
 from fhsc.survey.groups import group_figures
 from fhsc.survey.linearisation import group_sums
 from fhsc.survey.sample import SurveySample
-from fhsc.values import RANGES, Bools, Floats, Ints
+from fhsc.values import RANGES, Floats, Ints
 
 _ANOTHER_ORDER = 100  # a target this many times off the direct estimates is in another unit
 _FEWEST_RECORDS, _VAGUE = 9, 0.1  # no published share has a standard error above both that of so few records and this
@@ -101,20 +101,25 @@ def target_constraints(
     official = Official(matrix[survey], pd.concat([rows.official for rows in found], ignore_index=True))
     if sample is not None:
         cell = domains.summed([domains.category] if domains.category else [])[1]
-        bound = np.bincount(cell, members[survey].sum(axis=0))[cell] > 0  # the other categories imply the last
         for split in (domains, domains.keeping([CATEGORY])) if domains.groups else (domains,):
-            official = _with_implied(official, bound, weights, split, sample)
+            official = _with_implied(official, members[survey], cell, weights, split, sample)
     return replace(constraints, official=official)
 
 
 def _with_implied(
-    official: Official, bound: Bools, weights: Floats, domains: Domains, sample: SurveySample
+    official: Official, members: sparse.csr_array, cell: Ints, weights: Floats, domains: Domains, sample: SurveySample
 ) -> Official:
-    """With the nation and the regions whose areas are all `bound`, since finer targets can imply their figures too."""
+    """With the nation and the regions that the targets with these `members` fill, since they imply those figures too.
+
+    The categories of one `cell` count together, since the others imply the last.
+    """
     matrices, tables = [official.matrix], [official.table]
     for codes in (np.zeros(len(domains), np.intp), *(level.codes for level in domains.levels)):
         count = (codes.max() + 1) * domains.slice_count
         groups = codes * domains.slice_count + domains.slice
+        labels, starts = groups[members.indices], members.indptr[:-1]
+        within = np.minimum.reduceat(labels, starts) == np.maximum.reduceat(labels, starts)
+        bound = np.bincount(cell, members[within].sum(axis=0))[cell] > 0
         table, whole = group_figures(sample, groups, count), np.bincount(groups, ~bound, count) == 0
         matrices.append(mean_matrix(groups, weights, count)[whole])
         tables.append(table.assign(figure=table["direct"], tolerance=NEAR * np.sqrt(table["variance"]))[whole])

@@ -94,7 +94,9 @@ class Publishable:
             withheld |= set(_subjects(self.region_history[self.region_history["withheld"]]))
         following = dict(zip(self.periods, self.periods[1:], strict=False))
         withheld |= {(level, name, following.get(period, "")) for level, name, period in withheld}
-        frame = frame.assign(withheld=[subject in withheld for subject in _subjects(frame)])
+        telling = _with_odd_area_withheld(self.area_history, following)
+        subjects = zip(_subjects(frame), frame["common_areas"], strict=True)
+        frame = frame.assign(withheld=[own in withheld or (common and own in telling) for own, common in subjects])
         frame.loc[frame["withheld"], frame.columns.intersection(_CHANGE)] = np.nan
         frame = self.as_subtracted(frame).assign(territory_changed=frame.get("territory_changed", False))
         return frame.assign(direction=(frame["lower"] > 0).astype(int) - (frame["upper"] < 0).astype(int))
@@ -425,6 +427,19 @@ def in_slice(results: Results, labels: Mapping[str, str]) -> Results:
 
     details = {name: rows(frame) for name, frame in results.details.items()}
     return replace(results, estimates=rows(results.estimates), direct=rows(results.direct), details=details)
+
+
+def _with_odd_area_withheld(areas: pd.DataFrame, following: Mapping[str, str]) -> set[tuple[str, str, str]]:
+    """The subjects of changes in which a withheld area came or went.
+
+    The change over the other areas, set against the two published levels, would give that area's figure.
+    """
+    present, found = set(zip(areas["area"], areas["period"], strict=True)), set()
+    for area, region, period in areas.loc[areas["withheld"], ["area", "region", "period"]].to_numpy():
+        for before, now in following.items():
+            if period in (before, now) and not {(area, before), (area, now)} <= present:
+                found |= {("region", region, now), ("nation", "", now)}
+    return found
 
 
 def _subjects(frame: pd.DataFrame) -> list[tuple[str, str, str]]:

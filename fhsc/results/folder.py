@@ -8,6 +8,7 @@ from typing import Any
 from fhsc.errors import InputError, first_few
 from fhsc.files.boundaries import Boundaries
 from fhsc.results.csv_files import read_csv, write_csv
+from fhsc.results.indicator_folders import indicator_folders
 from fhsc.results.layout import ASSETS, BOUNDARIES, RDS, RECORD, read_record, table_file
 from fhsc.results.lock import locked
 from fhsc.results.migration import from_format_1
@@ -95,6 +96,9 @@ def _read_results(folder: Path) -> Results:
     register, record = read_register(folder), read_record(folder)
     if record is None:
         message, remedy = f"{folder} holds no results: it has no run.json of fhsc.", "Name the folder given as --out."
+        if names := indicator_folders(folder):
+            message = f"{folder} holds the results of several indicators: {first_few(names)}."
+            remedy = f"Name the folder of one, such as {folder / names[0]}."
         raise InputError(message, code="no_results", file=str(folder), remedy=remedy)
     if record["format_version"] > FORMAT_VERSION:
         raise later_release(folder)

@@ -79,6 +79,8 @@ def setting_faults(error: ValidationError, root: Model) -> list[Notice]:
         elif item["type"] == "missing":
             if place not in meant:
                 remedy = f"Add it: {_expected(_annotation(model, key))}."
+                if setting == "benchmark.weights":
+                    remedy = "Name the column of each area's population with population in [areas]."
                 faults[place] = setting_fault(setting, f"{place} is missing.", remedy, "missing_setting")
         elif item["type"] == "value_error":
             text = str(item["ctx"]["error"]).rstrip(".")

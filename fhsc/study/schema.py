@@ -19,8 +19,8 @@ from fhsc.study.settings.census import CensusSettings
 from fhsc.study.settings.files import MapSettings, TableSettings
 from fhsc.study.settings.groups import GroupSettings, ShareSettings
 from fhsc.study.settings.model import ClusterSettings, ModelSettings
-from fhsc.study.settings.published import EarlierResults
 from fhsc.study.settings.neighbours import NeighbourSettings
+from fhsc.study.settings.published import EarlierResults
 from fhsc.study.settings.report import QualitySettings, ReportSettings
 from fhsc.study.settings.section import Listed, Name, Numeric, SettingsTable
 from fhsc.study.settings.survey import SurveySettings, VarianceSettings
@@ -99,6 +99,8 @@ class Study(SettingsTable):
         if groups.get("by") and isinstance(survey, Mapping) and not survey.get("groups"):
             given = {**given, "survey": {**survey, "groups": groups["by"]}}
         weights = groups.get("population") or areas.get("weights") or areas.get("population")
+        if groups and not weights:
+            weights = GroupSettings.model_fields["population"].default
         if weights and isinstance(benchmark, Mapping) and benchmark.get("weights") is None:
             return {**given, "benchmark": {**benchmark, "weights": weights}}
         return given

@@ -9,6 +9,7 @@ import fhsc
 from fhsc.benchmarking.official import are_the_surveys, rounding_unit
 from fhsc.report.content import agreement
 from fhsc.report.view import View
+from fhsc.study.schema import parse_study
 from tests.r_bridge.support import need, run_r
 from tests.report.support import prose
 from tests.two_stage import SURVEY, country, two_stage_survey
@@ -272,3 +273,14 @@ def test_targets_and_their_errors_equal_svyby(tmp_path):
         results = run(target, areas=areas, records=records if more else RECORDS, survey=SURVEY | more)
         found = results.details["benchmark"][["target", "survey_error"]]
         np.testing.assert_allclose(found * people, theirs[name], rtol=1e-8)
+
+
+def test_a_region_that_no_target_binds_keeps_the_models_error(monkeypatch):
+    monkeypatch.setattr("fhsc.benchmarking.targets.NEAR", 100.0)  # as if each fell on its survey figure by chance
+    assert set(regions(run({"survey": True}))["source"]) == {"model"}
+    assert set(run(BY_REGION).details["regions"]["source"]) == {"survey_target"}
+
+
+def test_groups_weigh_a_target_by_their_population_under_its_usual_name():
+    study = {"areas": {"id": "area"}, "survey": SURVEY, "model": {"formula": "x"}, "groups": {"by": ["sex"]}}
+    assert parse_study(study | {"benchmark": {"targets": [BY_REGION]}}).benchmark.weights == "population"

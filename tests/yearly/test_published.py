@@ -242,3 +242,23 @@ def test_a_period_that_was_published_with_no_regions_gets_none(two):
     assert set(view.region_history["period"]) == {"2021"}
     assert set(view.changes["level"]) == {"area"}
     assert view.area_changes["total_change"].isna().all()
+
+
+def test_a_change_over_common_areas_does_not_give_away_a_withheld_area_that_went(two):
+    went = two.query("code != 'A003' or year == 2020")
+    results, region = run(went, quality={"suppress": True}), went.query("code == 'A003'")["region"].item()
+    for flag, expected in (("ok", set()), ("unreliable", {"", region})):
+        flags = np.where(results.estimates["area"] == "A003", flag, "ok")
+        regions = results.details["regions"].assign(flag="ok")
+        marked = replace(
+            results, estimates=results.estimates.assign(flag=flags), details={**results.details, "regions": regions}
+        )
+        changes = View.of(marked).changes.query("level != 'area'")
+        assert set(changes.loc[changes["change"].isna(), "region"].fillna("")) == expected
+
+
+def test_a_folder_of_indicators_is_compared_one_at_a_time(two, tmp_path):
+    study = panel_study(model=MODEL) | {"indicators": [{"name": "poor"}]}
+    fhsc.run_indicators(study, areas=two, out=tmp_path, report=False)
+    with pytest.raises(fhsc.InputError, match="several indicators: poor"):
+        fhsc.compare_results(tmp_path, tmp_path)

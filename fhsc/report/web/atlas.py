@@ -82,7 +82,7 @@ def page_map(
 def _clear_changes(view: View, directions: Any, direction: int) -> dict[str, Any]:
     """How many areas clearly rose, or fell, and the regions that did, from the largest change down."""
     changes, name = view.changes, "rise" if direction > 0 else "fall"
-    rows = view.as_subtracted(changes[(changes["level"] == REGION) & (changes["period"] == view.period)])
+    rows = changes[(changes["level"] == REGION) & (changes["period"] == view.period)]
     rows = rows[rows["direction"] == direction].sort_values("change", ascending=direction < 0)
     count = int((directions == direction).sum())
     return {
