@@ -84,12 +84,12 @@ def _ybarra_lohr(data: ModelData, jackknife: bool, session: Session) -> dict[str
 
 
 def _differences(ours: Eblup, theirs: dict[str, Any]) -> dict[str, float]:
-    """A parameter is measured against its standard error where that is the larger. R's MSE is given our floor."""
+    """A parameter is measured against its standard error where that is the larger. R's MSE is given our limits."""
     mean, error = (ours.parameters[name].to_numpy() for name in ("mean", "sd"))
     parts = {"variance": slice(-ours.coefficients.size), "coefficients": slice(-ours.coefficients.size, None)}
     found = {name: relative_difference(mean[at], theirs["parameters"][at], error[at]) for name, at in parts.items()}
-    assert ours._solution.least_mse is not None
+    assert ours._solution.mse_limits is not None
     return found | {
         "eblup": estimate_difference(ours._data, ours.model_estimate, theirs["estimate"]),
-        "mspe": relative_difference(ours.model_mse, np.maximum(theirs["mse"], ours._solution.least_mse), 0.0),
+        "mspe": relative_difference(ours.model_mse, np.clip(theirs["mse"], *ours._solution.mse_limits), 0.0),
     }

@@ -13,7 +13,7 @@ class Solution:
     `loads` has a row for each area: how its EBLUP moves with independent standard errors in the coefficients. The rest
     of the areas' errors is independent, or has a `correlation`. `sizes` counts the sampled areas behind each σ², and
     `coefficients` has a row for each set. `deviance` is −2 log-likelihood, less n log 2π. A spatial model adds `rho`
-    with its standard error. `least_mse` is the floor under each MSE, where `check-r` needs it.
+    with its standard error. `mse_limits` are the least and the most that each MSE may be, for `check-r`.
     """
 
     estimate: Floats
@@ -28,4 +28,4 @@ class Solution:
     deviance: float
     rho: tuple[float, float] | None = None
     correlation: Correlation | None = None
-    least_mse: Floats | None = None
+    mse_limits: tuple[Floats, Floats | float] | None = None

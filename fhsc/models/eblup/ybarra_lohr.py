@@ -75,7 +75,7 @@ def solve_ybarra_lohr(data: ModelData) -> Solution:
         coefficients=(regression.to_coefficients @ full.coefficients)[None],
         coefficient_sd=np.linalg.norm(regression.to_coefficients @ root, axis=1)[None],
         deviance=float((np.log(total) + _residuals(regression, full.coefficients) ** 2 / total).sum()),
-        least_mse=share * variance,
+        mse_limits=(share * variance, np.inf),
     )
 
 

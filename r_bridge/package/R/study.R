@@ -34,18 +34,12 @@ without_formulas <- function(value) {
 
 is_plain_list <- function(value) is.list(value) && !is.object(value)
 
-# A matrix, or spdep's list of neighbours, as a data frame. Python reads the areas' codes in a square one's headers.
+# A matrix, or spdep's list of neighbours, as a data frame. Its row names or headers may be the areas' codes.
 as_neighbours <- function(value) {
   if (inherits(value, "nb") && !inherits(value, "listw")) {
     value <- t(vapply(value, function(others) 1 * (seq_along(value) %in% others), numeric(length(value))))
   }
-  if (inherits(value, "Matrix")) value <- as.matrix(value)
-  if (!is.matrix(value) && !is.data.frame(value)) {
-    return(value)
-  }
-  table <- as.data.frame(value)
-  named <- nrow(table) == ncol(table) && .row_names_info(table) > 0
-  if (named) cbind(fhsc_area = rownames(table), table) else table
+  if (is.matrix(value) || inherits(value, "Matrix")) as.data.frame(as.matrix(value)) else value
 }
 
 # A data frame or a path stands for a table of settings that names only its file.

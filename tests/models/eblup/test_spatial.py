@@ -108,7 +108,7 @@ def test_few_areas_with_weak_effects_reach_the_highest_maximum_and_a_positive_ms
     fit, dense = fhsc.eblup(areas, "x", neighbours=matrix, **TEXTBOOK), Dense(areas, matrix)
     grid = [(s, r) for s in (0, *np.geomspace(0.003, 3, 12)) for r in np.linspace(-0.99, 0.99, 11)]
     assert dense.deviance(parameters(fit), "reml") <= min(dense.deviance(point, "reml") for point in grid) + 1e-6
-    assert (fit.model_mse > 0).all()
+    assert (fit.model_mse > 0).all() and fit.model_mse.max() < 2 * areas["direct"].var()
 
 
 def test_the_inverse_diagonal_is_exact_where_the_factor_has_cancelled_to_zero():

@@ -1,5 +1,6 @@
 """Sparse factors, and the exact diagonal of a sparse matrix's inverse."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from fhsc.values import Floats, Ints
 
-_WIDEST = 256  # columns in one block
+_WIDEST = 256  # columns in one block of the factor
+_COLUMNS = 32  # solved for at once
 
 
 def sparse_factor(matrix: sparse.sparray) -> SuperLU:
@@ -16,6 +18,17 @@ def sparse_factor(matrix: sparse.sparray) -> SuperLU:
     return splu(
         sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
     )
+
+
+def solve_columns(values: Floats, *steps: Callable[[Floats], Floats]) -> Floats:
+    """Apply these solvers in turn, to a few columns at a time. That fits the cache, and is twice as fast as to all."""
+    solved = np.empty(values.shape, order="F")
+    for start in range(0, values.shape[1], _COLUMNS):
+        part = values[:, start : start + _COLUMNS]
+        for step in steps:
+            part = step(part)
+        solved[:, start : start + _COLUMNS] = part
+    return solved
 
 
 def log_determinant(factor: SuperLU) -> float:

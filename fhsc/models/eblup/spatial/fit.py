@@ -13,12 +13,14 @@ from fhsc.models.eblup.solution import Solution
 from fhsc.models.eblup.spatial.algebra import sparse_factor
 from fhsc.models.eblup.spatial.model import SpatialFit, row_standardised
 from fhsc.models.eblup.spatial.search import MOST_RHO, maximise_spatial
-from fhsc.models.eblup.spatial.second_order import second_order
+from fhsc.models.eblup.spatial.second_order import second_order, sensitivity
 from fhsc.models.eblup.support import regressions
 from fhsc.models.eblup.working import working_data
 from fhsc.values import Floats
 
-_LEAST_G1 = 0.5  # of g1: where the second-order terms would take away more, their expansion has failed
+# Where the data say little of ρ, the second-order terms grow without bound, so the MSE is kept within two limits.
+_LEAST_G1 = 0.5  # the share of g1 that is left
+_MOST_FOR_RHO = 2.0  # times the MSE with ρ known
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,16 +75,18 @@ def solve_spatial(data: ModelData, method: str, replicates: int, generator: np.r
             "Its analytic MSE takes that as known.",
             rho=rho,
         )
-    added, covariance = second_order(fit, method, 1 if at_limit or fit.sigma2 == 0 else 2, generator)
+    terms = sensitivity(fit, generator)
+    added, covariance = second_order(fit, terms, method, 1 if at_limit or fit.sigma2 == 0 else 2)
     g2 = (loads**2).sum(axis=1)
     least = _LEAST_G1 * fit.g1 + g2
+    most = _MOST_FOR_RHO * np.maximum(fit.g1 + g2 + second_order(fit, terms, method, 1)[0], least)
     correlation = None
     if fit.sigma2 > 0:
         root = sparse.hstack([fit.field.root.T, sparse.diags_array(np.sqrt(fit.sigma2 * fit.sampling_precision))])
         correlation = SpatialCorrelation(fit.system, sparse.csr_array(root), np.sqrt(fit.sigma2 / fit.g1)[:, None])
     return Solution(
         estimate=fit.predictor(fit.coefficients),
-        mse=np.maximum(fit.g1 + g2 + added, least),
+        mse=np.clip(fit.g1 + g2 + added, least, most),
         bootstrap_mse=_bootstrap_mse(fit, method, replicates, generator) if replicates else None,
         loads=loads,
         sigma2=np.array([fit.sigma2]),
@@ -93,7 +97,7 @@ def solve_spatial(data: ModelData, method: str, replicates: int, generator: np.r
         deviance=fit.deviance("ml"),
         rho=(rho, float(np.sqrt(covariance[1, 1])) or np.nan),
         correlation=correlation,
-        least_mse=least,
+        mse_limits=(least, most),
     )
 
 

@@ -6,14 +6,14 @@ Var(u | y) = σ²K⁻¹, V⁻¹ = ΛK⁻¹C and |V| = |D| |K| / |C|. Only the sp
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
 from fhsc.models.eblup.regression import Regression, factorise
-from fhsc.models.eblup.spatial.algebra import inverse_diagonal, log_determinant, sparse_factor
+from fhsc.models.eblup.spatial.algebra import inverse_diagonal, log_determinant, solve_columns, sparse_factor
 from fhsc.values import Floats
 
 
@@ -57,7 +57,7 @@ class Autoregression:
 
     def solve(self, values: Floats) -> Floats:
         """C⁻¹ @ values"""
-        return np.asarray(self.factor.solve(self.factor.solve(values, "T")))
+        return solve_columns(values, partial(self.factor.solve, trans="T"), self.factor.solve)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class SpatialFit:
     @cached_property
     def system(self) -> sparse.csc_array:
         """K"""
-        return self.field.precision + sparse.diags_array(self.sigma2 * self.sampling_precision, format="csc")
+        return sparse.csc_array(self.field.precision + sparse.diags_array(self.sigma2 * self.sampling_precision))
 
     @cached_property
     def factor(self) -> SuperLU:
@@ -86,7 +86,7 @@ class SpatialFit:
 
     def solve(self, values: Floats) -> Floats:
         """K⁻¹ @ values"""
-        return np.asarray(self.factor.solve(values))
+        return solve_columns(values, self.factor.solve)
 
     def unexplained(self, values: Floats) -> Floats:
         """B @ values, for B = I − GV⁻¹ = K⁻¹C: what the predicted area effects leave of each column."""
@@ -129,7 +129,7 @@ class SpatialFit:
     def predictor(self, coefficients: Floats) -> Floats:
         """Each area's mean given y, were these corrections to the coefficients known."""
         observed = self.regression.initial_fit @ self.regression.basis + self._columns[:, -1]
-        return observed - self._left @ np.append(-coefficients, 1.0)
+        return np.asarray(observed - self._left @ np.append(-coefficients, 1.0))
 
     @cached_property
     def g1(self) -> Floats:

@@ -26,9 +26,13 @@ class Sensitivity:
     tilt: Floats  # B G_σρ Bᵀ
 
 
-def second_order(fit: SpatialFit, method: str, free: int, generator: np.random.Generator) -> tuple[Floats, Floats]:
+def sensitivity(fit: SpatialFit, generator: np.random.Generator) -> Sensitivity:
+    """The terms, exactly or, for many areas, by simulation."""
+    return exact_terms(fit) if len(fit.sampling_precision) <= MOST_EXACT else simulated_terms(fit, generator)
+
+
+def second_order(fit: SpatialFit, terms: Sensitivity, method: str, free: int) -> tuple[Floats, Floats]:
     """2 g3 − g4 − ∇g1ᵀ bias(θ̂) for each area, and the covariance of θ̂. `free` is 1 where ρ is held, and else 2."""
-    terms = exact_terms(fit) if len(fit.sampling_precision) <= MOST_EXACT else simulated_terms(fit, generator)
     covariance, score = np.zeros((2, 2)), np.zeros(2)
     scale = np.sqrt(terms.information.diagonal()[:free])
     covariance[:free, :free] = np.linalg.pinv(terms.information[:free, :free] / scale / scale[:, None])
@@ -48,7 +52,7 @@ def exact_terms(fit: SpatialFit) -> Sensitivity:
     field, precision, sigma2 = fit.field, fit.sampling_precision, fit.sigma2
     inverse = fit.solve(np.eye(len(precision), order="F")).T  # symmetric, and so by rows, as sparse products want it
     sloped, neighbouring = field.slope @ inverse, field.weights @ inverse
-    turned = field.solve(sloped)
+    turned = np.ascontiguousarray(field.solve(sloped))
     plain = field.precision @ inverse
     scaled = precision[:, None] * inverse
     first, second = scaled @ plain, scaled @ sloped  # V⁻¹K⁻¹ and V⁻¹C⁻¹C′K⁻¹

@@ -1,9 +1,10 @@
-# The examples on the help pages of sae and emdi, on those packages' own data. Both stop their searches early by default,
+# The examples on the help pages of sae and emdi, on those packages' own data. Both stop their searches early,
 # so they are asked for more precision here.
 
 peer_data <- function(package, ...) {
   skip_if_not_installed(package)
   need_python()
+  withr::local_options(warn = -1, .local_envir = parent.frame()) # these data have extrapolated areas
   utils::data(..., package = package, envir = parent.frame())
 }
 
@@ -67,13 +68,23 @@ test_that("eusilcA gives emdi's figures for Ybarra and Lohr's model", {
   peer_data("emdi", "eusilcA_smpAgg")
   fit <- fhsc(Mean ~ Cash, areas = eusilcA_smpAgg, area = "Domain", variance = "Var_Mean", models = "eblup-yl",
               covariate_variances = c(Cash = "Var_Cash"), transform = "none", smoothing = "none")
-  errors <- array(0, c(2, 2, nrow(eusilcA_smpAgg)))
-  errors[2, 2, ] <- eusilcA_smpAgg$Var_Cash
+  # In euros, emdi's generalised inverse loses the intercept: it gives 0.0009, and 2,977 when they are in thousands.
+  thousands <- with(eusilcA_smpAgg, data.frame(y = Mean / 1e3, x = Cash / 1e3, v = Var_Mean / 1e6))
+  errors <- array(0, c(2, 2, nrow(thousands)))
+  errors[2, 2, ] <- eusilcA_smpAgg$Var_Cash / 1e6
   theirs <- suppressMessages(emdi::fh(
-    Mean ~ Cash, "Var_Mean", eusilcA_smpAgg, "Domain", "me", Ci = errors, MSE = TRUE, mse_type = "jackknife",
-    B = c(0, 0), tol = 1e-17, maxit = 40
+    y ~ x, "v", thousands, method = "me", Ci = errors, MSE = TRUE, mse_type = "jackknife", B = c(0, 0),
+    tol = 1e-11, maxit = 25
   ))
-  expect_same_fit(fit, theirs$ind$FH, theirs$MSE$FH)
+  expect_same_fit(fit, theirs$ind$FH * 1e3, theirs$MSE$FH * 1e6)
+})
+
+test_that("eusilcA gives the poverty rates of emdi::direct", {
+  peer_data("emdi", "eusilcA_smp", "eusilcA_popAgg")
+  fit <- fhsc(eqIncome ~ 1, eusilcA_smp, eusilcA_popAgg, "Domain", statistic = "poverty_rate", models = "eblup",
+              survey = list(area = "district", weight = "weight", poverty_line = 11064.82))
+  theirs <- emdi::direct("eqIncome", eusilcA_smp, "district", "weight", threshold = 11064.82)$ind
+  expect_equal(fit$direct$direct[match(theirs$Domain, fit$direct$area)], theirs$Head_Count, tolerance = 1e-9)
 })
 
 test_that("neighbours may be a matrix in any order that has codes, pairs, or spdep's list", {
@@ -81,6 +92,6 @@ test_that("neighbours may be a matrix in any order that has codes, pairs, or spd
   listed <- structure(lapply(1:5, function(i) which(ring[i, ] > 0)), class = "nb")
   expect_equal(fhsc:::as_neighbours(listed), fhsc:::as_neighbours(ring))
   rownames(ring) <- letters[5:1]
-  expect_equal(fhsc:::as_neighbours(ring)[[1]], letters[5:1])
+  expect_equal(rownames(fhsc:::as_neighbours(ring)), letters[5:1])
   expect_equal(dim(fhsc:::as_neighbours(cbind(1:4, 2:5))), c(4, 2))
 })
