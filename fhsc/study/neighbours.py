@@ -64,7 +64,7 @@ def given_neighbours(given: Neighbours, areas: KnownAreas) -> sparse.csr_array:
     matrix: Any = given if sparse.issparse(given) else np.asarray(given)
     if matrix.shape == (size, size) and matrix.dtype.kind in "biuf":
         entries = sparse.coo_array(matrix, dtype=float)
-        return _weights(entries.row, entries.col, entries.data, areas, source)
+        return _weights(entries.row.astype(np.intp), entries.col.astype(np.intp), entries.data, areas, source)
     if sparse.issparse(given) or matrix.ndim != 2 or matrix.shape[1] != 2:
         raise bad_argument(
             f"`neighbours` has the shape {matrix.shape}.",
@@ -148,7 +148,8 @@ def _weights(first: Ints, second: Ints, values: Floats | None, areas: KnownAreas
         raise _fault(source, "no two areas are neighbours", "Check that it has the area table's codes.")
     pairs = pd.Series(values[used]).groupby([first[used], second[used]]).max()  # a pair may be listed twice
     ends = tuple(pairs.index.get_level_values(level).to_numpy() for level in (0, 1))
-    matrix = sparse.csr_array((pairs.to_numpy(), ends), shape=(len(codes), len(codes)))
+    largest: Floats = pairs.to_numpy(dtype=float)
+    matrix: sparse.csr_array = sparse.csr_array((largest, ends), shape=(len(codes), len(codes)))
     one_way = np.asarray(matrix[ends[1], ends[0]] == 0)
     if one_way.any() and not one_way.all():
         named = [f"{one} → {other}" for one, other in zip(*(codes[end[one_way]] for end in ends), strict=True)]

@@ -80,7 +80,7 @@ def solve_ybarra_lohr(data: ModelData) -> Solution:
 
 
 def _residuals(regression: Regression, coefficients: Floats) -> Floats:
-    return regression.columns[-1] - (coefficients - regression.initial_fit) @ regression.columns[:-1]
+    return np.asarray(regression.columns[-1] - (coefficients - regression.initial_fit) @ regression.columns[:-1])
 
 
 def _predict(regression: Regression, found: _Moments) -> tuple[Floats, Floats]:
