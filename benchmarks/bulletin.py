@@ -23,7 +23,7 @@ def main():
     parser.add_argument("study", nargs="?", type=Path)
     parser.add_argument("--runs", type=int, default=3)
     arguments = parser.parse_args()
-    print_machine("wall")
+    print_machine("cpu")
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True, check=True).stdout

@@ -99,7 +99,11 @@ def hold_back(results: Results, study: ReportRecord) -> Results:
         unreliable = _unreliable(sums, tables, results) if study.quality.suppress else False
         withheld = _with_complements(sums, held_back | unreliable | earlier["withheld"], [], bool(official))
     counts = study.indicator == "count" or resolved["indicator"] == "proportion"
-    totals = whole_totals(sums, withheld) if counts and "total" in frame and frame["total"].median() >= LEAST_MEDIAN else None
+    totals = (
+        whole_totals(sums, withheld)
+        if counts and "total" in frame and frame["total"].median() >= LEAST_MEDIAN
+        else None
+    )
     for name in tables.keys() & SUMMED:
         table = tables[name] if totals is None else with_totals(tables[name], sums.of(name, totals))
         tables[name] = _blanked(table, sums.of(name, held_back)).assign(withheld=sums.of(name, withheld))
@@ -240,7 +244,7 @@ def _few_together(sums: Sums, secret: Bools, least: int) -> list[Ints]:
     alone = members.T @ (wider & (members @ ~inside == 0)) > 0
     found = []
     for cells in (inside, alone):
-        for row in np.flatnonzero((members @ cells > 1) & (members @ (cells * records) < least)):
+        for row in np.flatnonzero((members @ cells > 1) & (members @ (cells * records) < least)).tolist():
             found.append(sums.members_of(row)[cells[sums.members_of(row)]])
     return found
 
@@ -265,7 +269,9 @@ def _with_complements(sums: Sums, secret: Bools, together: list[Ints], of_sample
     rank = _expendability(sums, secret, of_sampled)
     cells = [rank[sums.members_of(row)].tolist() for row in range(len(rows))]
     depth = rows["level"].map({level: number for number, level in enumerate(sums.levels)})
-    order = np.lexsort([[max(own, default=0) for own in cells], depth, rows[groups].ne("").sum(axis="columns")])
+    order = np.lexsort(
+        [pd.Series([max(own, default=0) for own in cells]), depth, rows[groups].ne("").sum(axis="columns")]
+    )
     offered = order[(~secret & rows["estimate"].notna().to_numpy())[order]]
     populations = sums.cells.groupby(["period", "place", *groups]).indices.values() if CATEGORY in sums.keys else ()
     further = complements(
