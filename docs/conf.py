@@ -25,7 +25,7 @@ CONTENTS = {
     "Start": "tutorial init changelog",
     "Prepare the inputs": "inputs survey guides/covariates study-file doubts",
     "Estimate": "census groups periods many-indicators eblup",
-    "Check and publish": "guides/diagnostics simulation quality guides/publishing guides/yearly report guides/yearly outputs",
+    "Check and publish": "guides/diagnostics simulation quality guides/publishing report guides/yearly outputs",
     "Call it from code": "r api reference command-line",
     "How it works": "methods clustering guides/paper accuracy performance",
     "Look up": "glossary references architecture",
