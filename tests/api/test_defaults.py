@@ -229,5 +229,5 @@ def test_a_step_doubts_a_national_row(step, sign):
 
 def test_a_step_doubts_standard_errors_given_as_variances():
     areas = shares().assign(se=lambda table: table["variance"] ** 0.5)
-    with pytest.raises(fhsc.InputError, match="errors_of_other_kind"):
+    with pytest.raises(fhsc.InputError, match="variances_may_be_errors"):
         fhsc.fit(areas, "x", variance="se")

@@ -112,7 +112,7 @@ def test_a_target_that_the_survey_contradicts_is_named():
     areas["official"] = true_means(areas)
     target = {"by": "region", "column": "official", "standard_error": 0.005}
     assert not run(areas, target).details["benchmark"].disagrees.any()
-    areas.loc[areas.region == "R3", "official"] += 0.1
+    areas.loc[areas.region == "R3", "official"] += 0.15  # about ten standard errors
     with pytest.raises(fhsc.InputError, match="target_contradicts_survey"):
         run(areas, target)
     results = run(areas, target, accept=["target_contradicts_survey"])

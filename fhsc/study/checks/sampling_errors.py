@@ -85,11 +85,9 @@ def question_variance_header(table: Table, column: str, direct: Floats, variance
     called = [kind for kind, pattern in _CALLED.items() if matches(column, f"*({pattern})*")]
     if called == ["standard_error"] and not implausible_errors(direct, variance**2, size):
         doubt(
-            "errors_of_other_kind",
-            "{source}, column '{column}': it is named with {key}, but by its header or its values it is a {other}.",
+            "variances_may_be_errors",
+            "{source}, column '{column}': it is given as the variance, but by its header it is a standard error.",
             remedy="If so, give its squares.",
-            key="variance",
-            other="standard_error",
             source=table.source,
             column=column,
         )
