@@ -146,9 +146,9 @@ def _weights(first: Ints, second: Ints, values: Floats | None, areas: KnownAreas
     used = (first >= 0) & (second >= 0) & (first != second) & (values > 0)
     if not used.any():
         raise _fault(source, "no two areas are neighbours", "Check that it has the area table's codes.")
-    pairs = pd.Series(values[used]).groupby([first[used], second[used]]).max()  # a pair may be listed twice
-    ends = tuple(pairs.index.get_level_values(level).to_numpy() for level in (0, 1))
-    largest: Floats = pairs.to_numpy(dtype=float)
+    keys, pair = np.unique(first[used] * len(codes) + second[used], return_inverse=True)  # it may be listed twice
+    ends, largest = np.divmod(keys, len(codes)), np.zeros(len(keys))
+    np.maximum.at(largest, pair, values[used])
     matrix: sparse.csr_array = sparse.csr_array((largest, ends), shape=(len(codes), len(codes)))
     one_way = np.asarray(matrix[ends[1], ends[0]] == 0)
     if one_way.any() and not one_way.all():

@@ -15,9 +15,7 @@ _COLUMNS = 32  # solved for at once
 
 def sparse_factor(matrix: sparse.sparray) -> SuperLU:
     """LU with rows and columns in one order, of a matrix that is positive definite or has a dominant diagonal."""
-    return splu(
-        sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-    )
+    return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, relax=1, options={"SymmetricMode": True})
 
 
 def solve_columns(values: Floats, *steps: Callable[[Floats], Floats]) -> Floats:
