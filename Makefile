@@ -40,6 +40,8 @@ wheel: $(VENV)/installed-dev
 
 release: $(VENV)/installed-dev
 	$(BIN)/python .ci/release.py wheel sdist git lowest newest-python pdf
+	sh .ci/install-packages firefox-esr
+	BROWSER_UNDER_TEST=firefox $(BIN)/pytest tests/report/web/test_jobs.py
 	$(BIN)/python -m pip wheel --quiet --wheel-dir build/wheels .
 	Rscript .ci/release.R build/wheels
 

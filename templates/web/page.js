@@ -66,8 +66,9 @@ function close() {
   const [order] = table.save();
   views.leaveFor("#search");
   restore({ ...view, chosen: null, earlier: null, layer: layer(), table: [order, order === view.table[0] ? view.table[1] : 0] });
-  if (view.focus === document.activeElement && section.contains(view.focus)) scrollTo(0, view.top);
-  else profile.focus();
+  if (!section.contains(view.focus)) return profile.focus();
+  scrollTo(0, view.top);
+  view.focus.scrollIntoView({ block: "nearest" });
 }
 
 function follow() {

@@ -71,7 +71,7 @@ function makeProfile({ onClose }) {
   panel.addEventListener("keydown", ({ key }) => key === "Escape" && panel.classList.contains("open") && onClose());
 
   return {
-    focus: () => find("#profile-name").focus({ preventScroll: true }),
+    focus: () => find("#profile-name").focus(),
     reveal() {
       (besideMap() || !data.map ? find(".tools") : panel).scrollIntoView();
     },

@@ -5,19 +5,22 @@ import csv
 import io
 import math
 import re
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fhsc.domains import CATEGORY
 from fhsc.report.tables import EXCEEDANCE, TENTH_CHANCE, change_name, head
 from fhsc.report.view import View
 from fhsc.report.web.numbers import rounded
-from fhsc.report.web.series import series_of
+from fhsc.report.web.series import estimate_head, series_of
 from fhsc.report.web.table import total_style
 from fhsc.report.words.nouns import capitalised
 from fhsc.report.words.wording import COUNT, CV, ONE_DECIMAL, Style
 
+_ESTIMATE = ("estimate", "lower", "upper")
 _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?$)\s*[=+\-@]")
 
 
@@ -41,15 +44,19 @@ def csv_text(view: View) -> str:
         columns.append((words("heads.region"), rows["region"]))
     if view.periods:
         columns.append((words("web.heads.period"), rows["period"]))
+    if CATEGORY in view.resolved:
+        columns.append((words("groups.category"), [view.label(view.resolved[CATEGORY])] * len(rows)))
     table: list[tuple[str, list[str]]] = [(name, [_as_text(value) for value in values]) for name, values in columns]
     for name, values, style in _figures(view, rows):
         table.append((name, _as_numbers(values, style, "," if comma else ".")))
-    grades = {flag: words(f"flags.{flag}") for flag in rows["flag"].dropna().unique()}
-    quality = np.where(rows["withheld"], words("figures.withheld"), [grades.get(flag, "") for flag in rows["flag"]])
-    table.append((words("heads.flag"), quality.tolist()))
+    table.append((words("heads.flag"), _quality(view, rows)))
     for key, name in (("sampled", "web.heads.sampled"), ("extrapolated", "heads.extrapolated")):
         if key == "sampled" or rows[key].any():
             table.append((words(name), np.where(rows[key], words("format.yes"), words("format.no")).tolist()))
+    for one in series_of(view, rows).values():
+        for name, values, style in _with_limits(view, estimate_head(view, one.name), one.rows, _ESTIMATE, view.style):
+            table.append((name, _as_numbers(values, style, "," if comma else ".")))
+        table.append((f"{one.name} · {words('heads.flag')}", _quality(view, one.rows)))
     if view.study.report.synthetic:
         table.append((words("web.heads.note"), [words("cover.synthetic")] * len(rows)))
     text = io.StringIO()
@@ -59,14 +66,24 @@ def csv_text(view: View) -> str:
     return text.getvalue()
 
 
+def _quality(view: View, rows: pd.DataFrame) -> list[str]:
+    grades = {flag: view.words(f"flags.{flag}") for flag in rows["flag"].dropna().unique()}
+    withheld = view.words("figures.withheld")
+    return [
+        withheld if hide else grades.get(flag, "") for flag, hide in zip(rows["flag"], rows["withheld"], strict=True)
+    ]
+
+
+def _with_limits(
+    view: View, name: str, rows: pd.DataFrame, keys: tuple[str, str, str], style: Style
+) -> list[tuple[str, Any, Style]]:
+    names = [name, view.words("web.csv.lower", head=name), view.words("web.csv.upper", head=name)]
+    return [(text, rows[key], style) for text, key in zip(names, keys, strict=True)]
+
+
 def _figures(view: View, rows: pd.DataFrame) -> list[tuple[str, Any, Style]]:
-    words = view.words
-
-    def with_limits(name: str, frame: pd.DataFrame, keys: tuple[str, str, str], style: Style) -> list[Any]:
-        names = [name, words("web.csv.lower", head=name), words("web.csv.upper", head=name)]
-        return [(text, frame[key], style) for text, key in zip(names, keys, strict=True)]
-
-    figures = with_limits(head(view, "estimate"), rows, ("estimate", "lower", "upper"), view.style)
+    words, with_limits = view.words, partial(_with_limits, view)
+    figures = with_limits(head(view, "estimate"), rows, _ESTIMATE, view.style)
     figures.append((words("heads.cv"), rows["cv"], CV))
     if view.has_totals:
         figures += with_limits(view.total_name, rows, ("total", "total_lower", "total_upper"), total_style(view))
@@ -86,12 +103,7 @@ def _figures(view: View, rows: pd.DataFrame) -> list[tuple[str, Any, Style]]:
         figures += with_limits(name, changes, ("change", "lower", "upper"), view.style)
     direct = head(view, "direct_estimate")
     figures.append((direct, rows["direct"], view.style))
-    figures.append((words("web.csv.direct_cv"), rows["direct_cv"], CV))
-    for one in series_of(view, rows).values():
-        name = f"{one.name} · {head(view, 'estimate')}"
-        figures += with_limits(name, one.rows, ("estimate", "lower", "upper"), view.style)
-        figures.append((f"{one.name} · {words('heads.cv')}", one.rows["cv"], CV))
-    return figures
+    return [*figures, (words("web.csv.direct_cv"), rows["direct_cv"], CV)]
 
 
 def _as_numbers(values: Any, style: Style, point: str) -> list[str]:

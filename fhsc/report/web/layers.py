@@ -17,10 +17,9 @@ from fhsc.report.figures.classes import (
     breaks,
     classes,
 )
-from fhsc.report.tables import head
 from fhsc.report.view import View
 from fhsc.report.web.numbers import as_floats
-from fhsc.report.web.series import Series
+from fhsc.report.web.series import Series, estimate_head
 from fhsc.report.web.table import change_head, reported_changes, total_style
 from fhsc.values import Bools, Floats, Ints
 
@@ -43,7 +42,7 @@ class Layer:
 
 def layers(view: View, series: Mapping[str, Series]) -> list[Layer]:
     """Estimate, total, precision and change, as far as the results have them, and then each series."""
-    words, areas, title = view.words, view.areas, head(view, "estimate")
+    words, areas, title = view.words, view.areas, estimate_head(view)
     found = [_graded(view, "estimate", title, areas, "estimate", breaks(as_floats(areas["estimate"])), ESTIMATE_RAMP)]
     if view.has_totals:
         found.append(_totals(view))
@@ -54,7 +53,7 @@ def layers(view: View, series: Mapping[str, Series]) -> list[Layer]:
     for key, one in series.items():
         peers = [other for other in series.values() if (other.level, other.category) == (one.level, one.category)]
         limits = breaks(np.concatenate([as_floats(other.rows["estimate"]) for other in peers]))
-        found.append(_graded(view, key, f"{one.name} · {title}", one.rows, "estimate", limits, ESTIMATE_RAMP))
+        found.append(_graded(view, key, estimate_head(view, one.name), one.rows, "estimate", limits, ESTIMATE_RAMP))
     return found
 
 

@@ -82,7 +82,7 @@ def remarks(view: View) -> tuple[list[str], list[int]]:
         compared = areas["above_nation"].notna()
         sides = {"above": 1, "level": 0, "below": -1}
         cases = {name: compared & (areas["side"] == side) for name, side in sides.items()} | cases
-    sentences = [words(f"web.remarks.{case}") for case in cases]
+    sentences = [view.withheld_key if case == "withheld" else words(f"web.remarks.{case}") for case in cases]
     holding = zip(*(case.tolist() for case in cases.values()), strict=True)
     found: dict[str, int] = {}
     texts = (

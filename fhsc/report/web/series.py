@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from fhsc.domains import AREA, CATEGORY
+from fhsc.report.tables import head
 from fhsc.report.view import View
 from fhsc.report.words.nouns import capitalised
 
@@ -28,6 +29,13 @@ class Series:
 def series_of(view: View, areas: pd.DataFrame) -> dict[str, Series]:
     """Every series by a short key, in the rows of `areas`, which may be of several periods."""
     return {f"s{number}-": one for number, one in enumerate([*_of_groups(view, areas), *_of_levels(view, areas)])}
+
+
+def estimate_head(view: View, name: str = "") -> str:
+    """The head of the estimates of the series of that name, or else of the main ones, which may be of one category."""
+    if not name and CATEGORY in view.resolved:
+        name = view.group_name(CATEGORY, view.resolved[CATEGORY])
+    return " · ".join(filter(None, [name, head(view, "estimate")]))
 
 
 def _of_groups(view: View, areas: pd.DataFrame) -> Iterator[Series]:

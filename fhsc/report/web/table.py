@@ -13,7 +13,7 @@ from fhsc.report.content.trends import change_style
 from fhsc.report.tables import EXCEEDANCE, TENTH_CHANCE, change_name, head
 from fhsc.report.view import NothingToShow, View
 from fhsc.report.web.numbers import as_floats, for_script, ranges, texts
-from fhsc.report.web.series import Series
+from fhsc.report.web.series import Series, estimate_head
 from fhsc.report.words.wording import COUNT, CV, MISSING, Style
 
 DIRECTIONS = {1: "▲", -1: "▼"}  # the marks of clear changes
@@ -68,7 +68,7 @@ def level_columns(view: View, rows: pd.DataFrame, changes: pd.DataFrame | None) 
 
 def estimate_column(view: View, rows: pd.DataFrame) -> WebColumn:
     """The published estimates of those rows, with their intervals."""
-    detail, text = _interval(view, rows, "", view.style), head(view, "estimate")
+    detail, text = _interval(view, rows, "", view.style), estimate_head(view)
     return _column(view, "estimate", text, rows["estimate"], view.style, rows["withheld"], detail, rows["flag"])
 
 
@@ -112,7 +112,7 @@ def _series_column(view: View, key: str, series: Series) -> WebColumn:
     if series.level != AREA:
         named = zip(cells, series.rows["place"], strict=True)
         cells = [(figure, mark, span and f"{span} ({place})") for (figure, mark, span), place in named]
-    return replace(column, key=key, head=f"{series.name} · {column.head}", cells=cells)
+    return replace(column, key=key, head=estimate_head(view, series.name), cells=cells)
 
 
 def _rank(view: View) -> WebColumn:

@@ -86,6 +86,11 @@ def back(reader, fragment):
     reader.wait_for(f"location.hash === '{fragment}'")
 
 
+def in_sight(reader):
+    top, bottom = (reader.js(f"document.activeElement.getBoundingClientRect().{side}") for side in ("top", "bottom"))
+    return 0 < (top + bottom) / 2 < reader.js("innerHeight")
+
+
 def hidden(reader):
     """The codes of the shapes that are drawn as withheld, complements included."""
     fills = reader.js("[...document.querySelectorAll('.areas path')].map((path) => getComputedStyle(path).fill)")
@@ -138,12 +143,12 @@ def test_focus_is_seen_and_returns_to_where_it_was(read, text):
         reader.press("Enter")
         assert reader.js(f"{focused}.matches('.profile.open h3')")
         assert reader.js(f"getComputedStyle({focused}).outlineStyle") == "solid"
+        assert in_sight(reader)
         for key in closing:
             reader.press(key)
         assert reader.js(f"{focused}.matches(value)", start) and not reader.texts(".profile.open")
         assert reader.js(f"getComputedStyle({focused}).outlineStyle") == "solid"
-        top, bottom = (reader.js(f"{focused}.getBoundingClientRect().{side}") for side in ("top", "bottom"))
-        assert 0 < (top + bottom) / 2 < reader.js("innerHeight")
+        assert in_sight(reader)
 
 
 def test_back_forward_and_close_restore_the_view(read, text):
@@ -205,6 +210,8 @@ def test_groups_categories_and_levels_stand_side_by_side_and_on_the_map(read, by
     text = page_of(by_group)
     reader, rows = read(text), csv_rows(download(text))
     women = by_group.details["groups"].query("sex == 'women' and category == 'employed'").reset_index(drop=True)
+    assert reader.text(".legend.current p") == reader.text(".fact-estimate dt") == "unemployed · Estimate (%)"
+    assert {row["Category"] for row in rows} == {"unemployed"}
     reader.select("#series", "employed · women")
     assert reader.text(".legend.current p") == "employed · women · Estimate (%)"
     withheld = [int(code) - 1 for code in hidden(reader)]
