@@ -95,7 +95,7 @@ def _clear_changes(view: View, directions: Any, direction: int) -> dict[str, Any
 
 def _arrows(outlines: MapOutlines, points: list[list[int]], directions: list[int]) -> list[str]:
     """A triangle on each area that clearly changed, which points up for a rise. They shrink where they are many."""
-    room = np.sqrt(outlines.width * outlines.height / max(1, np.count_nonzero(directions)))
+    room = np.sqrt(outlines.width * outlines.height / max(1, sum(map(abs, directions))))
     half = max(1, round(min(LARGEST_ARROW * max(outlines.width, outlines.height), room / 8)))
     return [
         f"M{x - half} {y + sign * half}h{2 * half}l{-half} {-2 * sign * half}z"

@@ -35,7 +35,7 @@ def csv_text(view: View) -> str:
     words = view.words
     rows = view.area_history if view.periods else view.areas
     comma = "," in words.number(0.5, ONE_DECIMAL)
-    columns = [(words("heads.code"), rows["area"])]
+    columns: list[tuple[str, Any]] = [(words("heads.code"), rows["area"])]
     if (rows["name"] != rows["area"]).any():
         columns.append((words("heads.area"), rows["name"]))
     if len(view.levels) > 1:
@@ -98,7 +98,8 @@ def _figures(view: View, rows: pd.DataFrame) -> list[tuple[str, Any, Style]]:
         figures.append((words("heads.exceedance", threshold=view.value(threshold)), rows["exceedance"], EXCEEDANCE))
     if len(view.all_periods.details.get("changes", ())):
         keys, name = ["area", "period"], words("web.csv.change")
-        changes = rows[keys].merge(view.changes[view.changes["level"] == "area"], how="left", on=keys)
+        changes = view.as_subtracted(view.changes[view.changes["level"] == "area"], more_decimals=2)
+        changes = rows[keys].merge(changes, how="left", on=keys)
         name = change_name(view, name)
         figures += with_limits(name, changes, ("change", "lower", "upper"), view.style)
     direct = head(view, "direct_estimate")

@@ -22,7 +22,7 @@ def nation_columns(view: View) -> list[WebColumn]:
     nation, changes = view.regions[view.regions["level"] == "nation"], None
     if reported_changes(view) is not None:
         found = view.changes[(view.changes["level"] == "nation") & (view.changes["period"] == view.period)]
-        changes = view.as_subtracted(found) if len(found) == 1 else None
+        changes = found if len(found) == 1 else None
     return [column for column in level_columns(view, nation, changes) if column.cells and column.key != "precision"]
 
 
@@ -105,7 +105,7 @@ def _against_regions(view: View) -> list[str]:
         if row["mse"] > 0:
             value = words("findings.with_interval", value=value, **{e: view.value(row[e]) for e in ("lower", "upper")})
         for side in ("above", "level", "below"):
-            said[name, side] = words(f"web.remarks.region.{side}", region=name, value=value)
+            said[name, side] = words(f"web.remarks.region.{side}", region=str(name), value=value)
     figure = view.printed_values(areas["region"].map(regions["estimate"]))
     lower, upper = view.printed_values(areas["lower"]), view.printed_values(areas["upper"])
     sides = np.select([~(areas["mse"] > 0), lower > figure, upper < figure], ["", "above", "below"], "level")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fhsc.domains import AREA
 from fhsc.report.blocks import MARKS
+from fhsc.report.content.published import change_label
 from fhsc.report.content.trends import change_style
 from fhsc.report.tables import EXCEEDANCE, TENTH_CHANCE, change_name, head
 from fhsc.report.view import NothingToShow, View
@@ -74,8 +75,7 @@ def estimate_column(view: View, rows: pd.DataFrame) -> WebColumn:
 
 def change_column(view: View, changes: pd.DataFrame) -> WebColumn:
     """Those changes with their signs and intervals. A clear one has the mark of its direction."""
-    style, name = change_style(view, changes), change_head(view)
-    name = view.words("findings.tiles.common", change=name) if changes["common_areas"].eq(True).any() else name
+    style, name = change_style(view, changes), change_label(view, change_head(view), changes)
     detail, zero = _interval(view, changes, "", style), view.words.number(0, style)
     column = _column(view, "change", name, changes["change"], style, changes["withheld"], detail)
     cells = [
