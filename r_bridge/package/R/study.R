@@ -88,8 +88,10 @@ with_key <- function(study, key, value, known) {
     study[[key]] <- value
     return(study)
   }
-  present <- intersect(homes, names(study))
+  present <- intersect(homes, c(names(study), "variance")) # every study has that table
   holding <- Filter(function(table) is.character(value) && all(value %in% names(data_of(study[[table]]))), present)
+  open <- Filter(function(table) is.null(study[[table]][[key]]), holding)
+  if (length(open)) holding <- open # a table that gives the key itself keeps its own
   chosen <- if (length(holding)) holding else utils::head(intersect(c("survey", "model", "areas"), present), 1)
   if (!length(chosen)) chosen <- if (length(present)) present else homes
   with_files <- vapply(known$tables[chosen], function(keys) "file" %in% keys, NA)

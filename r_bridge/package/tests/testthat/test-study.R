@@ -21,6 +21,14 @@ test_that("a key that is given by itself finds its table", {
   expect_equal(build(rooms ~ 1, variance = "people", design = NULL)$areas$variance, "people")
 })
 
+test_that("a table of groups keeps its own population, and does not take the periods' correlation", {
+  groups <- list(file = transform(areas, sex = "f"), by = "sex", population = "people")
+  study <- build(population = "people", groups = groups)
+  expect_equal(c(study$areas$population, study$groups$population), c("people", "people"))
+  expect_error(build(groups = groups, correlation = 0), "ambiguous", class = "fhsc_bad_argument")
+  expect_equal(build(correlation = 0)$variance, list(correlation = 0))
+})
+
 test_that("the left side of a formula may be computed, and the right side keeps odd names", {
   line <- 20
   study <- build(I(income < line) ~ `a b` + factor(zone))
