@@ -39,6 +39,7 @@ wheel: $(VENV)/installed-dev
 	$(BIN)/python .ci/release.py wheel
 
 release: $(VENV)/installed-dev
+	$(BIN)/pytest -n auto -m slow
 	$(BIN)/python .ci/release.py wheel sdist git lowest newest-python pdf
 	sh .ci/install-packages firefox-esr
 	BROWSER_UNDER_TEST=firefox $(BIN)/pytest tests/report/web/test_jobs.py

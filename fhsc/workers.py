@@ -171,7 +171,9 @@ def _on_dask(
     try:
         distributed = import_module("distributed")
     except ImportError:
-        raise _dask_error("Dask is not installed.", 'In the source folder of fhsc, run: pip install ".[dask]"') from None
+        raise _dask_error(
+            "Dask is not installed.", 'In the source folder of fhsc, run: pip install ".[dask]"'
+        ) from None
     with _connect(distributed, address) as client:
         shared = client.submit(_same, function, pure=False)  # its data then travel once a worker, not once a task
 

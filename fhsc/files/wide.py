@@ -54,7 +54,9 @@ def header_of(table: Table) -> list[str]:
     return [*table.frame.columns, *(table.apart if isinstance(table, WideTable) else ())]
 
 
-def peek_header(path: Path, columns: Sequence[str], options: Mapping[str, Any], least_bytes: int | None = None) -> list[str] | None:
+def peek_header(
+    path: Path, columns: Sequence[str], options: Mapping[str, Any], least_bytes: int | None = None
+) -> list[str] | None:
     """A large file's column names, without reading its rows. None if it is small, or its format does not allow that."""
     if not path.is_file() or path.stat().st_size < (LARGE_BYTES if least_bytes is None else least_bytes):
         return None

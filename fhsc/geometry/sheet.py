@@ -103,7 +103,7 @@ class Sheet:
         return _free_spot(taken, np.zeros(2), np.array([self.width, self.height]), np.array(size), np.array(near))
 
     def _completed(self, labels: list[Hashable]) -> list[Hashable]:
-        """The start of the codes, where that tells the groups apart; or else each gap filled from its longest border."""
+        """The start of the codes, where that tells the groups apart; else each gap filled from its longest border."""
         known = [(code, label) for code, label in zip(self.areas, labels, strict=True) if label is not None]
         if len(known) in (0, len(labels)):
             return labels

@@ -50,6 +50,7 @@ def demos(tmp_path_factory):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fhsc.FhscWarning", "ignore:More than 20 figures")
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_the_example_runs(name, tmp_path, monkeypatch, request):

@@ -1,6 +1,5 @@
 """Whole studies with levels, groups and shares: every figure is a sum of the same cells, in estimates and draws."""
 
-
 import numpy as np
 import pandas as pd
 import pytest

@@ -112,6 +112,7 @@ def scan_or_die(marks, *arguments):
 SCAN = census_pass._scan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("on_dask", [False, True])
 def test_workers_give_the_same_bits_though_one_is_killed(tmp_path, in_pieces, monkeypatch, on_dask):
     WRITERS["parquet"](CENSUS.sample(frac=1, random_state=0), file := tmp_path / "census.parquet")

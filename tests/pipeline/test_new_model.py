@@ -121,7 +121,7 @@ def test_its_entry_changes_no_other_figure():
 @pytest.mark.parametrize(
     ("changes", "complaint"),
     [
-        ({"model": {"models": ["fh", "FH_SC2"]}}, 'models can\'t be "FH_SC2". Did you mean "fh-sc2"'),
+        ({"model": {"models": ["fh", "FH_SC2"]}}, 'models can\'t be "fh_sc2". Did you mean "fh-sc2"'),
         ({"model": {"select": "stak"}}, 'select can\'t be "stak". Did you mean "stack"'),
         ({"model": {"models": ["fh", "fh-c1"]}, "clusters": None}, "asks for fh-c1, but there are no clusters"),
         ({"model": {"select": "fh-sc2"}, "clusters": None}, "asks for fh-sc2, but there are no clusters"),

@@ -26,6 +26,7 @@ def run(areas, benchmark=None, **model):
     return fhsc.run(study | ({"benchmark": benchmark} if benchmark else {}), areas=areas)
 
 
+@pytest.mark.slow
 def test_the_published_error_is_honest_where_cpmse_is_not():
     pooled = pd.concat(
         run(areas, select="fh-sc2").estimates.assign(truth=areas["truth"]) for areas in map(gradient, range(6))

@@ -56,7 +56,7 @@ def test_without_axes_a_figure_is_made_and_a_failure_leaves_none_open(bare):
 
 
 def test_a_wrong_option_lists_the_right_ones(results):
-    with pytest.raises(InputError, match="estimate, direct, .*cv"):
+    with pytest.raises(InputError, match=r"estimate, direct, .*cv"):
         plots.area_map(results, value="mse", ax=axes())
 
 

@@ -124,7 +124,7 @@ def test_a_chance_is_not_rounded_up_to_the_level_that_the_findings_count_by(bare
     assert "In one area, the probability" in text
     [table] = tables_of(changed, ranking.worst_off)
     assert [cells[-1] for cells in printed(changed, table).values()] == ["97", "90", "89"]
-    on_the_page = {column.key: [cell[0] for cell in column.cells[:3]] for column in area_columns(View.of(changed))}
+    on_the_page = {column.key: [cell[0] for cell in column.cells[:3]] for column in area_columns(View.of(changed), {})}
     assert on_the_page["tenth"] == ["97", "90", "89"]
     assert on_the_page["exceedance"] == ["95", "94", "<1"]
 

@@ -132,6 +132,7 @@ print(os.access(sys.argv[1], os.W_OK), len(fhsc.load(sys.argv[1]).estimates))
         assert start(script, folder).communicate()[0].split() == ["False", "40"]
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("number", [signal.SIGTERM, getattr(signal, "SIGKILL", None)])
 def test_a_terminated_batch_leaves_no_worker_writing(tmp_path, number):

@@ -6,7 +6,7 @@ from fhsc.models.data import ModelData
 from fhsc.models.eblup.bootstrap import bootstrap_mse
 from fhsc.models.eblup.components import estimate_components, variance_and_bias
 from fhsc.models.eblup.prediction import coefficient_loads, predict
-from fhsc.models.eblup.solution import Solution
+from fhsc.models.eblup.solution import Predicted
 from fhsc.models.eblup.support import regressions
 from fhsc.models.eblup.working import working_data
 from fhsc.values import Floats
@@ -14,7 +14,7 @@ from fhsc.values import Floats
 
 def solve_independent(
     data: ModelData, model: str, method: str, replicates: int, generator: np.random.Generator
-) -> Solution:
+) -> Predicted:
     """Fit the model. With `replicates`, the MSE comes from a bootstrap too."""
 
     def from_regression(working: ModelData) -> tuple[Floats, Floats]:
@@ -37,7 +37,7 @@ def solve_independent(
         loads[areas, place] = coefficient_loads(regression, fit).T
         if replicates:
             replicated[areas] = bootstrap_mse(regression, fit, method, replicates, generator)
-    return Solution(
+    return Predicted(
         estimate=estimate,
         mse=mse,
         bootstrap_mse=replicated if replicates else None,

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from fhsc.files.table import Table
 from fhsc.models.data import ModelData
-from fhsc.models.eblup.solution import Solution
+from fhsc.models.eblup.solution import Predicted
 from fhsc.models.marginals import NORMAL_REACH, coefficient_of_variation
 from fhsc.summary import Summary
 from fhsc.values import Floats
@@ -80,7 +80,7 @@ class Eblup:
     bic: float
     boundary: bool
     spatial_correlation: float | None
-    _solution: Solution
+    _solution: Predicted
     _data: ModelData
     _mse_method: str
     _source: tuple[Table, str, int] | None = None  # the caller's table, indicator and seed, for `benchmark`

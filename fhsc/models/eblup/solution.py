@@ -7,7 +7,7 @@ from fhsc.values import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Predicted:
     """Each area's EBLUP and analytic `mse`, and the parameters with their standard errors.
 
     `loads` has a row for each area: how its EBLUP moves with independent standard errors in the coefficients. The rest

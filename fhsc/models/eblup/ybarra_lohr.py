@@ -10,7 +10,7 @@ import numpy as np
 from fhsc.errors import InputError
 from fhsc.models.data import ModelData
 from fhsc.models.eblup.regression import Regression
-from fhsc.models.eblup.solution import Solution
+from fhsc.models.eblup.solution import Predicted
 from fhsc.models.eblup.support import regressions
 from fhsc.models.eblup.working import working_data
 from fhsc.values import Bools, Floats
@@ -39,7 +39,7 @@ def all_noise() -> InputError:
     )
 
 
-def solve_ybarra_lohr(data: ModelData) -> Solution:
+def solve_ybarra_lohr(data: ModelData) -> Predicted:
     """Fit by weighted moments. The MSE is by the jackknife of Jiang, Lahiri and Wan (2002)."""
     assert data.covariate_variances is not None
     errors = data.covariate_variances[:, int(data.through_origin) :]
@@ -64,7 +64,7 @@ def solve_ybarra_lohr(data: ModelData) -> Solution:
     share = (groups - 1) / groups
     root = np.sqrt(share) * np.asarray(np.linalg.qr(changes[:, 1:], mode="r")).T
     total = full.spread[rows] + regression.variance
-    return Solution(
+    return Predicted(
         estimate=estimate,
         mse=np.maximum(g1 - share * bias, 0.0) + share * variance,
         bootstrap_mse=None,

@@ -22,7 +22,7 @@ _FLAT = 0.02  # twice the gain in log density that Newton's method still expects
 _MATCHED = 0.01  # the mismatch of the sites, in posterior standard deviations
 _MATCHED_AT_MODE = 0.003  # tighter, since many small gaps add up in the slope of the marginal likelihood
 _SHOCKS_SETTLED, _OFFSET_SETTLED = 0.05, 0.02
-_WIDEST, _WIDEST_LASTING, _WIDEST_ALONE = 0.5, 0.1, 0.35  # the design's spread, relative to the mode
+_WIDEST, _WIDEST_LASTING = 0.5, 0.1  # the design's spread, relative to the mode
 _MANY_AREAS = 300  # sampled: with fewer, a lasting term's spread grows back towards the widest
 _MOST_SAMPLES, _ENOUGH = 5, 0.1  # of full size, until one has this share of effective draws
 _DAMPING = 0.85
@@ -92,9 +92,9 @@ def find_mode(model: LatentModel, observations: Observations, sites: Sites, poin
 def design_points(mode: Mode) -> Floats:
     """A Plackett-Burman design of equal weights about the mode, shaped by Laplace's approximation.
 
-    It overstates the variance of a term that the data hardly show. With one period a little of that makes up for the
-    model's being too simple. With several there are many such terms, so the lasting ones
-    stay near their mode where there are many areas. docs/accuracy.md has the measurements.
+    It overstates the variance of a term that the data hardly show. With one period that makes up for the model's
+    being too simple. With several there are many such terms, so the lasting ones stay near their mode where there are
+    many areas. docs/accuracy.md has the measurements.
     """
     covariance, count = np.linalg.inv(mode.curvature), len(mode.point)
     sd = np.sqrt(np.diagonal(covariance))
@@ -102,7 +102,7 @@ def design_points(mode: Mode) -> Floats:
     changing = np.array([term.part == TIME for term in mode.solution.model.terms])
     model = mode.solution.model
     lasting = np.clip(_WIDEST_LASTING * _MANY_AREAS * model.slices / model.sampled.stop, _WIDEST_LASTING, _WIDEST)
-    widest = np.where(changing, _WIDEST, lasting if changing.any() else _WIDEST_ALONE)
+    widest = np.where(changing | ~changing.any(), _WIDEST, lasting)
     sd = np.minimum(sd, widest * mode.point)
     prime = next(prime for prime in (7, 11, 19, 23, 31, 43) if prime >= count)
     squares = np.isin(np.arange(prime), np.arange(prime) ** 2 % prime)

@@ -28,7 +28,7 @@ class WhitenedFeatures:
         """The upper triangle of (M F)ᵀ M F."""
         product: Floats = blas.dsyrk(1.0, self.first.T)
         product[self._shared :, self._shared :] += self.rest.T @ self.rest
-        return product
+        return np.asarray(product)
 
     def loads(self, values: Floats) -> Floats:
         """(M F)ᵀ times a vector or a matrix with a row for each cell."""

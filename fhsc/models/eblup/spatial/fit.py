@@ -9,7 +9,7 @@ from scipy.sparse.linalg import SuperLU
 
 from fhsc.errors import InputError, warn
 from fhsc.models.data import ModelData
-from fhsc.models.eblup.solution import Solution
+from fhsc.models.eblup.solution import Predicted
 from fhsc.models.eblup.spatial.algebra import sparse_factor
 from fhsc.models.eblup.spatial.model import SpatialFit, row_standardised
 from fhsc.models.eblup.spatial.search import MOST_RHO, maximise_spatial
@@ -47,7 +47,7 @@ class SpatialCorrelation:
         return type(self), (self.system, self.root, self.scale)
 
 
-def solve_spatial(data: ModelData, method: str, replicates: int, generator: np.random.Generator) -> Solution:
+def solve_spatial(data: ModelData, method: str, replicates: int, generator: np.random.Generator) -> Predicted:
     """Fit the model to data that have neighbours. With `replicates`, the MSE comes from a bootstrap."""
     assert data.neighbours is not None
     if method == "fh":
@@ -84,7 +84,7 @@ def solve_spatial(data: ModelData, method: str, replicates: int, generator: np.r
     if fit.sigma2 > 0:
         root = sparse.hstack([fit.field.root.T, sparse.diags_array(np.sqrt(fit.sigma2 * fit.sampling_precision))])
         correlation = SpatialCorrelation(fit.system, sparse.csr_array(root), np.sqrt(fit.sigma2 / fit.g1)[:, None])
-    return Solution(
+    return Predicted(
         estimate=fit.predictor(fit.coefficients),
         mse=np.clip(fit.g1 + g2 + added, least, most),
         bootstrap_mse=_bootstrap_mse(fit, method, replicates, generator) if replicates else None,
