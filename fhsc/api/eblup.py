@@ -151,5 +151,5 @@ def eblup(
             question_clusters(data)
         fitted = fit_eblup(data, model=model, method=method, mse=mse, replicates=replicates, seed=seed)
         question_level(data, fitted.estimates["estimate"].to_numpy(), sample.indicator)
-    warn_of_extrapolation(extrapolated(data.design, data.y, data.variance), data.index.to_numpy(dtype=object))
+    warn_of_extrapolation(extrapolated(data.predictors, data.y, data.variance), data.index.to_numpy(dtype=object))
     return replace(fitted, _source=(replace(table, frame=table.frame.copy()), sample.indicator, seed))

@@ -1,6 +1,7 @@
 """The areas, periods and groups of a table that a Python caller gives to `fit`."""
 
 from dataclasses import replace
+from functools import reduce
 from numbers import Real
 
 import numpy as np
@@ -62,4 +63,4 @@ def with_slices(
         else period_correlation(key.times, correlation)
         for key in keys
     ]
-    return replace(data.split(domains, None), error_correlation=np.kron(*blocks) if len(blocks) > 1 else blocks[0])
+    return replace(data.split(domains, None), error_correlation=np.asarray(reduce(np.kron, blocks), dtype=float))

@@ -46,7 +46,7 @@ from fhsc.study.schema import parse_targets
 from fhsc.study.settings.model import MAX_DRAWS, MIN_DRAWS
 from fhsc.values import Floats, check_count
 
-_STACKED_ON = ("terms", "design", "variance")
+_STACKED_ON = ("terms", "predictors", "variance")
 
 
 def fit(
@@ -211,7 +211,7 @@ def fit(
         options = FitOptions(priors, region is not None, draws, seed, spatial, nonlinear)
         fitted = fit_models(data, [model], options)[model]
         question_fit(fitted, sample.indicator)
-    warn_of_extrapolation(extrapolated(data.design, data.y, data.variance), data.index.to_numpy(dtype=object))
+    warn_of_extrapolation(extrapolated(data.predictors, data.y, data.variance), data.index.to_numpy(dtype=object))
     return Fit(replace(table, frame=table.frame.copy()), sample.indicator, draws, seed, fitted)
 
 

@@ -40,7 +40,7 @@ class Official:
         found: pd.DataFrame = table.iloc[figure[pairs]].set_axis(mean[pairs])
         met = np.abs((rows @ estimate)[found.index] - found["figure"]) <= found["tolerance"]
         found = found[met & (found["variance"] > 0)]
-        return found[~found.index.duplicated()]
+        return pd.DataFrame(found[~found.index.duplicated()])
 
 
 def rounding_unit(figures: Floats) -> float:

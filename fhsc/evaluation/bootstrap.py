@@ -52,7 +52,7 @@ def bootstrap(
     """
     plain, moved, model_scale = np.zeros((3, len(data.y)))
     totals = np.zeros(aggregates.shape[0])
-    probed = np.lexsort((*data.design.T, data.variance))[:: max(len(data.y) // _PROBED_AREAS, 1)]
+    probed = np.lexsort((*data.predictors.T, data.variance))[:: max(len(data.y) // _PROBED_AREAS, 1)]
     probes = np.empty((replicates, len(probed)))
     with quietly():
         # The priors are the default ones, since the paper's would inflate the variance of a proportion.
@@ -82,9 +82,9 @@ def bootstrap(
 def with_covariates(data: ModelData, covariates: Mapping[str, Floats]) -> ModelData:
     """The data with these further columns in the regression, but for any that it already spans."""
     for name, values in covariates.items():
-        design = np.column_stack([data.design, values])
-        if has_full_rank(design[data.sampled]):
-            data = replace(data, design=design, terms=(*data.terms, name))
+        predictors = np.column_stack([data.predictors, values])
+        if has_full_rank(predictors[data.sampled]):
+            data = replace(data, predictors=predictors, terms=(*data.terms, name))
     return data
 
 
@@ -92,8 +92,10 @@ def _surveys(data: ModelData, source: Fitted, options: FitOptions, count: int) -
     """True values on the link's scale, and a survey of them, at the posterior means of the source's parameters."""
     means, wider = source.parameters().groupby("parameter")["mean"], source.data
     variances, coefficients = means.first(), means.last()  # a covariate may bear the name of a variance
-    regression = wider.design @ coefficients[list(wider.terms)].to_numpy()
-    place = np.argsort(np.lexsort((*wider.design.T, np.nan_to_num(data.y), data.variance)))  # whatever the row order
+    regression = wider.predictors @ coefficients[list(wider.terms)].to_numpy()
+    place = np.argsort(
+        np.lexsort((*wider.predictors.T, np.nan_to_num(data.y), data.variance))
+    )  # whatever the row order
     rng = np.random.default_rng([options.seed, _STREAM])
     for _ in range(count):
         effects, errors = rng.standard_normal((2, len(place)))[:, place]

@@ -30,15 +30,15 @@ def _explain_errors(data: ModelData) -> bool:
     rows = data.sampled & ~data.on_bound
     members = data.cluster[:, None] == np.arange(len(data.cluster_labels))
     (within, freedom), (overall, more) = (
-        _scatter(data, rows, x) for x in (np.hstack([data.design, members]), data.design)
+        _scatter(data, rows, x) for x in (np.hstack([data.predictors, members]), data.predictors)
     )
     too_close = within < _CLEARLY_LESS * freedom * min(overall / max(more, 1), 1.0)
     return bool(too_close and chdtr(freedom, within) < _BEYOND_CHANCE)
 
 
-def _scatter(data: ModelData, rows: Bools, design: Floats) -> tuple[float, int]:
+def _scatter(data: ModelData, rows: Bools, predictors: Floats) -> tuple[float, int]:
     """The weighted sum of squared residuals, and its degrees of freedom."""
     sd = np.sqrt(data.variance[rows])
-    columns, y = design[rows] / np.abs(design).max(axis=0) / sd[:, None], data.y[rows] / sd
+    columns, y = predictors[rows] / np.abs(predictors).max(axis=0) / sd[:, None], data.y[rows] / sd
     coefficients, _, rank, _ = np.linalg.lstsq(columns, y, rcond=1e-10)
     return float(((y - columns @ coefficients) ** 2).sum()), len(y) - int(rank)

@@ -36,8 +36,8 @@ def select_covariates(
         return " + ".join([formula, *(term for term in candidates if term in chosen)])
 
     def with_terms(chosen: frozenset[str]) -> ModelData:
-        design = design_matrix(table, formula_with(chosen), sampled=data.sampled)
-        return replace(data, design=design.matrix, terms=design.terms)
+        predictors = design_matrix(table, formula_with(chosen), sampled=data.sampled)
+        return replace(data, predictors=predictors.matrix, terms=predictors.terms)
 
     @cache
     def bic(chosen: frozenset[str]) -> float:

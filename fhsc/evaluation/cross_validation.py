@@ -37,16 +37,16 @@ def held_out_densities(
 def _indispensable(data: ModelData, held: Bools) -> Bools:
     """Those of a fold that must stay in for the coefficients to be estimable. They are not scored."""
     kept = np.zeros_like(held)
-    if not has_full_rank(data.design[data.sampled & ~held]):
+    if not has_full_rank(data.predictors[data.sampled & ~held]):
         for row in np.flatnonzero(held):
             trial = held & ~kept & (np.arange(len(held)) <= row)
-            kept[row] = not has_full_rank(data.design[data.sampled & ~trial])
+            kept[row] = not has_full_rank(data.predictors[data.sampled & ~trial])
     return kept
 
 
 def _sampled_by_value(data: ModelData) -> Ints:
     rows = np.flatnonzero(data.sampled)
-    return rows[np.lexsort((*data.design[rows].T, data.y[rows], data.variance[rows]))]
+    return rows[np.lexsort((*data.predictors[rows].T, data.y[rows], data.variance[rows]))]
 
 
 def _log_density(data: ModelData, rows: Bools, marginals: Marginals) -> Floats:

@@ -66,7 +66,7 @@ def calibration(fitted: Fitted, size: Floats) -> pd.DataFrame:
     tests the mean residual. A share of 0 or 1 has a mid-P residual, which errs on the side of passing.
     """
     rows = np.flatnonzero(fitted.data.sampled)
-    scores = fitted.loo_residual[rows[np.lexsort((fitted.data.design[rows].sum(axis=1), size[rows]))]]
+    scores = fitted.loo_residual[rows[np.lexsort((fitted.data.predictors[rows].sum(axis=1), size[rows]))]]
     groups = {"all": scores}
     if len(scores) >= 3 * _FEWEST_IN_CLASS:
         groups |= zip(("smallest", "middle", "largest"), np.array_split(scores, 3), strict=True)

@@ -15,7 +15,7 @@ _OUTERMOST = 500  # a first pass against this many extreme sampled areas clears 
 _BLOCK = 4_000_000  # the most elements in a temporary matrix
 
 
-def extrapolated(design: Floats, direct: Floats, variance: Floats) -> Bools:
+def extrapolated(predictors: Floats, direct: Floats, variance: Floats) -> Bools:
     """Which areas lie beyond the sampled range by over half its width, in one covariate or a combination of them.
 
     The answer does not depend on any covariate's unit or origin.
@@ -30,10 +30,10 @@ def extrapolated(design: Floats, direct: Floats, variance: Floats) -> Bools:
         Their sampling variances, infinite or NaN where unsampled.
     """
     known = _informative(direct, variance)
-    is_indicator = ((design == design.min(axis=0)) | (design == design.max(axis=0))).all(axis=0)
-    continuous, dummies = design[:, ~is_indicator], design[:, is_indicator]
+    is_indicator = ((predictors == predictors.min(axis=0)) | (predictors == predictors.max(axis=0))).all(axis=0)
+    continuous, dummies = predictors[:, ~is_indicator], predictors[:, is_indicator]
     if known.all() or not continuous.shape[1]:
-        return np.zeros(len(design), dtype=bool)
+        return np.zeros(len(predictors), dtype=bool)
     alone = _beyond(continuous, continuous[known].min(axis=0), continuous[known].max(axis=0)).any(axis=1)
     return np.asarray(alone | _in_combination(continuous, dummies, known))
 

@@ -23,9 +23,9 @@ def covariate_table(
 
     A level that is rare in both is left out, since its share could be that of one household.
     """
-    survey, design, rows = model.survey, model.scorer.design, []
-    coded = design.code(survey.covariates)
-    for name, column in design.columns.items():
+    survey, predictors, rows = model.survey, model.scorer.predictors, []
+    coded = predictors.code(survey.covariates)
+    for name, column in predictors.columns.items():
         ours, theirs = tally(column, coded[name], survey.person_weight), census.tallies[name]
         if name not in names or not (ours[2:].any() and theirs[2:].any()):
             continue
@@ -45,7 +45,7 @@ def residual_bins(model: HouseholdModel | ClassicalModel) -> pd.DataFrame:
     """
     survey, kinds = model.survey, ["prediction", "residual"]
     if isinstance(model, ClassicalModel):
-        prediction = model.regression.design @ model.fit.coefficients
+        prediction = model.regression.predictors @ model.fit.coefficients
         residual = model.scale.forward(survey.y) - prediction - model.fit.effects[survey.area]
     elif model.yes_or_no:
         prediction = expit(model.fit.prediction + model.shifts.shrunk()[0][survey.area])

@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from fhsc.values import Ints
-
 STATUSES = ("employed", "inactive", "unemployed")
 AREAS_A_DISTRICT, ADULTS_A_PSU, PSU_SPREAD = 8, 16, 0.25
 SCHOOLING_CLASSES = 10
@@ -93,7 +91,7 @@ def labour_force(areas: pd.DataFrame, generator: np.random.Generator) -> tuple[p
     weight = generator.lognormal(0, 0.3, len(area))[psu]
     weight *= adults.sum(axis=1)[home] / np.bincount(home, weight)[home]
     # The sampled areas stand for all those with as much schooling.
-    kind: Ints = (areas["schooling"].rank(method="first").to_numpy(int) - 1) * SCHOOLING_CLASSES // count
+    kind = np.argsort(np.argsort(areas["schooling"].to_numpy(), kind="stable")) * SCHOOLING_CLASSES // count
     weight *= np.bincount(kind, adults.sum(axis=1))[kind[home]] / np.bincount(kind[home], weight)[kind[home]]
     survey = {"code": codes[home], "stratum": codes[home], "psu": psu + 1, "weight": weight.round(2), "sex": sexes[sex]}
     status = np.array(STATUSES)[own.argmax(axis=1)]

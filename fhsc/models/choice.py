@@ -68,12 +68,12 @@ def independent_of_errors(data: ModelData) -> ModelData:
     Weights that follow the errors bias the fit, so the log dispersion loses its regression on the residuals.
     """
     rows = np.flatnonzero(data.sampled & ~data.on_bound & ~data.exact)
-    design = data.design[rows] / np.abs(data.design).max(axis=0)
+    predictors = data.predictors[rows] / np.abs(data.predictors).max(axis=0)
     rare = data.likelihood == BINOMIAL and data.on_bound.sum() > _MOST_ON_BOUND * len(rows)
-    if rare or len(rows) < design.shape[1] + _SPARE_AREAS:
+    if rare or len(rows) < predictors.shape[1] + _SPARE_AREAS:
         return data
     columns = np.column_stack([data.y[rows], np.log(data.dispersion[rows])])
-    residual, logs = (columns - design @ np.linalg.lstsq(design, columns, rcond=None)[0]).T
+    residual, logs = (columns - predictors @ np.linalg.lstsq(predictors, columns, rcond=None)[0]).T
     slope = residual @ logs / (residual @ residual)
     error = np.sqrt(residual**2 @ (logs - slope * residual) ** 2) / (residual @ residual)  # White's
     if abs(slope) < _CLEAR_SLOPE * error or abs(slope) * residual.std() < 1e-6:

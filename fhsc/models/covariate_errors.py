@@ -45,9 +45,11 @@ class CovariateErrors:
     def of(cls, data: ModelData) -> "CovariateErrors":
         assert data.covariate_variances is not None
         noisy, method = data.covariate_variances.any(axis=0), resolve_method("auto", data)
-        design = data.design.copy()
-        design[:, noisy], unknown = _calibrated(design[:, noisy], data.covariate_variances[:, noisy], design[:, ~noisy])
-        added = np.zeros(len(design))
+        predictors = data.predictors.copy()
+        predictors[:, noisy], unknown = _calibrated(
+            predictors[:, noisy], data.covariate_variances[:, noisy], predictors[:, ~noisy]
+        )
+        added = np.zeros(len(predictors))
 
         def from_regression(working: ModelData) -> tuple[Floats, Floats]:
             for _ in range(_REFITS):
@@ -55,9 +57,9 @@ class CovariateErrors:
                 fit = estimate_components(regression, method)
                 coefficients = regression.to_coefficients @ (regression.initial_fit + fit.coefficients)
                 added[:] = np.maximum(unknown @ coefficients[noisy] @ coefficients[noisy], 0.0)
-            return design @ coefficients, fit.sigma2 + added
+            return predictors @ coefficients, fit.sigma2 + added
 
-        working = working_data(replace(data, design=design, covariate_variances=None), from_regression)
+        working = working_data(replace(data, predictors=predictors, covariate_variances=None), from_regression)
         from_regression(working)
         kept = 1 / (1 + added / working.variance)
         shift = np.where(working.sampled, (1 - kept) * working.y, 0.0)

@@ -40,13 +40,13 @@ class ModelData:
     `dispersion_error` is the standard error of each log dispersion, where one uncertain function gave them all.
     `finite_variance` over an area's size is what chance among its own people is known to add to its true value.
     `error_correlation` is that of an area's sampling errors between its slices: one matrix, or one for each area.
-    `neighbours` has the weights between rows, and `covariate_variances` the sampling variance of each cell of `design`.
-    The EBLUPs of a formula that goes `through_origin` leave out the design's first column, the intercept.
+    `neighbours` has the weights between rows, and `covariate_variances` the sampling variance of each of `predictors`.
+    The EBLUPs of a formula that goes `through_origin` leave out the first of those columns, the intercept.
     """
 
     y: Floats
     variance: Floats
-    design: Floats
+    predictors: Floats
     terms: tuple[str, ...]
     cluster: Ints
     cluster_labels: tuple[str, ...]
@@ -231,7 +231,7 @@ def prepare(
         remedy = "Divide percentages by 100, and their variances by 10,000, or choose another transform."
         raise estimates.fault(direct_name, outside, f"the estimate is outside [{low:g}, {high:g}]", remedy)
 
-    design = design_matrix(table, formula, sampled=sampled)
+    predictors = design_matrix(table, formula, sampled=sampled)
     y, model_variance = np.full(len(values), np.nan), np.full(len(values), np.inf)
     level = above_zero(np.where(sampled, values, np.nan)) if likelihood == TWEEDIE else values
     y[sampled], model_variance[sampled] = scale.to_model(level[sampled], spread[sampled], sizes[sampled])
@@ -244,9 +244,9 @@ def prepare(
     data = ModelData(
         y=y,
         variance=model_variance,
-        design=design.matrix,
-        terms=design.terms,
-        through_origin=design.through_origin,
+        predictors=predictors.matrix,
+        terms=predictors.terms,
+        through_origin=predictors.through_origin,
         cluster=cluster,
         cluster_labels=cluster_labels or ("1",),
         domains=Domains(Key("area", np.arange(len(y)), range(len(y))), levels=levels),

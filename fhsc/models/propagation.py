@@ -203,7 +203,7 @@ def observations_for_flat_priors(data: ModelData, rows: Ints) -> Observations:
     observations, inside = Observations.of(data, rows), ~data.on_bound[rows]
     if inside.all():
         return observations
-    basis = np.linalg.qr(data.design[rows])[0]
+    basis = np.linalg.qr(data.predictors[rows])[0]
     leverage = ((basis @ null_space(basis[inside].T @ basis[inside], rcond=1e-10)) ** 2).sum(axis=1, keepdims=True)
     observed, dispersion = data.likelihood.with_cases(observations.observed, observations.dispersion, leverage / 2)
     return replace(observations, observed=observed, dispersion=dispersion)

@@ -24,8 +24,8 @@ def _free_regions(data: ModelData) -> int:
     """How many contrasts between the sampled regions the covariates leave to a region effect."""
     assert data.region is not None
     regions, region = np.unique(data.region[data.sampled], return_inverse=True)
-    design = data.design[data.sampled]
-    basis = np.linalg.qr(np.column_stack([design[:, 0], design[:, 1:] - design[:, 1:].mean(axis=0)]))[0]
+    predictors = data.predictors[data.sampled]
+    basis = np.linalg.qr(np.column_stack([predictors[:, 0], predictors[:, 1:] - predictors[:, 1:].mean(axis=0)]))[0]
     sums = np.zeros((len(regions), basis.shape[1]))
     np.add.at(sums, region, basis)
     cosines = np.linalg.svd(sums / np.sqrt(np.bincount(region))[:, None], compute_uv=False)

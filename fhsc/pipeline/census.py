@@ -166,14 +166,16 @@ def scan_census(
     if name == "unit":
         model = fit_households(survey, terms)
     else:
-        columns = dict(zip(prepared.data.terms[1:], prepared.data.design[survey.area_of_row].T[1:], strict=True))
+        columns = dict(zip(prepared.data.terms[1:], prepared.data.predictors[survey.area_of_row].T[1:], strict=True))
         transform = "none" if name == "bhf" else study.model.transform.replace("auto", "box-cox")
         survey = replace(survey, covariates=with_row_columns(survey, columns))
         model = fit_classical(survey, [*terms, *([column] for column in columns)], transform)
     summary = summarise_census(reader, model.scorer, columns)
     question_coverage(study, prepared.areas, summary)
     own = {covariate.label for covariate in formula.covariates}
-    question_covariates(one for one in compare_covariates(survey, model.scorer.design, summary) if one.column in own)
+    question_covariates(
+        one for one in compare_covariates(survey, model.scorer.predictors, summary) if one.column in own
+    )
     return ScannedCensus(model, summary, reader, columns)
 
 

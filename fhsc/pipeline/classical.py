@@ -62,7 +62,7 @@ def with_covariate_variances(
         raise bad_setting(_SETTING, "covariate_variances must give each covariate the column of its variances.")
     if given and data.is_split:
         raise bad_setting(_SETTING, "covariate_variances can't be used with periods or groups.", "Remove it.")
-    variances, terms = np.zeros_like(data.design), [name_key(term) for term in data.terms]
+    variances, terms = np.zeros_like(data.predictors), [name_key(term) for term in data.terms]
     for name, values in (given or {}).items():
         header = table.find(name)
         uses = {

@@ -165,7 +165,7 @@ def prepare_areas(
         chosen, formula, steps = select_covariates(
             table, data.as_normal(), formula, study.model.candidates, rows_per_area=rows
         )
-        data = replace(data, design=chosen.design, terms=chosen.terms)
+        data = replace(data, predictors=chosen.predictors, terms=chosen.terms)
     domains, correlation = areas.domains, None
     if domains.slice_count > 1:
         check_slices(study, areas)

@@ -96,7 +96,7 @@ def _households_against_r(inputs: Inputs) -> tuple[pd.DataFrame, dict[str, objec
 
     census, indicator = inputs.census, inputs.indicator
     assert isinstance(census, ScannedCensus) and indicator is not None
-    survey, terms = census.model.survey, census.model.scorer.design.products
+    survey, terms = census.model.survey, census.model.scorer.predictors.products
     transform = "none" if len(np.unique(survey.y)) == 2 else inputs.study.model.transform.replace("auto", "box-cox")
     line = indicator.at if indicator.statistic.startswith("poverty") else np.nan
     with quietly():  # the census has been read once already, with its warnings
@@ -132,7 +132,7 @@ def _against_r(estimation: Estimation, whole: Prepared) -> tuple[pd.DataFrame, d
             },
             posterior=estimation.plain,
             constraints=prepared.constraints and prepared.constraints.as_exact(),
-            direct=sample and DirectInputs(sample, divisor),
+            direct=None if sample is None else DirectInputs(sample, divisor),
         )
     return check.table, {
         "r_versions": dict(check.versions),

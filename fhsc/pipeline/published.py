@@ -37,7 +37,7 @@ def area_table(estimation: Estimation, joint: JointSummary, rule: Rule) -> pd.Da
     prepared, final = estimation.prepared, estimation.final
     data, areas, threshold = prepared.data, prepared.areas.frame, prepared.study.model.threshold
     direct = areas["direct"].to_numpy()
-    outside = extrapolated(data.design, data.y, data.variance)
+    outside = extrapolated(data.predictors, data.y, data.variance)
     moved = moved_far(estimation.adjustment, estimation.plain_mse)
     held = final.held if isinstance(final, Adjusted) else None
     cautions = {"extrapolated": outside, "moved_far": moved, "unsurveyed": data.unsurveyed & (final.mse > 0)}

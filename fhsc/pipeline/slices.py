@@ -78,9 +78,9 @@ def _estimable(data: ModelData) -> ModelData:
     """Without the terms that one slice can't tell from the others, such as a national series."""
     kept = [0]
     for column in range(1, len(data.terms)) if data.sampled.any() else ():
-        if has_full_rank(data.design[np.ix_(data.sampled, np.array([*kept, column]))]):
+        if has_full_rank(data.predictors[np.ix_(data.sampled, np.array([*kept, column]))]):
             kept.append(column)
-    return replace(data, design=data.design[:, kept], terms=tuple(data.terms[column] for column in kept))
+    return replace(data, predictors=data.predictors[:, kept], terms=tuple(data.terms[column] for column in kept))
 
 
 def _lacks_a_cluster(data: ModelData) -> bool:

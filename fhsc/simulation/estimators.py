@@ -69,7 +69,7 @@ def reference_eblup(data: ModelData, survey: pd.DataFrame) -> Estimator:
         table = fit_eblup(data).estimates
         if data.region is not None and (dummies := _region_dummies(data)).size:
             terms = (*data.terms, *(f"region {number}" for number in range(dummies.shape[1])))
-            wider = fit_eblup(replace(data, design=np.hstack([data.design, dummies]), terms=terms)).estimates
+            wider = fit_eblup(replace(data, predictors=np.hstack([data.predictors, dummies]), terms=terms)).estimates
             seen = np.isin(data.region, data.region[data.sampled])
             table = pd.DataFrame(np.where(seen[:, None], wider, table), columns=table.columns)
     estimate, mse, lower, upper = (table[name].to_numpy() for name in ("estimate", "mse", "lower", "upper"))
@@ -85,7 +85,7 @@ def _region_dummies(data: ModelData) -> Floats:
     """The region dummies that are not collinear with the covariates, or none if the sample is too small for them."""
     assert data.region is not None
     dummies = (data.region[:, None] == np.unique(data.region[data.sampled])).astype(float)
-    basis, seen = np.linalg.qr(data.design[data.sampled])[0], dummies[data.sampled]
+    basis, seen = np.linalg.qr(data.predictors[data.sampled])[0], dummies[data.sampled]
     _, triangle, order = qr(seen - basis @ (basis.T @ seen), mode="economic", pivoting=True)
     rank = int((np.abs(np.diag(triangle)) > 1e-6).sum())
     spare = len(seen) - len(data.terms) - rank

@@ -125,7 +125,7 @@ def smoothing_experiment(
     fit = fit_eblup(data, method="adjusted")
     variance = float(fit.sigma2[0] if effect_variance is None else effect_variance)
     constraints = prepared.constraints and prepared.constraints.as_exact()  # the true values change, and they do not
-    plan = SmoothingStudy(study, data, constraints, data.design @ fit.coefficients[0], variance)
+    plan = SmoothingStudy(study, data, constraints, data.predictors @ fit.coefficients[0], variance)
     settings = {
         "simulation": "smoothing",
         "effect_variance": effect_variance and float(effect_variance),

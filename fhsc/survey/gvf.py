@@ -44,9 +44,9 @@ def paper_gvf(sample: Sample, usable: Bools, model: str) -> VarianceFit:
     """Least squares of log variance on the estimate and √n (`gvf2`), and their product too (`gvf1`)."""
     estimate, root = _standardised(sample.direct, usable), _standardised(np.sqrt(sample.size), usable)
     columns = [np.ones(len(root)), estimate, root] + ([estimate * root] if model == "gvf1" else [])
-    design, response = np.column_stack(columns), np.log(sample.variance[usable])
-    coefficients, _, rank, _ = np.linalg.lstsq(design[usable], response, rcond=1e-10)
-    predicted = design @ coefficients
+    predictors, response = np.column_stack(columns), np.log(sample.variance[usable])
+    coefficients, _, rank, _ = np.linalg.lstsq(predictors[usable], response, rcond=1e-10)
+    predicted = predictors @ coefficients
     count, squares = len(response), float(np.sum((response - predicted[usable]) ** 2))
     mse = squares / (count - int(rank))
     aic = count * (np.log(2 * np.pi * max(squares, 1e-300) / count) + 1) + 2 * (rank + 1)
@@ -70,16 +70,16 @@ def blend(sample: Sample, sound: Bools, *, likelihood: str = "normal") -> tuple[
     scale, rows = unit / size, sound | (_small_by_chance(sample) & (sound.sum() >= _MANY_AREAS))
     raw = sample.unbiased_variance[rows] / scale[rows]
     raw = np.where(sound[rows], raw, np.maximum(raw, _LEAST_RATIO * np.median(raw[sound[rows]])))
-    design = _predictors(sample, rows, by_level=not (proportion or relative))
+    predictors = _predictors(sample, rows, by_level=not (proportion or relative))
     possible = _possible_freedom(sample, rows)
 
-    function = _gamma_regression(design, rows, raw, possible[len(possible) // 2], 10.0)
+    function = _gamma_regression(predictors, rows, raw, possible[len(possible) // 2], 10.0)
     _, raw_freedom, function_freedom = _blending_weights(raw / function[rows], possible)
     # With few PSUs the estimate's own error counts: it lowers p (1 − p), and raises a squared mean, by one dispersion.
     dispersion = np.where(np.isnan(sample.psus), 0.0, np.minimum(function / size, 0.5))[rows]
     if proportion or power == 2:
         raw = raw / (1 + dispersion if proportion else 1 - dispersion)
-    function = _gamma_regression(design, rows, raw, raw_freedom, function_freedom)
+    function = _gamma_regression(predictors, rows, raw, raw_freedom, function_freedom)
     raw_weight = _blending_weights(raw / function[rows], possible)[0] * sound[rows]
     if relative:  # a skewed sample's CV rises with its mean's error, so weighting by it biases the fit by about 1 / n
         raw_weight = np.minimum(raw_weight, 1 / (1 + _RECORDS_FOR_OWN_CV / sample.size[rows]))
@@ -101,7 +101,7 @@ def blend(sample: Sample, sound: Bools, *, likelihood: str = "normal") -> tuple[
 
     residuals = np.log(raw / function[rows])
     squares = float(np.sum((residuals - residuals.mean()) ** 2))
-    mse = squares / (len(raw) - design.shape[1]) if len(raw) > design.shape[1] else np.nan
+    mse = squares / (len(raw) - predictors.shape[1]) if len(raw) > predictors.shape[1] else np.nan
     explained = _explained(np.log(raw * scale[rows]), squares)
     if not proportion:
         fit = VarianceFit(function * scale, blended * scale, mse, explained, np.nan, error)
@@ -184,14 +184,14 @@ def _possible_freedom(sample: Sample, usable: Bools) -> Floats:
 
 
 def _gamma_regression(
-    design: Floats, usable: Bools, raw: Floats, raw_freedom: Floats, function_freedom: float
+    predictors: Floats, usable: Bools, raw: Floats, raw_freedom: Floats, function_freedom: float
 ) -> Floats:
     """A log-linear model of the mean of `raw`, by Fisher scoring, so it needs no back-transformation.
 
     The intercept's equation calibrates it: the weighted mean of raw / fitted is 1. A standard normal
     prior on each slope keeps the fit sound with few areas or collinear predictors.
     """
-    rows = design[usable]
+    rows = predictors[usable]
     weighted = rows.T / (2 / raw_freedom + 2 / function_freedom)  # over a raw value's squared CV
     prior = np.append(0.0, np.ones(rows.shape[1] - 1))
     inverse = np.linalg.inv(weighted @ rows + np.diag(prior))
@@ -204,7 +204,7 @@ def _gamma_regression(
         coefficients += 0.7 * step / max(largest, 1.0)  # damped, as full steps can cycle on few areas
         if largest < 1e-7:
             break
-    return np.exp(design @ coefficients)
+    return np.exp(predictors @ coefficients)
 
 
 def _blending_weights(ratio: Floats, freedom: Floats) -> tuple[Floats, Floats, float]:

@@ -143,11 +143,11 @@ def test_a_model_that_the_data_cannot_support_is_not_run():
 
 def test_an_r_error_is_a_failure():
     data = model_data(clusters=None)
-    design = data.design.copy()
+    design = data.predictors.copy()
     design[0, 1] = np.inf  # no checked table gets this far, and R refuses it
     with pytest.MonkeyPatch.context() as patch, np.errstate(invalid="ignore"):
         patch.setattr(r_check, "fit_eblup", lambda _, **options: fit_eblup(data, **options))
-        check = compare_with_r(replace(data, design=design))
+        check = compare_with_r(replace(data, predictors=design))
     rows = check.table[check.table.package == "metafor"]
     assert not check.passed
     assert (rows.status == "failed").all() and rows.note.str.startswith("R error: ").all()

@@ -50,20 +50,20 @@ def check_classical(grader: RGrader, data: ModelData, method: str) -> list[Check
 
 def _standardised(data: ModelData) -> ModelData:
     """Centred and scaled, since the packages' tolerances are absolute and they invert XᵀX as it comes."""
-    unit, centre = np.sqrt(np.median(data.variance)), np.append(0.0, data.design[:, 1:].mean(axis=0))
-    spread = np.append(1.0, data.design[:, 1:].std(axis=0))
+    unit, centre = np.sqrt(np.median(data.variance)), np.append(0.0, data.predictors[:, 1:].mean(axis=0))
+    spread = np.append(1.0, data.predictors[:, 1:].std(axis=0))
     return replace(
         data,
         y=(data.y - data.y.mean()) / unit,
         variance=data.variance / unit**2,
-        design=(data.design - centre) / spread,
+        predictors=(data.predictors - centre) / spread,
         covariate_variances=None if data.covariate_variances is None else data.covariate_variances / spread**2,
         through_origin=False,
     )
 
 
 def _columns(data: ModelData) -> dict[str, Any]:
-    return {"direct": data.y, "variance": data.variance} | {f"x{k}": x for k, x in enumerate(data.design.T[1:], 1)}
+    return {"direct": data.y, "variance": data.variance} | {f"x{k}": x for k, x in enumerate(data.predictors.T[1:], 1)}
 
 
 def _spatial(data: ModelData, method: str, session: Session) -> dict[str, float]:

@@ -25,7 +25,7 @@ class Reference:
 def fit_in_r(session: Session, data: ModelData, model: Variant, *, package: str, method: str) -> Reference:
     """Fit the model in R. A model whose clusters share nothing is fitted cluster by cluster."""
     covariates = [f"x{k}" for k in range(1, len(data.terms))]
-    areas = pd.DataFrame(data.design[:, 1:], columns=covariates)
+    areas = pd.DataFrame(data.predictors[:, 1:], columns=covariates)
     areas = areas.assign(direct=data.y, variance=data.variance, cluster=data.cluster)
     cluster = "cluster" if model.own_variance and not model.own_coefficients else None
     fits = [
@@ -52,7 +52,7 @@ def differences(data: ModelData, ours: Eblup, theirs: Reference) -> dict[str, fl
     sigma2_error = [np.sqrt(2) / np.linalg.norm(weight[rows]) for rows in _groups(data, own=not shared)]
     errors, mse = [], theirs.mse.copy()
     for rows in _groups(data, own=len(theirs.coefficients) > 1):
-        orthogonal, triangle = np.linalg.qr((data.design * np.sqrt(weight)[:, None])[rows & data.sampled])
+        orthogonal, triangle = np.linalg.qr((data.predictors * np.sqrt(weight)[:, None])[rows & data.sampled])
         errors.append(np.linalg.norm(np.linalg.inv(triangle), axis=1))
         if ours.method == "fh":
             known = rows & data.sampled

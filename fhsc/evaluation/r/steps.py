@@ -107,7 +107,7 @@ def check_emdi_transform(
         near = np.minimum(direct - low, high - direct) < _NEAR_BOUND * np.sqrt(data.direct_variance)
         direct = np.where(near, transform.inverse(data.y), direct)
     covariates = [f"x{k}" for k in range(1, len(data.terms))]
-    areas = pd.DataFrame(data.design[:, 1:], columns=covariates)
+    areas = pd.DataFrame(data.predictors[:, 1:], columns=covariates)
     areas = areas.assign(direct=direct, variance=data.direct_variance, effective_size=1 / (4 * data.variance))
 
     def measure(session: Session) -> dict[str, float]:

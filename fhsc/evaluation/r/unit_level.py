@@ -105,7 +105,7 @@ class _UnitChecks:
         model = fit_classical(self.survey, self.terms, self.transform)
         settings = {
             "census_area": self.census.row + 1.0,
-            "census_design": model.scorer.design.apply(self.census.covariates).ravel(),
+            "census_design": model.scorer.predictors.apply(self.census.covariates).ravel(),
             "draws": np.r_[float(_EMDI_DRAWS)],
             "line": np.r_[self.line if self.line > 0 else 1.0],
             "transform": ["no" if self.transform == "none" else self.transform.replace("-", ".")],
@@ -132,15 +132,15 @@ class _UnitChecks:
         return found
 
     def _records(self, model: ClassicalModel) -> dict[str, Floats]:
-        design = model.regression.design[:, 1:].ravel(order="F")
-        return {"area": self.survey.area.astype(float) + 1, "y": self.survey.y, "design": design}
+        predictors = model.regression.predictors[:, 1:].ravel(order="F")
+        return {"area": self.survey.area.astype(float) + 1, "y": self.survey.y, "design": predictors}
 
 
 def _fit_differences(model: ClassicalModel, ours: NestedFit, theirs: Mapping[str, Floats]) -> dict[str, float]:
     """A variance or a coefficient can rightly be 0, so each is measured against its rough error if that is larger."""
-    design, variances = model.regression.design, np.array([ours.area_variance, ours.household_variance])
-    errors = np.linalg.norm(np.linalg.pinv(design), axis=1) * np.sqrt(variances.sum())
-    noise = ours.household_variance * np.count_nonzero(model.regression.counts) / len(design)
+    predictors, variances = model.regression.predictors, np.array([ours.area_variance, ours.household_variance])
+    errors = np.linalg.norm(np.linalg.pinv(predictors), axis=1) * np.sqrt(variances.sum())
+    noise = ours.household_variance * np.count_nonzero(model.regression.counts) / len(predictors)
     return {
         "variance": relative_difference(variances, theirs["variances"], noise),
         "coefficients": relative_difference(ours.coefficients, theirs["coefficients"], errors),

@@ -101,7 +101,7 @@ def resolve_method(method: str, data: ModelData) -> str:
     """`auto` is REML for the normal model. A rare share often has a REML variance of 0, and so intervals that miss."""
     if method != "auto":
         return method
-    enough = data.sampled.sum() >= data.design.shape[1] + _SPARE_FOR_ADJUSTED
+    enough = data.sampled.sum() >= data.predictors.shape[1] + _SPARE_FOR_ADJUSTED
     return "adjusted" if data.likelihood != NORMAL and enough else "reml"
 
 

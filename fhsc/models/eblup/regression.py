@@ -69,7 +69,9 @@ class Regression:
         return replace(self, columns=np.vstack([self.columns[:-1], residuals]))
 
 
-def set_up_regression(y: Floats, variance: Floats, design: Floats, group: Ints, *, origin: bool = False) -> Regression:
+def set_up_regression(
+    y: Floats, variance: Floats, predictors: Floats, group: Ints, *, origin: bool = False
+) -> Regression:
     """Build a `Regression`. The design's first column must be the intercept, and every group needs a sampled area.
 
     A regression through the `origin` leaves that column out.
@@ -82,7 +84,7 @@ def set_up_regression(y: Floats, variance: Floats, design: Floats, group: Ints, 
     level = _upper_median(response)
     typical_variance = _upper_median(sampling + 1e-4 * (response - level) ** 2)
 
-    covariates = design[:, int(origin) :].T.copy()
+    covariates = predictors[:, int(origin) :].T.copy()
     centre = covariates.take(rows, axis=1).sum(axis=1) / len(rows)
     centre[0] = 0.0
     if origin:

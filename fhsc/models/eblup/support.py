@@ -24,18 +24,18 @@ def regressions(data: ModelData, model: str, method: str) -> list[tuple[Ints | s
     common, set_up = np.zeros_like(data.cluster), partial(set_up_regression, origin=data.through_origin)
     if kind.own_coefficients:
         members = (np.flatnonzero(data.cluster == code) for code in range(len(data.cluster_labels)))
-        return [(at, set_up(data.y[at], data.variance[at], data.design[at], common[at])) for at in members]
+        return [(at, set_up(data.y[at], data.variance[at], data.predictors[at], common[at])) for at in members]
 
     # Each variance needs one residual degree of freedom. The adjustment, a factor σ², uses up two more.
     needed = 3 if method == "adjusted" else 1
-    variances, terms = len(data.cluster_labels) if kind.own_variance else 1, data.design.shape[1]
+    variances, terms = len(data.cluster_labels) if kind.own_variance else 1, data.predictors.shape[1]
     if (count := int(data.sampled.sum())) < (least := terms + needed * variances):
         raise InputError(
             f"{model} by {method!r} with {terms} coefficients needs at least {least} sampled areas, and "
             f"there are {count}. Use fewer covariates.",
             code="too_few_areas",
         )
-    regression = set_up(data.y, data.variance, data.design, data.cluster if kind.own_variance else common)
+    regression = set_up(data.y, data.variance, data.predictors, data.cluster if kind.own_variance else common)
     for label, part, size in zip(data.cluster_labels, regression.slices, regression.sizes, strict=False):
         if size < terms + needed and size - _coefficients_absorbed(regression, part) < needed:
             raise InputError(

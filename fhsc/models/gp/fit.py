@@ -13,7 +13,7 @@ from fhsc.models.gp.posterior import GpPosterior, Point
 from fhsc.models.gp.priors import largest_sds, prior_scales, prior_unit
 from fhsc.models.gp.slices import over_slices, with_group_spreads
 from fhsc.models.gp.terms import CURVES, SPACE, model_terms
-from fhsc.models.gp.variances import Mode, design_points, find_mode, sampled_points, solve_at
+from fhsc.models.gp.variances import Mode, find_mode, sampled_points, solve_at, spread_points
 from fhsc.models.likelihoods import NORMAL
 from fhsc.models.options import FitOptions
 from fhsc.models.posterior import Convergence
@@ -47,7 +47,7 @@ def fit_gp(data: ModelData, options: FitOptions, rng: np.random.Generator) -> Gp
         mode = find_mode(refined, mode.observations, mode.solution.sites, mode.point)
 
     if len(rows) > FEW_AREAS or options.draws < _FEWEST_DRAWS:
-        points = tuple(Point.of(*solved) for solved in solve_at(mode, design_points(mode)))
+        points = tuple(Point.of(*solved) for solved in solve_at(mode, spread_points(mode)))
         weights: Floats = np.full(len(points), 1 / len(points))
         convergence = Convergence("laplace", len(points), np.nan, np.nan, mode.converged)
     else:

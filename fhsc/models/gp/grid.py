@@ -45,19 +45,21 @@ def arrange(data: ModelData) -> AreaGrid:
         cells[area, place] = values
         return cells
 
-    design, y = spread(data.design, np.nan), spread(np.nan_to_num(data.y), 0.0)
+    predictors, y = spread(data.predictors, np.nan), spread(np.nan_to_num(data.y), 0.0)
     precision = spread(1 / data.variance, 0.0)
-    constant = np.nanmin(design, axis=1) == np.nanmax(design, axis=1)  # their mean could differ by a rounding error
-    means = np.where(constant, data.design[first], np.nanmean(design, axis=1))
+    constant = np.nanmin(predictors, axis=1) == np.nanmax(
+        predictors, axis=1
+    )  # their mean could differ by a rounding error
+    means = np.where(constant, data.predictors[first], np.nanmean(predictors, axis=1))
     size = None if data.size is None else np.nanmean(spread(data.size, np.nan), axis=1)
     # A national series differs between periods alone, so it has a place only among the changes.
-    differs = np.append(True, np.ptp(means[:, 1:], axis=0) > 1e-12 * np.abs(data.design[:, 1:]).max(axis=0))
+    differs = np.append(True, np.ptp(means[:, 1:], axis=0) > 1e-12 * np.abs(data.predictors[:, 1:]).max(axis=0))
     terms = tuple(name for name, kept in zip(data.terms, differs, strict=True) if kept)
-    areas = replace(data.rows(first), design=means[:, differs], terms=terms, size=size)
+    areas = replace(data.rows(first), predictors=means[:, differs], terms=terms, size=size)
     extras = [values.T for values in (areas.location, areas.size, areas.region) if values is not None]
     keys = np.vstack([areas.cluster, *extras, precision.T, y.T, means.T])
     order = np.lexsort((*np.nan_to_num(keys), ~precision.any(axis=1)))
-    changes = np.nan_to_num(design - means[:, None])[order].reshape(-1, design.shape[-1])
+    changes = np.nan_to_num(predictors - means[:, None])[order].reshape(-1, predictors.shape[-1])
     correlation = np.eye(count) if data.error_correlation is None else data.error_correlation
     if correlation.ndim == 3:
         correlation = correlation[present[order]]

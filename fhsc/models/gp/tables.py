@@ -56,7 +56,7 @@ def parameter_table(
         "upper": (centre + reach) ** 4,
         "median": centre**4,
     }
-    covariates = data.design[:, 1:]
+    covariates = data.predictors[:, 1:]
     back = np.diag(np.append(1.0, 1 / (covariates.std(axis=0) * np.sqrt(covariates.shape[1]))))
     back[0, 1:] = -covariates.mean(axis=0) * np.diagonal(back)[1:]
     columns = _columns(model, "coefficient_variance")
@@ -104,7 +104,7 @@ def _curves(model: LatentModel, data: ModelData, coefficients: Coefficients) -> 
     """Each covariate's line and curve together, about their mean, at areas that are evenly spaced in rank."""
     labels = np.array(["", *(label for term in model.terms for label in term.labels or [""] * term.features.shape[1])])
     frames = []
-    for name, values in zip(data.terms[1:], data.design[:, 1:].T, strict=True):
+    for name, values in zip(data.terms[1:], data.predictors[:, 1:].T, strict=True):
         if (columns := labels == name).sum() > 1:
             rows = np.argsort(values)[np.linspace(0, len(values) - 1, _CURVE_POINTS).astype(np.intp)]
             rows = rows[np.unique(values[rows], return_index=True)[1]]

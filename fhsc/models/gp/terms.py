@@ -60,12 +60,12 @@ def model_terms(data: ModelData, options: FitOptions) -> list[Term]:
     terms = list(_own_effects(len(data.y), size))
     if data.size is not None and data.finite_variance:
         terms[-1] = replace(terms[-1], least=data.finite_variance / float(np.median(data.size[data.size > 0])))
-    covariates = data.design[:, 1:]
+    covariates = data.predictors[:, 1:]
     if covariates.shape[1]:
         features = (covariates - covariates.mean(axis=0)) / (covariates.std(axis=0) * np.sqrt(covariates.shape[1]))
         terms.append(Term("coefficient_variance", "linear", features, np.zeros(len(features)), labels=data.terms[1:]))
     if size is not None:
-        terms += _size_slope(size, data.design)
+        terms += _size_slope(size, data.predictors)
     if options.region_effect and data.region is not None:
         terms.append(_intercepts("region", data.region))
     for level in data.domains.levels[1:] if options.narrower_levels else ():
@@ -102,9 +102,9 @@ def _own_effects(count: int, size: Floats | None) -> Iterator[Term]:
         yield Term("size_variance", "area", none, size**-0.5)
 
 
-def _size_slope(size: Floats, design: Floats) -> Iterator[Term]:
+def _size_slope(size: Floats, predictors: Floats) -> Iterator[Term]:
     """A slope on the log size, unless the covariates have it. Large areas differ, and are more often sampled."""
-    logs, scaled = np.log(size), design / np.abs(design).max(axis=0)
+    logs, scaled = np.log(size), predictors / np.abs(predictors).max(axis=0)
     if (logs - scaled @ np.linalg.lstsq(scaled, logs, rcond=None)[0]).var() > _OWN_SIZE * logs.var() > 0:
         feature = (logs - logs.mean()) / (2 * logs.std())
         yield Term("size_slope_variance", "linear", feature[:, None], np.zeros(len(size)))

@@ -89,7 +89,7 @@ def find_mode(model: LatentModel, observations: Observations, sites: Sites, poin
     return mode
 
 
-def design_points(mode: Mode) -> Floats:
+def spread_points(mode: Mode) -> Floats:
     """A Plackett-Burman design of equal weights about the mode, shaped by Laplace's approximation.
 
     It overstates the variance of a term that the data hardly show. With one period that makes up for the model's

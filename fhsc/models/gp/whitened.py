@@ -35,7 +35,7 @@ class WhitenedFeatures:
         by_area = values.reshape(*self.whitening.shape[:2], *values.shape[1:])
         product = self.first.T @ by_area[:, 0]
         product[self._shared :] += self.rest.T @ by_area[:, 1:].reshape(len(self.rest), *values.shape[1:])
-        return product
+        return np.asarray(product)
 
     def leverages(self, root: Floats) -> Floats:
         """The diagonal blocks of (M F R)(M F R)ᵀ, for an upper triangular R."""

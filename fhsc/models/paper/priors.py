@@ -167,9 +167,9 @@ class HyperPosterior:
     def _rough_variances(self) -> Floats:
         layout = self.layout
         sampled = layout.precision > 0
-        design = layout.features.copy()
-        design[:, 1:] += layout.cluster_means[layout.cluster]
-        residual = layout.y - design @ np.linalg.lstsq(design[sampled], layout.y[sampled], rcond=None)[0]
+        predictors = layout.features.copy()
+        predictors[:, 1:] += layout.cluster_means[layout.cluster]
+        residual = layout.y - predictors @ np.linalg.lstsq(predictors[sampled], layout.y[sampled], rcond=None)[0]
         rough = np.maximum(self._pooled(residual**2) / 2, 0.01 / layout.precision.max())
         return np.concatenate([rough, rough.mean(keepdims=True) / 2])[: self.variances]
 

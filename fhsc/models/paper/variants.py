@@ -52,7 +52,7 @@ def variant_obstacle(model: Variant, data: ModelData, priors: str = "default") -
     labels = np.array(data.cluster_labels)
     if len(labels) < 2:
         return notice("needs_clusters", "{model} is left out: it needs two clusters or more.", model=model.name)
-    terms = data.design.shape[1]
+    terms = data.predictors.shape[1]
     needed = model.own_coefficients * terms + LEAST_AREAS if model.own_variance else 1
     # Shares of 0 or 1 alone would let a cluster's own coefficients run off without limit.
     informative = data.sampled & ~(data.on_bound & model.own_coefficients)
@@ -94,7 +94,7 @@ def variant_obstacle(model: Variant, data: ModelData, priors: str = "default") -
 
 
 def _standardised(data: ModelData) -> Floats:
-    covariates = data.design[:, 1:]
+    covariates = data.predictors[:, 1:]
     return np.asarray((covariates - covariates.mean(axis=0)) / covariates.std(axis=0))
 
 

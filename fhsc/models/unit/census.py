@@ -59,7 +59,7 @@ class CensusScorer:
     nearest of the evenly spaced `nodes`, which keeps every row's mean exact.
     """
 
-    design: HouseholdDesign
+    predictors: HouseholdDesign
     predict: Callable[[Floats], tuple[Floats, Ints]]
     nodes: Floats
     classes: int
@@ -67,12 +67,12 @@ class CensusScorer:
 
     def summarise(self, chunks: Iterable[Households]) -> CensusSummary:
         """The summary of these chunks, of which only one is held at a time."""
-        columns = self.design.columns
+        columns = self.predictors.columns
         summary = CensusSummary(
             histogram=np.zeros((self.rows, self.classes, len(self.nodes))),
             households=np.zeros(self.rows),
             squares=np.zeros(self.rows),
-            design_sums=np.zeros((self.rows, len(self.design.product_of))),
+            design_sums=np.zeros((self.rows, len(self.predictors.product_of))),
             beyond=np.zeros(1),
             tallies={name: tally(column, np.empty(0, np.int16), np.empty(0)) for name, column in columns.items()},
             unknown={name: [] for name in columns},
@@ -82,10 +82,10 @@ class CensusScorer:
         return summary
 
     def _add(self, summary: CensusSummary, chunk: Households) -> None:
-        coded, size = self.design.code(chunk.covariates), np.asarray(chunk.size, dtype=float)
+        coded, size = self.predictors.code(chunk.covariates), np.asarray(chunk.size, dtype=float)
         summary.households[:] += np.bincount(chunk.row, minlength=self.rows)
         summary.squares[:] += np.bincount(chunk.row, size**2, self.rows)
-        for name, column in self.design.columns.items():
+        for name, column in self.predictors.columns.items():
             summary.tallies[name] += tally(column, coded[name], size)
             if isinstance(column, FactorColumn) and (unknown := coded[name] == UNKNOWN).any():
                 counts = chunk.covariates[name][unknown].astype(str).value_counts()
@@ -96,7 +96,7 @@ class CensusScorer:
             order = np.argsort(row.astype(np.min_scalar_type(self.rows)), kind="stable")
             row, size, coded = row[order], size[order], {name: values.take(order) for name, values in coded.items()}
         for block in (slice(start, start + _BLOCK) for start in range(0, len(row), _BLOCK)):
-            matrix = self.design.matrix({name: values[block] for name, values in coded.items()}, len(row[block]))
+            matrix = self.predictors.matrix({name: values[block] for name, values in coded.items()}, len(row[block]))
             self._add_sorted(summary, matrix, row[block], size[block])
 
     def _add_sorted(self, summary: CensusSummary, matrix: Floats, row: Ints, size: Floats) -> None:

@@ -44,15 +44,15 @@ class LinearPredictor:
 
 def fit_classical(survey: SurveyHouseholds, terms: Terms, transform: str) -> "ClassicalModel":
     """The nested-error model of the transformed answers. Area covariates are columns of the households."""
-    design = HouseholdDesign.fit(survey.covariates, terms, curves=False)
-    matrix = np.column_stack([np.ones(len(survey.y)), design.apply(survey.covariates).T])
-    regression = NestedRegression(matrix, ["Intercept", *design.names], survey.area, survey.area_count)
+    predictors = HouseholdDesign.fit(survey.covariates, terms, curves=False)
+    matrix = np.column_stack([np.ones(len(survey.y)), predictors.apply(survey.covariates).T])
+    regression = NestedRegression(matrix, ["Intercept", *predictors.names], survey.area, survey.area_count)
     scale = PowerTransform.fit(transform, survey.y, regression)
     fit = regression.fit(scale.forward(survey.y))
     prediction = matrix @ fit.coefficients
     margin = np.ptp(prediction) + np.sqrt(fit.household_variance)
     nodes = np.linspace(prediction.min() - margin, prediction.max() + margin, _NODES)
-    scorer = CensusScorer(design, LinearPredictor(fit.coefficients), nodes, 1, len(survey.area_of_row))
+    scorer = CensusScorer(predictors, LinearPredictor(fit.coefficients), nodes, 1, len(survey.area_of_row))
     return ClassicalModel(survey, transform, scale, regression, fit, scorer)
 
 
@@ -73,14 +73,14 @@ class ClassicalModel:
         values = {"area_variance": fit.area_variance, "household_variance": fit.household_variance}
         if self.scale.power is not None:
             values |= {"transform_power": self.scale.power, "transform_shift": self.scale.shift}
-        values |= dict(zip(["Intercept", *self.scorer.design.names], fit.coefficients, strict=True))
+        values |= dict(zip(["Intercept", *self.scorer.predictors.names], fit.coefficients, strict=True))
         return pd.DataFrame({"parameter": list(values), "mean": list(values.values())})
 
     def simulate(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """New effects for all areas, and the survey's answers under them on the model's scale."""
         effects = rng.normal(0, np.sqrt(self.fit.area_variance), self.survey.area_count)
         errors = rng.normal(0, np.sqrt(self.fit.household_variance), len(self.survey.y))
-        return effects, self.regression.design @ self.fit.coefficients + effects[self.survey.area] + errors
+        return effects, self.regression.predictors @ self.fit.coefficients + effects[self.survey.area] + errors
 
     def design_means(self, census: CensusSummary) -> Floats:
         """Each row's mean of the design, with the intercept. It is 0 where there are no people."""
@@ -96,13 +96,13 @@ def eblup_means(
     """
     if model.transform != "none":
         raise InputError('The nested-error EBLUP takes no transform. Use "ebp".', code="bad_setting")
-    survey, design, means = model.survey, model.regression.design, model.design_means(census)
+    survey, predictors, means = model.survey, model.regression.predictors, model.design_means(census)
     people, rows = np.where(census.people > 0, census.people, np.nan), len(means)
     share = survey.size / np.maximum(people, np.bincount(survey.row, survey.size, rows))[survey.row]
     unseen = np.maximum(census.squares - np.bincount(survey.row, survey.size**2, rows), 0.0) / people**2
 
     def predicted(coefficients: Floats, effects: Floats, y: Floats) -> Floats:
-        residual = y - design @ coefficients - effects[survey.area]
+        residual = y - predictors @ coefficients - effects[survey.area]
         mean = means @ coefficients + effects[survey.area_of_row] + np.bincount(survey.row, share * residual, rows)
         return np.where(census.people > 0, mean, np.nan)
 
@@ -213,8 +213,8 @@ class BestPredictor:
         exact for each row's mean. Three-point Gauss-Hermite quadrature integrates over the areas' effects.
         """
         model, area = self.model, self.model.survey.area_of_row
-        (nodes, shares), design = self._histogram, model.regression.design
-        first, other = design @ model.fit.coefficients, design @ fit.coefficients
+        (nodes, shares), predictors = self._histogram, model.regression.predictors
+        first, other = predictors @ model.fit.coefficients, predictors @ fit.coefficients
         slope = np.cov(first, other)[0, 1] / first.var(ddof=1) if np.ptp(first) > 0 else 0.0
         centre = model.design_means(self.census) @ fit.coefficients - slope * (shares @ nodes) + fit.effects[area]
         # The variance that all areas' effects share joins the households' own, which leaves the quadrature less to do.

@@ -38,13 +38,13 @@ class CovariateFinding:
 
 
 def compare_covariates(
-    survey: SurveyHouseholds, design: HouseholdDesign, census: CensusSummary
+    survey: SurveyHouseholds, predictors: HouseholdDesign, census: CensusSummary
 ) -> list[CovariateFinding]:
     """Every finding, in the order of the covariates."""
-    coded, findings = design.code(survey.covariates), []
-    moved = _moved_columns(survey, design.matrix(coded, len(survey.y)), census)
-    drifted = {design.products[place] for place in design.product_of[moved]}
-    for name, column in design.columns.items():
+    coded, findings = predictors.code(survey.covariates), []
+    moved = _moved_columns(survey, predictors.matrix(coded, len(survey.y)), census)
+    drifted = {predictors.products[place] for place in predictors.product_of[moved]}
+    for name, column in predictors.columns.items():
         ours = tally(column, coded[name], survey.person_weight) / survey.person_weight.sum()
         theirs = census.tallies[name] / census.people.sum()
         if ours[0] > 0 or theirs[0] > 0:

@@ -83,7 +83,7 @@ def fit_effects(model: HouseholdModel, census: CensusSummary, areas: ModelData, 
         spread, lopsided = model.shape_scores(centres)
         stretch = effect(spread, weight, columns | components)
         skew = effect(lopsided, weight, columns)
-    prediction = model.fit.predictor(model.scorer.design.apply(survey.covariates))[0]
+    prediction = model.fit.predictor(model.scorer.predictors.apply(survey.covariates))[0]
     gaps = np.where(people[survey.row] > 0, prediction - by_row[survey.row, 0], 0.0)
     if _has_drifted(survey, gaps):
         drift = effect(gaps, survey.person_weight, covariates)
@@ -110,16 +110,16 @@ def _has_drifted(survey: SurveyHouseholds, gaps: Floats) -> bool:
 
 def with_covariates(areas: ModelData, covariates: Mapping[str, Floats]) -> ModelData:
     """The data with as many of these covariates, in their order, as the sampled areas can bear."""
-    sampled, columns = areas.sampled, dict(zip(areas.terms, areas.design.T, strict=True))
+    sampled, columns = areas.sampled, dict(zip(areas.terms, areas.predictors.T, strict=True))
     for name, column in covariates.items():
         if len(columns) < sampled.sum() / _AREAS_PER_COLUMN and _adds(column, list(columns.values()), sampled):
             columns[name] = (column - column.mean()) / column.std()
-    return replace(areas, design=np.column_stack(list(columns.values())), terms=tuple(columns))
+    return replace(areas, predictors=np.column_stack(list(columns.values())), terms=tuple(columns))
 
 
 def observing(areas: ModelData, values: Floats, variance: Floats, link: Link) -> ModelData:
     """The same areas with these normal observations, whose variance is ∞ where there is none."""
-    kept = ("design", "terms", "cluster", "cluster_labels", "domains", "index", "size", "location")
+    kept = ("predictors", "terms", "cluster", "cluster_labels", "domains", "index", "size", "location")
     return ModelData(
         y=values,
         variance=variance,
@@ -132,7 +132,7 @@ def observing(areas: ModelData, values: Floats, variance: Floats, link: Link) ->
 
 def _adds(column: Floats, others: list[Floats], sampled: Bools) -> bool:
     """Whether the column varies among the sampled areas in a way that the others do not."""
-    design = np.column_stack(others)[sampled]
-    design = design / np.abs(design).max(axis=0)
-    rest = column[sampled] - design @ np.linalg.lstsq(design, column[sampled])[0]
+    predictors = np.column_stack(others)[sampled]
+    predictors = predictors / np.abs(predictors).max(axis=0)
+    rest = column[sampled] - predictors @ np.linalg.lstsq(predictors, column[sampled])[0]
     return bool(rest.std() > max(0.05 * column.std(), 1e-9))

@@ -30,18 +30,18 @@ def fit_households(survey: SurveyHouseholds, terms: Terms) -> "HouseholdModel":
             f"A model of households needs at least {_FEWEST_AREAS} sampled areas, with two households each on average.",
             code="too_few_areas",
         )
-    design = HouseholdDesign.fit(survey.covariates, terms, curves=True)
-    matrix, (scores, cells) = design.apply(survey.covariates), normal_scores(survey)
+    predictors = HouseholdDesign.fit(survey.covariates, terms, curves=True)
+    matrix, (scores, cells) = predictors.apply(survey.covariates), normal_scores(survey)
     if len(cells.values) == 1:
         raise InputError("Every household of the survey has the same answer.", code="bad_value")
     if len(cells.values) == 2:
-        fit = fit_answers(replace(survey, y=(survey.y == cells.values[1]) * 1.0), matrix, design.product_of)
+        fit = fit_answers(replace(survey, y=(survey.y == cells.values[1]) * 1.0), matrix, predictors.product_of)
     else:
-        fit = fit_amounts(survey, matrix, design.product_of, scores)
+        fit = fit_amounts(survey, matrix, predictors.product_of, scores)
     low, high = fit.prediction.min(), fit.prediction.max()
     margin = 0.15 * (high - low) + 0.01
     nodes = np.linspace(low - margin, high + margin, _NODES)
-    scorer = CensusScorer(design, fit.predictor, nodes, len(fit.predictor.limits) + 1, len(survey.area_of_row))
+    scorer = CensusScorer(predictors, fit.predictor, nodes, len(fit.predictor.limits) + 1, len(survey.area_of_row))
     return HouseholdModel(survey, cells, fit, scorer)
 
 

@@ -30,17 +30,17 @@ class NestedFit:
 class NestedRegression:
     """A survey's design, reduced once so that each response costs little more than its cross-products."""
 
-    def __init__(self, design: Floats, names: list[str], area: Ints, areas: int) -> None:
-        self.design, self.area, self.counts = design, area, np.bincount(area, minlength=areas)
-        if len(design) <= len(names) or not 1 < np.count_nonzero(self.counts) < len(area):
+    def __init__(self, predictors: Floats, names: list[str], area: Ints, areas: int) -> None:
+        self.predictors, self.area, self.counts = predictors, area, np.bincount(area, minlength=areas)
+        if len(predictors) <= len(names) or not 1 < np.count_nonzero(self.counts) < len(area):
             raise InputError(
                 "The nested-error model needs more households than coefficients, two sampled areas, and an area with "
                 "two households.",
                 code="bad_formula",
                 setting="model.formula",
             )
-        self._basis, self._triangle = np.linalg.qr(design)
-        redundant = np.abs(np.diagonal(self._triangle)) <= _COLLINEAR * np.linalg.norm(design, axis=0)
+        self._basis, self._triangle = np.linalg.qr(predictors)
+        redundant = np.abs(np.diagonal(self._triangle)) <= _COLLINEAR * np.linalg.norm(predictors, axis=0)
         if redundant.any():
             raise InputError(
                 f"In the survey, these covariates follow from the others: {first_few(np.array(names)[redundant])}.",

@@ -108,8 +108,8 @@ def _fit_mean(
     def within(columns: Floats) -> Floats:
         return np.asarray((columns - np.asarray(averaging @ columns)[survey.area]) * root[:, None])
 
-    design, target = within(matrix.T), within(response[:, None])[:, 0]
-    slopes, first = _ridge(design, target)
+    predictors, target = within(matrix.T), within(response[:, None])[:, 0]
+    slopes, first = _ridge(predictors, target)
 
     loadings = slopes * (term_of == np.unique(term_of)[:, None])
     strength = (loadings @ matrix).std(axis=1)
@@ -118,15 +118,15 @@ def _fit_mean(
     centres = loadings @ matrix.mean(axis=1)
     effects, (left, right) = loadings @ matrix - centres[:, None], np.triu_indices(len(kept))
     products = within((effects[left] * effects[right]).T)
-    overlap = np.linalg.solve(design.T @ design + np.eye(len(slopes)), design.T @ products)
-    products -= design @ overlap
+    overlap = np.linalg.solve(predictors.T @ predictors + np.eye(len(slopes)), predictors.T @ products)
+    products -= predictors @ overlap
     crossed, second = _ridge(products, target - first)
     pairs = np.zeros((len(kept), len(kept)))
     pairs[left, right] = crossed
 
     loadings = np.vstack([slopes - overlap @ crossed, np.zeros(len(slopes)), loadings])
     predictor = HouseholdPredictor(0.0, loadings, centres, pairs, np.zeros(2), np.empty(0))
-    prediction = predictor(matrix)[0] + (first + second - design @ slopes - products @ crossed) / root
+    prediction = predictor(matrix)[0] + (first + second - predictors @ slopes - products @ crossed) / root
     intercept = float(np.average(response - prediction, weights=weight))
     return replace(predictor, intercept=intercept), prediction + intercept
 

@@ -152,7 +152,7 @@ def _fractions(totals: Prepared, placement: Placement, sample: SurveySample) -> 
         return np.zeros(len(totals.areas.frame))
     units = np.maximum(people / people.sum() * weights.sum(), 1.0)
     sizes: Floats = totals.areas.frame["sample_size"].fillna(0).to_numpy(float)
-    return np.minimum(sizes / units, _MOST_FRACTION)
+    return np.asarray(np.minimum(sizes / units, _MOST_FRACTION))
 
 
 def _with_estimates(cells: Areas, sample: SurveySample) -> Areas:

@@ -69,20 +69,20 @@ def design_matrix(table: Table, formula: str, *, sampled: Bools) -> DesignMatrix
         crossed = _cross(table, product)
         names += crossed.names
         columns.append(crossed.values)
-    design = DesignMatrix(np.hstack(columns), tuple(names))
+    predictors = DesignMatrix(np.hstack(columns), tuple(names))
     if not parsed.intercept and not any(all(block.is_factor for block in product) for product in products):
-        design = _absorb_intercept(design, formula)
-    _require_areas(table, sampled, len(design.terms))
-    _require_full_rank(table, design, sampled)
-    return design
+        predictors = _absorb_intercept(predictors, formula)
+    _require_areas(table, sampled, len(predictors.terms))
+    _require_full_rank(table, predictors, sampled)
+    return predictors
 
 
-def has_full_rank(design: Floats) -> bool:
+def has_full_rank(predictors: Floats) -> bool:
     """Whether these rows of a design can estimate its coefficients, with areas to spare."""
-    gaps = design[:, 1:] - design[:, 1:].mean(axis=0)
+    gaps = predictors[:, 1:] - predictors[:, 1:].mean(axis=0)
     lengths = np.linalg.norm(gaps, axis=0)
-    constant = lengths <= _CONSTANT * np.linalg.norm(design[:, 1:], axis=0)
-    if len(design) < design.shape[1] + SPARE_AREAS or constant.any():
+    constant = lengths <= _CONSTANT * np.linalg.norm(predictors[:, 1:], axis=0)
+    if len(predictors) < predictors.shape[1] + SPARE_AREAS or constant.any():
         return False
     return bool((np.linalg.svd(gaps / lengths, compute_uv=False) > _COLLINEAR).all())
 
@@ -116,21 +116,21 @@ def _cross(table: Table, blocks: list[TermColumns]) -> TermColumns:
     return TermColumns("", names, values)
 
 
-def _absorb_intercept(design: DesignMatrix, formula: str) -> DesignMatrix:
+def _absorb_intercept(predictors: DesignMatrix, formula: str) -> DesignMatrix:
     """The design of a formula with `- 1` whose columns add up to a constant: the intercept replaces the last."""
-    covariates = design.matrix[:, 1:]
+    covariates = predictors.matrix[:, 1:]
     constant = _constant(covariates)
     redundant = np.flatnonzero(constant if constant.any() else _collinear(covariates))
     if len(redundant):
         scaled = covariates / np.maximum(np.abs(covariates).max(axis=0), np.finfo(float).tiny)
-        ones = design.matrix[:, 0]
+        ones = predictors.matrix[:, 0]
         if np.abs(scaled @ np.linalg.lstsq(scaled, ones)[0] - ones).max() < 10 * _COLLINEAR:
             dropped = redundant[-1] + 1
-            terms = design.terms[:dropped] + design.terms[dropped + 1 :]
-            return DesignMatrix(np.delete(design.matrix, dropped, axis=1), terms)
+            terms = predictors.terms[:dropped] + predictors.terms[dropped + 1 :]
+            return DesignMatrix(np.delete(predictors.matrix, dropped, axis=1), terms)
     if not covariates.size:
         raise no_intercept(formula)
-    return replace(design, through_origin=True)
+    return replace(predictors, through_origin=True)
 
 
 def no_intercept(formula: str) -> InputError:
@@ -152,8 +152,8 @@ def _require_areas(table: Table, sampled: Bools, width: int) -> None:
         )
 
 
-def _require_full_rank(table: Table, design: DesignMatrix, sampled: Bools) -> None:
-    covariates, names = np.asfortranarray(design.matrix[sampled, 1:]), np.array(design.terms[1:])
+def _require_full_rank(table: Table, predictors: DesignMatrix, sampled: Bools) -> None:
+    covariates, names = np.asfortranarray(predictors.matrix[sampled, 1:]), np.array(predictors.terms[1:])
     if (constant := _constant(covariates)).any():
         raise formula_error(
             f"{table.source}: constant in the sampled areas, and so collinear with the intercept: "

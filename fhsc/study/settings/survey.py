@@ -183,7 +183,7 @@ class SurveySettings(TableSettings):
     def role_columns(self) -> list[str]:
         """Every column that is named, but for those of `where` and of replicate weights."""
         amounts = (self.value, self.weight, self.household_size, self.second_column, self.fpc, self.sampled_psus)
-        further = (name for part in (*self.stages, *self.calibration) for name in part.columns)
+        further = (name for parts in (self.stages, self.calibration) for part in parts for name in part.columns)
         return [*self.code_columns, *filter(None, amounts), *dict.fromkeys(further)]
 
     @model_validator(mode="after")

@@ -10,12 +10,12 @@ from tests.models.eblup.cases import model_data, ordinary, quiet_fit
 
 def test_matches_a_plain_bootstrap_that_draws_the_true_values():
     data = ordinary(1, count=30, unsampled=4)
-    data = model_data(data.y / 4, data.variance / 16, data.design, transform="log")
+    data = model_data(data.y / 4, data.variance / 16, data.predictors, transform="log")
     fit = fit_eblup(data, mse="bootstrap", replicates=600)
     rng = np.random.default_rng(2)
     errors = []
     for _ in range(1000):
-        truth = rng.normal(data.design @ fit.coefficients[0], np.sqrt(fit.sigma2))
+        truth = rng.normal(data.predictors @ fit.coefficients[0], np.sqrt(fit.sigma2))
         refit = quiet_fit(replace(data, y=rng.normal(truth, np.sqrt(data.direct_variance))))
         errors.append((refit.model_estimate - truth) ** 2)
     ratios = np.array(errors) / fit.model_mse

@@ -19,7 +19,7 @@ MODELS = ["fh", "fh-c1", "fh-c2"]
 
 def table(data):
     columns = {"direct": data.y, "variance": np.where(data.sampled, data.variance, np.nan)}
-    return pd.DataFrame(columns | {"a": data.design[:, 1], "b": data.design[:, 2], "zone": data.cluster + 1})
+    return pd.DataFrame(columns | {"a": data.predictors[:, 1], "b": data.predictors[:, 2], "zone": data.cluster + 1})
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -30,7 +30,7 @@ def test_against_dense_matrices(model, method):
     assert not fit.boundary
     seen = data.sampled
     member = np.ones((90, 1)) if model == "fh" else np.eye(3)[data.cluster]
-    design = np.hstack([data.design * member[:, [c]] for c in range(3)]) if model == "fh-c2" else data.design
+    design = np.hstack([data.predictors * member[:, [c]] for c in range(3)]) if model == "fh-c2" else data.predictors
     x, y, pickers = design[seen], data.y[seen], [np.diag(column[seen]) for column in member.T]
 
     def blup_weights(sigma2):
@@ -124,7 +124,7 @@ def test_result_follows_the_callers_rows_and_labels():
 )
 def test_transform_carries_back_the_whole_distribution(transform, inverse):
     data = ordinary(3)
-    data = model_data(data.y / 8, data.variance / 64, data.design, transform=transform)
+    data = model_data(data.y / 8, data.variance / 64, data.predictors, transform=transform)
     fit = fit_eblup(data)
     mean, sd = fit.model_estimate[:, None], np.sqrt(fit.model_mse)[:, None]
     nodes = np.linspace(-9, 9, 4001)
@@ -139,13 +139,13 @@ def test_transform_carries_back_the_whole_distribution(transform, inverse):
 @pytest.mark.parametrize("noise", [0.0, 0.1])
 def test_zero_variance_is_reported_and_adjusted_avoids_it(method, noise):
     data = ordinary(4)
-    data = replace(data, y=data.design @ [1, 2, 3] + noise * np.sin(np.arange(60)))
+    data = replace(data, y=data.predictors @ [1, 2, 3] + noise * np.sin(np.arange(60)))
     with pytest.warns(FhscWarning, match="'adjusted'"):
         fit = fit_eblup(data, method=method)
     assert fit.boundary
     assert fit.sigma2[0] == 0
     assert "estimated as zero" in str(fit.summary())
-    assert_allclose(fit.model_estimate, data.design @ fit.coefficients[0])
+    assert_allclose(fit.model_estimate, data.predictors @ fit.coefficients[0])
     adjusted = fit_eblup(data, method="adjusted")
     assert adjusted.sigma2[0] > 0.01
     assert not adjusted.boundary
@@ -154,7 +154,7 @@ def test_zero_variance_is_reported_and_adjusted_avoids_it(method, noise):
 @pytest.mark.parametrize("model", ["fh-c1", "fh-c2"])
 def test_zero_variance_names_its_cluster(model):
     data = ordinary(1, count=90)
-    data = replace(data, y=np.where(data.cluster == 1, data.design @ [3, 1, -0.5], data.y))
+    data = replace(data, y=np.where(data.cluster == 1, data.predictors @ [3, 1, -0.5], data.y))
     with collect() as notices:
         fit = fit_eblup(data, model=model)
     assert (fit.sigma2 == 0).tolist() == [False, True, False]

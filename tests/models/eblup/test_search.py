@@ -45,8 +45,8 @@ def test_moment_equations_hold_or_press_on_the_boundary(clusters):
         data = nasty(seed, clusters)
         fit = quiet_fit(data, model="fh" if clusters == 1 else "fh-c1", method="fh")
         sd = np.sqrt(fit.sigma2[data.cluster] + data.variance)
-        leverage = (np.linalg.qr(data.design / sd[:, None])[0] ** 2).sum(axis=1)
-        squares = ((data.y - data.design @ fit.coefficients[0]) / sd) ** 2
+        leverage = (np.linalg.qr(data.predictors / sd[:, None])[0] ** 2).sum(axis=1)
+        squares = ((data.y - data.predictors @ fit.coefficients[0]) / sd) ** 2
         excess = np.bincount(data.cluster, squares - (1 - leverage))
         assert_allclose(np.where(fit.sigma2 > 0, excess, np.maximum(excess, 0)), 0, atol=1e-6)
         assert (fit.model_mse > 0).all()

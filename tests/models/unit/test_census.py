@@ -40,7 +40,7 @@ def test_the_summary_keeps_each_areas_mean_prediction(country, model):
     census = country.census()
     summary, prediction = (
         model.scorer.summarise([census]),
-        model.fit.predictor(model.scorer.design.apply(country.table))[0],
+        model.fit.predictor(model.scorer.predictors.apply(country.table))[0],
     )
     expected = np.bincount(census.row, census.size * prediction.clip(*model.scorer.nodes[[0, -1]]))
     np.testing.assert_allclose(summary.histogram.sum(axis=1) @ model.scorer.nodes, expected)
@@ -79,7 +79,7 @@ def every(table, step):
 )
 def test_findings_name_the_difference_and_nobody_is_dropped(country, model, change, expected):
     summary = model.scorer.summarise([country.changed(**change).census()])
-    findings = compare_covariates(model.survey, model.scorer.design, summary)
+    findings = compare_covariates(model.survey, model.scorer.predictors, summary)
     assert [(finding.kind, finding.column) for finding in findings] == expected
     np.testing.assert_allclose(summary.people, country.table.groupby("area")["size"].sum())
 

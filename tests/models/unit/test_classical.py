@@ -44,7 +44,7 @@ def test_the_fit_equals_lme4(country):
 
 def simulated(model, table, effects, rng):
     """The indicators of each area, and then of all, with an income drawn for every household."""
-    mean = model.fit.coefficients[0] + model.fit.coefficients[1:] @ model.scorer.design.apply(table)
+    mean = model.fit.coefficients[0] + model.fit.coefficients[1:] @ model.scorer.predictors.apply(table)
     y = model.scale.inverse(rng.normal(mean + effects[table.area], np.sqrt(model.fit.household_variance)))
     sizes = table["size"].to_numpy()
     parts = [*zip(y.reshape(24, -1), sizes.reshape(24, -1), strict=True), (y, sizes)]

@@ -63,7 +63,7 @@ def test_it_finds_the_curve_the_interaction_and_the_wide_class(country, fit):
     homes = country.table.iloc[:7].assign(
         age=[22, 50, 50, 50, 50, 50, 50], rooms=[3, 3, 2, 6, 2, 6, 3], tenure=[*["own"] * 4, "rent", "rent", "other"]
     )
-    f, kind = model.fit.predictor(model.scorer.design.apply(homes))
+    f, kind = model.fit.predictor(model.scorer.predictors.apply(homes))
     assert f[1] - f[0] > 0.4
     assert f[5] - f[4] > 1.15 * (f[3] - f[2])
     assert kind[6] == model.scorer.classes - 1

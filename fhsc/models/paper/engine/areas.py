@@ -80,14 +80,16 @@ class AreaPosterior:
             columns = np.column_stack([columns, split + layout.region])
             values = np.column_stack([values, np.ones(areas)])
         starts = np.arange(areas + 1) * columns.shape[1]
-        design = sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(areas, split + layout.region_count))
+        predictors = sparse.csr_array(
+            (values.ravel(), columns.ravel(), starts), shape=(areas, split + layout.region_count)
+        )
 
         shrinkage, variance = self._shrinkage(slice(None))
         product = matrix.toarray() * (variance @ weights)[:, None]
         sampled = np.flatnonzero(layout.precision > 0)
-        sampled_design, sampled_matrix = design[sampled], matrix[sampled]
+        sampled_design, sampled_matrix = predictors[sampled], matrix[sampled]
         transposed, few = sparse.csr_array(sampled_design.T), matrix.shape[1] <= _FEW_COLUMNS
-        unshrunk, dense = (design.T @ matrix).toarray(), sampled_matrix.toarray() if few else np.empty(0)
+        unshrunk, dense = (predictors.T @ matrix).toarray(), sampled_matrix.toarray() if few else np.empty(0)
         total, taken = np.zeros_like(unshrunk), np.zeros((len(sampled), matrix.shape[1]))
         for point, weight in enumerate(weights):
             # B = I − (I − B), and I − B is 0 for unsampled areas, so only the sampled ones are visited each time.
@@ -98,7 +100,7 @@ class AreaPosterior:
             loads = weight * self._effect_covariance_times(point, unshrunk - less)
             total += loads
             taken += own_share * (sampled_design @ loads)
-        product += design @ total
+        product += predictors @ total
         product[sampled] -= taken
         return np.asarray(product)
 

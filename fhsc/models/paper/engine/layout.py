@@ -78,7 +78,7 @@ def lay_out(data: ModelData, *, clustered: bool, region_effect: bool) -> SortedD
     region = data.region if region_effect else None
     y = np.where(data.sampled, data.y, 0.0)
     ties = () if data.region is None else (data.region,)
-    order = np.lexsort((*ties, *data.design.T[1:], y, data.variance, cluster))
+    order = np.lexsort((*ties, *data.predictors.T[1:], y, data.variance, cluster))
     cluster, sampled, y = cluster[order], data.sampled[order], y[order]
     region = None if region is None else region[order]
     starts = np.concatenate([[0], np.cumsum(np.bincount(cluster))])
@@ -87,7 +87,7 @@ def lay_out(data: ModelData, *, clustered: bool, region_effect: bool) -> SortedD
     y = np.where(sampled, (y - location) / scale, 0.0)
     variance = data.variance[order] / scale**2
 
-    covariates = data.design[order, 1:]
+    covariates = data.predictors[order, 1:]
     centre, basis, means = _well_scaled_basis(covariates, covariates[sampled], starts)
     features = np.column_stack([np.ones(len(y)), (covariates - centre) @ basis - means[cluster]])
     region_count = 0 if region is None else len(data.region_labels)
