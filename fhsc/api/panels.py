@@ -1,8 +1,8 @@
 """The areas, periods and groups of a table that a Python caller gives to `fit`."""
 
 from dataclasses import replace
-from functools import reduce
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,4 +63,5 @@ def with_slices(
         else period_correlation(key.times, correlation)
         for key in keys
     ]
-    return replace(data.split(domains, None), error_correlation=np.asarray(reduce(np.kron, blocks), dtype=float))
+    between: Any = np.kron(*blocks) if len(blocks) > 1 else blocks[0]
+    return replace(data.split(domains, None), error_correlation=between)
