@@ -31,8 +31,9 @@ def rank_columns(estimate: Floats, draws: NDArray[np.float32], shares: Floats | 
         "highest_tenth": (ranks <= tenth).mean(axis=0),
         "lowest_tenth": (ranks > areas - tenth).mean(axis=0),
     }
-    quantiles = np.quantile(ranks, (*INTERVAL, 0.5), axis=0, method="inverted_cdf", overwrite_input=True)
-    lower, upper, median = quantiles.astype(rank.dtype)
+    ranks.sort(axis=0)  # quicker than the partitions that `quantile` would make of the ranks themselves
+    places = np.quantile(np.arange(count), (*INTERVAL, 0.5), method="inverted_cdf").astype(np.intp)
+    lower, upper, median = ranks[places].astype(rank.dtype)
     if shares is not None:
         columns["above_nation"] = (draws > shares.astype(np.float32) @ draws).mean(axis=1)
     return {"rank": rank, "rank_median": median, "rank_lower": lower, "rank_upper": upper, **columns}

@@ -21,6 +21,7 @@ SMALLEST_INSET, LARGEST_INSET = 56.0, 260.0  # the longer side of an inset's lan
 PADDING = 12.0  # between that land and its frame
 CAPTION = 30.0  # left free under the frame
 WIDEST_GAP = 4.0  # between two areas that still count as touching, as where they were simplified one by one
+_SPOTS_AT_ONCE = 200
 
 Box = tuple[float, float, float, float]  # left, bottom, right, top
 
@@ -199,5 +200,9 @@ def _free_spot(taken: list[shapely.Polygon], low: Floats, high: Floats, size: Fl
     corners = np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, 2)
     land = shapely.multipolygons(taken)
     shapely.prepare(land)
-    corners = corners[~shapely.intersects(land, shapely.box(*(corners - CELL).T, *(corners + size + CELL).T))]
-    return corners[np.argmin(np.hypot(*(corners + size / 2 - near).T))] if len(corners) else None
+    nearest_first = corners[np.argsort(np.hypot(*(corners + size / 2 - near).T), kind="stable")]
+    for batch in np.array_split(nearest_first, len(corners) // _SPOTS_AT_ONCE + 1):
+        free = batch[~shapely.intersects(land, shapely.box(*(batch - CELL).T, *(batch + size + CELL).T))]
+        if len(free):
+            return np.asarray(free[0])
+    return None
