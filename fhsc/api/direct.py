@@ -14,7 +14,7 @@ from fhsc.study.settings.survey import SurveySettings
 from fhsc.study.survey.reading import take_records
 from fhsc.values import check_choice
 
-_FOR_STUDIES = ["cases", "sampling_fraction", "asked_share"]
+_FOR_STUDIES = ["cases", "sampling_fraction"]
 
 
 def direct_estimates(
@@ -117,7 +117,8 @@ def direct_estimates(
         An area's weighted total is divided by the sum of its weights, or by its `population`. The second, with
         ``variance="paper"``, is R's ``sae::direct``.
     population : dict or Series, optional
-        Each area's population, by its code.
+        The population of every area, sampled or not, by its code. With it, `fit` knows how much of each area was
+        asked (`asked_share`), as a study does.
     accept : str or list of str, optional
         The codes of doubts that you have looked into, such as "psu_not_named". Any other raises `InputError`.
 
@@ -153,9 +154,10 @@ def direct_estimates(
     if not isinstance(population, Mapping | pd.Series | None):
         raise bad_argument("`population` must be a dict or a Series of each area's population, by its code.")
     sizes = None if population is None else pd.Series(population)
+    unused = [*_FOR_STUDIES, "asked_share"] if population is None else _FOR_STUDIES
     table = take_records(records, settings)
     with screening(accept or ()):
-        estimates = estimate_by_code(table, settings, sizes).drop(columns=_FOR_STUDIES, errors="ignore")
+        estimates = estimate_by_code(table, settings, sizes).drop(columns=unused, errors="ignore")
     return estimates[estimates["direct"].notna()].reset_index(drop=True)
 
 

@@ -12,7 +12,7 @@ from fhsc.study.formula.design import check_response
 from fhsc.survey.screening import RECORD_COLUMNS, Sample
 from fhsc.values import RANGES, Floats, check_choice, infer_indicator, negative_by_chance
 
-_OF_RAW_VARIANCES = ("sample_size", "psu_count", "degrees_of_freedom", *RECORD_COLUMNS)
+_OF_RAW_VARIANCES = ("sample_size", "psu_count", "degrees_of_freedom", "asked_share", *RECORD_COLUMNS)
 _ROUNDING = 1e-9
 
 

@@ -37,13 +37,15 @@ def estimate_by_code(
         answers = read_categories(records, settings)
         records, settings = marking(records, settings, answers, 0)
     placement, keys = place_by_code(records, settings)
-    rows, sizes = pd.DataFrame(keys), None
+    rows, sizes, others = pd.DataFrame(keys), None, 0.0
     if population is not None:
         known = list(map(code_text, population.index))
         sizes = np.append(population.to_numpy(float), np.nan)[
             match_codes(rows["area"].tolist(), known, source=records.source)
         ]
-    found = estimate_areas(records, placement, settings, sizes)
+        periods = rows["period"].nunique() if "period" in rows else 1
+        others = float(periods * population.sum() - np.nansum(sizes))
+    found = estimate_areas(records, placement, settings, sizes, others)
     if not settings.groups and answers is None:
         return rows.join(found.table)
     refuse_taken(settings.groups, "groups")

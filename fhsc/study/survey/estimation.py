@@ -38,9 +38,12 @@ class AreaEstimates:
 
 
 def estimate_areas(
-    table: Table, placement: Placement, settings: SurveySettings, population: Floats | None = None
+    table: Table, placement: Placement, settings: SurveySettings, population: Floats | None = None, others: float = 0.0
 ) -> AreaEstimates:
-    """Read the sample design, and estimate the statistic in each row of the placement."""
+    """Read the sample design, and estimate the statistic in each row of the placement.
+
+    `population` is each row's, and `others` that of the areas which have no row.
+    """
     responses = placement.responses
     question_unnamed_columns(table, settings)
     check_responses(table, settings, responses)
@@ -70,7 +73,7 @@ def estimate_areas(
     records = SurveyRecords(placement.row[kept], count, responses.values[kept], second, responses.weights[kept])
     whole = read_whole_design(table, settings, design, kept, placement.period)
     sample = SurveySample(settings.definition, records, stage, replicates, settings.single_psu, poisson, line, whole)
-    found = sample.estimate(units=_units(placement, records, kept, population))
+    found = sample.estimate(units=_units(placement, records, kept, population, others))
     if settings.estimator == "horvitz-thompson":
         found = over_population(sample, found, checked_population(population, found.domains, placement))
     columns = found.table
@@ -80,10 +83,12 @@ def estimate_areas(
     return AreaEstimates(sample, columns, counts, totals)
 
 
-def _units(placement: Placement, records: SurveyRecords, kept: Bools, population: Floats | None) -> Floats | None:
+def _units(
+    placement: Placement, records: SurveyRecords, kept: Bools, population: Floats | None, others: float
+) -> Floats | None:
     """How many records each row would have in a census: its share of the population, times what the weights count."""
     sizes = placement.responses.sizes
     weights = records.weight if sizes is None else records.weight / np.maximum(sizes[kept], 1)
     if population is None or not np.nansum(population) or is_normalised(weights.mean()):
         return None
-    return np.asarray(population / np.nansum(population) * weights.sum())
+    return np.asarray(population / (np.nansum(population) + others) * weights.sum())
