@@ -23,6 +23,7 @@ from fhsc.study.settings.groups import GROUP_SAMPLE_KEYS
 from fhsc.study.survey.placement import Placement, place_in_areas
 from fhsc.survey.categories import by_category, continuation, peeling_order
 from fhsc.survey.covariance import design_covariance, equal_correlation, modelled_correlation
+from fhsc.survey.household_sizes import with_smoothed_sizes
 from fhsc.survey.sample import SurveySample, is_normalised
 from fhsc.values import Floats, Ints
 
@@ -79,7 +80,8 @@ def prepare_cells(
         prepared = _prepare(own, totals, _with_estimates(cells, sample), _correlation(study, sample, count), sample)
         return totals, Cells(prepared, design_covariance(sample, count))
     order = peeling_order(sample, len(answers.labels))
-    steps = tuple(_step(own, totals, cells, sample, answers, order[at:]) for at in range(len(order) - 1))
+    smoothed = _smoothed(sample, placement, totals, cells)
+    steps = tuple(_step(own, totals, cells, smoothed, answers, order[at:]) for at in range(len(order) - 1))
     sample = by_category(sample, len(order))
     prepared = _prepare(own, totals, _with_estimates(split_by(cells, answers), sample), None, sample)
     return totals, Cells(prepared, design_covariance(sample, count * len(order)), steps, order, reported)
@@ -179,6 +181,16 @@ def _correlation(study: Study, sample: SurveySample, count: int) -> Floats | Non
         return None
     stated = study.groups.correlation
     return modelled_correlation(sample, count) if stated is None else equal_correlation(stated, count)[None]
+
+
+def _smoothed(sample: SurveySample, placement: Placement, totals: Prepared, cells: Areas) -> SurveySample:
+    """The sample to which shares are fitted. The direct estimates that are published come from the one as it is."""
+    responses, region = placement.responses, totals.data.region
+    if responses.sizes is None:
+        return sample
+    area, group = np.divmod(np.arange(len(cells.frame)), len(cells.frame) // len(totals.areas.frame))
+    sizes, exact = responses.sizes[responses.weights != 0], cells.frame["enumerated"].to_numpy(bool)
+    return with_smoothed_sizes(sample, sizes, group, np.zeros_like(area) if region is None else region[area], exact)
 
 
 def _step(study: Study, totals: Prepared, cells: Areas, sample: SurveySample, answers: Key, left: Ints) -> Prepared:
