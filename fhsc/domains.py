@@ -5,7 +5,7 @@ so a study with no such key has one slice. Some keys split its people into *grou
 do to a region. Aggregates, benchmarks, ranks and changes all ask `Domains`.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
@@ -65,6 +65,11 @@ class Key:
         return sparse.eye_array(len(self.labels), format="csr")[self.codes]
 
 
+def time_key(keys: Iterable[Key]) -> Key | None:
+    """The one of these keys that runs through time, if any does."""
+    return next((key for key in keys if key.times is not None), None)
+
+
 @dataclass(frozen=True, eq=False)
 class Domains:
     """Each row's `area`, the keys that `splits` it, and the `levels` that group the areas, from the widest down."""
@@ -87,7 +92,7 @@ class Domains:
     @property
     def time(self) -> Key | None:
         """The key of the periods, if there is one."""
-        return next((key for key in self.splits if key.times is not None), None)
+        return time_key(self.splits)
 
     @property
     def groups(self) -> tuple[Key, ...]:

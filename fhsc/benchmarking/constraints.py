@@ -126,12 +126,12 @@ def constrain(
     A figure of the `survey` need not agree, and takes the value that the finer ones imply.
     """
     if len(targets) > MOST_CONSTRAINTS:
-        raise _fault(f"The benchmark has {len(targets):,} targets, and the limit is {MOST_CONSTRAINTS:,}.")
+        raise bad_target(f"The benchmark has {len(targets):,} targets, and the limit is {MOST_CONSTRAINTS:,}.")
     products = (matrix @ matrix.T).toarray()
     lengths = np.sqrt(np.diag(products))
     if (lengths == 0).any():
         empty = first_few(describe(labels[row]) for row in np.flatnonzero(lengths == 0).tolist())
-        raise _fault(f"Every area has weight 0 in {empty}. Give it a positive weight, or drop the target.")
+        raise bad_target(f"Every area has weight 0 in {empty}. Give it a positive weight, or drop the target.")
     products /= np.outer(lengths, lengths)
 
     # Gram-Schmidt on the unit rows: the rows of `orthonormal` combine the kept ones into an orthonormal set.
@@ -194,7 +194,7 @@ def _require_agreement(label: tuple[str, str], target: float, terms: Floats, sou
     implied = float(terms.sum())
     gap, size = abs(target - implied), max(abs(target), float(np.abs(terms).sum()))
     if gap > _ROUNDING * size:
-        raise _fault(
+        raise bad_target(
             f"The benchmark's targets are inconsistent: {describe(label)} is {target:.8g}, but under these "
             f"weights the other targets ({first_few(group or 'national' for _, group in sources)}) imply "
             f"{implied:.8g}. No estimates can meet them all. Drop that target, or correct the figures or the weights."
@@ -209,5 +209,6 @@ def _require_agreement(label: tuple[str, str], target: float, terms: Floats, sou
         )
 
 
-def _fault(problem: str) -> InputError:
-    return InputError(problem, code="bad_target", setting="benchmark.targets")
+def bad_target(problem: str, remedy: str | None = None) -> InputError:
+    """The error for a target that can't be used."""
+    return InputError(problem, code="bad_target", setting="benchmark.targets", remedy=remedy)

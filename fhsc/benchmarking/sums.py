@@ -9,8 +9,7 @@ from scipy import sparse
 from scipy.special import softmax
 
 from fhsc.benchmarking.adjust import Adjusted
-from fhsc.benchmarking.constraints import describe
-from fhsc.errors import InputError
+from fhsc.benchmarking.constraints import bad_target, describe
 from fhsc.values import Bools, Floats
 
 _MOST_STEPS, _LONGEST_STEP = 200, 2.0  # the latter in the log of a share
@@ -64,11 +63,9 @@ class Raked(Adjusted):
                 break
             logs += change
         if np.abs(gap).max(initial=0.0) > _ROUNDING:
-            raise InputError(
+            raise bad_target(
                 f"No shares that add up to 1 can meet {describe(self.open.labels[self.open.kept[abs(gap).argmax()]])} "
                 "together with the others.",
-                code="bad_target",
-                setting="benchmark.targets",
                 remedy="Check that the targets of all categories add up to 1, or leave one category out.",
             )
         return shares

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fhsc.benchmarking.constraints import Constraints, constrain, finest_first
+from fhsc.benchmarking.constraints import Constraints, bad_target, constrain, finest_first
 from fhsc.benchmarking.official import NEAR, Official, are_the_surveys, reconcile, rounding_unit
 from fhsc.benchmarking.target_file import join_target_file
-from fhsc.domains import CATEGORY, Domains, mean_matrix
-from fhsc.errors import InputError, first_few, warn
+from fhsc.domains import CATEGORY, Domains, mean_matrix, time_key
+from fhsc.errors import first_few, warn
 from fhsc.files.codes import match_codes
 from fhsc.files.groups import group_codes
 from fhsc.files.table import Table
@@ -62,9 +62,9 @@ def target_constraints(
     for target in targets:
         sizes = population if target.total and not target.internal else weights
         if sizes is None:
-            raise _fault("A target that is a total needs each area's population. Name it as population in [areas].")
+            raise bad_target("A target that is a total needs each area's population. Name it as population in [areas].")
         if target.is_computed and not target.internal and sample is None:
-            raise _fault(
+            raise bad_target(
                 "A target with survey = true is computed from the survey's records, and there are none.",
                 "Add them, or give the published figure beside survey = true.",
             )
@@ -73,7 +73,7 @@ def target_constraints(
             rows := list(_target_rows(holder, target, sizes, direct, indicator, _split_for(target, domains), sample))
         ):
             where = f"no group of '{table.find(target.by)}'" if target.by else "the nation"
-            raise _fault(
+            raise bad_target(
                 f"{table.source}: {where} has {'a' if target.by else 'no'} target. Give one, or drop the entry."
             )
         found += rows
@@ -149,23 +149,25 @@ def _split_for(target: Target, domains: Domains) -> Domains:
     """The rows, split by the keys for which this target has separate figures. It covers the other groups together."""
     named, groups = [*target.group, *target.each], [key.name for key in domains.groups]
     if stray := [name for name in named if name not in groups]:
-        raise _fault(f"A target names the groups of {first_few(stray)}, which by in [groups] does not list.")
+        raise bad_target(f"A target names the groups of {first_few(stray)}, which by in [groups] does not list.")
     if target.category is not None and domains.category is None:
-        raise _fault("A target names a category, but the study has none.", 'Set statistic = "shares", or remove it.')
+        raise bad_target(
+            "A target names a category, but the study has none.", 'Set statistic = "shares", or remove it.'
+        )
     if domains.category and target.category is None and not target.is_computed:
         remedy = f'Add one to it, as in category = "{domains.category.labels[0]}".'
-        raise _fault("A given figure is the share of one category, and a target does not say which.", remedy)
+        raise bad_target("A given figure is the share of one category, and a target does not say which.", remedy)
     return domains.keeping([*named, CATEGORY])
 
 
 def _slices_of(target: Target, domains: Domains) -> list[int]:
     """The slices to which a target applies: those of its period, or else all."""
-    time, chosen = next((key for key in domains.slices if key.times is not None), None), np.arange(domains.slice_count)
+    time, chosen = time_key(domains.slices), np.arange(domains.slice_count)
     if target.period is not None:
         if time is None or time.find is None:
-            raise _fault(f"A target is for period {target.period}, but there are no periods.", "Name their column.")
+            raise bad_target(f"A target is for period {target.period}, but there are no periods.", "Name their column.")
         if not len(chosen := chosen[time.codes == time.find(target.period)]):
-            raise _fault(f"A target is for period {target.period}, and the periods are: {', '.join(time.labels)}.")
+            raise bad_target(f"A target is for period {target.period}, and the periods are: {', '.join(time.labels)}.")
     for key in domains.slices:
         label = target.category if key.name == CATEGORY else target.group.get(key.name)
         if label is not None:
@@ -175,18 +177,14 @@ def _slices_of(target: Target, domains: Domains) -> list[int]:
     if len(chosen) > 1 and not (target.is_computed or (target.column and (target.period_column or not target.file))):
         if time is None or target.period is not None:
             keys = first_few(key.name for key in domains.splits if key is not domains.time)
-            raise _fault(f"One figure can't be the target of every {keys}.", "Give each its own in a column.")
-        raise _fault(
+            raise bad_target(f"One figure can't be the target of every {keys}.", "Give each its own in a column.")
+        raise bad_target(
             f'A figure in [benchmark] targets must say its period, as in {{ value = 0.4, period = "'
             f'{time.labels[-1]}" }}.',
             f"Give one for each period to benchmark ({', '.join(time.labels)}), or use a column. In a file of targets, "
             "name the periods with period_column.",
         )
     return list(map(int, chosen))
-
-
-def _fault(problem: str, remedy: str | None = None) -> InputError:
-    return InputError(problem, code="bad_target", setting="benchmark.targets", remedy=remedy)
 
 
 def _target_rows(
@@ -296,7 +294,7 @@ def _scaled(figures: pd.DataFrame, factor: Floats | float) -> pd.DataFrame:
 def _check_range(target: Target, figures: Floats, errors: Floats, indicator: str) -> None:
     low, high = RANGES[indicator]
     if (outside := (figures < low - 1e-12) | (figures > high + 1e-12)).any():
-        raise _fault(
+        raise bad_target(
             f"The target {figures[outside][0]:g} is outside the indicator's range, [{low:g}, {high:g}]. "
             "Give a proportion as a fraction, not in percent. For a sum over the population, add total = true."
         )
@@ -316,14 +314,14 @@ def _check_order(
     level, first = np.average(direct[sampled], weights=sizes[sampled]), int(given.argmax())
     stated = f"{figures[first]:,.10g} for {names[first] or 'the nation'}"
     if target.total and 0 < _ANOTHER_ORDER * figures[given].sum() < level * sizes[covered].sum():
-        raise _fault(
+        raise bad_target(
             f"The target {stated} is taken as a total, but the direct estimates put that near "
             f"{level * sizes[groups == first].sum():,.0f}. If it is a rate, add total = false to the target, and give "
             "it as a fraction. Otherwise give it in the unit of the population."
         )
     highest = direct[~np.isnan(direct)].max()
     if not target.total and indicator != "proportion" and np.median(figures[given]) > _ANOTHER_ORDER * highest > 0:
-        raise _fault(
+        raise bad_target(
             f"The target {stated} is taken as a mean, but no direct estimate is above {highest:,.6g}. If it is a sum "
             "over the population, add total = true to the target. Otherwise give it in the unit of the estimates."
         )
@@ -341,7 +339,7 @@ def _check_errors_of_shares(target: Target, figures: Floats, errors: Floats) -> 
             if target.total
             else f"If it is in percentage points, divide it by 100: write {worst / 100:g}."
         )
-        raise _fault(
+        raise bad_target(
             f"A target's standard_error, {worst:g}{' of the population' if target.total else ''}, is too large for a "
             f"proportion, and the target would do nothing. {remedy}"
         )
@@ -368,7 +366,7 @@ def _per_head(
     people = np.where(people > 0, people, np.nan)
     if (wrong := ~np.isnan(totals) & ~((totals / people >= low) & (totals / people <= high))).any():
         group = int(np.argmax(wrong))
-        raise _fault(
+        raise bad_target(
             f"The total {totals[group]:,.10g} for {names[group] or 'the nation'} is impossible in a population of "
             f"{np.nan_to_num(people[group]):,.10g}. Give both in the same unit, or correct the figure."
         )
@@ -394,7 +392,7 @@ def _from_column(table: Table, column: str, groups: Ints, names: list[str]) -> F
 def _from_mapping(values: dict[str, float], names: list[str], by: str) -> Floats:
     places = match_codes(list(values), names, source="[benchmark] values")
     if (places < 0).any():
-        raise _fault(
+        raise bad_target(
             f"[benchmark] has targets for {first_few(np.array(list(values))[places < 0])}, which column '{by}' does "
             f"not hold. Its groups are: {first_few(names, 12)}."
         )

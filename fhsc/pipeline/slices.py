@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fhsc.domains import Domains, Key
+from fhsc.domains import Domains, Key, time_key
 from fhsc.errors import InputError, bad_setting, first_few
 from fhsc.models.catalogue import MODELS, fit_models
 from fhsc.models.data import ModelData
@@ -21,7 +21,7 @@ _SPARE_AREAS = 3  # beyond the coefficients, as in a study of one period
 def reported_slice(prepared: Prepared) -> int:
     """The slice that the report is about: the first of the named period, or of the latest."""
     domains, named = prepared.data.domains, prepared.study.report.period
-    time = next((key for key in domains.slices if key.times is not None), None)
+    time = time_key(domains.slices)
     if time is None or time.find is None:
         if named is None:
             return 0

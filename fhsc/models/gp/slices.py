@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fhsc.domains import Key
+from fhsc.domains import Key, time_key
 from fhsc.models.gp.algebra import LatentModel, Solution
 from fhsc.models.gp.grid import AreaGrid
 from fhsc.models.gp.terms import Term
@@ -83,7 +83,7 @@ def _group_terms(shared: dict[str, Term], grid: AreaGrid, keys: list[Key]) -> It
     yield Term("group_variance", GROUPS, np.tile(each, (areas, 1)), no_own, same)
     if len(keys) > 1:
         yield Term("crossed_group_variance", GROUPS, np.tile(crossed, (areas, 1)), no_own, same)
-    if (time := next((key for key in grid.keys if key.times is not None), None)) and len(time.labels) > 1:
+    if (time := time_key(grid.keys)) and len(time.labels) > 1:
         by_period = np.einsum("sg,st->sgt", each, _members(time.codes)).reshape(grid.slices, -1)
         yield Term("group_change_variance", GROUPS, np.tile(by_period, (areas, 1)), no_own, same)
     if linear := shared.get("coefficient_variance"):
